@@ -1,0 +1,1 @@
+//! The Zym scripting language, for embedding.
