@@ -1,1 +1,3 @@
 //! The Zym scripting language, for embedding.
+
+mod bytecode;

@@ -1,0 +1,495 @@
+//! The portable instruction set: a register machine.
+//!
+//! Only its own frame can touch a register. A variable that is shared, with a closure or through `ref`, lives in a
+//! heap *cell*, and its register holds that cell. A cell is one kind of *reference*; the others name a global, an
+//! element, an entry, a field, or host memory. An operand may be a reference only where its instruction says so.
+//! Elsewhere a reference is just a value of the wrong type, so forged code gains nothing by one.
+//!
+//! Every instruction reads all of its operands before it writes `dst`.
+
+/// A register of the running frame. Parameters come first, then the rest list if there is one.
+pub type Register = u16;
+/// An index into [`Program::strings`](super::Program::strings).
+pub type StringId = u32;
+/// An index into [`Program::constants`](super::Program::constants).
+pub type ConstantId = u32;
+/// An index into [`Program::types`](super::Program::types).
+pub type TypeId = u32;
+/// An index into [`Program::functions`](super::Program::functions).
+pub type FunctionId = u32;
+/// An index into [`Function::code`](super::Function::code).
+pub type Target = u32;
+/// An index into [`Function::places`](super::Function::places).
+pub type PlaceId = u32;
+/// An index into [`Function::calls`](super::Function::calls).
+pub type CallId = u32;
+
+/// Where an instruction reads a value. Packed into 32 bits; [`Operand::kind`] unpacks it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Operand(u32);
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum OperandKind {
+    Register(Register),
+    Constant(ConstantId),
+}
+
+impl Operand {
+    const FIRST_CONSTANT: u32 = 1 << 16;
+    /// The greatest constant that an operand can name.
+    pub const MAX_CONSTANT: ConstantId = u32::MAX - Self::FIRST_CONSTANT;
+
+    pub const fn register(register: Register) -> Self {
+        Self(register as u32)
+    }
+
+    /// `constant` must not exceed [`Self::MAX_CONSTANT`].
+    pub const fn constant(constant: ConstantId) -> Self {
+        Self(constant + Self::FIRST_CONSTANT)
+    }
+
+    pub const fn kind(self) -> OperandKind {
+        match self.0.checked_sub(Self::FIRST_CONSTANT) {
+            Some(constant) => OperandKind::Constant(constant),
+            None => OperandKind::Register(self.0 as Register),
+        }
+    }
+
+    pub const fn as_register(self) -> Option<Register> {
+        match self.kind() {
+            OperandKind::Register(register) => Some(register),
+            OperandKind::Constant(_) => None,
+        }
+    }
+}
+
+/// A run of entries in one of a function's pools.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Run {
+    pub start: u32,
+    pub len: u32,
+}
+
+impl Run {
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.start as usize + self.len as usize
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    BitAnd,
+    BitOr,
+    BitXor,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightUnsigned,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessEqual,
+    Greater,
+    GreaterEqual,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum UnaryOp {
+    Negate,
+    Not,
+    BitNot,
+    /// `typeof e`. The operand may be a reference.
+    TypeOf,
+    /// `typeof(e)`, which calls a boolean `"bool"`. The operand may be a reference.
+    TypeOfCall,
+    /// `val e`. A reference is passed through.
+    Val,
+    /// `clone e`. A reference is read first.
+    Clone,
+    /// The value at the end of a reference's chain; any other value is passed through. Reads a cell.
+    Load,
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Instruction {
+    /// Copies `src`, which may be a reference.
+    Move {
+        dst: Register,
+        src: Operand,
+    },
+    Unary {
+        op: UnaryOp,
+        dst: Register,
+        src: Operand,
+    },
+    Binary {
+        op: BinaryOp,
+        dst: Register,
+        left: Operand,
+        right: Operand,
+    },
+    Compare {
+        op: Comparison,
+        dst: Register,
+        left: Operand,
+        right: Operand,
+    },
+
+    Jump {
+        target: Target,
+    },
+    /// Jumps if the truth of `condition` is `when`.
+    JumpIf {
+        condition: Register,
+        when: bool,
+        target: Target,
+    },
+    /// Jumps if the result of the comparison is `when`.
+    JumpIfCompare {
+        op: Comparison,
+        left: Operand,
+        right: Operand,
+        when: bool,
+        target: Target,
+    },
+    /// Jumps if `value` can be called.
+    JumpIfFunction {
+        value: Register,
+        target: Target,
+    },
+    /// Jumps if the program is being run as a hot reload.
+    JumpIfReloading {
+        target: Target,
+    },
+    /// Jumps if the program is being run as a hot reload and the global variable `name` exists.
+    JumpIfKept {
+        name: StringId,
+        target: Target,
+    },
+
+    /// The global `name` as a value: the variable, read through; else its functions; else its natives.
+    GetGlobal {
+        dst: Register,
+        name: StringId,
+    },
+    /// Writes through the global variable `name`, which must exist.
+    SetGlobal {
+        name: StringId,
+        src: Operand,
+    },
+    /// Creates or rebinds the global variable `name`. `src` may be a reference.
+    DefineGlobal {
+        name: StringId,
+        src: Operand,
+    },
+    /// What a call of the global `name` would call now, given `arguments` arguments (`None`: there is a spread).
+    /// Fails as that call would if there is nothing.
+    GetCallee {
+        dst: Register,
+        name: StringId,
+        arguments: Option<u8>,
+        passed: Passed,
+    },
+    /// The value of the registered module or extension `name`, which is opened once per VM.
+    ImportNative {
+        dst: Register,
+        name: StringId,
+    },
+
+    /// What the running closure captured at `index`, as it is: a value, or a reference such as a cell.
+    GetCapture {
+        dst: Register,
+        index: u16,
+    },
+    /// The running closure itself.
+    GetSelf {
+        dst: Register,
+    },
+    /// A closure of `function`. `captures` is a run of [`Function::captures`](super::Function::captures), whose
+    /// values are copied into it.
+    NewClosure {
+        dst: Register,
+        function: FunctionId,
+        captures: Run,
+    },
+    /// An overload set of the closures in `members`, a run of [`Function::operands`](super::Function::operands).
+    NewDispatcher {
+        dst: Register,
+        members: Run,
+    },
+
+    /// A new cell holding `src`, which may be a reference.
+    NewCell {
+        dst: Register,
+        src: Operand,
+    },
+    /// Stores `src` at the end of the chain of the reference in `reference`. Writes a cell.
+    Store {
+        reference: Register,
+        src: Operand,
+    },
+    /// `ref P`: a reference to the end of the place's chain.
+    Ref {
+        dst: Register,
+        place: PlaceId,
+    },
+    /// What the place itself holds, which may be a reference. Fails as reading the place would.
+    Peek {
+        dst: Register,
+        place: PlaceId,
+    },
+    /// `slot P = e`: replaces what the place itself holds. `src` may be a reference.
+    Bind {
+        place: PlaceId,
+        src: Operand,
+    },
+
+    /// A list of `items`, a run of operands, which may be references if `references` is set.
+    NewList {
+        dst: Register,
+        items: Run,
+        references: bool,
+    },
+    /// Appends `items`, a run of operands which may be references, to the list in `list`.
+    Append {
+        list: Register,
+        items: Run,
+    },
+    /// A map of `entries`, a run of operands: key, value, key, value. They are bound in order. Values may be
+    /// references if `references` is set.
+    NewMap {
+        dst: Register,
+        entries: Run,
+        references: bool,
+    },
+    /// Binds `entries`, as for `NewMap`, in the map in `map`. Values may be references.
+    Insert {
+        map: Register,
+        entries: Run,
+    },
+    /// An instance of a struct type. `fields` is a run of operands for its first fields, and the others are null.
+    /// They may be references if `references` is set.
+    NewStruct {
+        dst: Register,
+        ty: TypeId,
+        fields: Run,
+        references: bool,
+    },
+    /// Copies the content of `src` into the list, map or struct in `into`, which must be of the same type.
+    Spread {
+        into: Register,
+        src: Operand,
+    },
+
+    /// `container[key]`, read through.
+    GetIndex {
+        dst: Register,
+        container: Register,
+        key: Operand,
+    },
+    /// `container[key] = src`, written through.
+    SetIndex {
+        container: Register,
+        key: Operand,
+        src: Operand,
+    },
+    /// `container.name`, read through.
+    GetField {
+        dst: Register,
+        container: Register,
+        name: StringId,
+    },
+    /// As `GetField`, for a [`Callee::Method`]: a host type's method is not bound to `container`.
+    GetMethod {
+        dst: Register,
+        container: Register,
+        name: StringId,
+    },
+    /// `container.name = src`, written through.
+    SetField {
+        container: Register,
+        name: StringId,
+        src: Operand,
+    },
+
+    /// Makes a call and puts its result in `dst`.
+    Call {
+        dst: Register,
+        call: CallId,
+    },
+    Return {
+        src: Operand,
+    },
+    /// Returns `src`, which may be a reference. The caller gets that reference if it belongs to this program and its
+    /// call keeps references; otherwise the value.
+    ReturnReference {
+        src: Operand,
+    },
+}
+
+/// Something that can be read, written, bound or referred to.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Place {
+    /// A variable that lives in this register. Only for an argument, to which it is *lent*: a `ref` or `slot`
+    /// parameter gets a new cell, whose value is copied back when the call ends.
+    Local(Register),
+    /// The place that the reference in this register names, such as a variable's cell.
+    Reference(Register),
+    /// The place that the reference captured at this index names.
+    Capture(u16),
+    Global(StringId),
+    Index {
+        container: Register,
+        key: Operand,
+    },
+    Field {
+        container: Register,
+        name: StringId,
+    },
+}
+
+/// What a new closure copies from the frame that makes it.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Capture {
+    Register(Register),
+    /// What the running closure captured at this index.
+    Outer(u16),
+    /// The running closure itself.
+    Maker,
+}
+
+/// What looking a name up passed over before it reached the global scope. It picks the error if nothing is found.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Passed {
+    Nothing,
+    Functions,
+    Variable,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Callee {
+    Value(Register),
+    /// The value of a local variable. If it cannot be called, the call goes on to the global `name`.
+    Variable {
+        value: Register,
+        name: StringId,
+    },
+    /// The result of `GetMethod` on `receiver`.
+    Method {
+        value: Register,
+        receiver: Register,
+    },
+    /// Looked up as the call starts: the functions `name` if they accept the count; else the variable if it holds
+    /// a function; else the natives.
+    Global {
+        name: StringId,
+        passed: Passed,
+    },
+}
+
+/// Whether a call may take over its caller's frame. It need not, so the code after any call must be complete.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum CallMode {
+    Plain,
+    /// The result is returned at once, and the frame is reused.
+    Tail,
+    /// Null is returned at once. A chain of such calls runs in constant space.
+    Trailing,
+    /// The result is returned at once. The frame is reused only if the callee is `Cont.resume`.
+    Returning,
+}
+
+/// What the caller does with the result.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum ResultUse {
+    Value,
+    /// A returned reference is kept.
+    Reference,
+    /// `dst` is written but never read.
+    Ignored,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Argument {
+    /// Never a reference.
+    pub value: Operand,
+    /// Used only if the callee turns out to have a `ref` or `slot` parameter here.
+    pub place: Option<PlaceId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct CallSite {
+    pub callee: Callee,
+    /// A run of [`Function::arguments`](super::Function::arguments), at most 255.
+    pub arguments: Run,
+    /// A list of further arguments: all those from the first spread on.
+    pub spread: Option<Register>,
+    /// The first register not in use. Every register that the site or its places name is below it; those from it
+    /// on hold nothing after the call, except `dst`.
+    pub first_free: Register,
+    pub mode: CallMode,
+    pub result: ResultUse,
+}
+
+impl Instruction {
+    /// The register that this writes.
+    pub fn destination(&self) -> Option<Register> {
+        use Instruction::*;
+        match *self {
+            Move { dst, .. }
+            | Unary { dst, .. }
+            | Binary { dst, .. }
+            | Compare { dst, .. }
+            | GetGlobal { dst, .. }
+            | GetCallee { dst, .. }
+            | ImportNative { dst, .. }
+            | GetCapture { dst, .. }
+            | GetSelf { dst }
+            | NewClosure { dst, .. }
+            | NewDispatcher { dst, .. }
+            | NewCell { dst, .. }
+            | Ref { dst, .. }
+            | Peek { dst, .. }
+            | NewList { dst, .. }
+            | NewMap { dst, .. }
+            | NewStruct { dst, .. }
+            | GetIndex { dst, .. }
+            | GetField { dst, .. }
+            | GetMethod { dst, .. }
+            | Call { dst, .. } => Some(dst),
+            _ => None,
+        }
+    }
+
+    /// Where this may jump.
+    pub fn target(&self) -> Option<Target> {
+        let mut copy = *self;
+        copy.target_mut().copied()
+    }
+
+    pub fn target_mut(&mut self) -> Option<&mut Target> {
+        use Instruction::*;
+        match self {
+            Jump { target }
+            | JumpIf { target, .. }
+            | JumpIfCompare { target, .. }
+            | JumpIfFunction { target, .. }
+            | JumpIfReloading { target }
+            | JumpIfKept { target, .. } => Some(target),
+            _ => None,
+        }
+    }
+
+    /// Whether the next instruction can run after this one.
+    pub fn falls_through(&self) -> bool {
+        !matches!(self, Self::Jump { .. } | Self::Return { .. } | Self::ReturnReference { .. })
+    }
+}
