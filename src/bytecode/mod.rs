@@ -3,8 +3,25 @@
 //! It is plain data and says nothing about caches, fusion or how values are represented. The VM lowers it to
 //! execution code one function at a time.
 
+mod disassembler;
+mod error;
+mod format;
 mod instruction;
+mod opcodes;
 mod program;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod verifier;
+mod writer;
 
+pub use disassembler::{disassemble, disassemble_instruction};
+pub use error::Error;
+pub use format::is_bytecode;
+#[cfg(any(test, fuzzing))]
+pub use format::{HEADER_SIZE, seal};
 pub use instruction::*;
 pub use program::*;
+pub use reader::read;
+pub use verifier::verify;
+pub use writer::write;

@@ -1,0 +1,264 @@
+//! Checks that a program is well formed, so that the VM can index by what it says without checking again.
+//!
+//! The checks are structural: the VM tests the type of every value as it runs, so nothing is proved about values.
+//! They take linear time. Runs are counted against their pools, so that whatever walks every instruction's runs takes
+//! linear time too.
+
+use super::opcodes::Field;
+use super::*;
+use hashbrown::HashMap;
+
+/// The most fixed parameters of a function, and the most arguments written before a spread.
+const MAX_ARGUMENTS: usize = 255;
+
+type Check<T = ()> = Result<T, String>;
+
+macro_rules! require {
+    ($condition:expr, $($reason:tt)*) => {
+        if !$condition {
+            return Err(format!($($reason)*));
+        }
+    };
+}
+
+pub fn verify(program: &Program) -> Result<(), Error> {
+    check_program(program).map_err(Error::Invalid)
+}
+
+fn check_index(what: &str, index: impl Into<u64>, count: usize) -> Check {
+    let index = index.into();
+    require!(index < count as u64, "{what} {index} is out of range (there are {count})");
+    Ok(())
+}
+
+fn entry<'a, T>(what: &str, table: &'a [T], index: u32) -> Check<&'a T> {
+    check_index(what, index, table.len())?;
+    Ok(&table[index as usize])
+}
+
+fn check_strings(program: &Program, ids: impl IntoIterator<Item = StringId>) -> Check {
+    ids.into_iter().try_for_each(|id| check_index("string", id, program.strings.count()))
+}
+
+fn check_program(program: &Program) -> Check {
+    let mut names = MemberNames::default();
+    for (id, ty) in program.types.iter().enumerate() {
+        check_type(program, id, ty, &mut names).map_err(|reason| format!("type {id}: {reason}"))?;
+    }
+    for (id, &constant) in program.constants.iter().enumerate() {
+        check_constant(program, constant).map_err(|reason| format!("constant {id}: {reason}"))?;
+    }
+    for (id, function) in program.functions.iter().enumerate() {
+        check_function(program, function).map_err(|reason| format!("function {id}: {reason}"))?;
+    }
+    let main = entry("top-level function", &program.functions, program.main)?;
+    require!(main.parameters.is_empty() && !main.has_rest, "the top level has parameters");
+    require!(main.capture_count == 0, "the top level has captures");
+    for &id in &program.declarations {
+        let function = entry("declared function", &program.functions, id)?;
+        require!(function.name.is_some(), "declared function {id} has no name");
+        require!(function.capture_count == 0, "declared function {id} has captures");
+    }
+    Ok(())
+}
+
+/// Finds equal member names while hashing each string's text only once, however many types share it.
+#[derive(Default)]
+struct MemberNames<'a> {
+    first_with_text: HashMap<&'a [u8], StringId>,
+    first_equal: HashMap<StringId, StringId>,
+    last_owner: HashMap<StringId, usize>,
+}
+
+fn check_type<'a>(program: &'a Program, id: usize, ty: &Type, names: &mut MemberNames<'a>) -> Check {
+    check_strings(program, ty.members.iter().copied().chain([ty.name]).chain(ty.module))?;
+    for (index, &member) in ty.members.iter().enumerate() {
+        let first_with_text = || *names.first_with_text.entry(program.strings.get(member)).or_insert(member);
+        let name = *names.first_equal.entry(member).or_insert_with(first_with_text);
+        require!(names.last_owner.insert(name, id) != Some(id), "member {index} has the name of an earlier one");
+    }
+    Ok(())
+}
+
+fn check_constant(program: &Program, constant: Constant) -> Check {
+    match constant {
+        Constant::Null | Constant::Bool(_) | Constant::Number(_) => Ok(()),
+        Constant::String(text) => check_strings(program, [text]),
+        Constant::Variant { ty: id, index } => {
+            let ty = entry("type", &program.types, id)?;
+            require!(ty.kind == TypeKind::Enum, "type {id} is not an enum");
+            check_index("variant", index, ty.members.len())
+        }
+    }
+}
+
+fn check_function(program: &Program, function: &Function) -> Check {
+    let registers = usize::from(function.register_count);
+    let parameters = function.parameters.len();
+    check_strings(program, function.name.into_iter().chain(function.module))?;
+    require!(registers <= MAX_REGISTERS, "it has more than {MAX_REGISTERS} registers");
+    require!(parameters <= MAX_ARGUMENTS, "it has more than {MAX_ARGUMENTS} parameters");
+    require!(parameters + usize::from(function.has_rest) <= registers, "its parameters do not fit its registers");
+    require!(
+        function.code.last().is_some_and(|last| !last.falls_through()),
+        "its code does not end in a jump or return"
+    );
+    require!(
+        function.positions.is_empty() || function.positions.len() == function.code.len(),
+        "it has {} positions for {} instructions",
+        function.positions.len(),
+        function.code.len()
+    );
+    check_strings(program, function.positions.iter().filter_map(|position| position.file))?;
+
+    let mut code = CodeChecker {
+        program,
+        function,
+        registers,
+        operands: Pool::new("operands", &function.operands),
+        captures: Pool::new("captures", &function.captures),
+        arguments: Pool::new("arguments", &function.arguments),
+    };
+    for (at, instruction) in function.code.iter().enumerate() {
+        code.instruction(instruction)
+            .map_err(|reason| format!("instruction {at} ({}): {reason}", instruction.name()))?;
+    }
+    Ok(())
+}
+
+struct Pool<'a, T> {
+    what: &'static str,
+    entries: &'a [T],
+    unclaimed: usize,
+}
+
+impl<'a, T> Pool<'a, T> {
+    fn new(what: &'static str, entries: &'a [T]) -> Self {
+        Self { what, entries, unclaimed: entries.len() }
+    }
+
+    fn claim(&mut self, run: Run) -> Check<&'a [T]> {
+        let entries = self.entries.get(run.start as usize..).and_then(|rest| rest.get(..run.len as usize));
+        let entries = entries.ok_or_else(|| format!("a run of {} is out of range", self.what))?;
+        require!(entries.len() <= self.unclaimed, "the runs of {} add up to more than their pool", self.what);
+        self.unclaimed -= entries.len();
+        Ok(entries)
+    }
+}
+
+struct CodeChecker<'a> {
+    program: &'a Program,
+    function: &'a Function,
+    /// How many registers may be named: all of them, or inside a call site those below its `first_free`.
+    registers: usize,
+    operands: Pool<'a, Operand>,
+    captures: Pool<'a, Capture>,
+    arguments: Pool<'a, Argument>,
+}
+
+impl CodeChecker<'_> {
+    fn instruction(&mut self, instruction: &Instruction) -> Check {
+        let mut outcome = Ok(());
+        instruction.for_each_field(|_, field| {
+            if outcome.is_ok() {
+                outcome = self.field(field);
+            }
+        });
+        outcome?;
+        match *instruction {
+            Instruction::NewClosure { function, captures, .. } => {
+                let wanted = self.program.functions[function as usize].capture_count;
+                require!(captures.len == u32::from(wanted), "it gives {} captures for {wanted}", captures.len);
+            }
+            Instruction::NewStruct { ty: id, fields, .. } => {
+                let ty = &self.program.types[id as usize];
+                require!(ty.kind == TypeKind::Struct, "type {id} is not a struct");
+                require!(fields.len as usize <= ty.members.len(), "it gives more fields than type {id} has");
+            }
+            Instruction::NewMap { entries, .. } | Instruction::Insert { entries, .. } => {
+                require!(entries.len % 2 == 0, "a key has no value");
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn field(&mut self, field: Field) -> Check {
+        match field {
+            Field::Flag(_) | Field::UnaryOp(_) | Field::BinaryOp(_) | Field::Comparison(_) => Ok(()),
+            Field::Passed(_) | Field::ArgumentCount(_) => Ok(()),
+            Field::Register(register) => self.register(register),
+            Field::Operand(operand) => self.operand(operand),
+            Field::Target(target) => check_index("jump target", target, self.function.code.len()),
+            Field::Name(name) => self.name(name),
+            Field::CaptureIndex(index) => self.capture_index(index),
+            Field::Function(id) => check_index("function", id, self.program.functions.len()),
+            Field::Type(id) => check_index("type", id, self.program.types.len()),
+            Field::Place(id) => {
+                require!(!matches!(self.place(id)?, Place::Local(_)), "only an argument can lend a register");
+                Ok(())
+            }
+            Field::Call(id) => self.call(entry("call", &self.function.calls, id)?),
+            Field::Operands(run) => self.operands.claim(run)?.iter().try_for_each(|&operand| self.operand(operand)),
+            Field::Captures(run) => self.captures.claim(run)?.iter().try_for_each(|&capture| match capture {
+                Capture::Register(register) => self.register(register),
+                Capture::Outer(index) => self.capture_index(index),
+                Capture::Maker => Ok(()),
+            }),
+        }
+    }
+
+    fn register(&self, register: Register) -> Check {
+        check_index("register", register, self.registers)
+    }
+
+    fn name(&self, name: StringId) -> Check {
+        check_strings(self.program, [name])
+    }
+
+    fn capture_index(&self, index: u16) -> Check {
+        check_index("capture", index, self.function.capture_count.into())
+    }
+
+    fn operand(&self, operand: Operand) -> Check {
+        match operand.kind() {
+            OperandKind::Register(register) => self.register(register),
+            OperandKind::Constant(id) => check_index("constant", id, self.program.constants.len()),
+        }
+    }
+
+    fn place(&self, id: PlaceId) -> Check<Place> {
+        let place = *entry("place", &self.function.places, id)?;
+        match place {
+            Place::Local(register) | Place::Reference(register) => self.register(register),
+            Place::Capture(index) => self.capture_index(index),
+            Place::Global(name) => self.name(name),
+            Place::Index { container, key } => self.register(container).and(self.operand(key)),
+            Place::Field { container, name } => self.register(container).and(self.name(name)),
+        }?;
+        Ok(place)
+    }
+
+    fn call(&mut self, site: &CallSite) -> Check {
+        require!(site.first_free <= self.function.register_count, "its first free register is outside the frame");
+        let all = std::mem::replace(&mut self.registers, site.first_free.into());
+        match site.callee {
+            Callee::Value(value) => self.register(value),
+            Callee::Variable { value, name } => self.register(value).and(self.name(name)),
+            Callee::Method { value, receiver } => self.register(value).and(self.register(receiver)),
+            Callee::Global { name, .. } => self.name(name),
+        }?;
+        require!(site.arguments.len as usize <= MAX_ARGUMENTS, "it has more than {MAX_ARGUMENTS} arguments");
+        for argument in self.arguments.claim(site.arguments)? {
+            self.operand(argument.value)?;
+            if let Some(place) = argument.place {
+                self.place(place)?;
+            }
+        }
+        if let Some(list) = site.spread {
+            self.register(list)?;
+        }
+        self.registers = all;
+        Ok(())
+    }
+}

@@ -1,0 +1,202 @@
+//! Turns a program into the bytes of a `.zbc` file.
+
+use super::format::{Choice, HEADER_SIZE, callee_tag, canonical, capture_tag, constant_tag, place_tag, seal};
+use super::opcodes::Field;
+use super::*;
+
+/// The file for `program`, which must pass [`verify`]. Equal programs give equal bytes on every platform.
+pub fn write(program: &Program, with_positions: bool) -> Vec<u8> {
+    let mut out = Writer { bytes: vec![0; HEADER_SIZE] };
+    out.count(program.strings.count());
+    for id in 0..program.strings.count() {
+        let text = program.strings.get(id as StringId);
+        out.count(text.len());
+        out.bytes.extend_from_slice(text);
+    }
+    out.list(&program.constants, |out, &constant| out.constant(constant));
+    out.list(&program.types, Writer::ty);
+    out.list(&program.functions, |out, function| out.function(function, with_positions));
+    out.number(program.main);
+    out.list(&program.declarations, |out, &id| out.number(id));
+    seal(&mut out.bytes);
+    out.bytes
+}
+
+struct Writer {
+    bytes: Vec<u8>,
+}
+
+impl Writer {
+    fn byte(&mut self, byte: impl Into<u8>) {
+        self.bytes.push(byte.into());
+    }
+
+    fn choice(&mut self, choice: impl Choice) {
+        self.byte(choice.code());
+    }
+
+    fn number(&mut self, number: impl Into<u64>) {
+        let mut rest = number.into();
+        while rest >= 0x80 {
+            self.byte(rest as u8 | 0x80);
+            rest >>= 7;
+        }
+        self.byte(rest as u8);
+    }
+
+    fn optional(&mut self, number: Option<impl Into<u64>>) {
+        self.number(number.map_or(0, |number| number.into() + 1));
+    }
+
+    fn count(&mut self, count: usize) {
+        self.number(count as u64);
+    }
+
+    fn tagged(&mut self, tag: u8, number: impl Into<u64>) {
+        self.byte(tag);
+        self.number(number);
+    }
+
+    fn list<T>(&mut self, items: &[T], mut write: impl FnMut(&mut Self, &T)) {
+        self.count(items.len());
+        items.iter().for_each(|item| write(self, item));
+    }
+
+    fn constant(&mut self, constant: Constant) {
+        match constant {
+            Constant::Null => self.byte(constant_tag::NULL),
+            Constant::Bool(false) => self.byte(constant_tag::FALSE),
+            Constant::Bool(true) => self.byte(constant_tag::TRUE),
+            // Comparing bits keeps the sign of -0.
+            Constant::Number(number) if f64::from(number as u32).to_bits() == number.to_bits() => {
+                self.tagged(constant_tag::WHOLE, number as u32)
+            }
+            Constant::Number(number) => {
+                self.byte(constant_tag::DOUBLE);
+                self.bytes.extend_from_slice(&canonical(number).to_le_bytes());
+            }
+            Constant::String(text) => self.tagged(constant_tag::STRING, text),
+            Constant::Variant { ty, index } => {
+                self.tagged(constant_tag::VARIANT, ty);
+                self.number(index);
+            }
+        }
+    }
+
+    fn ty(&mut self, ty: &Type) {
+        self.choice(ty.kind);
+        self.choice(ty.scope);
+        self.number(ty.name);
+        self.optional(ty.module);
+        self.list(&ty.members, |out, &member| out.number(member));
+    }
+
+    fn function(&mut self, function: &Function, with_positions: bool) {
+        self.optional(function.name);
+        self.optional(function.module);
+        self.list(&function.parameters, |out, &passing| out.choice(passing));
+        self.byte(function.has_rest);
+        self.number(function.capture_count);
+        self.number(function.register_count);
+        self.list(&function.code, |out, instruction| {
+            out.byte(instruction.opcode());
+            instruction.for_each_field(|_, field| out.field(function, field));
+        });
+        self.positions(if with_positions { &function.positions } else { &[] });
+    }
+
+    fn positions(&mut self, positions: &[Position]) {
+        let mut last = Position::default();
+        self.list(positions, |out, &position| {
+            let step = position.line.wrapping_sub(last.line) as i32;
+            let zigzag = ((step << 1) ^ (step >> 31)) as u32;
+            let new_file = position.file != last.file;
+            out.number(u64::from(zigzag) << 1 | u64::from(new_file));
+            if new_file {
+                out.optional(position.file);
+            }
+            out.number(position.column);
+            out.number(position.length);
+            last = position;
+        });
+    }
+
+    fn field(&mut self, function: &Function, field: Field) {
+        match field {
+            Field::Register(number) | Field::CaptureIndex(number) => self.number(number),
+            Field::Target(id) | Field::Name(id) | Field::Function(id) | Field::Type(id) => self.number(id),
+            Field::Operand(operand) => self.operand(operand),
+            Field::Flag(flag) => self.byte(flag),
+            Field::UnaryOp(op) => self.choice(op),
+            Field::BinaryOp(op) => self.choice(op),
+            Field::Comparison(op) => self.choice(op),
+            Field::Passed(passed) => self.choice(passed),
+            Field::ArgumentCount(count) => self.optional(count),
+            Field::Place(id) => self.place(function.places[id as usize]),
+            Field::Call(id) => self.call(function, &function.calls[id as usize]),
+            Field::Operands(run) => self.list(&function.operands[run.range()], |out, &operand| out.operand(operand)),
+            Field::Captures(run) => self.list(&function.captures[run.range()], |out, &capture| out.capture(capture)),
+        }
+    }
+
+    fn operand(&mut self, operand: Operand) {
+        self.number(match operand.kind() {
+            OperandKind::Register(register) => u64::from(register) << 1,
+            OperandKind::Constant(constant) => u64::from(constant) << 1 | 1,
+        });
+    }
+
+    fn capture(&mut self, capture: Capture) {
+        match capture {
+            Capture::Register(register) => self.tagged(capture_tag::REGISTER, register),
+            Capture::Outer(index) => self.tagged(capture_tag::OUTER, index),
+            Capture::Maker => self.byte(capture_tag::MAKER),
+        }
+    }
+
+    fn place(&mut self, place: Place) {
+        match place {
+            Place::Local(register) => self.tagged(place_tag::LOCAL, register),
+            Place::Reference(register) => self.tagged(place_tag::REFERENCE, register),
+            Place::Capture(index) => self.tagged(place_tag::CAPTURE, index),
+            Place::Global(name) => self.tagged(place_tag::GLOBAL, name),
+            Place::Index { container, key } => {
+                self.tagged(place_tag::INDEX, container);
+                self.operand(key);
+            }
+            Place::Field { container, name } => {
+                self.tagged(place_tag::FIELD, container);
+                self.number(name);
+            }
+        }
+    }
+
+    fn call(&mut self, function: &Function, site: &CallSite) {
+        match site.callee {
+            Callee::Value(value) => self.tagged(callee_tag::VALUE, value),
+            Callee::Variable { value, name } => {
+                self.tagged(callee_tag::VARIABLE, value);
+                self.number(name);
+            }
+            Callee::Method { value, receiver } => {
+                self.tagged(callee_tag::METHOD, value);
+                self.number(receiver);
+            }
+            Callee::Global { name, passed } => {
+                self.tagged(callee_tag::GLOBAL, name);
+                self.choice(passed);
+            }
+        }
+        self.list(&function.arguments[site.arguments.range()], |out, argument| {
+            out.operand(argument.value);
+            out.byte(argument.place.is_some());
+            if let Some(id) = argument.place {
+                out.place(function.places[id as usize]);
+            }
+        });
+        self.optional(site.spread);
+        self.number(site.first_free);
+        self.choice(site.mode);
+        self.choice(site.result);
+    }
+}
