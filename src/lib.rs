@@ -1,3 +1,4 @@
 //! The Zym scripting language, for embedding.
 
 mod bytecode;
+mod heap;

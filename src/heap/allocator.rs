@@ -1,0 +1,221 @@
+//! The one fallible, counted source of memory.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::ptr::{self, NonNull};
+
+use allocator_api2::alloc::AllocError;
+
+use super::Allocated;
+
+/// The limit or the backend refused.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct OutOfMemory;
+
+/// Where memory comes from. `reallocate(user, block, old_size, new_size)` acts as C's `realloc`, or as `free` when
+/// `new_size` is 0. Blocks are aligned to [`Allocator::ALIGNMENT`].
+#[derive(Clone, Copy)]
+pub struct Backend {
+    reallocate: unsafe extern "C" fn(*mut c_void, *mut c_void, usize, usize) -> *mut c_void,
+    user: *mut c_void,
+}
+
+impl Backend {
+    pub const SYSTEM: Self = Self { reallocate: system_reallocate, user: ptr::null_mut() };
+
+    /// # Safety
+    /// `reallocate` must behave as described on the type for as long as the backend is used.
+    pub unsafe fn new(
+        reallocate: unsafe extern "C" fn(*mut c_void, *mut c_void, usize, usize) -> *mut c_void,
+        user: *mut c_void,
+    ) -> Self {
+        Self { reallocate, user }
+    }
+}
+
+unsafe extern "C" fn system_reallocate(_: *mut c_void, block: *mut c_void, _: usize, size: usize) -> *mut c_void {
+    // SAFETY: `block` is null or came from this function.
+    unsafe {
+        if size == 0 {
+            libc::free(block);
+            ptr::null_mut()
+        } else if block.is_null() {
+            libc::malloc(size)
+        } else {
+            libc::realloc(block, size)
+        }
+    }
+}
+
+/// Counts two things. *Used* bytes are objects and their buffers; they pace the collector and meet the limit.
+/// *Reserved* bytes are all that the backend gave, free cells included.
+pub struct Allocator {
+    used: Cell<usize>,
+    /// The count of used bytes at which the collector next wants to run.
+    pub(super) trigger: Cell<usize>,
+    reserved: Cell<usize>,
+    /// `usize::MAX` for none.
+    limit: Cell<usize>,
+    backend: Backend,
+}
+
+/// Room for pages that are mostly free cells, beyond twice the limit. Without a bound on those, a script could pin
+/// one object in each page of each size and take many times its limit.
+const FRAGMENTATION_ALLOWANCE: usize = 1 << 20;
+
+impl Allocator {
+    pub const ALIGNMENT: usize = 16;
+
+    pub fn new(backend: Backend) -> Self {
+        Self { used: 0.into(), trigger: 0.into(), reserved: 0.into(), limit: usize::MAX.into(), backend }
+    }
+
+    #[inline(always)]
+    pub fn used(&self) -> usize {
+        self.used.get()
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit.get()
+    }
+
+    pub(super) fn set_limit(&self, limit: usize) {
+        self.limit.set(limit);
+    }
+
+    /// Lifts the limit until the result is dropped, for what the host asks for itself.
+    #[inline]
+    pub fn unlimited(&self) -> impl Drop {
+        struct Restore<'a>(&'a Cell<usize>, usize);
+        impl Drop for Restore<'_> {
+            #[inline]
+            fn drop(&mut self) {
+                self.0.set(self.1);
+            }
+        }
+        Restore(&self.limit, self.limit.replace(usize::MAX))
+    }
+
+    /// Whether `bytes` more would stay within the limit.
+    #[inline]
+    pub fn admit(&self, bytes: usize) -> Allocated<()> {
+        match self.used().checked_add(bytes) {
+            Some(total) if total <= self.limit() && total <= isize::MAX as usize => Ok(()),
+            _ => Err(OutOfMemory),
+        }
+    }
+
+    /// Counts memory that lives elsewhere as used. It never fails: the next collection point enforces the limit.
+    #[inline]
+    pub fn add_used(&self, bytes: usize) {
+        self.used.set(self.used() + bytes);
+    }
+
+    #[inline]
+    pub fn remove_used(&self, bytes: usize) {
+        self.used.set(self.used() - bytes);
+    }
+
+    #[inline]
+    pub fn allocate(&self, bytes: usize) -> Allocated<NonNull<u8>> {
+        // SAFETY: a null block of no size is a request for a new one.
+        unsafe { self.resize(ptr::null_mut(), 0, bytes) }
+    }
+
+    /// On failure the block is untouched.
+    ///
+    /// # Safety
+    /// `block` must be null with `old` 0, or have been allocated here with size `old`.
+    #[inline]
+    pub unsafe fn resize(&self, block: *mut u8, old: usize, new: usize) -> Allocated<NonNull<u8>> {
+        if new > old {
+            self.admit(new - old)?;
+        }
+        // SAFETY: as this function requires.
+        let block = unsafe { self.resize_reserved(block, old, new) }?;
+        self.used.set(self.used() - old + new);
+        Ok(block)
+    }
+
+    /// # Safety
+    /// `block` must have been allocated here with size `bytes`, and is not used again.
+    #[inline]
+    pub unsafe fn free(&self, block: *mut u8, bytes: usize) {
+        self.remove_used(bytes);
+        // SAFETY: as this function requires.
+        unsafe { self.release(block, bytes) }
+    }
+
+    /// Takes a block that does not count as used.
+    pub(super) fn reserve(&self, bytes: usize) -> Allocated<NonNull<u8>> {
+        if self.reserved.get() / 2 > self.limit().saturating_add(FRAGMENTATION_ALLOWANCE / 2) {
+            return Err(OutOfMemory);
+        }
+        // SAFETY: a null block of no size is a request for a new one.
+        unsafe { self.resize_reserved(ptr::null_mut(), 0, bytes) }
+    }
+
+    /// # Safety
+    /// As for [`Self::free`], for a block from [`Self::reserve`].
+    #[inline]
+    pub(super) unsafe fn release(&self, block: *mut u8, bytes: usize) {
+        self.reserved.set(self.reserved.get() - bytes);
+        // SAFETY: the block is the backend's, with this size.
+        unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), bytes, 0) };
+    }
+
+    #[inline]
+    unsafe fn resize_reserved(&self, block: *mut u8, old: usize, new: usize) -> Allocated<NonNull<u8>> {
+        debug_assert!(new > 0);
+        // SAFETY: the callers pass null or one of the backend's blocks, with its size.
+        let block = unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), old, new) };
+        let block = NonNull::new(block.cast::<u8>()).ok_or(OutOfMemory)?;
+        self.reserved.set(self.reserved.get() - old + new);
+        Ok(block)
+    }
+}
+
+/// A pointer to an [`Allocator`] that outlives everything allocated from it.
+#[derive(Clone, Copy)]
+pub struct AllocatorRef(NonNull<Allocator>);
+
+impl AllocatorRef {
+    /// # Safety
+    /// `allocator` must stay where it is for as long as this or any copy is used.
+    pub unsafe fn new(allocator: NonNull<Allocator>) -> Self {
+        Self(allocator)
+    }
+}
+
+impl std::ops::Deref for AllocatorRef {
+    type Target = Allocator;
+
+    #[inline(always)]
+    fn deref(&self) -> &Allocator {
+        // SAFETY: promised to `new`.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+// SAFETY: blocks stay valid until freed, whichever copy frees them, and are aligned as checked here.
+unsafe impl allocator_api2::alloc::Allocator for AllocatorRef {
+    fn allocate(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
+        if layout.align() > Allocator::ALIGNMENT {
+            return Err(AllocError);
+        }
+        let block = Allocator::allocate(self, layout.size().max(1)).map_err(|_| AllocError)?;
+        Ok(NonNull::slice_from_raw_parts(block, layout.size()))
+    }
+
+    unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
+        // SAFETY: the trait requires a block from `allocate` with this layout.
+        unsafe { self.free(block.as_ptr(), layout.size().max(1)) }
+    }
+}
+
+impl From<hashbrown::TryReserveError> for OutOfMemory {
+    fn from(_: hashbrown::TryReserveError) -> Self {
+        Self
+    }
+}

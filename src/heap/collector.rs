@@ -1,0 +1,420 @@
+//! The incremental mark-and-sweep collector.
+//!
+//! A cycle marks, then sweeps, in steps paced by allocation. While marking, the invariant is that **no black object
+//! points to a white one**. [`Heap::barrier`] keeps it: whatever is stored into an existing object is marked. New
+//! objects are white, so filling one in needs no barrier.
+//!
+//! Roots have no barrier. Marking ends in a step that scans them afresh and then runs out of grey objects within its
+//! budget; if it does not, the next step tries again. So no step does more than its share plus one scan of the roots.
+//!
+//! Long containers are traced in slices, from the end down. Moving their items towards the front is therefore safe,
+//! and anything else calls [`Heap::rearranging`] first.
+
+use std::ptr::NonNull;
+
+use super::object::{self, Colour, Header, Kind, PARTLY_TRACED};
+use super::{AllocatorRef, Heap, HeapVec, List, Map, Value};
+
+/// The least growth between cycles. It is small enough for a young heap to stay in the processor's cache.
+const LEAST_HEADROOM: usize = 256 * 1024;
+/// Allocation between the steps of a cycle.
+const STEP_BYTES: usize = 16 * 1024;
+/// Bytes marked, and swept, for each byte allocated.
+const MARK_RATE: usize = 6;
+const SWEEP_RATE: usize = 16;
+/// Items of a container traced at a time.
+pub const SLICE: usize = 512;
+
+/// What keeps objects alive from outside the heap.
+pub trait Roots {
+    fn trace(&mut self, marker: &mut Marker);
+
+    /// Marking is complete and nothing has been freed: forget or finalize whatever is not [`Value::is_marked`].
+    fn marking_ended(&mut self);
+}
+
+/// A way to make collector faults show at once. Each object then has a block of its own, and the heap is checked.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum Stress {
+    #[default]
+    Off,
+    /// A whole cycle at every chance, which finds missing roots.
+    Cycles,
+    /// A tiny step at every chance, which finds missing barriers.
+    Steps,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(u8)]
+enum Phase {
+    Idle,
+    Marking,
+    Sweeping,
+}
+
+pub struct Marker {
+    grey: HeapVec<NonNull<Header>>,
+    /// Containers being traced in slices, each with the number of items left.
+    partial: HeapVec<(NonNull<Header>, usize)>,
+    /// A grey object did not fit in `grey`, so the heap must be searched for it.
+    overflowed: bool,
+    /// Set by the heap checker: reaching a white object is then a fault.
+    pub(super) checking: bool,
+}
+
+pub struct Collector {
+    phase: Phase,
+    pub marker: Marker,
+    paused: bool,
+    stress: Stress,
+    /// Used bytes at which the next cycle starts.
+    threshold: usize,
+    /// Used bytes after the last step.
+    stepped_at: usize,
+    used_when_marked: usize,
+    cycles: u64,
+    /// Chances to pass up under stress, so that its cost stays in proportion on a large heap.
+    stress_delay: usize,
+}
+
+impl Value {
+    /// Whether this survives the cycle. Meaningful only in [`Roots::marking_ended`].
+    pub fn is_marked(self) -> bool {
+        // SAFETY: nothing is freed before the sweep.
+        self.header().is_none_or(|header| unsafe { header.as_ref().colour } != Colour::White)
+    }
+}
+
+impl Marker {
+    #[inline(always)]
+    pub fn mark(&mut self, value: impl Into<Value>) {
+        if let Some(header) = value.into().header() {
+            self.mark_object(header);
+        }
+    }
+
+    #[inline]
+    pub fn mark_all(&mut self, values: &[Value]) {
+        values.iter().for_each(|&value| self.mark(value));
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_object(&mut self, object: NonNull<Header>) {
+        let header = object.as_ptr();
+        // SAFETY: whatever a live object or a root points to is alive.
+        unsafe {
+            if (*header).colour == Colour::White {
+                (*header).colour = Colour::Grey;
+                if self.grey.has_room() && !self.checking {
+                    _ = self.grey.push(object)
+                } else {
+                    self.push_slowly(object)
+                }
+            }
+        }
+    }
+
+    #[cold]
+    fn push_slowly(&mut self, object: NonNull<Header>) {
+        assert!(!self.checking, "heap check: a black object points to a white one; a write barrier is missing");
+        self.overflowed |= self.grey.push(object).is_err();
+    }
+
+    /// Traces a container's items, at once if they are few.
+    #[inline(always)]
+    pub(super) fn mark_items(&mut self, container: NonNull<Header>, items: &[Value]) -> usize {
+        if items.len() > SLICE && !self.checking && self.partial.push((container, items.len())).is_ok() {
+            // SAFETY: the container is alive, and not static as it is being traced.
+            unsafe { (*container.as_ptr()).flags |= PARTLY_TRACED };
+            return 32;
+        }
+        self.mark_all(items);
+        32 + size_of_val(items)
+    }
+
+    fn trace_slice(&mut self) -> Option<usize> {
+        let (container, left) = *self.partial.last()?;
+        // SAFETY: the container is marked, so it is alive.
+        let unfinished = unsafe { container.as_ref().flags } & PARTLY_TRACED != 0;
+        let items = if unfinished { items_of(container) } else { &[] };
+        let end = left.min(items.len());
+        let start = end.saturating_sub(SLICE);
+        self.mark_all(&items[start..end]);
+        self.partial.last_mut()?.1 = start;
+        if start == 0 {
+            self.partial.pop();
+            // SAFETY: as above.
+            unsafe { (*container.as_ptr()).flags &= !PARTLY_TRACED };
+        }
+        Some((end - start) * size_of::<Value>())
+    }
+
+    /// Traces until the budget is spent. Returns whether all known work is done.
+    fn drain(&mut self, budget: &mut usize) -> bool {
+        let mut left = *budget;
+        let done = loop {
+            if left == 0 {
+                break self.grey.is_empty() && self.partial.is_empty();
+            }
+            let work = if let Some(object) = self.grey.pop() {
+                // SAFETY: grey objects are alive.
+                unsafe {
+                    (*object.as_ptr()).colour = Colour::Black;
+                    object::trace(object, self)
+                }
+            } else if let Some(work) = self.trace_slice() {
+                work
+            } else {
+                break true;
+            };
+            left = left.saturating_sub(work);
+        };
+        *budget = left;
+        done
+    }
+}
+
+fn items_of<'a>(container: NonNull<Header>) -> &'a [Value] {
+    // SAFETY: only live lists and maps are traced in slices, and nothing changes them while the slice is in use.
+    unsafe {
+        match container.as_ref().kind {
+            Kind::List => List(container.cast()).items(),
+            _ => Map(container.cast()).traced_items(),
+        }
+    }
+}
+
+impl Collector {
+    pub fn new(memory: AllocatorRef) -> Self {
+        memory.trigger.set(LEAST_HEADROOM);
+        Self {
+            phase: Phase::Idle,
+            marker: Marker {
+                grey: HeapVec::new(memory),
+                partial: HeapVec::new(memory),
+                overflowed: false,
+                checking: false,
+            },
+            paused: false,
+            stress: Stress::Off,
+            threshold: LEAST_HEADROOM,
+            stepped_at: 0,
+            used_when_marked: 0,
+            cycles: 0,
+            stress_delay: 0,
+        }
+    }
+}
+
+impl Heap {
+    /// Whether stores need [`Self::barrier`].
+    #[inline(always)]
+    pub fn is_marking(&self) -> bool {
+        self.collector.phase == Phase::Marking
+    }
+
+    /// Call with any value that is stored into an object which may have been there at the last collection point.
+    #[inline(always)]
+    pub fn barrier(&mut self, value: impl Into<Value>) {
+        if self.is_marking() {
+            self.collector.marker.mark(value);
+        }
+    }
+
+    #[inline]
+    pub fn barrier_all(&mut self, values: &[Value]) {
+        if self.is_marking() {
+            self.collector.marker.mark_all(values);
+        }
+    }
+
+    /// Whether storing `value` can do without the barrier.
+    #[inline(always)]
+    pub fn skips_barrier(&self, value: Value) -> bool {
+        !self.is_marking() || value.is_marked()
+    }
+
+    /// Call before moving a container's items towards its end.
+    #[inline]
+    pub(super) fn rearranging(&mut self, container: NonNull<Header>) {
+        // SAFETY: the caller has a handle to the container.
+        unsafe {
+            if container.as_ref().flags & PARTLY_TRACED != 0 {
+                (*container.as_ptr()).flags &= !PARTLY_TRACED;
+                self.collector.marker.mark_all(items_of(container));
+            }
+        }
+    }
+
+    /// Whether the next collection point has anything to do.
+    #[inline(always)]
+    pub fn wants_collection(&self) -> bool {
+        self.memory.used() >= self.memory.trigger.get()
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.collector.paused
+    }
+
+    pub fn set_paused(&mut self, paused: bool) {
+        self.collector.paused = paused;
+        // What was allocated during a pause is not owed all at once.
+        self.collector.stepped_at = self.memory.used();
+        self.set_trigger();
+    }
+
+    pub fn threshold(&self) -> usize {
+        self.collector.threshold
+    }
+
+    pub fn set_threshold(&mut self, threshold: usize) {
+        self.collector.threshold = threshold;
+        self.set_trigger();
+    }
+
+    /// `usize::MAX` is no limit.
+    pub fn set_limit(&mut self, limit: usize) {
+        self.memory.set_limit(limit);
+        self.set_trigger();
+    }
+
+    pub fn set_stress(&mut self, stress: Stress) {
+        self.collector.stress = stress;
+        self.pages.pooled = stress == Stress::Off;
+        self.set_trigger();
+    }
+
+    pub fn stress(&self) -> Stress {
+        self.collector.stress
+    }
+
+    /// How often marking has ended. An address seen at one count may be another object's at the next.
+    pub fn cycles(&self) -> u64 {
+        self.collector.cycles
+    }
+
+    fn set_trigger(&self) {
+        let collector = &self.collector;
+        let next = match collector.phase {
+            _ if collector.paused => usize::MAX,
+            _ if collector.stress != Stress::Off => 0,
+            Phase::Idle => collector.threshold,
+            _ => self.memory.used().saturating_add(STEP_BYTES),
+        };
+        self.memory.trigger.set(next.min(self.memory.limit().saturating_add(1)));
+    }
+
+    /// Does the work that allocation has earned since the last step.
+    pub fn step(&mut self, roots: &mut impl Roots) {
+        if self.collector.paused {
+            return;
+        }
+        if self.collector.stress != Stress::Off {
+            self.stress_step(roots);
+        }
+        let used = self.memory.used();
+        let debt = match self.collector.phase {
+            Phase::Idle if used < self.collector.threshold => return self.set_trigger(),
+            Phase::Idle => 0,
+            _ => used.saturating_sub(self.collector.stepped_at),
+        };
+        let least = if self.collector.stress == Stress::Off { STEP_BYTES } else { 1 };
+        self.advance(debt.max(least), roots);
+    }
+
+    fn stress_step(&mut self, roots: &mut impl Roots) {
+        /// One chance is passed up for each this many bytes in use, beyond what small tests reach.
+        const BYTES_PER_DELAY: usize = 256;
+        const SMALL_HEAP: usize = 48 * 1024;
+        if let Some(delay) = self.collector.stress_delay.checked_sub(1) {
+            self.collector.stress_delay = delay;
+            return;
+        }
+        if self.collector.stress == Stress::Cycles {
+            self.collect(roots);
+        } else {
+            self.advance(16, roots);
+        }
+        self.check();
+        self.collector.stress_delay = self.memory.used().saturating_sub(SMALL_HEAP) / BYTES_PER_DELAY;
+    }
+
+    /// Does as much work as allocating `debt` bytes earns, starting a cycle if none is under way. Returns whether
+    /// a cycle ended.
+    pub fn advance(&mut self, debt: usize, roots: &mut impl Roots) -> bool {
+        let mut ended = false;
+        if self.collector.phase == Phase::Sweeping {
+            ended = self.pages.sweep_some(debt.saturating_mul(SWEEP_RATE), self.memory);
+            if ended {
+                let live = self.collector.used_when_marked.saturating_sub(self.pages.freed);
+                self.collector.threshold = live.saturating_add(live.max(LEAST_HEADROOM));
+                self.collector.phase = Phase::Idle;
+            }
+        } else {
+            self.mark_some(debt.saturating_mul(MARK_RATE), roots);
+        }
+        self.collector.stepped_at = self.memory.used();
+        self.set_trigger();
+        ended
+    }
+
+    fn mark_some(&mut self, mut budget: usize, roots: &mut impl Roots) {
+        let memory = self.memory;
+        // The collector's own lists must not be refused just when they are needed to get back under the limit.
+        let _unlimited = memory.unlimited();
+        self.collector.phase = Phase::Marking;
+        if !self.drain(&mut budget) {
+            return;
+        }
+        roots.trace(&mut self.collector.marker);
+        if !self.drain(&mut budget) {
+            return;
+        }
+        self.shapes.forget_unmarked();
+        roots.marking_ended();
+        self.collector.marker.grey.release();
+        self.collector.cycles += 1;
+        self.collector.used_when_marked = memory.used();
+        self.collector.phase = Phase::Sweeping;
+        // What a whole cycle has not needed is not needed.
+        self.pages.release_spare(memory);
+        self.pages.start_sweep();
+    }
+
+    fn drain(&mut self, budget: &mut usize) -> bool {
+        let marker = &mut self.collector.marker;
+        while marker.drain(budget) {
+            if !std::mem::take(&mut marker.overflowed) {
+                return true;
+            }
+            for object in self.pages.objects() {
+                // SAFETY: the previous sweep is complete, so these are all intact.
+                unsafe {
+                    if object.as_ref().colour == Colour::Grey {
+                        (*object.as_ptr()).colour = Colour::Black;
+                        object::trace(object, marker);
+                        marker.drain(&mut { usize::MAX });
+                    }
+                }
+            }
+        }
+        false
+    }
+
+    /// Frees everything that is unreachable now.
+    pub fn collect(&mut self, roots: &mut impl Roots) {
+        // A cycle under way may have marked what has died since.
+        let cycles = if self.collector.phase == Phase::Idle { 1 } else { 2 };
+        for _ in 0..cycles {
+            while !self.advance(usize::MAX, roots) {}
+        }
+        self.pages.release_spare(self.memory);
+    }
+
+    /// Completes any sweep, so that every object in the pages is intact.
+    pub(super) fn finish_sweep(&mut self) {
+        if self.collector.phase == Phase::Sweeping {
+            self.pages.sweep_some(usize::MAX, self.memory);
+        }
+    }
+}

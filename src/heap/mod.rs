@@ -1,0 +1,83 @@
+//! Values, the objects behind them, the allocator and the collector.
+//!
+//! # The rule for handles
+//!
+//! [`Value`] and the typed handles ([`Str`], [`List`], [`Map`], [`Gc`]...) are plain pointers. Nothing moves, and
+//! allocating never collects, so a handle stays valid until its owner next calls [`Heap::step`] or
+//! [`Heap::collect`]. To outlive that, it must be reachable from the roots. The accessors are safe functions on that
+//! understanding, which is why none of this is public outside the crate.
+
+mod allocator;
+mod boxed;
+mod check;
+mod closure;
+mod collector;
+mod key;
+mod list;
+mod map;
+pub mod number;
+mod object;
+mod pages;
+mod record;
+mod shape;
+mod string;
+mod table;
+pub mod utf8;
+mod value;
+mod vector;
+
+pub use allocator::{Allocator, AllocatorRef, Backend, OutOfMemory};
+pub use boxed::{AnyObject, Gc, Managed, Static, Traced};
+pub use closure::{Cell, Closure, Frames};
+pub use collector::{Marker, Roots, Stress};
+pub use key::Key;
+pub use list::List;
+pub use map::Map;
+pub use record::{Record, Type, Variant};
+pub use shape::Shape;
+pub use string::Str;
+pub use value::{Tag, Value, View};
+pub use vector::HeapVec;
+
+pub type Allocated<T> = Result<T, OutOfMemory>;
+
+/// One VM's objects.
+pub struct Heap {
+    pages: pages::Pages,
+    collector: collector::Collector,
+    shapes: shape::Shapes,
+    memory: AllocatorRef,
+}
+
+impl Heap {
+    /// `memory` must outlive the heap.
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self {
+            pages: pages::Pages::new(),
+            collector: collector::Collector::new(memory),
+            shapes: shape::Shapes::new(memory),
+            memory,
+        }
+    }
+
+    #[inline(always)]
+    pub fn memory(&self) -> AllocatorRef {
+        self.memory
+    }
+
+    /// An empty vector whose storage counts as this heap's.
+    pub fn vector<T>(&self) -> HeapVec<T> {
+        HeapVec::new(self.memory)
+    }
+
+    /// Bytes in use, counting garbage that has not been swept.
+    pub fn bytes_in_use(&self) -> usize {
+        self.memory.used() - self.pages.unclaimed_bytes()
+    }
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        self.pages.release_all(self.memory);
+    }
+}

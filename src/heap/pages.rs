@@ -1,0 +1,382 @@
+//! Where objects live: pages of equal cells for small ones, a block each for the rest.
+//!
+//! Allocating pops a size class's free list, and nothing else. The whole list is counted as used when the class takes
+//! it from a page, so the slow path that does that is also the only one that needs to think about collecting.
+//!
+//! A class starts with tiny pages and doubles them, so a small VM stays small. Objects are born white. That is safe
+//! during sweeping because a page gives out cells only once it has been swept.
+
+use std::mem::size_of;
+use std::ptr::{self, NonNull};
+
+use super::object::{self, Colour, Header, Kind, OWNS};
+use super::{Allocated, AllocatorRef, Heap};
+
+const CELL_SIZES: [u16; 24] =
+    [16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96, 112, 128, 144, 160, 176, 192, 224, 256, 288, 320, 384, 448, 512];
+const CLASSES: usize = CELL_SIZES.len();
+const LARGEST_CELL: usize = CELL_SIZES[CLASSES - 1] as usize;
+const SMALLEST_PAGE: usize = 1024;
+/// A little under a power of two leaves room for the backend's own header.
+const FULL_PAGE: usize = 16 * 1024 - 16;
+/// Under a limit, a page is at most this fraction of it.
+const PAGES_IN_LIMIT: usize = 128;
+
+/// The class of each size, in units of 8 bytes.
+const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
+    let mut table = [0; LARGEST_CELL / 8 + 1];
+    let (mut units, mut class) = (0, 0);
+    while units < table.len() {
+        if units * 8 > CELL_SIZES[class] as usize {
+            class += 1;
+        }
+        table[units] = class as u8;
+        units += 1;
+    }
+    table
+};
+
+#[repr(C)]
+struct FreeCell {
+    header: Header,
+    next: *mut FreeCell,
+}
+
+/// Followed by its cells. A large object's block is a page of one cell.
+#[repr(C, align(16))]
+struct Page {
+    next: *mut Page,
+    free: *mut FreeCell,
+    bytes: usize,
+    /// Bytes in cells that are not counted as used.
+    free_bytes: u32,
+    /// 0 for a large object.
+    cell_size: u32,
+}
+
+#[derive(Clone, Copy)]
+struct PageList(*mut Page);
+
+impl PageList {
+    const EMPTY: Self = Self(ptr::null_mut());
+
+    fn push(&mut self, page: NonNull<Page>) {
+        // SAFETY: pages are valid until released, and this one is in no list.
+        unsafe { (*page.as_ptr()).next = self.0 };
+        self.0 = page.as_ptr();
+    }
+
+    fn pop(&mut self) -> Option<NonNull<Page>> {
+        let page = NonNull::new(self.0)?;
+        // SAFETY: a list holds only valid pages.
+        self.0 = unsafe { page.as_ref().next };
+        Some(page)
+    }
+
+    fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::EMPTY)
+    }
+
+    fn iter(mut self) -> impl Iterator<Item = NonNull<Page>> {
+        std::iter::from_fn(move || self.pop())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Class {
+    /// Swept pages with free cells.
+    open: PageList,
+    /// Pages whose free cells, if any, went to the class's free list.
+    taken: PageList,
+    /// What the two lists above held when marking ended.
+    unswept: [PageList; 2],
+    next_page_bytes: usize,
+}
+
+impl Class {
+    fn pop_unswept(&mut self) -> Option<NonNull<Page>> {
+        self.unswept[0].pop().or_else(|| self.unswept[1].pop())
+    }
+}
+
+pub struct Pages {
+    free: [*mut FreeCell; CLASSES],
+    /// The last is for large objects.
+    classes: [Class; CLASSES + 1],
+    /// Empty full-sized pages, for any class.
+    spare: PageList,
+    /// Classes below this one are swept.
+    sweeping: usize,
+    /// Bytes that this sweep has freed.
+    pub freed: usize,
+    /// Without pooling each object has its own block, where a memory checker can watch it.
+    pub pooled: bool,
+}
+
+fn cells(page: NonNull<Page>) -> impl DoubleEndedIterator<Item = NonNull<Header>> + ExactSizeIterator {
+    // SAFETY: the page is valid, and its cells follow its header.
+    let (first, Page { bytes, cell_size, .. }) = unsafe { (page.add(1).cast::<u8>(), page.read()) };
+    let size = cell_size as usize;
+    let count = (bytes - size_of::<Page>()).checked_div(size).unwrap_or(1);
+    // SAFETY: `count` cells fit in the page.
+    (0..count).map(move |index| unsafe { first.add(index * size).cast() })
+}
+
+/// Puts `cell` in front of `next`.
+#[inline(always)]
+unsafe fn link(cell: NonNull<Header>, next: *mut FreeCell) -> *mut FreeCell {
+    let cell = cell.cast::<FreeCell>().as_ptr();
+    // SAFETY: the caller gives up the cell, and every cell has room for this.
+    unsafe { cell.write(FreeCell { header: Header::new(Kind::Free, 0), next }) };
+    cell
+}
+
+/// Makes every cell of a page free, at a new size.
+unsafe fn format(page: NonNull<Page>, bytes: usize, cell_size: u32) {
+    // SAFETY: the caller owns a block of `bytes` with no live object.
+    unsafe {
+        page.write(Page { next: ptr::null_mut(), free: ptr::null_mut(), bytes, free_bytes: 0, cell_size });
+        let free_bytes = cells(page).len() as u32 * cell_size;
+        let free = cells(page).rev().fold(ptr::null_mut(), |next, cell| link(cell, next));
+        (*page.as_ptr()).free = free;
+        (*page.as_ptr()).free_bytes = free_bytes;
+    }
+}
+
+/// Frees the white objects of a page and whitens the others. Returns how many are left.
+unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
+    let (mut free, mut live) = (ptr::null_mut(), 0);
+    // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
+    unsafe {
+        for mut cell in cells(page).rev() {
+            let header = cell.read();
+            if header.colour == Colour::White {
+                if header.flags & OWNS != 0 {
+                    object::release(cell, memory);
+                }
+                free = link(cell, free);
+            } else {
+                cell.as_mut().colour = Colour::White;
+                live += 1;
+            }
+        }
+        let free_cells = (cells(page).len() - live) as u32;
+        let page = &mut *page.as_ptr();
+        let free_bytes = free_cells * page.cell_size;
+        memory.remove_used((free_bytes - page.free_bytes) as usize);
+        (page.free, page.free_bytes) = (free, free_bytes);
+    }
+    live
+}
+
+unsafe fn release(page: NonNull<Page>, memory: AllocatorRef) {
+    // SAFETY: the caller gives up a page with no live object. Only a large object's block is counted as used.
+    unsafe {
+        let Page { bytes, cell_size, .. } = page.read();
+        if cell_size == 0 {
+            memory.free(page.as_ptr().cast(), bytes)
+        } else {
+            memory.release(page.as_ptr().cast(), bytes)
+        }
+    }
+}
+
+impl Pages {
+    pub fn new() -> Self {
+        let empty = PageList::EMPTY;
+        let class = Class { open: empty, taken: empty, unswept: [empty; 2], next_page_bytes: SMALLEST_PAGE };
+        Self {
+            free: [ptr::null_mut(); CLASSES],
+            classes: [class; CLASSES + 1],
+            spare: empty,
+            sweeping: CLASSES + 1,
+            freed: 0,
+            pooled: true,
+        }
+    }
+
+    /// Bytes that are counted as used but still wait on the free lists.
+    pub fn unclaimed_bytes(&self) -> usize {
+        // SAFETY: free lists hold only free cells.
+        let length = |first| {
+            std::iter::successors(NonNull::new(first), |cell: &NonNull<FreeCell>| {
+                NonNull::new(unsafe { cell.as_ref().next })
+            })
+            .count()
+        };
+        self.free.iter().zip(CELL_SIZES).map(|(&first, size)| length(first) * usize::from(size)).sum()
+    }
+
+    /// Call when marking is complete. Cells left on the free lists are found again by the sweep.
+    pub fn start_sweep(&mut self) {
+        self.free = [ptr::null_mut(); CLASSES];
+        for class in &mut self.classes {
+            class.unswept = [class.taken.take(), class.open.take()];
+        }
+        (self.sweeping, self.freed) = (0, 0);
+    }
+
+    /// Sweeps about `budget` bytes. Returns whether the sweep is complete.
+    pub fn sweep_some(&mut self, mut budget: usize, memory: AllocatorRef) -> bool {
+        while self.sweeping <= CLASSES {
+            if budget == 0 {
+                return false;
+            }
+            match self.sweep_next(self.sweeping, memory) {
+                Some(bytes) => budget = budget.saturating_sub(bytes.min(FULL_PAGE)),
+                None => self.sweeping += 1,
+            }
+        }
+        true
+    }
+
+    /// Sweeps one page of a class and files it. Returns its size.
+    fn sweep_next(&mut self, class: usize, memory: AllocatorRef) -> Option<usize> {
+        let class = &mut self.classes[class];
+        let page = class.pop_unswept()?;
+        let before = memory.used();
+        // SAFETY: the page was waiting to be swept, and is released only if nothing lives in it.
+        let bytes = unsafe {
+            let live = sweep(page, memory);
+            let Page { bytes, free, cell_size, .. } = page.read();
+            match live {
+                0 if bytes == FULL_PAGE && cell_size != 0 => self.spare.push(page),
+                0 => release(page, memory),
+                _ if free.is_null() => class.taken.push(page),
+                _ => class.open.push(page),
+            }
+            bytes
+        };
+        self.freed += before.saturating_sub(memory.used());
+        Some(bytes)
+    }
+
+    pub fn release_spare(&mut self, memory: AllocatorRef) {
+        // SAFETY: spare pages are empty.
+        self.spare.take().iter().for_each(|page| unsafe { release(page, memory) });
+    }
+
+    fn all_pages(&self) -> impl Iterator<Item = NonNull<Page>> + use<> {
+        let lists = |class: Class| [class.open, class.taken, class.unswept[0], class.unswept[1]];
+        self.classes.into_iter().flat_map(lists).flat_map(PageList::iter)
+    }
+
+    /// Every object, dead ones too unless the sweep is complete.
+    pub fn objects(&self) -> impl Iterator<Item = NonNull<Header>> + use<> {
+        // SAFETY: every cell starts with a header.
+        self.all_pages().flat_map(cells).filter(|cell| unsafe { cell.as_ref().kind } != Kind::Free)
+    }
+
+    pub fn release_all(&mut self, memory: AllocatorRef) {
+        self.release_spare(memory);
+        for page in self.all_pages() {
+            // SAFETY: the heap is being dropped. The iterator has already read the page's link.
+            unsafe {
+                cells(page)
+                    .filter(|cell| cell.as_ref().flags & OWNS != 0)
+                    .for_each(|cell| object::release(cell, memory));
+                release(page, memory);
+            }
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn allocate_slowly(&mut self, bytes: usize, memory: AllocatorRef) -> Allocated<NonNull<u8>> {
+        if bytes > LARGEST_CELL || !self.pooled {
+            let bytes = bytes.max(size_of::<FreeCell>()).saturating_add(size_of::<Page>());
+            let page = memory.allocate(bytes)?.cast::<Page>();
+            // SAFETY: the block has room for the page's header and the object.
+            unsafe {
+                page.write(Page { next: ptr::null_mut(), free: ptr::null_mut(), bytes, free_bytes: 0, cell_size: 0 });
+                self.classes[CLASSES].taken.push(page);
+                return Ok(page.add(1).cast());
+            }
+        }
+        memory.admit(bytes)?;
+        let class = usize::from(CLASS_OF[bytes.div_ceil(8)]);
+        let page = self.page_with_room(class, memory)?;
+        self.classes[class].taken.push(page);
+        // SAFETY: the page has at least one free cell.
+        unsafe {
+            let page = &mut *page.as_ptr();
+            memory.add_used(std::mem::take(&mut page.free_bytes) as usize);
+            self.free[class] = (*page.free).next;
+            Ok(NonNull::new_unchecked(page.free.cast()))
+        }
+    }
+
+    fn page_with_room(&mut self, class: usize, memory: AllocatorRef) -> Allocated<NonNull<Page>> {
+        /// Pages to sweep in search of room. A long run of full ones must not become a pause.
+        const PATIENCE: usize = 8;
+        let cell_size = u32::from(CELL_SIZES[class]);
+        for _ in 0..PATIENCE {
+            let has_room = !self.classes[class].open.0.is_null() || !self.spare.0.is_null();
+            if has_room || self.sweep_next(class, memory).is_none() {
+                break;
+            }
+        }
+        if let Some(page) = self.classes[class].open.pop() {
+            return Ok(page);
+        }
+        if let Some(page) = self.spare.pop() {
+            // SAFETY: a spare page is empty. One of the right size still has its free list.
+            unsafe {
+                if page.as_ref().cell_size != cell_size {
+                    format(page, FULL_PAGE, cell_size);
+                }
+            }
+            return Ok(page);
+        }
+        let wanted = &mut self.classes[class].next_page_bytes;
+        let bytes = (*wanted).min((memory.limit() / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
+        let (page, bytes) = match memory.reserve(bytes) {
+            Ok(page) => (page, bytes),
+            // A nearly full backend may still have a small gap.
+            Err(_) if bytes > SMALLEST_PAGE => (memory.reserve(SMALLEST_PAGE)?, SMALLEST_PAGE),
+            Err(refusal) => return Err(refusal),
+        };
+        *wanted = (bytes * 2).min(FULL_PAGE);
+        // SAFETY: the block is new.
+        unsafe { format(page.cast(), bytes, cell_size) };
+        Ok(page.cast())
+    }
+}
+
+impl Heap {
+    /// The bytes that an object of this size takes.
+    pub fn footprint(bytes: usize) -> usize {
+        match CLASS_OF.get(bytes.div_ceil(8)) {
+            Some(&class) => CELL_SIZES[usize::from(class)].into(),
+            None => bytes.saturating_add(size_of::<Page>()),
+        }
+    }
+
+    /// A cell from a free list, if there is one. The caller must write a header before anything else is allocated.
+    #[inline(always)]
+    pub(super) fn try_cell<T>(&mut self, bytes: usize) -> Option<NonNull<T>> {
+        let class = *CLASS_OF.get(bytes.div_ceil(8))?;
+        // SAFETY: the table holds only classes, and a free list only free cells.
+        unsafe {
+            let first = self.pages.free.get_unchecked_mut(usize::from(class));
+            let cell = NonNull::new(*first)?;
+            *first = cell.as_ref().next;
+            Some(cell.cast())
+        }
+    }
+
+    /// As [`Self::try_cell`], but gets more memory if it must.
+    #[inline(always)]
+    pub(super) fn cell<T>(&mut self, bytes: usize) -> Allocated<NonNull<T>> {
+        match self.try_cell(bytes) {
+            Some(cell) => Ok(cell),
+            None => self.pages.allocate_slowly(bytes, self.memory).map(NonNull::cast),
+        }
+    }
+
+    /// [`Self::try_cell`] if `QUICK`, else [`Self::cell`]. Instruction handlers take the quick way, as it makes no call.
+    #[inline(always)]
+    pub(super) fn cell_if<const QUICK: bool, T>(&mut self, bytes: usize) -> Allocated<NonNull<T>> {
+        if QUICK { self.try_cell(bytes).ok_or(super::OutOfMemory) } else { self.cell(bytes) }
+    }
+}

@@ -1,0 +1,141 @@
+//! Shapes: the shared key lists of maps that are used as objects.
+//!
+//! Maps with the same keys in the same order have one shape. Each shape, and each struct type, has a *layout* number
+//! that the heap never gives out again, so an inline cache can remember one without keeping anything alive.
+
+use hashbrown::HashTable;
+
+use super::{Allocated, AllocatorRef, Gc, Heap, List, Managed, Marker, OutOfMemory, Static, Str, Value};
+
+/// The layout of an object that caches must pass over.
+pub const UNCACHED: u32 = 0;
+/// Shapes stop here and their maps become tables, which leaves the remaining numbers to struct types.
+const LAST_SHAPE_LAYOUT: u32 = u32::MAX / 2;
+
+pub struct Shape {
+    layout: u32,
+    /// Keeps alive the path by which maps get here.
+    parent: Option<Gc<Shape>>,
+    /// Strings that are no number's text.
+    keys: Option<List>,
+}
+
+static EMPTY: Static<Shape> = Static::new(Shape { layout: 1, parent: None, keys: None });
+
+impl Managed for Shape {
+    fn trace(&self, marker: &mut Marker) {
+        self.parent.into_iter().for_each(|parent| marker.mark(parent));
+        self.keys.into_iter().for_each(|keys| marker.mark(keys));
+    }
+}
+
+impl Shape {
+    /// A map with more keys is a table.
+    pub const MAX_KEYS: usize = 48;
+
+    #[inline(always)]
+    pub fn empty() -> Gc<Self> {
+        EMPTY.handle()
+    }
+
+    #[inline(always)]
+    pub fn layout(&self) -> u32 {
+        self.layout
+    }
+
+    #[inline(always)]
+    pub fn keys(&self) -> &[Value] {
+        // SAFETY: a shape's keys never change.
+        self.keys.map_or(&[], |keys| unsafe { keys.items() })
+    }
+}
+
+/// Adding `key` to a shape that lacks it, or removing it from one that has it, leads to `to`.
+struct Transition {
+    from: u32,
+    key: Str,
+    to: Gc<Shape>,
+}
+
+fn transition_hash(from: u32, key: Str) -> u64 {
+    (u64::from(from) << 32 | u64::from(key.hash())).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26)
+}
+
+pub struct Shapes {
+    /// Weak: an entry goes when its shape or key dies.
+    transitions: HashTable<Transition, AllocatorRef>,
+    next_layout: u32,
+}
+
+impl Shapes {
+    pub fn new(memory: AllocatorRef) -> Self {
+        super::key::seed();
+        Self { transitions: HashTable::new_in(memory), next_layout: 2 }
+    }
+
+    pub fn forget_unmarked(&mut self) {
+        self.transitions.retain(|entry| Value::from(entry.to).is_marked() && Value::from(entry.key).is_marked());
+    }
+
+    /// A layout number that is not `u32::MAX`, which is how an empty cache matches nothing.
+    pub fn new_layout(&mut self) -> Allocated<u32> {
+        let layout = self.next_layout;
+        self.next_layout = layout.checked_add(1).ok_or(OutOfMemory)?;
+        Ok(layout)
+    }
+
+    #[inline]
+    fn find(&self, from: Gc<Shape>, key: Str) -> Option<Gc<Shape>> {
+        let matches = |entry: &Transition| entry.from == from.layout && entry.key.same_name(key);
+        self.transitions.find(transition_hash(from.layout, key), matches).map(|entry| entry.to)
+    }
+
+    fn remember(&mut self, from: Gc<Shape>, key: Str, to: Gc<Shape>) -> Allocated<()> {
+        let hash = |entry: &Transition| transition_hash(entry.from, entry.key);
+        self.transitions.try_reserve(1, hash)?;
+        self.transitions.insert_unique(
+            transition_hash(from.layout, key),
+            Transition { from: from.layout, key, to },
+            hash,
+        );
+        Ok(())
+    }
+}
+
+impl Heap {
+    /// `shape` with `key`, which it lacks and which is no number's text, added last. `None` if that is no shape.
+    pub fn shape_with(&mut self, shape: Gc<Shape>, key: Str) -> Allocated<Option<Gc<Shape>>> {
+        if let Some(known) = self.shapes.find(shape, key) {
+            return Ok(Some(known));
+        }
+        if shape.keys().len() == Shape::MAX_KEYS || self.shapes.next_layout > LAST_SHAPE_LAYOUT {
+            return Ok(None);
+        }
+        let keys = List::with_capacity(self, shape.keys().len() + 1)?;
+        keys.assign(self, shape.keys())?;
+        keys.push(self, key.into())?;
+        let layout = self.shapes.new_layout()?;
+        let new = self.boxed(Shape { layout, parent: Some(shape), keys: Some(keys) })?;
+        self.shapes.remember(shape, key, new)?;
+        Ok(Some(new))
+    }
+
+    /// `shape` without its key at `index`. `None` if that is no shape.
+    pub fn shape_without(&mut self, shape: Gc<Shape>, index: usize) -> Allocated<Option<Gc<Shape>>> {
+        let keys = shape.get().keys();
+        if index + 1 == keys.len() {
+            return Ok(shape.parent);
+        }
+        let Some(removed) = keys[index].as_string() else { return Ok(None) };
+        if let Some(known) = self.shapes.find(shape, removed) {
+            return Ok(Some(known));
+        }
+        let mut new = Shape::empty();
+        for key in keys[..index].iter().chain(&keys[index + 1..]).filter_map(|key| key.as_string()) {
+            let Some(longer) = self.shape_with(new, key)? else { return Ok(None) };
+            new = longer;
+        }
+        self.shapes.remember(shape, removed, new)?;
+        Ok(Some(new))
+    }
+}

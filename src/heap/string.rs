@@ -1,0 +1,435 @@
+//! Immutable byte strings.
+//!
+//! Strings are not interned, except that those of at most one byte are static, so comparing with one is comparing
+//! bits. The bytes are always contiguous. Most strings hold them inline, with a NUL after them.
+//!
+//! So that `s = s + t` in a loop is not quadratic, a long string that is joined again moves to a *text*: a buffer with
+//! room at both ends. A string that reaches the edge of the used part can be extended in place, and the result shares
+//! the buffer. That overwrites the shorter string's NUL, which only a host would miss: see [`Str::c_pointer`].
+
+use std::hash::BuildHasher;
+use std::ptr::NonNull;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use super::object::{FIRST_OWN_FLAG, Header, Kind, OWNS, field};
+use super::{Allocated, AllocatorRef, Heap, Marker, OutOfMemory, number, utf8};
+
+/// The bytes are in a text, whose address follows the object.
+const SHARED: u8 = FIRST_OWN_FLAG;
+/// A long result of `+`, and so likely to be joined again.
+const JOINED: u8 = FIRST_OWN_FLAG << 1;
+/// On a text: a host has a pointer to its end, so the NUL there must stay.
+const SEALED: u8 = FIRST_OWN_FLAG;
+/// Below this, copying is cheaper than sharing.
+const LEAST_SHARED: usize = 256;
+
+/// Set in every hash, so that 0 can mean "not computed".
+const HASHED: u32 = 1 << 31;
+/// Set in the hash of a string that is the text of a number, and so the same map key.
+pub(super) const NUMERIC: u32 = 1 << 30;
+
+/// One seed for the process, as hosts can look keys up without a VM. Nothing a script sees depends on it.
+pub(super) static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+
+#[repr(C)]
+pub(super) struct StringObject {
+    header: Header,
+    len: u32,
+    /// Atomic because the static strings are shared between threads.
+    hash: AtomicU32,
+    chars: u32,
+    data: *const u8,
+}
+
+/// Followed by `capacity` bytes and room for a NUL.
+#[repr(C)]
+struct Text {
+    header: Header,
+    capacity: u32,
+    start: u32,
+    end: u32,
+    memory: AllocatorRef,
+}
+
+struct Tiny([StringObject; 257]);
+
+// SAFETY: only the hashes are ever written, and they are atomic.
+unsafe impl Sync for Tiny {}
+
+static TINY_BYTES: [[u8; 2]; 256] = {
+    let mut bytes = [[0; 2]; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        bytes[byte][0] = byte as u8;
+        byte += 1;
+    }
+    bytes
+};
+
+/// Each byte, then the empty string.
+static TINY: Tiny = {
+    const fn tiny(byte: usize, len: u32) -> StringObject {
+        let data = TINY_BYTES[byte].as_ptr();
+        StringObject { header: Header::permanent(Kind::String), len, hash: AtomicU32::new(0), chars: len, data }
+    }
+    let mut strings = [const { tiny(0, 0) }; 257];
+    let mut byte = 0;
+    while byte < 256 {
+        strings[byte] = tiny(byte, 1);
+        byte += 1;
+    }
+    Tiny(strings)
+};
+
+/// `==` is identity.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Str(pub(super) NonNull<StringObject>);
+
+pub(super) fn hash_bytes(bytes: &[u8]) -> u32 {
+    let numeric = if number::parse_key(bytes).is_some() { NUMERIC } else { 0 };
+    let mut hasher = HASHER.build_hasher();
+    std::hash::Hasher::write(&mut hasher, bytes);
+    std::hash::Hasher::finish(&hasher) as u32 & !NUMERIC | HASHED | numeric
+}
+
+/// Copies without a call of `memcpy` when there are few bytes, as there mostly are.
+#[inline(always)]
+unsafe fn copy(from: &[u8], to: *mut u8) {
+    #[inline(always)]
+    unsafe fn both_ends<T>(from: &[u8], to: *mut u8) {
+        let last = from.len() - size_of::<T>();
+        // SAFETY: the length is between one and two `T`s, so the two copies cover it and stay inside.
+        unsafe {
+            to.cast::<T>().write_unaligned(from.as_ptr().cast::<T>().read_unaligned());
+            to.add(last).cast::<T>().write_unaligned(from.as_ptr().add(last).cast::<T>().read_unaligned());
+        }
+    }
+    // SAFETY: the caller has room for `from` at `to`, apart from it.
+    unsafe {
+        match from.len() {
+            33.. => to.copy_from_nonoverlapping(from.as_ptr(), from.len()),
+            16.. => both_ends::<[u64; 2]>(from, to),
+            8.. => both_ends::<u64>(from, to),
+            4.. => both_ends::<u32>(from, to),
+            2.. => both_ends::<u16>(from, to),
+            1 => *to = from[0],
+            0 => {}
+        }
+    }
+}
+
+impl Str {
+    /// The C API gives lengths as `int`.
+    pub const MAX_BYTES: usize = i32::MAX as usize;
+
+    #[inline(always)]
+    pub fn empty() -> Self {
+        Self(NonNull::from(&TINY.0[256]))
+    }
+
+    #[inline(always)]
+    pub fn of_byte(byte: u8) -> Self {
+        Self(NonNull::from(&TINY.0[usize::from(byte)]))
+    }
+
+    pub const fn size(len: usize) -> usize {
+        size_of::<StringObject>() + len + 1
+    }
+
+    #[inline]
+    pub fn new(heap: &mut Heap, bytes: &[u8]) -> Allocated<Self> {
+        Self::with_chars(heap, bytes, utf8::count_chars(bytes))
+    }
+
+    /// As [`Self::new`], when the number of characters is known.
+    #[inline]
+    pub fn with_chars(heap: &mut Heap, bytes: &[u8], chars: usize) -> Allocated<Self> {
+        match *bytes {
+            [] => Ok(Self::empty()),
+            [byte] => Ok(Self::of_byte(byte)),
+            _ => {
+                let (string, data) = Self::inline(heap, bytes.len(), chars, 0)?;
+                // SAFETY: `data` is new and has this length.
+                unsafe { copy(bytes, data) };
+                Ok(string)
+            }
+        }
+    }
+
+    /// A string of `len` bytes, which start as zeros and are set by `fill`.
+    #[inline]
+    pub fn build(heap: &mut Heap, len: usize, fill: impl FnOnce(&mut [u8])) -> Allocated<Self> {
+        if len <= 1 {
+            let bytes = &mut [0][..len];
+            fill(bytes);
+            return Self::new(heap, bytes);
+        }
+        let (string, data) = Self::inline(heap, len, len, 0)?;
+        // SAFETY: `data` is new, has this length, and is zeroed before it is borrowed.
+        fill(unsafe {
+            data.write_bytes(0, len);
+            std::slice::from_raw_parts_mut(data, len)
+        });
+        field!(string.chars = utf8::count_chars(string.bytes()) as u32);
+        Ok(string)
+    }
+
+    /// A string whose bytes the caller must write.
+    #[inline(always)]
+    fn inline(heap: &mut Heap, len: usize, chars: usize, flags: u8) -> Allocated<(Self, *mut u8)> {
+        if len > Self::MAX_BYTES {
+            return Err(OutOfMemory);
+        }
+        let object = heap.cell::<StringObject>(Self::size(len))?;
+        // SAFETY: the cell is new, with room for the bytes and a NUL.
+        unsafe {
+            let data = object.add(1).cast::<u8>().as_ptr();
+            data.add(len).write(0);
+            Ok((Self::initialise(object, flags, data, len, chars), data))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn initialise(object: NonNull<StringObject>, flags: u8, data: *const u8, len: usize, chars: usize) -> Self {
+        let (header, hash) = (Header::new(Kind::String, flags), AtomicU32::new(0));
+        // SAFETY: the callers pass a new cell.
+        unsafe { object.write(StringObject { header, len: len as u32, hash, chars: chars as u32, data }) };
+        Self(object)
+    }
+
+    #[inline(always)]
+    pub fn bytes<'a>(self) -> &'a [u8] {
+        let data = field!(self.data);
+        // SAFETY: the string keeps its bytes alive, and they never change.
+        unsafe { std::slice::from_raw_parts(data, self.len()) }
+    }
+
+    /// For messages.
+    pub fn lossy<'a>(self) -> std::borrow::Cow<'a, str> {
+        String::from_utf8_lossy(self.bytes())
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        field!(self.len) as usize
+    }
+
+    #[inline(always)]
+    pub fn chars(self) -> usize {
+        field!(self.chars) as usize
+    }
+
+    /// Whether character indexes are byte indexes.
+    #[inline(always)]
+    pub fn is_narrow(self) -> bool {
+        self.chars() == self.len()
+    }
+
+    #[inline(always)]
+    fn hash_field<'a>(self) -> &'a AtomicU32 {
+        // SAFETY: the string is alive, and the field is only used atomically.
+        unsafe { &(*self.0.as_ptr()).hash }
+    }
+
+    /// The hash, or 0 if it has not been computed.
+    #[inline(always)]
+    pub(super) fn known_hash(self) -> u32 {
+        self.hash_field().load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub fn hash(self) -> u32 {
+        #[inline(never)]
+        fn compute(string: Str) -> u32 {
+            let hash = hash_bytes(string.bytes());
+            string.hash_field().store(hash, Relaxed);
+            hash
+        }
+        match self.known_hash() {
+            0 => compute(self),
+            hash => hash,
+        }
+    }
+
+    /// The hash that a string of these bytes would have.
+    pub fn hash_of(bytes: &[u8]) -> u32 {
+        hash_bytes(bytes)
+    }
+
+    /// Equal content, for strings that are likely to be one object or have been hashed.
+    #[inline]
+    pub fn same_name(self, other: Self) -> bool {
+        self == other || self.hash() == other.hash() && self.bytes() == other.bytes()
+    }
+
+    /// `self + right`, with the number of bytes copied.
+    #[inline(always)]
+    pub fn join(self, heap: &mut Heap, right: Self) -> Allocated<(Self, usize)> {
+        let (front, back) = (self.bytes(), right.bytes());
+        if front.is_empty() || back.is_empty() {
+            return Ok((if front.is_empty() { right } else { self }, 0));
+        }
+        let len = front.len() + back.len();
+        let chars = self.chars() + right.chars() - utf8::chars_lost_at_seam(front, back);
+        if len >= LEAST_SHARED {
+            return self.join_long(heap, right, chars);
+        }
+        Ok((Self::join_inline(heap, front, back, chars, 0)?, len))
+    }
+
+    #[inline(always)]
+    fn join_inline(heap: &mut Heap, front: &[u8], back: &[u8], chars: usize, flags: u8) -> Allocated<Self> {
+        let (string, data) = Self::inline(heap, front.len() + back.len(), chars, flags)?;
+        // SAFETY: `data` is new and has room for both.
+        unsafe {
+            copy(front, data);
+            copy(back, data.add(front.len()));
+        }
+        Ok(string)
+    }
+
+    #[inline(never)]
+    fn join_long(self, heap: &mut Heap, right: Self, chars: usize) -> Allocated<(Self, usize)> {
+        let (front, back) = (self.bytes(), right.bytes());
+        let len = front.len() + back.len();
+        if len > Self::MAX_BYTES {
+            return Err(OutOfMemory);
+        }
+        let appending = front.len() >= back.len();
+        let (base, added) = if appending { (self, back) } else { (right, front) };
+        let Some((text, at_start, at_end)) =
+            base.edges().filter(|&(_, start, end)| if appending { end } else { start })
+        else {
+            if field!(base.header.flags) & JOINED == 0 {
+                return Ok((Self::join_inline(heap, front, back, chars, JOINED)?, len));
+            }
+            let room = if appending { (0, len / 4) } else { (len / 4, 0) };
+            return Ok((Self::join_in_new_text(heap, front, back, chars, room)?, len));
+        };
+        // SAFETY: the string keeps its text alive.
+        let Text { header, capacity, start, end, .. } = unsafe { text.read() };
+        let (before, after) = (start as usize, (capacity - end) as usize);
+        let fits = if appending { header.flags & SEALED == 0 && added.len() <= after } else { added.len() <= before };
+        if !fits {
+            // Room at the other end is kept, so that a string which grows both ways is not copied each time.
+            let room = if appending {
+                (if at_start { before } else { 0 }, len)
+            } else {
+                (len, if at_end { after } else { 0 })
+            };
+            return Ok((Self::join_in_new_text(heap, front, back, chars, room)?, len));
+        }
+        let object = Self::sharing_cell(heap, text)?;
+        // SAFETY: the bytes go in the text's unused part, which no string covers.
+        unsafe {
+            let bytes = text.add(1).cast::<u8>().as_ptr();
+            let data = if appending {
+                copy(added, bytes.add(end as usize));
+                bytes.add(end as usize + added.len()).write(0);
+                (*text.as_ptr()).end += added.len() as u32;
+                front.as_ptr()
+            } else {
+                copy(added, bytes.add(before - added.len()));
+                (*text.as_ptr()).start -= added.len() as u32;
+                bytes.add(before - added.len())
+            };
+            Ok((Self::initialise(object, SHARED, data, len, chars), added.len()))
+        }
+    }
+
+    fn join_in_new_text(
+        heap: &mut Heap,
+        front: &[u8],
+        back: &[u8],
+        chars: usize,
+        room: (usize, usize),
+    ) -> Allocated<Self> {
+        let len = front.len() + back.len();
+        let capacity = len.saturating_add(room.0).saturating_add(room.1);
+        let roomy = (capacity <= u32::MAX as usize).then(|| heap.cell::<Text>(size_of::<Text>() + capacity + 1));
+        let Some(Ok(text)) = roomy else { return Self::join_inline(heap, front, back, chars, JOINED) };
+        let (start, end) = (room.0 as u32, (room.0 + len) as u32);
+        // SAFETY: the text is new, with room for its capacity and a NUL.
+        unsafe {
+            text.write(Text {
+                header: Header::new(Kind::Text, 0),
+                capacity: capacity as u32,
+                start,
+                end,
+                memory: heap.memory,
+            });
+            let data = text.add(1).cast::<u8>().as_ptr().add(room.0);
+            copy(front, data);
+            copy(back, data.add(front.len()));
+            data.add(len).write(0);
+            Ok(Self::initialise(Self::sharing_cell(heap, text)?, SHARED, data, len, chars))
+        }
+    }
+
+    fn sharing_cell(heap: &mut Heap, text: NonNull<Text>) -> Allocated<NonNull<StringObject>> {
+        let object = heap.cell::<StringObject>(size_of::<StringObject>() + size_of_val(&text))?;
+        // SAFETY: the cell is new, with room for the pointer.
+        unsafe { object.add(1).cast().write(text) };
+        Ok(object)
+    }
+
+    #[inline(always)]
+    fn text(self) -> Option<NonNull<Text>> {
+        // SAFETY: a shared string is followed by its text's address.
+        (field!(self.header.flags) & SHARED != 0).then(|| unsafe { self.0.add(1).cast().read() })
+    }
+
+    /// The text that the bytes are in, and whether they reach the start and the end of its used part.
+    fn edges(self) -> Option<(NonNull<Text>, bool, bool)> {
+        let text = self.text().filter(|_| field!(self.header.flags) & OWNS == 0)?;
+        // SAFETY: the string keeps its text alive, and its bytes are inside it.
+        let (offset, Text { start, end, .. }) =
+            unsafe { (self.bytes().as_ptr().offset_from_unsigned(text.add(1).cast().as_ptr()), text.read()) };
+        Some((text, offset == start as usize, offset + self.len() == end as usize))
+    }
+
+    /// The bytes with a NUL after them, at an address that stays the same while the string lives. It fails only if
+    /// the backend refuses the copy that a string needs once its text has grown past it.
+    #[inline]
+    pub fn c_pointer(self) -> Allocated<*const u8> {
+        if self.text().is_some() {
+            self.terminate()?;
+        }
+        Ok(field!(self.data))
+    }
+
+    #[cold]
+    fn terminate(self) -> Allocated<()> {
+        let Some((text, _, at_end)) = self.edges() else { return Ok(()) };
+        // SAFETY: the text is alive. It stays so after the copy, which keeps borrowed bytes valid.
+        unsafe {
+            if at_end {
+                (*text.as_ptr()).header.flags |= SEALED;
+                return Ok(());
+            }
+            let memory = text.as_ref().memory;
+            let _unlimited = memory.unlimited();
+            let own = memory.allocate(self.len() + 1)?.as_ptr();
+            copy(self.bytes(), own);
+            own.add(self.len()).write(0);
+            (*self.0.as_ptr()).data = own;
+            (*self.0.as_ptr()).header.flags |= OWNS;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn trace(self, marker: &mut Marker) -> usize {
+        if let Some(text) = self.text() {
+            marker.mark_object(text.cast());
+        }
+        32
+    }
+
+    pub(super) unsafe fn release(self, memory: AllocatorRef) {
+        let data = field!(self.data).cast_mut();
+        // SAFETY: a string owns only the copy that `terminate` made.
+        unsafe { memory.free(data, self.len() + 1) }
+    }
+}

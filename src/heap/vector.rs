@@ -1,0 +1,100 @@
+//! A vector on the counted allocator, with no operation that can abort.
+
+use std::ops::{Deref, DerefMut};
+
+use super::{Allocated, AllocatorRef, OutOfMemory};
+
+/// The collector does not look inside: values in one must be traced by its owner or not outlive a collection point.
+pub struct HeapVec<T>(allocator_api2::vec::Vec<T, AllocatorRef>);
+
+impl<T> HeapVec<T> {
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self(allocator_api2::vec::Vec::new_in(memory))
+    }
+
+    /// Makes room for `more` items.
+    #[inline]
+    pub fn reserve(&mut self, more: usize) -> Allocated<()> {
+        if self.0.capacity() - self.0.len() >= more { Ok(()) } else { self.grow(more) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow(&mut self, more: usize) -> Allocated<()> {
+        self.0.try_reserve(more).map_err(|_| OutOfMemory)
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: T) -> Allocated<()> {
+        self.reserve(1)?;
+        self.0.push(item);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn has_room(&self) -> bool {
+        self.0.len() != self.0.capacity()
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    #[inline]
+    pub fn truncate(&mut self, len: usize) {
+        self.0.truncate(len);
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Empties the vector and gives its storage back.
+    pub fn release(&mut self) {
+        *self = Self::new(*self.0.allocator());
+    }
+
+    pub fn remove(&mut self, index: usize) -> T {
+        self.0.remove(index)
+    }
+
+    pub fn retain(&mut self, keep: impl FnMut(&T) -> bool) {
+        self.0.retain(keep);
+    }
+}
+
+impl<T: Copy> HeapVec<T> {
+    #[inline]
+    pub fn extend_from_slice(&mut self, items: &[T]) -> Allocated<()> {
+        self.reserve(items.len())?;
+        // SAFETY: there is room, and `items` cannot be part of a vector that is borrowed mutably.
+        unsafe {
+            self.0.as_mut_ptr().add(self.0.len()).copy_from_nonoverlapping(items.as_ptr(), items.len());
+            self.0.set_len(self.0.len() + items.len());
+        }
+        Ok(())
+    }
+
+    pub fn resize(&mut self, len: usize, item: T) -> Allocated<()> {
+        self.reserve(len.saturating_sub(self.0.len()))?;
+        self.0.resize(len, item);
+        Ok(())
+    }
+}
+
+impl<T> Deref for HeapVec<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for HeapVec<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+}
