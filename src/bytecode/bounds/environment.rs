@@ -1,0 +1,134 @@
+//! What the analysis asks of the VM.
+
+use crate::bytecode::{FunctionId, Program};
+
+/// A function value or overload set, numbered as the environment likes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Handle(pub usize);
+
+pub trait Environment {
+    /// What a call of the global `name` reaches now. `None` if that is nothing, or depends on a variable.
+    fn callee(&self, name: &[u8], arguments: usize) -> Option<Handle>;
+
+    /// The functions that the global `name` stands for as a value. `None` if there are none, or it is a variable.
+    fn function(&self, name: &[u8]) -> Option<Handle>;
+
+    /// The functions that a call of `handle` chooses among.
+    fn overloads(&self, handle: Handle) -> Vec<Overload<'_>>;
+
+    /// The most that this adds to the bytes in use.
+    fn bytes(&self, allocation: Allocation) -> u64;
+
+    /// The length in bytes that no string exceeds, if the host has stated one.
+    fn longest_string(&self) -> Option<u64>;
+
+    fn hooks(&self) -> Hooks;
+}
+
+pub enum Overload<'a> {
+    Script { program: &'a Program, function: FunctionId, captures: Vec<Captured> },
+    Native(Native),
+}
+
+/// What a closure holds. A variable that can change is in a cell, and so is unknown.
+#[derive(Clone, Copy, Debug)]
+pub enum Captured {
+    Unknown,
+    Number(f64),
+    String { bytes: u64 },
+    Function(Handle),
+}
+
+#[derive(Clone, Debug)]
+pub struct Native {
+    pub name: String,
+    pub parameters: usize,
+    pub variadic: bool,
+    /// The positions of its `ref` and `slot` parameters.
+    pub by_reference: Vec<usize>,
+    /// The positions of its `val` and `clone` parameters.
+    pub by_copy: Vec<usize>,
+    pub model: Model,
+}
+
+/// The most that one call of the host's code takes.
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Price {
+    pub fuel: u64,
+    pub heap_bytes: u64,
+}
+
+/// What a native costs and gives.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Model {
+    /// A core native whose cost depends on its arguments, or which runs other code.
+    Varying,
+    /// A host's native with no stated cost.
+    Unstated,
+    Stated(Price),
+    /// A core native of fixed cost.
+    Fixed(Price, Gives),
+    /// `push`, whose heap is bounded only for a list that the call itself has made.
+    Push,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Gives {
+    Anything,
+    Number,
+    String {
+        bytes: u64,
+    },
+    /// Null or a boolean.
+    Simple,
+    Minimum,
+    Maximum,
+}
+
+/// Host code that an operator or a field access may run.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Hooks {
+    None,
+    /// None costs more than this.
+    Stated(Price),
+    Unstated,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Allocation {
+    List {
+        items: u64,
+    },
+    /// Growth of a list that was made with at most `made_with` items. It may be amortised over all such additions.
+    Append {
+        made_with: u64,
+        items: u64,
+    },
+    Map {
+        entries: u64,
+    },
+    /// As `Append`, for a map.
+    Insert {
+        made_with: u64,
+        entries: u64,
+    },
+    Struct {
+        fields: u64,
+    },
+    Closure {
+        captures: u64,
+    },
+    Dispatcher {
+        members: u64,
+    },
+    Cell,
+    Reference,
+    String {
+        bytes: u64,
+    },
+    /// Room for this many frames with this many registers in all.
+    Stack {
+        frames: u64,
+        registers: u64,
+    },
+}
