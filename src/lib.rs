@@ -2,3 +2,4 @@
 
 mod bytecode;
 mod heap;
+mod syntax;

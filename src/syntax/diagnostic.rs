@@ -1,0 +1,105 @@
+//! Compile errors: collected by offset, then given the file, line and column that the user wrote.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::ast::Span;
+use super::source::count_characters;
+use super::{Source, limits};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DiagnosticKind {
+    /// The text is not well formed.
+    Syntax,
+    /// The text is well formed but breaks a rule or a limit.
+    Compile,
+}
+
+/// One fault in a program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub kind: DiagnosticKind,
+    /// Without the location.
+    pub message: String,
+    pub file: Option<String>,
+    /// From 1.
+    pub line: u32,
+    /// From 1, in characters.
+    pub column: u32,
+    /// The characters to mark. It does not reach past the line, and is 0 at the end of the text.
+    pub length: u32,
+    /// The text ended too early: more input could mend it.
+    pub incomplete: bool,
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.file {
+            Some(file) => write!(f, "[{file}] line {}: {}", self.line, self.message),
+            None => write!(f, "[line {}]: {}", self.line, self.message),
+        }
+    }
+}
+
+struct Fault {
+    kind: DiagnosticKind,
+    message: String,
+    start: usize,
+    end: usize,
+    incomplete: bool,
+}
+
+/// The faults found so far in one text.
+#[derive(Default)]
+pub struct Faults(Vec<Fault>);
+
+impl Faults {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Whether further faults would be dropped.
+    pub fn is_full(&self) -> bool {
+        self.0.len() >= limits::FAULTS
+    }
+
+    /// Records a broken rule or limit.
+    #[cold]
+    pub fn compile(&mut self, span: Span, message: impl Into<String>) {
+        self.add(DiagnosticKind::Compile, span.range(), message.into(), false);
+    }
+
+    #[cold]
+    pub(super) fn syntax(&mut self, range: Range<usize>, message: impl Into<String>) {
+        self.add(DiagnosticKind::Syntax, range, message.into(), false);
+    }
+
+    /// Records that the text ended too early.
+    #[cold]
+    pub(super) fn incomplete(&mut self, range: Range<usize>, message: impl Into<String>) {
+        self.add(DiagnosticKind::Syntax, range, message.into(), true);
+    }
+
+    fn add(&mut self, kind: DiagnosticKind, Range { start, end }: Range<usize>, message: String, incomplete: bool) {
+        // A second fault at one place follows from the first.
+        if !self.is_full() && self.0.iter().all(|fault| fault.start != start) {
+            self.0.push(Fault { kind, message, start, end, incomplete });
+        }
+    }
+
+    /// The faults in the order of the text.
+    pub fn locate(mut self, source: &Source<'_>) -> Vec<Diagnostic> {
+        self.0.sort_by_key(|fault| fault.start);
+        let text = source.text();
+        let mut locator = source.locator();
+        let locate = |Fault { kind, message, start, end, incomplete }| {
+            let position = locator.locate(start as u32);
+            let marked = text[start..end].split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or_default();
+            // What a macro yields is not what stands at its position.
+            let length = if locator.is_verbatim() { count_characters(marked) } else { 1 };
+            let file = source.files()[position.file as usize].clone();
+            Diagnostic { kind, message, file, line: position.line, column: position.column, length, incomplete }
+        };
+        self.0.into_iter().map(locate).collect()
+    }
+}

@@ -1,0 +1,65 @@
+//! Turns a file, as an editor saved it, into UTF-8 with LF or CR LF line ends.
+
+use super::lexer::{Lexer, content_start, line_end};
+use super::literal::push_code_point;
+use super::token::{Flaw, Kind};
+use super::{Diagnostic, Faults, Source, Symbols};
+
+/// Decodes the content of a source file. Bytes that are not UTF-8 are a fault, except in a comment.
+pub fn decode(mut bytes: Vec<u8>, file: Option<&str>) -> Result<Source<'static>, Vec<Diagnostic>> {
+    if let Some(unit) = utf16_order(&bytes) {
+        bytes = from_utf16(&bytes, unit);
+    }
+    if !bytes.contains(&b'\n') {
+        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+    }
+    let source = Source::new(bytes, None, file)?;
+    if std::str::from_utf8(source.text()).is_ok() {
+        return Ok(source);
+    }
+    let faults = malformed_tokens(source.text());
+    if faults.is_empty() { Ok(source) } else { Err(faults.locate(&source)) }
+}
+
+/// Reads one unit of UTF-16.
+type ByteOrder = fn([u8; 2]) -> u16;
+
+/// Without a mark, UTF-16 shows by its first character: that is ASCII in every program, and never NUL.
+fn utf16_order(bytes: &[u8]) -> Option<ByteOrder> {
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Some(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
+/// A lone surrogate or an odd last byte becomes bytes that are not UTF-8, and is then treated as those are.
+fn from_utf16(bytes: &[u8], unit: ByteOrder) -> Vec<u8> {
+    let (pairs, odd) = bytes.as_chunks::<2>();
+    let mut text = Vec::with_capacity(pairs.len());
+    for decoded in char::decode_utf16(pairs.iter().map(|&pair| unit(pair))) {
+        push_code_point(decoded.map_or_else(|lone| u32::from(lone.unpaired_surrogate()), u32::from), &mut text);
+    }
+    text.extend(odd.iter().map(|_| 0xff));
+    text
+}
+
+fn malformed_tokens(text: &[u8]) -> Faults {
+    let mut faults = Faults::default();
+    let mut lexer = Lexer::new(text, Symbols::default());
+    if text[content_start(text)..].starts_with(b"#!") {
+        lexer.token.end = line_end(text, 0) as u32;
+        lexer.advance();
+    }
+    while lexer.token.kind != Kind::End && !faults.is_full() {
+        let token = lexer.token;
+        let in_comment = token.kind == Kind::Flaw && token.flaw == Flaw::OpenComment;
+        if !in_comment && let Err(error) = std::str::from_utf8(&text[token.range()]) {
+            let offset = token.start as usize + error.valid_up_to();
+            let message = format!("the byte 0x{:02X} is not UTF-8; save the file as UTF-8", text[offset]);
+            faults.syntax(offset..offset + 1, message);
+        }
+        lexer.advance();
+    }
+    faults
+}

@@ -1,0 +1,34 @@
+//! The limits on source text. Passing one is a compile error that names it.
+
+/// Bytes in one text, also after macros and modules are put in. Offsets and node numbers then fit in 30 bits.
+pub const SOURCE_BYTES: usize = 1 << 29;
+
+/// Parameters of a function, and written arguments of a call.
+pub const ARGUMENTS: usize = 255;
+
+/// Files in one unit.
+pub const FILES: usize = u16::MAX as usize;
+
+/// Faults that one compile reports. Later ones are seldom independent.
+pub const FAULTS: usize = 100;
+
+/// Macros being expanded at once.
+pub const MACRO_DEPTH: usize = 200;
+
+/// Tokens that macros may yield in one file.
+pub const MACRO_TOKENS: usize = 4_000_000;
+
+/// How deep syntax may nest, in the units below. The parser and the compiler recurse on nesting, and on nothing
+/// else, so this bounds their native stack.
+pub const NESTING: u32 = 2000;
+
+/// The cost of an expression inside brackets or another construct.
+pub const EXPRESSION_NESTING: u32 = 3;
+
+/// The cost of a statement inside another, or inside a function.
+pub const STATEMENT_NESTING: u32 = 3;
+
+/// The cost of an operand to the right of an operator.
+pub const OPERAND_NESTING: u32 = 2;
+
+pub const TOO_DEEP: &str = "the code is nested too deeply";

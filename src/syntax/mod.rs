@@ -1,0 +1,34 @@
+//! From bytes to a syntax tree.
+//!
+//! ```text
+//! file ─decode─► text ─preprocess─► text ─load_modules─► one text ─parse─► Ast
+//! ```
+//!
+//! Each stage but the last gives a [`Source`]: text, and a [`LineMap`] that leads from it back to what the user
+//! wrote. Any stage may be left out when it has nothing to do. Text is bytes, normally UTF-8.
+
+#![forbid(unsafe_code)]
+
+pub mod ast;
+mod diagnostic;
+mod encoding;
+mod files;
+mod lexer;
+pub mod limits;
+mod literal;
+mod loader;
+mod parser;
+mod path;
+mod preprocessor;
+mod source;
+mod symbol;
+mod token;
+
+pub use diagnostic::{Diagnostic, DiagnosticKind, Faults};
+pub use encoding::decode;
+pub use files::FileReader;
+pub use loader::{ModuleHost, Unit, load_modules};
+pub use parser::parse;
+pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
+pub use source::{LineMap, Locator, Position, Source};
+pub use symbol::{Symbol, Symbols};

@@ -1,0 +1,316 @@
+//! Variables, functions, types and imports.
+
+use std::collections::HashSet;
+
+use super::*;
+use crate::syntax::path::Private;
+
+impl Parser<'_> {
+    #[inline(never)]
+    pub(super) fn variables(&mut self) -> Parsed<()> {
+        self.advance();
+        loop {
+            let name = self.variable_name()?;
+            let decl = self.declare(self.scope, name, DeclKind::Variable { value: None, ready: self.next_expr() });
+            self.annotation(Kind::Colon)?;
+            let value = if self.accept(Kind::Equal) { Some(self.initialiser()?) } else { None };
+            self.ast[decl].kind = DeclKind::Variable { value, ready: self.next_expr() };
+            self.add_stmt(StmtKind::Var(decl), name.1);
+            if !self.accept(Kind::Comma) {
+                return self.end_of_statement();
+            }
+        }
+    }
+
+    #[inline]
+    fn variable_name(&mut self) -> Parsed<(Symbol, Span)> {
+        if self.at(Kind::PrivateName) && self.scope == ScopeId::GLOBAL {
+            return Ok((self.lexer.token.symbol(), self.advance()));
+        }
+        self.expect_name("the name of a variable")
+    }
+
+    /// Here `ref`, `val` and `clone` cover the whole expression.
+    #[inline]
+    fn initialiser(&mut self) -> Parsed<ExprId> {
+        let Some(prefix @ (Prefix::Ref | Prefix::Val | Prefix::Clone)) = self.prefix() else {
+            return self.expression();
+        };
+        let span = self.advance();
+        let operand = self.expression()?;
+        Ok(self.add_prefix(prefix, operand, span))
+    }
+
+    /// Skips a type, if `introducer` announces one.
+    #[inline]
+    fn annotation(&mut self, introducer: Kind) -> Parsed<()> {
+        if self.accept(introducer) { self.skip_type() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn skip_type(&mut self) -> Parsed<()> {
+        let (mut open, imports) = (0usize, self.ast.imports.len());
+        while self.accept(Kind::LeftBracket) {
+            open += 1;
+        }
+        if open > 0 && self.accept(Kind::RightBracket) {
+            open -= 1;
+        } else {
+            self.expect_name("a type")?;
+        }
+        for _ in 0..open {
+            if self.accept(Kind::Semicolon) {
+                self.expression()?;
+            }
+            self.expect(Kind::RightBracket, "']' in the type")?;
+            while self.at(Kind::LeftBracket) && self.next_kind() == Kind::RightBracket {
+                self.advance();
+                self.advance();
+            }
+        }
+        self.ast.imports.truncate(imports);
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn func_declaration(&mut self) -> Parsed<()> {
+        self.advance();
+        if self.at(Kind::PrivateName) && self.scope == ScopeId::GLOBAL {
+            return self.module();
+        }
+        let name = self.expect_name("the name of the function (a function without one needs parentheses here)")?;
+        let decl = self.declare(self.scope, name, DeclKind::Func(FuncId(self.ast.funcs.len() as u32)));
+        self.function(FuncKind::Declared(decl), name.1, Self::params_and_block).map(drop)
+    }
+
+    /// Runs `read` inside a new function and its scope.
+    #[inline(always)]
+    fn function(&mut self, kind: FuncKind, span: Span, read: impl FnOnce(&mut Self) -> Parsed<()>) -> Parsed<FuncId> {
+        let (outer, tail_calls) = (self.func, self.tail_calls);
+        let func = self.add_func(kind, span);
+        self.func = func;
+        let mark = self.open_scope();
+        let result = read(self);
+        self.close_scope(mark);
+        self.ast[func].end = self.previous;
+        (self.func, self.tail_calls) = (outer, tail_calls);
+        result.map(|()| func)
+    }
+
+    #[inline(always)]
+    fn params_and_block(&mut self) -> Parsed<()> {
+        self.parameters()?;
+        self.annotation(Kind::ThinArrow)?;
+        self.braced_items()
+    }
+
+    #[inline(never)]
+    pub(super) fn func_expression(&mut self) -> Parsed<ExprId> {
+        let span = self.advance();
+        let func = self.function(FuncKind::Expression, span, Self::params_and_block)?;
+        Ok(self.add_expr(ExprKind::Func(func), span))
+    }
+
+    /// Whether the current `(` starts parameters. With no comma operator, the first of them tells.
+    #[inline(never)]
+    pub(super) fn at_arrow(&mut self) -> bool {
+        let mut token = self.lexer.peek();
+        match token.kind {
+            Kind::RightParen | Kind::Ellipsis => return true,
+            Kind::Name => {}
+            _ => return false,
+        }
+        let qualified = token.symbol().is_contextual();
+        token = self.lexer.after(token);
+        if qualified && token.kind == Kind::Name {
+            token = self.lexer.after(token);
+        }
+        match token.kind {
+            Kind::Comma | Kind::Colon => true,
+            Kind::RightParen => self.lexer.after(token).kind == Kind::FatArrow,
+            _ => false,
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn arrow(&mut self) -> Parsed<ExprId> {
+        let span = self.span();
+        let func = self.function(FuncKind::Expression, span, |parser| {
+            parser.parameters()?;
+            parser.expect(Kind::FatArrow, "'=>' after the parameters")?;
+            if parser.at(Kind::LeftBrace) {
+                return parser.braced_items();
+            }
+            let (span, value) = (parser.span(), parser.expression()?);
+            parser.add_stmt(StmtKind::Return(Some(value), parser.tail_calls), span);
+            Ok(())
+        })?;
+        Ok(self.add_expr(ExprKind::Func(func), span))
+    }
+
+    #[inline(never)]
+    fn parameters(&mut self) -> Parsed<()> {
+        self.expect(Kind::LeftParen, "'(' before the parameters")?;
+        let (func, mut count) = (self.func, 0);
+        while !self.accept(Kind::RightParen) {
+            if self.ast[func].has_rest {
+                return Err(self.fail("the rest parameter must be the last"));
+            } else if count == limits::ARGUMENTS {
+                return Err(self.fail(&format!("a function takes at most {} parameters", limits::ARGUMENTS)));
+            }
+            count += 1;
+            let is_rest = self.accept(Kind::Ellipsis);
+            let qualifier = if is_rest { Qualifier::None } else { self.qualifier() };
+            let name = self.expect_name("the name of a parameter")?;
+            self.declare(self.scope, name, DeclKind::Parameter(qualifier));
+            if is_rest {
+                self.ast[func].has_rest = true;
+            } else {
+                self.ast[func].arity += 1;
+                self.annotation(Kind::Colon)?;
+            }
+            if !self.at(Kind::RightParen) {
+                self.expect(Kind::Comma, "',' or ')' after the parameter")?;
+            }
+        }
+        Ok(())
+    }
+
+    fn qualifier(&mut self) -> Qualifier {
+        if !self.at_contextual() {
+            return Qualifier::None;
+        }
+        let qualifier = match self.lexer.token.symbol() {
+            Symbol::REF => Qualifier::Ref,
+            Symbol::SLOT => Qualifier::Slot,
+            Symbol::VAL => Qualifier::Val,
+            Symbol::CLONE => Qualifier::Clone,
+            _ => Qualifier::TypeOf,
+        };
+        self.ast.uses_references |= matches!(qualifier, Qualifier::Ref | Qualifier::Slot);
+        self.advance();
+        qualifier
+    }
+
+    #[inline(never)]
+    pub(super) fn type_declaration(&mut self) -> Parsed<()> {
+        let is_enum = self.at(Kind::Enum);
+        self.advance();
+        let name = self.expect_name(if is_enum { "the name of the enum" } else { "the name of the struct" })?;
+        self.expect(Kind::LeftBrace, "'{'")?;
+        let (mut members, mut seen) = (Vec::new(), HashSet::new());
+        while !self.accept(Kind::RightBrace) {
+            let (member, span) = self.expect_name(if is_enum { "a variant or '}'" } else { "a field or '}'" })?;
+            if seen.insert(member) {
+                members.push(member);
+            } else {
+                let noun = if is_enum { "variant" } else { "field" };
+                self.report(span, &format!("duplicate {noun} '{}'", self.lexer.symbols.text(member)));
+            }
+            let separated = self.at(Kind::RightBrace)
+                || self.accept(Kind::Comma)
+                || !is_enum && (self.accept(Kind::Semicolon) || self.lexer.token.starts_line);
+            if !separated {
+                return Err(self.expected(if is_enum { "',' or '}'" } else { "';', ',', '}' or a line break" }));
+            }
+        }
+        let decl = self.declare(self.scope, name, DeclKind::Type(TypeDeclId(self.ast.types.len() as u32)));
+        let members = List::commit(&mut self.ast.members, &mut members, 0);
+        self.ast.types.push(TypeDecl { decl, is_enum, members });
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn at_import_from(&mut self) -> bool {
+        let name = self.lexer.peek();
+        name.kind == Kind::Name && (!name.starts_line || self.lexer.after(name).is_name(Symbol::FROM))
+    }
+
+    /// `import name from "path"` declares a function that returns the module's value.
+    #[inline(never)]
+    pub(super) fn import_from(&mut self) -> Parsed<()> {
+        self.advance();
+        let name = self.expect_name("a name")?;
+        if !self.lexer.token.is_name(Symbol::FROM) {
+            return Err(self.expected("'from'"));
+        }
+        self.advance();
+        if !matches!(self.kind(), Kind::String | Kind::PrivateName) {
+            return Err(self.expected("the module's path as a string literal"));
+        }
+        let decl = self.declare(self.file_scope, name, DeclKind::Func(FuncId(self.ast.funcs.len() as u32)));
+        self.function(FuncKind::Import(decl), name.1, |parser| {
+            let (path, span) = (parser.lexer.token.symbol(), parser.span());
+            let value = if parser.accept(Kind::String) {
+                let expr = parser.add_expr(ExprKind::NativeModule(path), span);
+                parser.ast.imports.push(ImportSite { kind: ImportKind::From, expr, span, path: Some((path, span)) });
+                expr
+            } else {
+                parser.loaded_import()?
+            };
+            parser.add_stmt(StmtKind::Return(Some(value), TailCalls::Off), span);
+            Ok(())
+        })?;
+        self.end_of_statement()
+    }
+
+    /// Notes a call of `import` or `load` that has just been read.
+    #[cold]
+    pub(super) fn note_import(&mut self, kind: ImportKind, expr: ExprId, arguments: List<ExprId>) {
+        let word = self.ast[expr].span;
+        let path = match self.ast[arguments] {
+            [only] => match self.ast[only] {
+                Expr { kind: ExprKind::String(path), span } => Some((path, span)),
+                _ => None,
+            },
+            _ => None,
+        };
+        if path.is_some() || kind == ImportKind::Import {
+            self.ast.imports.push(ImportSite { kind, expr, span: Span { end: self.previous.end, ..word }, path });
+        }
+    }
+
+    fn private_name(&mut self) -> Parsed<Private> {
+        Private::parse(&self.lexer.text[self.span().range()]).ok_or_else(|| self.fail("unknown directive"))
+    }
+
+    /// The body of a module, as the loader wraps it. It becomes a global variable that holds a function.
+    #[cold]
+    #[inline(never)]
+    fn module(&mut self) -> Parsed<()> {
+        let Private::Body(path) = self.private_name()? else { return Err(self.expected("the name of the function")) };
+        let (kind, name) = (FuncKind::Module(self.lexer.symbols.intern(&path)), self.variable_name()?);
+        let func = self.function(kind, name.1, |parser| {
+            parser.file_scope = parser.scope;
+            parser.params_and_block()
+        });
+        self.file_scope = ScopeId::GLOBAL;
+        let value = Some(self.add_expr(ExprKind::Func(func?), name.1));
+        let decl = self.declare(self.scope, name, DeclKind::Variable { value, ready: self.next_expr() });
+        self.add_stmt(StmtKind::Var(decl), name.1);
+        Ok(())
+    }
+
+    /// What the loader has put in place of an import.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn loaded_import(&mut self) -> Parsed<ExprId> {
+        let (private, symbol, span) = (self.private_name()?, self.lexer.token.symbol(), self.advance());
+        let kind = match private {
+            Private::Value => ExprKind::Group(self.add_name(symbol, Role::Value, span)),
+            Private::Body(_) => {
+                self.expect(Kind::LeftParen, "'('")?;
+                self.expect(Kind::RightParen, "')'")?;
+                ExprKind::Call(self.add_name(symbol, Role::Callee(Some(0)), span), List::EMPTY)
+            }
+            Private::Native => {
+                self.expect(Kind::LeftParen, "'('")?;
+                let name = self.lexer.token.symbol();
+                self.expect(Kind::String, "the name of a native module")?;
+                self.expect(Kind::RightParen, "')'")?;
+                ExprKind::NativeModule(name)
+            }
+        };
+        Ok(self.add_expr(kind, span))
+    }
+}

@@ -1,0 +1,304 @@
+//! Blocks and statements. Each function leaves what it has read in `Parser::stmts`.
+
+use super::*;
+
+impl Parser<'_> {
+    /// Reads up to a `}` or the end of the text.
+    pub(super) fn items(&mut self) {
+        while !matches!(self.kind(), Kind::RightBrace | Kind::End) {
+            self.recovering(Self::item);
+        }
+    }
+
+    #[inline(always)]
+    fn recovering(&mut self, read: impl FnOnce(&mut Self) -> Parsed<()>) {
+        let (start, nesting, operands) = (self.lexer.token.start, self.nesting, self.operands.len());
+        if read(self).is_err() {
+            self.nesting = nesting;
+            self.operands.truncate(operands);
+            self.recover(start);
+        }
+    }
+
+    #[inline(always)]
+    fn item(&mut self) -> Parsed<()> {
+        match self.kind() {
+            Kind::Var => self.variables(),
+            Kind::Func => self.func_declaration(),
+            Kind::Struct | Kind::Enum => self.type_declaration(),
+            _ if self.label_or_semicolon() => {
+                let scope = self.scope;
+                self.ast[scope].has_labels |= self.lexer.text[self.previous.start as usize] == b':';
+                Ok(())
+            }
+            _ => self.statement(),
+        }
+    }
+
+    #[inline(never)]
+    fn label_or_semicolon(&mut self) -> bool {
+        let token = self.lexer.token;
+        // The bytes after the name settle most cases without reading a token.
+        let may_be_label = token.kind == Kind::Name
+            && matches!(self.lexer.text[token.end as usize..].trim_ascii_start(), [b':' | b'/', ..]);
+        if may_be_label && self.next_kind() == Kind::Colon {
+            self.add_stmt(StmtKind::Label(token.symbol()), token.span());
+            self.advance();
+            return self.accept(Kind::Colon);
+        }
+        self.accept(Kind::Semicolon)
+    }
+
+    /// Reads the braces and items of the scope that is open.
+    #[inline]
+    pub(super) fn braced_items(&mut self) -> Parsed<()> {
+        self.expect(Kind::LeftBrace, "'{'")?;
+        self.descend(limits::STATEMENT_NESTING)?;
+        self.items();
+        self.nesting -= limits::STATEMENT_NESTING;
+        self.expect(Kind::RightBrace, "'}'")
+    }
+
+    /// Leaves one statement at most.
+    fn statement(&mut self) -> Parsed<()> {
+        match self.kind() {
+            Kind::LeftBrace => self.block(),
+            Kind::If => self.if_statement(),
+            Kind::While => self.while_loop(),
+            Kind::Do => self.do_loop(),
+            Kind::For => self.for_loop(),
+            Kind::Switch => self.switch(),
+            Kind::Return => self.return_statement(),
+            Kind::Break | Kind::Continue | Kind::Goto => self.jump(),
+            Kind::At => self.directive(),
+            Kind::Var | Kind::Func | Kind::Struct | Kind::Enum => {
+                Err(self.fail("a declaration cannot be the body of an if, a loop or a case: put braces around it"))
+            }
+            Kind::Name if self.lexer.token.symbol() == Symbol::IMPORT && self.at_import_from() => self.import_from(),
+            _ => self.expression_statement(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn end_of_statement(&mut self) -> Parsed<()> {
+        if self.accept(Kind::Semicolon) || self.lexer.token.starts_line || self.kind().ends_statement() {
+            Ok(())
+        } else {
+            Err(self.expected("';' or a line break after the statement"))
+        }
+    }
+
+    #[inline(never)]
+    fn expression_statement(&mut self) -> Parsed<()> {
+        let span = self.span();
+        let value = self.expression()?;
+        self.add_stmt(StmtKind::Expr(value, self.tail_calls), span);
+        self.end_of_statement()
+    }
+
+    #[inline(never)]
+    fn block(&mut self) -> Parsed<()> {
+        let (span, mark) = (self.span(), self.open_scope());
+        let result = self.braced_items();
+        let scope = self.close_scope(mark);
+        self.add_stmt(StmtKind::Block(scope), span);
+        result
+    }
+
+    /// Reads the statement that another controls, and moves it into the tree.
+    fn body(&mut self) -> Parsed<StmtId> {
+        let first = self.stmts.len();
+        let cost = if self.at(Kind::LeftBrace) { limits::OPERAND_NESTING } else { limits::STATEMENT_NESTING };
+        self.descend(cost)?;
+        self.statement()?;
+        self.nesting -= cost;
+        if self.stmts.len() == first {
+            self.add_stmt(StmtKind::Empty, self.previous);
+        }
+        Ok(self.commit_last_stmt())
+    }
+
+    fn commit_last_stmt(&mut self) -> StmtId {
+        self.ast.stmts.extend(self.stmts.pop());
+        StmtId(self.ast.stmts.len() as u32 - 1)
+    }
+
+    fn parenthesized(&mut self) -> Parsed<ExprId> {
+        self.expect(Kind::LeftParen, "'('")?;
+        let value = self.expression()?;
+        self.expect(Kind::RightParen, "')'")?;
+        Ok(value)
+    }
+
+    #[inline(never)]
+    fn if_statement(&mut self) -> Parsed<()> {
+        let first = self.stmts.len();
+        let mut otherwise = None;
+        loop {
+            let span = self.advance();
+            let condition = self.parenthesized()?;
+            let then = self.body()?;
+            self.add_stmt(StmtKind::If { condition, then, otherwise: None }, span);
+            if !self.accept(Kind::Else) {
+                break;
+            } else if !self.at(Kind::If) {
+                otherwise = Some(self.body()?);
+                break;
+            }
+        }
+        self.link_arms(first, otherwise);
+        Ok(())
+    }
+
+    /// Makes each `if` from `first` on the `else` of the one before.
+    #[inline(never)]
+    fn link_arms(&mut self, first: usize, mut rest: Option<StmtId>) {
+        for index in (first..self.stmts.len()).rev() {
+            self.stmts[index].end = self.next_expr();
+            if let StmtKind::If { otherwise, .. } = &mut self.stmts[index].kind {
+                *otherwise = rest;
+            }
+            if index > first {
+                rest = Some(self.commit_last_stmt());
+            }
+        }
+    }
+
+    fn entry_by_condition(&self, start: ExprId) -> LoopEntry {
+        LoopEntry::Condition(u8::try_from(self.next_expr().0 - start.0).unwrap_or(u8::MAX))
+    }
+
+    #[inline(never)]
+    fn while_loop(&mut self) -> Parsed<()> {
+        let (span, start) = (self.advance(), self.next_expr());
+        let condition = Some(self.parenthesized()?);
+        let entry = self.entry_by_condition(start);
+        let body = self.body()?;
+        self.add_stmt(StmtKind::Loop { condition, step: None, body, entry }, span);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn do_loop(&mut self) -> Parsed<()> {
+        let span = self.advance();
+        let body = self.body()?;
+        self.expect(Kind::While, "'while' after the body of 'do'")?;
+        let condition = Some(self.parenthesized()?);
+        self.accept(Kind::Semicolon);
+        self.add_stmt(StmtKind::Loop { condition, step: None, body, entry: LoopEntry::Body }, span);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn for_loop(&mut self) -> Parsed<()> {
+        let (span, mark) = (self.advance(), self.open_scope());
+        let result = self.for_header().and_then(|(condition, step, entry)| {
+            let body = self.body()?;
+            self.add_stmt(StmtKind::Loop { condition, step, body, entry }, span);
+            Ok(())
+        });
+        let scope = self.close_scope(mark);
+        self.add_stmt(StmtKind::Block(scope), span);
+        result
+    }
+
+    #[inline(never)]
+    fn for_header(&mut self) -> Parsed<(Option<ExprId>, Option<ExprId>, LoopEntry)> {
+        self.expect(Kind::LeftParen, "'(' after 'for'")?;
+        let span = self.span();
+        if self.at(Kind::Var) {
+            self.variables()?;
+        } else if let Some(value) = self.clause(Kind::Semicolon, "';'")? {
+            self.add_stmt(StmtKind::Expr(value, self.tail_calls), span);
+        }
+        let start = self.next_expr();
+        let condition = self.clause(Kind::Semicolon, "';' after the condition")?;
+        let entry = self.entry_by_condition(start);
+        Ok((condition, self.clause(Kind::RightParen, "')'")?, entry))
+    }
+
+    fn clause(&mut self, end: Kind, wanted: &'static str) -> Parsed<Option<ExprId>> {
+        let value = if self.at(end) { None } else { Some(self.expression()?) };
+        self.expect(end, wanted)?;
+        Ok(value)
+    }
+
+    #[inline(never)]
+    fn switch(&mut self) -> Parsed<()> {
+        let span = self.advance();
+        let subject = self.parenthesized()?;
+        self.expect(Kind::LeftBrace, "'{'")?;
+        if !matches!(self.kind(), Kind::Case | Kind::Default | Kind::RightBrace) {
+            return Err(self.expected("'case' or 'default'"));
+        }
+        self.descend(limits::STATEMENT_NESTING + limits::OPERAND_NESTING)?;
+        let first = self.stmts.len();
+        let mut has_default = false;
+        while !matches!(self.kind(), Kind::RightBrace | Kind::End) {
+            self.recovering(|parser| match parser.kind() {
+                Kind::Case | Kind::Default => parser.case(&mut has_default),
+                _ if parser.label_or_semicolon() => Ok(()),
+                _ => parser.statement(),
+            });
+        }
+        self.nesting -= limits::STATEMENT_NESTING + limits::OPERAND_NESTING;
+        let body = List::commit(&mut self.ast.stmts, &mut self.stmts, first);
+        self.add_stmt(StmtKind::Switch(subject, body), span);
+        self.expect(Kind::RightBrace, "'}'")
+    }
+
+    #[inline(never)]
+    fn case(&mut self, has_default: &mut bool) -> Parsed<()> {
+        let (is_case, span) = (self.at(Kind::Case), self.advance());
+        if is_case {
+            let value = self.expression()?;
+            self.add_stmt(StmtKind::Case(value), span);
+        } else if std::mem::replace(has_default, true) {
+            self.report(span, "this switch already has a default");
+        } else {
+            self.add_stmt(StmtKind::Default, span);
+        }
+        self.expect(Kind::Colon, "':'")
+    }
+
+    #[inline(never)]
+    fn return_statement(&mut self) -> Parsed<()> {
+        let span = self.advance();
+        let bare = match self.kind() {
+            _ if self.lexer.token.starts_line => true,
+            Kind::Func | Kind::LeftBrace => false,
+            kind => kind == Kind::Semicolon || kind.ends_statement(),
+        };
+        let value = if bare { None } else { Some(self.expression()?) };
+        self.add_stmt(StmtKind::Return(value, self.tail_calls), span);
+        self.end_of_statement()
+    }
+
+    #[inline(never)]
+    fn jump(&mut self) -> Parsed<()> {
+        let kind = match (self.kind(), self.advance()) {
+            (Kind::Break, _) => StmtKind::Break,
+            (Kind::Continue, _) => StmtKind::Continue,
+            _ => StmtKind::Goto(self.expect_name("a label after 'goto'")?.0),
+        };
+        self.add_stmt(kind, self.previous);
+        self.end_of_statement()
+    }
+
+    #[inline(never)]
+    fn directive(&mut self) -> Parsed<()> {
+        self.advance();
+        if &self.lexer.text[self.span().range()] != b"tco" {
+            return Err(self.expected("'tco', the only directive, after '@'"));
+        }
+        self.advance();
+        self.tail_calls = match &self.lexer.text[self.span().range()] {
+            b"off" => TailCalls::Off,
+            b"safe" => TailCalls::Safe,
+            b"smart" | b"aggressive" => TailCalls::Aggressive,
+            _ => return Err(self.expected("safe, smart, aggressive or off after the directive @tco")),
+        };
+        self.advance();
+        Ok(())
+    }
+}

@@ -1,0 +1,240 @@
+//! Text together with the way back to what the user wrote.
+//!
+//! A [`LineMap`] cuts a text into pieces. A piece never holds more than one line, and is either copied from a file,
+//! so that each byte is one column further, or generated, so that all of it has one position. Pieces are cut after
+//! characters of several bytes. So finding a position never reads the text, and code after a macro keeps its column.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::lexer::content_start;
+use super::{Diagnostic, DiagnosticKind, limits};
+
+/// A place in what the user wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// An index into [`Source::files`].
+    pub file: u32,
+    /// From 1.
+    pub line: u32,
+    /// From 1, in characters.
+    pub column: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Piece {
+    start: u32,
+    line: u32,
+    column: u32,
+    file: u16,
+    verbatim: bool,
+}
+
+impl Piece {
+    #[inline]
+    fn column_at(&self, offset: u32) -> u32 {
+        self.column + if self.verbatim { offset.saturating_sub(self.start) } else { 0 }
+    }
+}
+
+/// Leads from generated text to the original files and lines. The default is empty, and stands for no map.
+#[derive(Clone, Debug, Default)]
+pub struct LineMap {
+    /// `None` is a text that was given no name.
+    files: Vec<Option<String>>,
+    pieces: Vec<Piece>,
+    /// The length of the text that the map was made for.
+    length: usize,
+}
+
+impl LineMap {
+    /// The map of a text that is as the user wrote it.
+    fn identity(text: &[u8]) -> LineMap {
+        let mut pieces = Vec::with_capacity(text.len() / 24 + 1);
+        let ascii = text.is_ascii();
+        let mut piece = Piece { start: content_start(text) as u32, line: 1, column: 1, file: 0, verbatim: true };
+        for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
+            pieces.push(piece);
+            if !ascii {
+                cut_after_wide_characters(&text[..end], piece, &mut pieces);
+            }
+            piece.start = end as u32 + 1;
+            piece.line += 1;
+        }
+        LineMap { files: vec![None], pieces, length: text.len() }
+    }
+
+    fn piece_at(&self, offset: u32) -> usize {
+        self.pieces.partition_point(|piece| piece.start <= offset).saturating_sub(1)
+    }
+}
+
+fn cut_after_wide_characters(text: &[u8], mut piece: Piece, pieces: &mut Vec<Piece>) {
+    let mut rest = &text[piece.start as usize..];
+    while let Some(narrow) = rest.iter().position(|byte| !byte.is_ascii()) {
+        let length = narrow + rest[narrow..].iter().take_while(|byte| !byte.is_ascii()).count();
+        piece.start += length as u32;
+        piece.column += narrow as u32 + count_characters(&rest[narrow..length]);
+        pieces.push(piece);
+        rest = &rest[length..];
+    }
+}
+
+/// A byte that is not UTF-8 counts as one character.
+pub(super) fn count_characters(text: &[u8]) -> u32 {
+    text.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum::<usize>() as u32
+}
+
+/// A text and its map.
+#[derive(Clone, Debug)]
+pub struct Source<'a> {
+    text: Cow<'a, [u8]>,
+    map: LineMap,
+}
+
+impl<'a> Source<'a> {
+    /// Pairs `text` with the map that was made for it. With no map, an empty one or one of another text, lines are
+    /// the text's own. `file` names whatever the map does not. Fails only if the text is too long.
+    pub fn new(
+        text: impl Into<Cow<'a, [u8]>>,
+        map: Option<&LineMap>,
+        file: Option<&str>,
+    ) -> Result<Self, Vec<Diagnostic>> {
+        let text = text.into();
+        if text.len() > limits::SOURCE_BYTES {
+            return Err(too_long(file));
+        }
+        let fitting = map.filter(|map| !map.pieces.is_empty() && map.length == text.len());
+        let mut map = fitting.map_or_else(|| LineMap::identity(&text), LineMap::clone);
+        for name in map.files.iter_mut().filter(|name| name.is_none()) {
+            *name = file.map(str::to_owned);
+        }
+        Ok(Source { text, map })
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    /// The files that the text came from, the entry file first. There is at least one.
+    pub fn files(&self) -> &[Option<String>] {
+        &self.map.files
+    }
+
+    pub fn into_parts(self) -> (Vec<u8>, LineMap) {
+        (self.text.into_owned(), self.map)
+    }
+
+    pub fn locator(&self) -> Locator<'_> {
+        Locator { map: &self.map, index: 0, piece: self.map.pieces[0], length: 0 }
+    }
+}
+
+pub(super) fn too_long(file: Option<&str>) -> Vec<Diagnostic> {
+    vec![Diagnostic {
+        kind: DiagnosticKind::Compile,
+        message: format!("the source is too long: the limit is {} MiB", limits::SOURCE_BYTES >> 20),
+        file: file.map(str::to_owned),
+        line: 1,
+        column: 1,
+        length: 0,
+        incomplete: false,
+    }]
+}
+
+/// Finds positions. It is fastest when each offset is near the one before.
+pub struct Locator<'a> {
+    map: &'a LineMap,
+    index: usize,
+    piece: Piece,
+    length: u32,
+}
+
+impl Locator<'_> {
+    #[inline]
+    pub fn locate(&mut self, offset: u32) -> Position {
+        if offset.wrapping_sub(self.piece.start) >= self.length {
+            self.seek(offset);
+        }
+        Position { file: u32::from(self.piece.file), line: self.piece.line, column: self.piece.column_at(offset) }
+    }
+
+    /// Whether the text last located is as the user wrote it.
+    pub fn is_verbatim(&self) -> bool {
+        self.piece.verbatim
+    }
+
+    #[inline(never)]
+    fn seek(&mut self, offset: u32) {
+        let pieces = &self.map.pieces;
+        let start = |index: usize| pieces.get(index).map_or(u32::MAX, |piece| piece.start);
+        let near = (self.index..self.index + 3).find(|&index| start(index) <= offset && offset < start(index + 1));
+        self.index = near.unwrap_or_else(|| self.map.piece_at(offset));
+        self.piece = pieces[self.index];
+        self.length = start(self.index + 1) - self.piece.start;
+    }
+}
+
+/// Makes a text out of parts of others, and its map out of theirs.
+pub(super) struct Builder {
+    text: Vec<u8>,
+    pieces: Vec<Piece>,
+    files: Vec<Option<String>>,
+}
+
+impl Builder {
+    /// `files` are those that the positions given later refer to.
+    pub fn new(files: Vec<Option<String>>) -> Self {
+        let first = Piece { start: 0, line: 1, column: 1, file: 0, verbatim: false };
+        Builder { text: Vec::new(), pieces: vec![first], files }
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    pub fn is_too_long(&self) -> bool {
+        self.text.len() > limits::SOURCE_BYTES
+    }
+
+    /// Appends a part of `source`, whose files are numbered from `first_file` here. Even an empty part sets the
+    /// position of the end.
+    pub fn copy(&mut self, source: &Source<'_>, range: Range<usize>, first_file: u16) {
+        if self.is_too_long() {
+            return;
+        }
+        let (from, base) = (range.start as u32, self.text.len() as u32);
+        let pieces = &source.map.pieces[source.map.piece_at(from)..];
+        for piece in pieces.iter().take_while(|piece| piece.start as usize <= range.end) {
+            let offset = piece.start.max(from);
+            let (start, column, file) = (base + (offset - from), piece.column_at(offset), piece.file + first_file);
+            self.cut(Piece { start, column, file, ..*piece });
+        }
+        self.text.extend_from_slice(&source.text[range]);
+    }
+
+    /// Gives `position` to all that is written from now until the next copy.
+    pub fn blame(&mut self, position: Position) {
+        let Position { file, line, column } = position;
+        self.cut(Piece { start: self.text.len() as u32, line, column, file: file as u16, verbatim: false });
+    }
+
+    pub fn write(&mut self, text: &[u8]) {
+        if !self.is_too_long() {
+            self.text.extend_from_slice(text);
+        }
+    }
+
+    fn cut(&mut self, piece: Piece) {
+        self.pieces.pop_if(|last| last.start == piece.start);
+        self.pieces.push(piece);
+    }
+
+    pub fn finish(self) -> Result<Source<'static>, Vec<Diagnostic>> {
+        if self.is_too_long() {
+            return Err(too_long(self.files[0].as_deref()));
+        }
+        let map = LineMap { files: self.files, pieces: self.pieces, length: self.text.len() };
+        Ok(Source { text: Cow::Owned(self.text), map })
+    }
+}
