@@ -127,6 +127,8 @@ pub struct Ast {
     pub(super) members: Vec<Symbol>,
     /// The imports that the module loader has not replaced.
     pub imports: Vec<ImportSite>,
+    /// The value of each `return` and arrow, with its function.
+    pub returns: Vec<(FuncId, ExprId)>,
     /// Whether `ref` or `slot` occurs as a keyword.
     pub uses_references: bool,
 }
@@ -144,6 +146,11 @@ impl Ast {
     /// What `scope` declares, in the order of the text.
     pub fn declarations(&self, scope: ScopeId) -> impl Iterator<Item = DeclId> + '_ {
         std::iter::successors(self[scope].first_decl, |&decl| self[decl].next)
+    }
+
+    /// Whether `callee` is a name that applies an operator when called, unless it is declared.
+    pub fn may_be_operator(&self, callee: ExprId) -> bool {
+        matches!(self[callee].kind, ExprKind::Name(name) if self[name].symbol.is_callable_operator())
     }
 
     /// Whether the module loader made up this name.
@@ -332,7 +339,7 @@ pub struct Scope {
     pub body: List<Stmt>,
     /// Whether a label is among the statements of `body`, so that they may be skipped or repeated.
     pub has_labels: bool,
-    pub(super) first_decl: Option<DeclId>,
+    pub first_decl: Option<DeclId>,
     pub(super) last_decl: Option<DeclId>,
 }
 
@@ -342,7 +349,7 @@ pub struct Decl {
     pub name: Symbol,
     pub span: Span,
     pub scope: ScopeId,
-    pub(super) next: Option<DeclId>,
+    pub next: Option<DeclId>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -377,6 +384,8 @@ pub struct Func {
     pub has_rest: bool,
     /// Its own text names `pushPrompt`, so its frame may own a prompt.
     pub pushes_prompt: bool,
+    /// Its parameters could not be parsed.
+    pub is_damaged: bool,
     /// Its name, or else its first token.
     pub span: Span,
     /// Its last token.

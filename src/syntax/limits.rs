@@ -31,4 +31,7 @@ pub const STATEMENT_NESTING: u32 = 3;
 /// The cost of an operand to the right of an operator.
 pub const OPERAND_NESTING: u32 = 2;
 
+/// How deep the compiler recurses, in expressions and statements.
+pub const COMPILER_NESTING: u32 = 1000;
+
 pub const TOO_DEEP: &str = "the code is nested too deeply";

@@ -10,10 +10,10 @@ pub struct Symbol(pub(super) u32);
 
 /// The reserved words in the order of their token kinds, then the other words that the front end looks for.
 #[rustfmt::skip]
-const KNOWN: [&str; 31] = [
+const KNOWN: [&str; 32] = [
     "and", "break", "case", "continue", "default", "do", "else", "enum", "for", "goto", "if", "or", "return", "struct",
     "switch", "var", "while", "func", "false", "null", "true",
-    "ref", "val", "clone", "slot", "typeof", "import", "load", "from", "pushPrompt", "defined",
+    "ref", "val", "clone", "slot", "typeof", "import", "load", "from", "pushPrompt", "defined", "<module>",
 ];
 
 impl Symbol {
@@ -27,6 +27,8 @@ impl Symbol {
     pub(super) const FROM: Symbol = Symbol(28);
     pub(super) const PUSH_PROMPT: Symbol = Symbol(29);
     pub(super) const DEFINED: Symbol = Symbol(30);
+    /// What traces call the body of a module.
+    pub const MODULE: Symbol = Symbol(31);
 
     #[inline]
     pub fn index(self) -> usize {

@@ -142,7 +142,7 @@ impl Parser<'_> {
                 return parser.braced_items();
             }
             let (span, value) = (parser.span(), parser.expression()?);
-            parser.add_stmt(StmtKind::Return(Some(value), parser.tail_calls), span);
+            parser.add_return(Some(value), span);
             Ok(())
         })?;
         Ok(self.add_expr(ExprKind::Func(func), span))
@@ -150,8 +150,9 @@ impl Parser<'_> {
 
     #[inline(never)]
     fn parameters(&mut self) -> Parsed<()> {
-        self.expect(Kind::LeftParen, "'(' before the parameters")?;
         let (func, mut count) = (self.func, 0);
+        self.ast[func].is_damaged = true;
+        self.expect(Kind::LeftParen, "'(' before the parameters")?;
         while !self.accept(Kind::RightParen) {
             if self.ast[func].has_rest {
                 return Err(self.fail("the rest parameter must be the last"));
@@ -173,6 +174,7 @@ impl Parser<'_> {
                 self.expect(Kind::Comma, "',' or ')' after the parameter")?;
             }
         }
+        self.ast[func].is_damaged = false;
         Ok(())
     }
 
@@ -248,7 +250,7 @@ impl Parser<'_> {
             } else {
                 parser.loaded_import()?
             };
-            parser.add_stmt(StmtKind::Return(Some(value), TailCalls::Off), span);
+            parser.add_return(Some(value), span);
             Ok(())
         })?;
         self.end_of_statement()

@@ -364,9 +364,7 @@ impl Parser<'_> {
     #[cold]
     #[inline(never)]
     fn check_argument(&mut self, callee: ExprId) {
-        let may_be_operator =
-            matches!(self.ast[callee].kind, ExprKind::Name(name) if self.ast[name].symbol.is_callable_operator());
-        if !may_be_operator && matches!(self.lexer.token.symbol(), Symbol::REF | Symbol::VAL) {
+        if !self.ast.may_be_operator(callee) && matches!(self.lexer.token.symbol(), Symbol::REF | Symbol::VAL) {
             self.report(self.span(), QUALIFIED_ARGUMENT);
         }
     }

@@ -264,10 +264,24 @@ impl Parser<'_> {
         self.stmts.push(Stmt { kind, span, end: self.next_expr() });
     }
 
+    fn add_return(&mut self, value: Option<ExprId>, span: Span) {
+        self.ast.returns.extend(value.map(|value| (self.func, value)));
+        self.add_stmt(StmtKind::Return(value, self.tail_calls), span);
+    }
+
     /// Starts a function, whose scope must be opened next.
     fn add_func(&mut self, kind: FuncKind, span: Span) -> FuncId {
         let scope = ScopeId(self.ast.scopes.len() as u32);
-        self.ast.funcs.push(Func { kind, scope, arity: 0, has_rest: false, pushes_prompt: false, span, end: span });
+        self.ast.funcs.push(Func {
+            kind,
+            scope,
+            arity: 0,
+            has_rest: false,
+            pushes_prompt: false,
+            is_damaged: false,
+            span,
+            end: span,
+        });
         FuncId(self.ast.funcs.len() as u32 - 1)
     }
 

@@ -270,7 +270,7 @@ impl Parser<'_> {
             kind => kind == Kind::Semicolon || kind.ends_statement(),
         };
         let value = if bare { None } else { Some(self.expression()?) };
-        self.add_stmt(StmtKind::Return(value, self.tail_calls), span);
+        self.add_return(value, span);
         self.end_of_statement()
     }
 

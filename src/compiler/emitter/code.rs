@@ -1,0 +1,168 @@
+//! The instructions of the function being compiled, with their positions and jump targets.
+
+use crate::bytecode::*;
+use crate::syntax::Locator;
+use crate::syntax::ast::Span;
+
+/// A place to jump to. Until the function is finished, jumps name labels and not instructions.
+#[derive(Clone, Copy)]
+pub struct Label(pub Target);
+
+#[derive(Clone, Copy, Default)]
+struct LabelState {
+    position: Target,
+    used: bool,
+}
+
+pub struct Code<'a> {
+    /// Its tables are reused for every function.
+    function: Function,
+    /// Whether the next instruction can run. If not, it is dropped.
+    pub reachable: bool,
+    labels: Vec<LabelState>,
+    /// The position of the label bound last.
+    last_bound: Option<Target>,
+    jumps: Vec<Target>,
+    /// Finds positions, with the string of each file; absent without line information.
+    origins: Option<(Locator<'a>, Vec<Option<StringId>>)>,
+    position: Position,
+}
+
+fn append<T: Copy>(pool: &mut Vec<T>, entries: &[T]) -> Run {
+    pool.extend_from_slice(entries);
+    Run { start: (pool.len() - entries.len()) as u32, len: entries.len() as u32 }
+}
+
+/// Leaves `table` empty, with its capacity.
+fn take_exact<T: Copy>(table: &mut Vec<T>) -> Vec<T> {
+    let exact = table.to_vec();
+    table.clear();
+    exact
+}
+
+impl<'a> Code<'a> {
+    pub fn new(origins: Option<(Locator<'a>, Vec<Option<StringId>>)>) -> Self {
+        Code {
+            function: Function::default(),
+            reachable: true,
+            labels: Vec::new(),
+            last_bound: None,
+            jumps: Vec::new(),
+            origins,
+            position: Position::default(),
+        }
+    }
+
+    /// Sets the position of the instructions that follow.
+    #[inline]
+    pub fn at(&mut self, span: Span) {
+        if let Some((locator, files)) = &mut self.origins {
+            let found = locator.locate(span.start);
+            let length = if locator.is_verbatim() { span.end - span.start } else { 1 };
+            self.position =
+                Position { file: files[found.file as usize], line: found.line, column: found.column, length };
+        }
+    }
+
+    pub fn emit(&mut self, instruction: Instruction) {
+        if self.reachable {
+            self.function.code.push(instruction);
+            if self.origins.is_some() {
+                self.function.positions.push(self.position);
+            }
+            self.reachable = instruction.falls_through();
+        }
+    }
+
+    /// Emits an instruction that can fail.
+    pub fn emit_at(&mut self, span: Span, instruction: Instruction) {
+        self.at(span);
+        self.emit(instruction);
+    }
+
+    pub fn label(&mut self) -> Label {
+        self.labels.push(LabelState::default());
+        Label(self.labels.len() as Target - 1)
+    }
+
+    /// Emits the jump that `make` builds around the target.
+    #[inline]
+    pub fn jump_with(&mut self, label: Label, make: impl FnOnce(Target) -> Instruction) {
+        if self.reachable {
+            self.labels[label.0 as usize].used = true;
+            self.jumps.push(self.function.code.len() as Target);
+            self.emit(make(label.0));
+        }
+    }
+
+    pub fn jump(&mut self, label: Label) {
+        self.jump_with(label, |target| Instruction::Jump { target });
+    }
+
+    /// Puts `label` before the next instruction.
+    pub fn bind(&mut self, label: Label) {
+        let code = &mut self.function.code;
+        let is_needless = matches!(code.last(), Some(&Instruction::Jump { target }) if target == label.0);
+        if is_needless && self.last_bound != Some(code.len() as Target) {
+            code.pop();
+            self.function.positions.pop();
+            self.jumps.pop();
+        }
+        let state = &mut self.labels[label.0 as usize];
+        state.position = code.len() as Target;
+        self.last_bound = Some(state.position);
+        self.reachable |= state.used;
+    }
+
+    pub fn operands(&mut self, operands: &[Operand]) -> Run {
+        append(&mut self.function.operands, operands)
+    }
+
+    pub fn captures(&mut self, captures: &[Capture]) -> Run {
+        append(&mut self.function.captures, captures)
+    }
+
+    pub fn arguments(&mut self, arguments: &[Argument]) -> Run {
+        append(&mut self.function.arguments, arguments)
+    }
+
+    pub fn place(&mut self, place: Place) -> PlaceId {
+        append(&mut self.function.places, &[place]).start
+    }
+
+    pub fn call(&mut self, site: CallSite) -> CallId {
+        append(&mut self.function.calls, &[site]).start
+    }
+
+    /// Gives the tables of the function, and makes ready for the next.
+    pub fn finish(&mut self) -> Function {
+        let function = &mut self.function;
+        // Last first, so that a forward jump finds the jumps after it already resolved.
+        while let Some(from) = self.jumps.pop() {
+            let mut jump = function.code[from as usize];
+            if let Some(target) = jump.target_mut() {
+                *target = self.labels[*target as usize].position;
+                // A backward jump is charged for, so none is skipped or made.
+                if *target > from
+                    && let Instruction::Jump { target: next } = function.code[*target as usize]
+                    && next > *target
+                {
+                    *target = next;
+                }
+            }
+            function.code[from as usize] = jump;
+        }
+        self.labels.clear();
+        (self.reachable, self.last_bound) = (true, None);
+        Function {
+            code: take_exact(&mut function.code),
+            positions: take_exact(&mut function.positions),
+            operands: take_exact(&mut function.operands),
+            captures: take_exact(&mut function.captures),
+            places: take_exact(&mut function.places),
+            calls: take_exact(&mut function.calls),
+            arguments: take_exact(&mut function.arguments),
+            ..Function::default()
+        }
+    }
+}

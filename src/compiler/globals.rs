@@ -1,0 +1,114 @@
+//! The global scope: what the unit declares at its top level, and what the environment has.
+
+use std::ops::Range;
+
+use super::variables::{Known, choose};
+use super::{Environment, Signature};
+use crate::syntax::Symbol;
+use crate::syntax::ast::{Ast, FuncId};
+
+/// Everything that goes by one name.
+#[derive(Default)]
+pub struct GlobalName {
+    pub is_variable: bool,
+    /// The unit's own.
+    pub funcs: Vec<FuncId>,
+    /// The signatures of earlier units' functions, and of natives.
+    functions: Range<u32>,
+    natives: Range<u32>,
+    /// The function of an `import name from` in the entry file, and the hidden global that holds it.
+    pub import: Option<(FuncId, Symbol)>,
+    /// Its functions may be called where the callee is not known.
+    pub escapes: bool,
+}
+
+impl GlobalName {
+    pub fn has_functions(&self) -> bool {
+        !self.funcs.is_empty() || !self.functions.is_empty()
+    }
+
+    pub fn has_natives(&self) -> bool {
+        !self.natives.is_empty()
+    }
+}
+
+/// What a call of a global name reaches.
+pub enum Reached {
+    Function(Known),
+    Native(Known),
+    /// A variable, or nothing that exists yet.
+    Unknown,
+}
+
+#[derive(Default)]
+pub struct Globals {
+    /// By symbol: an index into `names`, from 1.
+    indices: Vec<u32>,
+    names: Vec<GlobalName>,
+    signatures: Vec<Signature>,
+}
+
+impl Globals {
+    pub fn get(&self, name: Symbol) -> Option<&GlobalName> {
+        self.names.get((*self.indices.get(name.index())? as usize).checked_sub(1)?)
+    }
+
+    /// Asks the environment the first time.
+    #[inline]
+    pub fn entry(&mut self, name: Symbol, ast: &Ast, environment: &dyn Environment) -> &mut GlobalName {
+        if self.get(name).is_none() {
+            self.add(name, ast, environment);
+        }
+        &mut self.names[self.indices[name.index()] as usize - 1]
+    }
+
+    fn add(&mut self, name: Symbol, ast: &Ast, environment: &dyn Environment) {
+        let global = environment.global(&ast.symbols.text(name));
+        let [functions, natives] = [global.functions, global.natives].map(|signatures| {
+            let start = self.signatures.len() as u32;
+            self.signatures.extend(signatures);
+            start..self.signatures.len() as u32
+        });
+        self.names.push(GlobalName { is_variable: global.is_variable, functions, natives, ..GlobalName::default() });
+        self.indices.resize(ast.symbols.count(), 0);
+        self.indices[name.index()] = self.names.len() as u32;
+    }
+
+    pub fn signature(&self, index: u32) -> &Signature {
+        &self.signatures[index as usize]
+    }
+
+    /// Whether `name` stands for functions alone, and so is no place.
+    pub fn is_function(&self, name: Symbol) -> bool {
+        self.get(name).is_some_and(|global| !global.is_variable && (global.has_functions() || global.has_natives()))
+    }
+
+    /// `count` is `None` if there is a spread.
+    pub fn reach(&self, ast: &Ast, name: Symbol, count: Option<u8>) -> Reached {
+        let Some(global) = self.get(name) else { return Reached::Unknown };
+        let shape = |known| match known {
+            Known::Func(func) => (ast[func].arity.into(), ast[func].has_rest),
+            Known::External(index) => (self.signature(index).parameters.len(), self.signature(index).has_rest),
+            Known::Unknown => (0, false),
+        };
+        // The unit's own come first, since they replace earlier ones of the same arity.
+        let own = global.funcs.iter().map(|&func| Known::Func(func));
+        if let Some(function) = pick(own.chain(global.functions.clone().map(Known::External)), count, shape) {
+            return Reached::Function(function);
+        }
+        let native = pick(global.natives.clone().map(Known::External), count, shape);
+        native.filter(|_| !global.is_variable).map_or(Reached::Unknown, Reached::Native)
+    }
+}
+
+/// With a spread any set is taken, but the member is known only if there is just one.
+fn pick(
+    mut members: impl Iterator<Item = Known> + Clone,
+    count: Option<u8>,
+    shape: impl Fn(Known) -> (usize, bool),
+) -> Option<Known> {
+    match count {
+        Some(count) => choose(members, count, shape),
+        None => members.next().map(|first| if members.next().is_none() { first } else { Known::Unknown }),
+    }
+}

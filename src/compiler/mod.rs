@@ -1,0 +1,126 @@
+//! From text to portable bytecode.
+//!
+//! ```text
+//! parse ─► resolve names ─► find what calls and references can do to variables ─► fold ─► emit each function
+//! ```
+//!
+//! The passes before emission are loops over the tables of the tree. They settle how each variable is stored and
+//! what each function captures, so the emitter can take one function at a time, in any order. Every pass runs even
+//! after a fault, to find the others. The compiler never sees a VM: an [`Environment`] describes what exists.
+
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod emitter;
+mod folding;
+mod globals;
+mod hoisting;
+mod pool;
+mod references;
+mod resolver;
+mod types;
+mod variables;
+
+use crate::bytecode::{Passing, Program, TypeKind};
+use crate::syntax::ast::{Ast, ExprKind, ImportKind};
+use crate::syntax::{Diagnostic, Faults, Macros, Source, parse, preprocess_if_needed};
+
+/// What exists before the program runs. Each question is asked at most once for a name that the program uses.
+pub trait Environment {
+    fn global(&self, name: &str) -> Global;
+
+    /// The latest struct or enum of this name that an earlier program declared at its top level.
+    fn global_type(&self, name: &str) -> Option<GlobalType>;
+
+    /// Whether the host has registered a native module as `name`, which can be imported without the module loader.
+    fn has_native_module(&self, name: &str) -> bool;
+}
+
+/// Everything that goes by one name in the global scope and among the natives.
+#[derive(Clone, Debug, Default)]
+pub struct Global {
+    pub is_variable: bool,
+    /// Declared by earlier programs.
+    pub functions: Vec<Signature>,
+    pub natives: Vec<Signature>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Signature {
+    /// The fixed parameters.
+    pub parameters: Vec<Passing>,
+    pub has_rest: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct GlobalType {
+    pub kind: TypeKind,
+    /// Fields or variants.
+    pub members: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Record where each instruction came from.
+    pub line_info: bool,
+    /// If the script ends in an expression statement, it returns that value.
+    pub value_of_last_expression: bool,
+    /// `import name from` declares a global function, which the next input of a REPL can see.
+    pub lasting_imports: bool,
+    /// Fold constants, capture by value and invert loops. No result depends on it.
+    pub optimise: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options { line_info: true, value_of_last_expression: false, lasting_imports: false, optimise: true }
+    }
+}
+
+/// Compiles `source`, preprocessed or not. Modules in files must have been joined to it by the module loader.
+pub fn compile(
+    source: Source<'_>,
+    environment: &dyn Environment,
+    options: &Options,
+) -> Result<Program, Vec<Diagnostic>> {
+    let source = preprocess_if_needed(source, &mut Macros::default())?;
+    let (mut ast, mut faults) = parse(source.text());
+    let damaged = !faults.is_empty();
+    bind_imports(&mut ast, environment, &mut faults);
+    let mut analysis = resolver::resolve(&mut ast, &source, environment, options, &mut faults);
+    arguments::analyse(&ast, &mut analysis);
+    if options.optimise {
+        folding::fold(&mut ast, &analysis);
+    }
+    let program = emitter::emit(&ast, &analysis, &source, options, damaged, &mut faults);
+    if !faults.is_empty() {
+        return Err(faults.locate(&source));
+    }
+    debug_assert_eq!(crate::bytecode::verify(&program).err().map(|error| error.to_string()), None);
+    Ok(program)
+}
+
+/// An import that the loader has not replaced can only name a registered native module.
+fn bind_imports(ast: &mut Ast, environment: &dyn Environment, faults: &mut Faults) {
+    for site in std::mem::take(&mut ast.imports) {
+        if site.kind.word().is_some_and(|word| environment.global(word).exists()) {
+            continue;
+        }
+        match site.path.map(|(path, _)| (path, ast.symbols.text(path))) {
+            None => faults.compile(site.span, ImportKind::NOT_LITERAL),
+            Some((path, name)) if environment.has_native_module(&name) => {
+                ast[site.expr].kind = ExprKind::NativeModule(path);
+            }
+            Some((_, name)) => {
+                faults
+                    .compile(site.span, format!("module not found: \"{name}\" (files are not loaded for this source)"));
+            }
+        }
+    }
+}
+
+impl Global {
+    fn exists(&self) -> bool {
+        self.is_variable || !self.functions.is_empty() || !self.natives.is_empty()
+    }
+}

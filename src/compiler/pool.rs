@@ -1,0 +1,64 @@
+//! The program's strings and constants, each stored once.
+
+use hashbrown::HashMap;
+
+use crate::bytecode::{Constant, ConstantId, Operand, StringId, Strings};
+use crate::syntax::{Symbol, Symbols};
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    string: Option<StringId>,
+    constant: Option<ConstantId>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Key {
+    Null,
+    Bool(bool),
+    Number(u64),
+    String(StringId),
+    Variant(u32, u32),
+}
+
+pub struct Pool<'a> {
+    symbols: &'a Symbols,
+    /// By symbol.
+    entries: Vec<Entry>,
+    known: HashMap<Key, ConstantId>,
+    pub strings: Strings,
+    pub constants: Vec<Constant>,
+}
+
+impl<'a> Pool<'a> {
+    pub fn new(symbols: &'a Symbols) -> Self {
+        let entries = vec![Entry::default(); symbols.count()];
+        Pool { symbols, entries, known: HashMap::new(), strings: Strings::default(), constants: Vec::new() }
+    }
+
+    #[inline]
+    pub fn string(&mut self, symbol: Symbol) -> StringId {
+        *self.entries[symbol.index()].string.get_or_insert_with(|| self.strings.push(self.symbols.bytes(symbol)))
+    }
+
+    pub fn string_constant(&mut self, symbol: Symbol) -> Operand {
+        let string = self.string(symbol);
+        Operand::constant(*self.entries[symbol.index()].constant.get_or_insert_with(|| {
+            self.constants.push(Constant::String(string));
+            self.constants.len() as ConstantId - 1
+        }))
+    }
+
+    pub fn constant(&mut self, constant: Constant) -> Operand {
+        let key = match constant {
+            Constant::Null => Key::Null,
+            Constant::Bool(value) => Key::Bool(value),
+            Constant::Number(value) => Key::Number(value.to_bits()),
+            Constant::String(string) => Key::String(string),
+            Constant::Variant { ty, index } => Key::Variant(ty, index),
+        };
+        Operand::constant(*self.known.entry(key).or_insert_with(|| {
+            self.constants.push(constant);
+            self.constants.len() as ConstantId - 1
+        }))
+    }
+}

@@ -1,0 +1,260 @@
+//! What the passes before emission find out.
+
+use std::ops::Range;
+
+use super::globals::Globals;
+use super::types::Types;
+use crate::bytecode::{Passed, Passing, TypeId};
+use crate::syntax::Symbol;
+use crate::syntax::ast::*;
+
+/// A variable has the number of its declaration. Dispatchers are numbered after those.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VariableId(pub u32);
+
+impl VariableId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl From<DeclId> for VariableId {
+    fn from(decl: DeclId) -> Self {
+        VariableId(decl.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// A `var`, with its initialiser.
+    Value(Option<ExprId>),
+    Parameter(Qualifier),
+    Func(FuncId),
+    /// An overload set as a value: an index into [`Analysis::dispatchers`].
+    Dispatcher(u32),
+}
+
+/// A local variable, parameter or function.
+#[derive(Clone, Copy, Debug)]
+pub struct Variable {
+    pub content: Content,
+    pub scope: ScopeId,
+    /// An inner function uses it.
+    pub captured: bool,
+    /// It may change after it is initialised, by assignment or because its declaration runs again.
+    pub assigned: bool,
+    /// It may be used before it is initialised.
+    pub early: bool,
+    /// It is passed to a callee outside this unit that may take it by `ref` or `slot`.
+    pub lent: bool,
+    /// A reference may name it.
+    pub addressed: bool,
+    /// It may hold a reference.
+    pub alias: bool,
+    /// It may be bound. A `ref` parameter then needs a cell of its own around the caller's reference.
+    pub rebound: bool,
+    /// A function that may be called where the callee is not known.
+    pub escapes: bool,
+}
+
+impl Variable {
+    pub fn new(content: Content, scope: ScopeId) -> Self {
+        Variable {
+            content,
+            scope,
+            captured: false,
+            assigned: false,
+            early: false,
+            lent: false,
+            addressed: false,
+            alias: false,
+            rebound: false,
+            escapes: false,
+        }
+    }
+
+    /// Whether it is a `ref` or `slot` parameter, whose register starts with a reference.
+    pub fn is_indirect(&self) -> bool {
+        matches!(self.content, Content::Parameter(Qualifier::Ref | Qualifier::Slot))
+    }
+
+    pub fn is_function(&self) -> bool {
+        matches!(self.content, Content::Func(_) | Content::Dispatcher(_))
+    }
+
+    /// Whether it has one value for as long as it can be seen.
+    pub fn is_fixed(&self) -> bool {
+        !(self.assigned | self.early | self.lent | self.addressed | self.alias | self.is_indirect())
+    }
+
+    /// Whether its register holds a reference to it, and not its value.
+    pub fn is_boxed(&self) -> bool {
+        self.addressed | self.alias | self.is_indirect() | (self.captured & !self.is_fixed())
+    }
+
+    /// The literal that it always holds, if there is one.
+    pub fn constant(&self, ast: &Ast) -> Option<ExprId> {
+        match self.content {
+            Content::Value(Some(value)) if self.is_fixed() && ast[value].kind.is_literal() => Some(value),
+            _ => None,
+        }
+    }
+}
+
+/// What one use of a name stands for.
+#[derive(Clone, Copy, Debug)]
+pub enum Meaning {
+    Local(VariableId),
+    Global(Symbol),
+    /// An index into [`Analysis::lookups`].
+    Call(u32),
+    Struct(TypeId),
+    Enum(TypeId),
+    /// `val`, `clone` or `typeof` in the form of a call.
+    Operator(Prefix),
+    /// The name in a struct literal, which is no struct.
+    NoStruct,
+}
+
+/// How a call by name finds its callee.
+#[derive(Clone, Debug)]
+pub struct Lookup {
+    /// Variables to try first, in [`Analysis::candidates`].
+    pub candidates: Range<u32>,
+    pub fallback: Fallback,
+    pub callee: Known,
+    /// The name resolves to `func` declarations, perhaps behind variables.
+    pub declared: bool,
+    /// One of those is the calling function.
+    pub recursive: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Fallback {
+    Local(VariableId),
+    /// `settled` if no argument could change what is found, or make finding it fail.
+    Global {
+        name: Symbol,
+        passed: Passed,
+        settled: bool,
+    },
+}
+
+/// What is known of the function that a call reaches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Known {
+    Func(FuncId),
+    /// A native or a function of another unit: an index into the signatures of [`Globals`].
+    External(u32),
+    Unknown,
+}
+
+/// A function or dispatcher to make before the first statement of its scope that ends after `needed`.
+#[derive(Clone, Copy, Debug)]
+pub struct Hoisted {
+    pub variable: VariableId,
+    pub needed: ExprId,
+}
+
+#[derive(Default)]
+pub struct Analysis {
+    pub variables: Vec<Variable>,
+    /// By use of a name.
+    pub meanings: Vec<Meaning>,
+    /// By use of a name: the next use after it that may change the same variable.
+    pub next_changes: Vec<ExprId>,
+    pub lookups: Vec<Lookup>,
+    pub candidates: Vec<VariableId>,
+    pub dispatchers: Vec<Vec<VariableId>>,
+    /// By function, a range of `captured`: the variables of outer functions that it or its inner functions use.
+    pub captures: Vec<Range<u32>>,
+    pub captured: Vec<VariableId>,
+    /// By scope, a range of `hoisted`, in the order in which they are to be made.
+    pub hoisting: Vec<Range<u32>>,
+    pub hoisted: Vec<Hoisted>,
+    /// By expression: it may yield a reference. Empty if the unit uses none.
+    pub yielding: Vec<bool>,
+    pub globals: Globals,
+    pub types: Types,
+}
+
+pub fn rows<'a, T>(table: &'a [T], range: &Range<u32>) -> &'a [T] {
+    &table[range.start as usize..range.end as usize]
+}
+
+/// Later than every expression.
+pub const NEVER: ExprId = ExprId(u32::MAX);
+
+impl Analysis {
+    #[inline]
+    pub fn variable(&self, id: VariableId) -> &Variable {
+        &self.variables[id.index()]
+    }
+
+    /// What `expr` stands for, if it is a bare name.
+    #[inline]
+    pub fn meaning(&self, ast: &Ast, expr: ExprId) -> Option<Meaning> {
+        match ast[expr].kind {
+            ExprKind::Name(name) => Some(self.meanings[name.index()]),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn yields_reference(&self, expr: ExprId) -> bool {
+        self.yielding.get(expr.index()) == Some(&true)
+    }
+
+    /// `None` if the call of `callee` makes a struct or applies an operator.
+    pub fn known_callee(&self, ast: &Ast, callee: ExprId) -> Option<Known> {
+        match self.meaning(ast, callee) {
+            Some(Meaning::Call(lookup)) => Some(self.lookups[lookup as usize].callee),
+            Some(_) => None,
+            None => Some(Known::Unknown),
+        }
+    }
+
+    /// How `callee` takes the argument at `position`; `None` if that is not known.
+    pub fn passing(&self, ast: &Ast, callee: Known, position: usize) -> Option<Passing> {
+        let passing = match callee {
+            Known::Func(_) if !ast.uses_references => None,
+            Known::Func(func) => parameters(ast, func).nth(position),
+            Known::External(signature) => self.globals.signature(signature).parameters.get(position).copied(),
+            Known::Unknown => return None,
+        };
+        Some(passing.unwrap_or(Passing::Value))
+    }
+}
+
+/// The fixed parameters of `func`.
+pub fn parameters(ast: &Ast, func: FuncId) -> impl Iterator<Item = Passing> {
+    ast.declarations(ast[func].scope).take(ast[func].arity.into()).map(|decl| match ast[decl].kind {
+        DeclKind::Parameter(Qualifier::Ref) => Passing::Ref,
+        DeclKind::Parameter(Qualifier::Slot) => Passing::Slot,
+        _ => Passing::Value,
+    })
+}
+
+/// The member of an overload set that takes `count` arguments. `shape` gives a member's arity and whether it has a
+/// rest parameter.
+pub fn choose<T: Copy>(
+    mut members: impl Iterator<Item = T> + Clone,
+    count: u8,
+    shape: impl Fn(T) -> (usize, bool),
+) -> Option<T> {
+    let exact = members.clone().find(|&member| shape(member) == (count.into(), false));
+    exact.or_else(|| members.find(|&member| shape(member).1).filter(|&member| shape(member).0 <= count.into()))
+}
+
+/// The path of the module whose top level `scope` is.
+pub fn module_of(ast: &Ast, scope: ScopeId) -> Option<Symbol> {
+    match ast[ast[scope].func] {
+        Func { kind: FuncKind::Module(path), scope: outermost, .. } if outermost == scope => Some(path),
+        _ => None,
+    }
+}
+
+/// A number and its noun, for a message.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
