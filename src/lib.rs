@@ -5,3 +5,4 @@ mod compiler;
 mod heap;
 mod spelling;
 mod syntax;
+mod vm;

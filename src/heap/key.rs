@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::string::{HASHER, NUMERIC};
+use super::string::{HASHER, LABORIOUS};
 use super::{Allocated, Heap, Str, Value, number};
 
 /// A copy of the hasher's randomness that is cheap to read. It is set before the first heap exists.
@@ -47,7 +47,7 @@ impl Key {
     #[inline]
     pub fn of_string(string: Str) -> Self {
         let hash = string.hash();
-        let number = if hash & NUMERIC == 0 { None } else { number::parse_key(string.bytes()) };
+        let number = if hash & LABORIOUS == 0 { None } else { number::parse_key(string.bytes()) };
         number.map_or(Self { value: string.into(), hash }, Self::of_number)
     }
 

@@ -26,8 +26,8 @@ const LEAST_SHARED: usize = 256;
 
 /// Set in every hash, so that 0 can mean "not computed".
 const HASHED: u32 = 1 << 31;
-/// Set in the hash of a string that is the text of a number, and so the same map key.
-pub(super) const NUMERIC: u32 = 1 << 30;
+/// Set in the hash of a string that takes more work as a key: a long one, or one that is a number's text.
+pub(super) const LABORIOUS: u32 = 1 << 30;
 
 /// One seed for the process, as hosts can look keys up without a VM. Nothing a script sees depends on it.
 pub(super) static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
@@ -52,10 +52,29 @@ struct Text {
     memory: AllocatorRef,
 }
 
-struct Tiny([StringObject; 257]);
+/// A string in static memory, shared by all VMs.
+#[repr(transparent)]
+pub struct StaticStr(StringObject);
 
-// SAFETY: only the hashes are ever written, and they are atomic.
-unsafe impl Sync for Tiny {}
+// SAFETY: only the hash is ever written, and it is atomic.
+unsafe impl Sync for StaticStr {}
+
+impl StaticStr {
+    /// `text` must be ASCII, and longer than the strings that are static already.
+    pub const fn new(text: &'static std::ffi::CStr) -> Self {
+        assert!(text.count_bytes() > 1 && text.to_bytes().is_ascii());
+        Self::of(text.as_ptr().cast(), text.count_bytes() as u32)
+    }
+
+    const fn of(data: *const u8, len: u32) -> Self {
+        Self(StringObject { header: Header::permanent(Kind::String), len, hash: AtomicU32::new(0), chars: len, data })
+    }
+
+    #[inline(always)]
+    pub fn handle(&'static self) -> Str {
+        Str(NonNull::from(&self.0))
+    }
+}
 
 static TINY_BYTES: [[u8; 2]; 256] = {
     let mut bytes = [[0; 2]; 256];
@@ -68,18 +87,14 @@ static TINY_BYTES: [[u8; 2]; 256] = {
 };
 
 /// Each byte, then the empty string.
-static TINY: Tiny = {
-    const fn tiny(byte: usize, len: u32) -> StringObject {
-        let data = TINY_BYTES[byte].as_ptr();
-        StringObject { header: Header::permanent(Kind::String), len, hash: AtomicU32::new(0), chars: len, data }
-    }
-    let mut strings = [const { tiny(0, 0) }; 257];
+static TINY: [StaticStr; 257] = {
+    let mut strings = [const { StaticStr::of(c"".as_ptr().cast(), 0) }; 257];
     let mut byte = 0;
     while byte < 256 {
-        strings[byte] = tiny(byte, 1);
+        strings[byte] = StaticStr::of(TINY_BYTES[byte].as_ptr(), 1);
         byte += 1;
     }
-    Tiny(strings)
+    strings
 };
 
 /// `==` is identity.
@@ -87,10 +102,10 @@ static TINY: Tiny = {
 pub struct Str(pub(super) NonNull<StringObject>);
 
 pub(super) fn hash_bytes(bytes: &[u8]) -> u32 {
-    let numeric = if number::parse_key(bytes).is_some() { NUMERIC } else { 0 };
+    let laborious = if bytes.len() >= Str::LONG || number::parse_key(bytes).is_some() { LABORIOUS } else { 0 };
     let mut hasher = HASHER.build_hasher();
     std::hash::Hasher::write(&mut hasher, bytes);
-    std::hash::Hasher::finish(&hasher) as u32 & !NUMERIC | HASHED | numeric
+    std::hash::Hasher::finish(&hasher) as u32 & !LABORIOUS | HASHED | laborious
 }
 
 /// Copies without a call of `memcpy` when there are few bytes, as there mostly are.
@@ -122,15 +137,17 @@ unsafe fn copy(from: &[u8], to: *mut u8) {
 impl Str {
     /// The C API gives lengths as `int`.
     pub const MAX_BYTES: usize = i32::MAX as usize;
+    /// From this length on, going through a string's bytes is work worth counting.
+    pub const LONG: usize = 64;
 
     #[inline(always)]
     pub fn empty() -> Self {
-        Self(NonNull::from(&TINY.0[256]))
+        TINY[256].handle()
     }
 
     #[inline(always)]
     pub fn of_byte(byte: u8) -> Self {
-        Self(NonNull::from(&TINY.0[usize::from(byte)]))
+        TINY[usize::from(byte)].handle()
     }
 
     pub const fn size(len: usize) -> usize {

@@ -178,6 +178,12 @@ impl Value {
             || self.is_object() && self.0 << 16 != 0
     }
 
+    /// Valid, and not a reference.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        !self.double().is_nan() || self.is_valid() && !self.is_reference()
+    }
+
     #[inline(always)]
     pub const fn is_truthy(self) -> bool {
         self.0 << 1 != 0 && self.0.wrapping_sub(Self::NULL.0) > 1

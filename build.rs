@@ -1,0 +1,22 @@
+use std::env;
+
+fn main() {
+    choose_dispatcher();
+}
+
+/// Threaded dispatch needs every handler's last call to become a jump. That is relied on only where it is tested.
+fn choose_dispatcher() {
+    let setting = |name: &str| env::var(name).unwrap_or_default();
+    let optimised = matches!(setting("OPT_LEVEL").as_str(), "2" | "3");
+    let known_target = matches!(setting("CARGO_CFG_TARGET_ARCH").as_str(), "x86_64" | "aarch64");
+    let flags = setting("CARGO_ENCODED_RUSTFLAGS");
+    let instrumented =
+        ["sanitize", "instrument", "profile-generate", "opt-level"].iter().any(|flag| flags.contains(flag));
+    let ruled_out =
+        ["CARGO_CFG_DEBUG_ASSERTIONS", "CARGO_FEATURE_LOOP_DISPATCH"].iter().any(|name| env::var_os(name).is_some());
+    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rustc-check-cfg=cfg(threaded)");
+    if optimised && known_target && !instrumented && !ruled_out {
+        println!("cargo::rustc-cfg=threaded");
+    }
+}

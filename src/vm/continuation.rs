@@ -1,0 +1,369 @@
+//! `Cont`: prompts and one-shot continuations.
+//!
+//! A continuation is a copy of the frames and marks above a prompt. Nothing points into frames, so that is all there
+//! is to it. The topmost frame of the copy is the call that suspended it, from which resuming returns.
+
+use super::code::ReturnSite;
+use super::marks::{Mark, MarkKind};
+use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
+use super::{Fault, Native, Outcome, Vm, handlers};
+use crate::heap::{Frames, Managed, Marker, Static, Str, Value};
+
+pub struct PromptTag {
+    pub name: Option<Str>,
+    pub serial: u64,
+}
+
+impl Managed for PromptTag {
+    fn trace(&self, marker: &mut Marker) {
+        self.name.into_iter().for_each(|name| marker.mark(name));
+    }
+}
+
+pub static CONT: [Static<Native>; 12] = [
+    Native::core("newPrompt", 0, new_prompt).shared(),
+    Native::core("newPrompt", 1, new_prompt).shared(),
+    Native::core("withPrompt", 2, with_prompt).runs_code().shared(),
+    Native::core("pushPrompt", 1, push_prompt).runs_code().shared(),
+    Native::core("popPrompt", 0, pop_prompt).shared(),
+    Native::core("capture", 1, capture).runs_code().shared(),
+    Native::core("abort", 2, abort).runs_code().shared(),
+    Native::core("shift", 2, shift).runs_code().shared(),
+    Native::core("resume", 2, resume).runs_code().shared(),
+    Native::core("isValid", 1, |vm| Ok(vm.arg(0).as_frames().is_some_and(|k| !k.is_consumed()).into())).shared(),
+    Native::core("isContinuation", 1, |vm| Ok(vm.arg(0).as_frames().is_some().into())).shared(),
+    Native::core("isPromptTag", 1, |vm| Ok(vm.arg(0).downcast::<PromptTag>().is_some().into())).shared(),
+];
+
+/// Starts a saved piece of the stack; the marks and then the slots follow. Like a [`Mark`], it looks like values.
+#[derive(Clone, Copy)]
+#[repr(C, align(8))]
+struct Preamble {
+    /// From the bottom frame to the top one.
+    height: u32,
+    mark_count: u32,
+    depth: u32,
+    disable_depth: u32,
+}
+
+const PREAMBLE: usize = size_of::<Preamble>() / size_of::<Value>();
+
+/// A part of the stack to be saved. Its top frame is not a script's.
+pub(super) struct Segment {
+    pub bottom: Frame,
+    pub top: Frame,
+    pub marks: std::ops::Range<usize>,
+    /// `depth_left` below the bottom frame, and with the top frame's caller on top.
+    pub depths: (u32, u32),
+    pub disable_depth: u32,
+}
+
+impl Segment {
+    fn stack_slots(&self) -> usize {
+        HEADER + self.top.slots_above(self.bottom) + if self.top.is(Special::Interrupt) { 2 } else { 0 }
+    }
+
+    pub fn size(&self) -> usize {
+        PREAMBLE + self.marks.len() * Mark::SLOTS + self.stack_slots()
+    }
+}
+
+/// A segment as it was saved.
+#[derive(Clone, Copy)]
+pub(super) struct Saved<'a> {
+    preamble: Preamble,
+    marks: &'a [Mark],
+    slots: &'a [Value],
+}
+
+impl<'a> Saved<'a> {
+    /// # Safety
+    /// `words` must be what [`Vm::save`] wrote.
+    #[inline]
+    pub unsafe fn new(words: &'a [Value]) -> Self {
+        // SAFETY: that is the layout.
+        unsafe {
+            let preamble = words.as_ptr().cast::<Preamble>().read();
+            let count = preamble.mark_count as usize;
+            let marks = std::slice::from_raw_parts(words.as_ptr().add(PREAMBLE).cast(), count);
+            Self { preamble, marks, slots: words.get_unchecked(PREAMBLE + count * Mark::SLOTS..) }
+        }
+    }
+}
+
+impl Vm {
+    /// # Safety
+    /// `to` must have room for the segment's size.
+    #[inline]
+    pub(super) unsafe fn save(&self, segment: &Segment, to: *mut Value) {
+        let Segment { bottom, top, ref marks, depths, disable_depth } = *segment;
+        let (height, mark_count) = (top.slots_above(bottom) as u32, marks.len() as u32);
+        // SAFETY: this writes exactly the segment's size.
+        unsafe {
+            to.cast::<Preamble>().write(Preamble { height, mark_count, depth: depths.0 - depths.1, disable_depth });
+            let mut next = to.add(PREAMBLE).cast::<Mark>();
+            for mark in &self.marks[marks.clone()] {
+                next.write(Mark {
+                    frame: mark.frame - self.stack.offset(bottom),
+                    depth_left: depths.0 - mark.depth_left,
+                    ..*mark
+                });
+                next = next.add(1);
+            }
+            next.cast::<Value>().copy_from_nonoverlapping(bottom.below(HEADER).slot(0), segment.stack_slots());
+        }
+    }
+
+    /// Does all that can fail before `saved` goes at most [`SPECIAL_SPAN`] above the top frame, under one more mark.
+    #[inline]
+    pub(super) fn prepare_restore(&mut self, saved: Saved) -> Outcome<()> {
+        if self.depth_left <= saved.preamble.depth {
+            return Err(self.stack_overflow());
+        }
+        self.charge_items(saved.slots.len())?;
+        self.make_room(SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame)?;
+        self.reserve_marks(saved.marks.len() + 1)
+    }
+
+    /// Puts a saved segment at `bottom`, in place of a call whose link is there, and returns `value` into it.
+    #[inline]
+    pub(super) fn restore(&mut self, saved: Saved, bottom: Frame, value: Value) {
+        let link = bottom.link();
+        bottom.below(HEADER).copy_from(saved.slots.as_ptr(), saved.slots.len());
+        let (offset, first_mark) = (self.stack.offset(bottom), self.marks.len());
+        for mark in saved.marks {
+            self.add_mark(Mark { frame: mark.frame + offset, depth_left: self.depth_left - mark.depth_left, ..*mark });
+        }
+        if bottom.link() == handlers::PROMPT_OWNER_RETURNS.ip() {
+            self.marks[first_mark].link = link.to_value();
+        } else {
+            bottom.set_link(link);
+        }
+        self.set_disable_depth(saved.preamble.disable_depth);
+        self.depth_left -= saved.preamble.depth;
+        self.frame = bottom.above(saved.preamble.height as usize);
+        self.deliver(value);
+    }
+
+    #[inline]
+    fn tag_argument(&mut self) -> Outcome {
+        let tag = self.arg(0);
+        if tag.downcast::<PromptTag>().is_none() {
+            let name = self.callee_name().into_owned();
+            return Err(self.error(format_args!("Cont.{name}() requires a prompt tag as first argument")));
+        }
+        Ok(tag)
+    }
+
+    /// Finds the innermost prompt with the tag in argument 0, and the call that it is waiting on.
+    #[inline]
+    fn find_prompt(&mut self) -> Outcome<Cut> {
+        let (tag, floor) = (self.arg(0), self.run.mark_floor as usize);
+        let Some(found) = self.marks[floor..].iter().rposition(|mark| mark.tag == tag && mark.is_prompt()) else {
+            return Err(self.missing_prompt());
+        };
+        let (index, prompt) = (floor + found, self.marks[floor + found]);
+        let owner = self.stack.at(prompt.frame);
+        if prompt.kind == MarkKind::Prompt {
+            return Ok(Cut {
+                index,
+                bottom: owner.above(SPECIAL_SPAN),
+                pending: owner,
+                depth_left: prompt.depth_left + 1,
+            });
+        }
+        let (mut bottom, mut marks) = (self.frame, &self.marks[..]);
+        loop {
+            let (caller, _) = self.caller_of(bottom, &mut marks);
+            if caller == owner {
+                break;
+            }
+            bottom = caller;
+        }
+        if [Special::Interrupt, Special::Silent, Special::Agreeing].into_iter().any(|special| bottom.is(special)) {
+            return Err(
+                self.error(format_args!("The prompt's owner was itself interrupted, so it has no pending call"))
+            );
+        }
+        Ok(Cut { index, bottom, pending: bottom, depth_left: prompt.depth_left })
+    }
+
+    #[cold]
+    fn missing_prompt(&mut self) -> Fault {
+        let tag = match self.tag_argument() {
+            Ok(tag) => tag,
+            Err(fault) => return fault,
+        };
+        if self.marks[self.run.visible_floor as usize..].iter().any(|mark| mark.tag == tag) {
+            self.error(format_args!("The prompt is out of reach below a native function's call"))
+        } else {
+            self.error(format_args!("Prompt not found: none with this tag is installed"))
+        }
+    }
+
+    /// Copies what is above a prompt, without removing it.
+    #[inline]
+    fn copy_above(&mut self, cut: &Cut) -> Outcome<Frames> {
+        let prompt = self.marks[cut.index];
+        let mut segment = Segment {
+            bottom: cut.bottom,
+            top: self.frame,
+            marks: cut.index + 1..self.marks.len(),
+            depths: (prompt.depth_left, self.depth_left),
+            disable_depth: self.preempt.disable_depth,
+        };
+        // The owner's later prompts cannot leave without it.
+        while self.marks.get(segment.marks.start).is_some_and(|mark| mark.frame == prompt.frame) {
+            segment.marks.start += 1;
+        }
+        if self.preempt.is_in_callback()
+            && let Some(index) = segment.marks.clone().find(|&index| self.marks[index].kind == MarkKind::Callback)
+        {
+            let callback = self.marks[index];
+            (segment.top, segment.marks.end) = (self.stack.at(callback.frame), index);
+            (segment.depths.1, segment.disable_depth) = (callback.depth_left + 1, callback.disable_depth);
+        }
+        // The next `resume` brings a mark of its own, and lent registers stay behind.
+        while let Some(mark) = self.marks[segment.marks.clone()].first()
+            && matches!(mark.kind, MarkKind::Resumed | MarkKind::Lending)
+            && self.stack.at(mark.frame) == segment.bottom
+        {
+            segment.bottom = segment.bottom.above(SPECIAL_SPAN);
+            segment.marks.start += 1;
+            segment.depths.0 -= 1;
+        }
+        self.charge_items(segment.size())?;
+        self.collection_point();
+        // SAFETY: the slots are written at once, and they are of the segment's size.
+        unsafe {
+            let (frames, slots) = self.retrying(|vm| Ok(Frames::new(&mut vm.heap, segment.size())?))?;
+            self.save(&segment, slots);
+            Ok(frames)
+        }
+    }
+
+    /// Removes a prompt and all above it, leaving the pending call's frame on top.
+    #[inline]
+    fn remove_above(&mut self, cut: &Cut) -> Outcome<()> {
+        let pending = self.stack.offset(cut.pending);
+        if cut.pending.is(Special::Marked)
+            && self.marks[cut.index..].iter().any(|mark| mark.frame == pending && mark.kind == MarkKind::Lending)
+        {
+            self.end_lending(cut.pending)?;
+        }
+        self.drop_marks(cut.index);
+        (self.frame, self.frame_len, self.depth_left) = (self.stack.at(pending), 0, cut.depth_left);
+        self.frame.set_callee(Special::Marked);
+        Ok(())
+    }
+}
+
+/// Where the stack is cut at a prompt.
+struct Cut {
+    /// Of the prompt's mark.
+    index: usize,
+    /// The lowest frame above the prompt.
+    bottom: Frame,
+    /// The frame whose return gives the pending call its value.
+    pending: Frame,
+    /// Once that has returned.
+    depth_left: u32,
+}
+
+fn new_prompt(vm: &mut Vm) -> Outcome {
+    let tag = vm.heap.boxed(PromptTag { name: vm.arg(0).as_string(), serial: vm.prompt_serial + 1 })?;
+    vm.prompt_serial += 1;
+    Ok(tag.into())
+}
+
+fn with_prompt(vm: &mut Vm) -> Outcome {
+    let (tag, body) = (vm.tag_argument()?, vm.function_argument(1, 0)?);
+    vm.prepare_mark(0)?;
+    vm.push_mark(MarkKind::Prompt, tag);
+    Err(vm.call_above(body, 0))
+}
+
+fn push_prompt(vm: &mut Vm) -> Outcome {
+    let tag = vm.tag_argument()?;
+    let owner = vm.frame.below_bytes(vm.frame.link().return_site().distance);
+    // Any other owner is about to return, and would take the prompt with it.
+    if owner.callee().as_closure().is_some() {
+        if vm.marks.len() >= vm.stack.max_marks {
+            return Err(vm.stack_overflow());
+        }
+        vm.reserve_marks(1)?;
+        vm.add_mark(vm.mark_for(owner, MarkKind::PushedPrompt, tag));
+        owner.set_link(handlers::PROMPT_OWNER_RETURNS.ip());
+    }
+    Ok(Value::NULL)
+}
+
+fn pop_prompt(vm: &mut Vm) -> Outcome {
+    let floor = vm.run.mark_floor as usize;
+    match vm.marks[floor..].iter().rposition(Mark::is_prompt).map(|index| floor + index) {
+        Some(index) if vm.marks[index].kind == MarkKind::PushedPrompt => {
+            let mark = vm.marks.remove(index);
+            vm.stack.at(mark.frame).set_link(mark.link());
+            Ok(Value::NULL)
+        }
+        _ => Err(vm.error(format_args!("Cont.popPrompt() found no active prompt that was pushed"))),
+    }
+}
+
+fn capture(vm: &mut Vm) -> Outcome {
+    let cut = vm.find_prompt()?;
+    let continuation = vm.copy_above(&cut)?;
+    vm.remove_above(&cut)?;
+    vm.deliver(continuation.into());
+    Err(Fault::Transfer)
+}
+
+fn abort(vm: &mut Vm) -> Outcome {
+    let (cut, value) = (vm.find_prompt()?, vm.arg(1));
+    vm.remove_above(&cut)?;
+    vm.deliver(value);
+    Err(Fault::Transfer)
+}
+
+fn shift(vm: &mut Vm) -> Outcome {
+    vm.tag_argument()?;
+    let (handler, cut) = (vm.function_argument(1, 1)?, vm.find_prompt()?);
+    let continuation = vm.copy_above(&cut)?;
+    vm.remove_above(&cut)?;
+    vm.frame.set_callee(handler);
+    vm.frame.set(0usize, continuation.into());
+    (vm.frame_len, vm.pc, vm.ip) = (1, NOT_STARTED, handlers::INVOKE.ip());
+    Err(Fault::Transfer)
+}
+
+fn resume(vm: &mut Vm) -> Outcome {
+    let (continuation, value) = match vm.arg(0).as_frames() {
+        Some(frames) if !frames.is_consumed() => (frames, vm.arg(1)),
+        Some(_) => return Err(vm.error(format_args!("The continuation is already consumed: it can be resumed once"))),
+        None => return Err(vm.error(format_args!("Cont.resume() requires a continuation as first argument"))),
+    };
+    // SAFETY: only `copy_above` makes continuations.
+    let saved = unsafe { Saved::new(continuation.slots()) };
+    vm.prepare_restore(saved)?;
+    continuation.consume();
+
+    let site = vm.frame.link().return_site();
+    if site.has(ReturnSite::RETURNS_RESULT | ReturnSite::RETURNS_NULL) {
+        let caller = vm.frame.below_bytes(site.distance);
+        let result_passes =
+            site.has(ReturnSite::RETURNS_RESULT) || caller.link().return_site().has(ReturnSite::IGNORES_RESULT);
+        if result_passes && caller.link() != handlers::PROMPT_OWNER_RETURNS.ip() {
+            vm.frame = caller;
+            vm.depth_left += 1;
+        }
+    }
+    let directly_on_resume = vm.frame.link() == handlers::MARK_RETURNS.ip()
+        && vm.marks.last().is_some_and(|mark| mark.kind == MarkKind::Resumed);
+    if !directly_on_resume {
+        vm.push_mark(MarkKind::Resumed, Value::NULL);
+        vm.frame = vm.frame.above(SPECIAL_SPAN);
+        vm.frame.set_link(handlers::MARK_RETURNS.ip());
+    }
+    vm.restore(saved, vm.frame, value);
+    Err(Fault::Transfer)
+}

@@ -1,0 +1,129 @@
+//! Overload sets, and what any value accepts as a function.
+
+use std::cell::Cell;
+
+use super::{Function, Native, Vm};
+use crate::heap::{Allocated, Gc, Heap, List, Managed, Marker, Traced, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Arity {
+    pub fixed: usize,
+    pub variadic: bool,
+}
+
+impl Arity {
+    /// `None` unless `function` is one script function or native.
+    #[inline]
+    pub fn of(function: Value) -> Option<Self> {
+        match function.as_closure() {
+            Some(closure) => Some(Function::of(closure).arity()),
+            None => function.downcast::<Native>().map(|native| native.arity()),
+        }
+    }
+
+    #[inline]
+    pub fn accepts(self, count: usize) -> bool {
+        count == self.fixed || self.variadic && count > self.fixed
+    }
+
+    /// Whether one set cannot hold functions of both arities.
+    fn clashes_with(self, other: Self) -> bool {
+        self == other || self.variadic && other.variadic
+    }
+}
+
+impl std::fmt::Display for Arity {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (least, plural) = (if self.variadic { "at least " } else { "" }, if self.fixed == 1 { "" } else { "s" });
+        write!(formatter, "{least}{} argument{plural}", self.fixed)
+    }
+}
+
+/// A function that chooses among others by the number of arguments.
+pub struct Dispatcher {
+    members: List,
+    /// Null, or what is called when no member fits and there are at least `fallback_least` arguments.
+    fallback: Traced,
+    fallback_least: Cell<usize>,
+}
+
+impl Managed for Dispatcher {
+    fn trace(&self, marker: &mut Marker) {
+        marker.mark(self.members);
+        marker.mark(self.fallback.get());
+    }
+}
+
+impl Dispatcher {
+    pub fn new(heap: &mut Heap) -> Allocated<Gc<Self>> {
+        let members = List::new(heap)?;
+        heap.boxed(Self { members, fallback: Traced::new(Value::NULL), fallback_least: Cell::new(0) })
+    }
+
+    /// Returns whether `function` is one script function or native, as it must be.
+    pub fn add(&self, heap: &mut Heap, function: Value) -> Allocated<bool> {
+        Arity::of(function).map_or(Ok(false), |_| self.members.push(heap, function).map(|()| true))
+    }
+
+    /// Returns whether `function` is one script function or native, as it must be.
+    pub fn set_fallback(&self, heap: &mut Heap, function: Value, least: usize) -> bool {
+        let possible = Arity::of(function).is_some();
+        if possible {
+            self.fallback.set(heap, function);
+            self.fallback_least.set(least);
+        }
+        possible
+    }
+
+    /// The functions of a set, which is null, one function or a dispatcher.
+    pub fn members_of(set: Value) -> impl Iterator<Item = Value> {
+        let several = set.downcast::<Self>().map(|dispatcher| dispatcher.members.iter());
+        several.into_iter().flatten().chain(Arity::of(set).map(|_| set))
+    }
+
+    /// The function of a set that a call with `count` arguments goes to.
+    #[inline]
+    pub fn select(set: Value, count: usize) -> Option<Value> {
+        let Some(dispatcher) = set.downcast::<Self>() else {
+            return Arity::of(set).filter(|arity| arity.accepts(count)).map(|_| set);
+        };
+        let mut variadic = None;
+        for member in dispatcher.members.iter() {
+            match Arity::of(member).filter(|arity| arity.accepts(count)) {
+                Some(Arity { variadic: false, .. }) => return Some(member),
+                Some(_) => variadic = variadic.or(Some(member)),
+                None => {}
+            }
+        }
+        let fallback = dispatcher.fallback.get();
+        variadic.or((!fallback.is_null() && count >= dispatcher.fallback_least.get()).then_some(fallback))
+    }
+
+    /// A set with `function` in place of any member of its arity. The old set is unchanged.
+    pub fn with(heap: &mut Heap, set: Value, function: Value) -> Allocated<Value> {
+        let stays = |&member: &Value| {
+            Arity::of(member).zip(Arity::of(function)).is_none_or(|(old, new)| !old.clashes_with(new))
+        };
+        if !Self::members_of(set).any(|member| stays(&member)) {
+            return Ok(function);
+        }
+        let dispatcher = Self::new(heap)?;
+        Self::members_of(set)
+            .filter(stays)
+            .chain([function])
+            .try_for_each(|member| dispatcher.members.push(heap, member))?;
+        Ok(dispatcher.into())
+    }
+}
+
+impl Vm {
+    #[inline]
+    pub fn is_callable(&self, value: Value) -> bool {
+        value.as_closure().is_some() || value.downcast::<Native>().is_some() || value.downcast::<Dispatcher>().is_some()
+    }
+
+    /// Whether `function` can be called with `count` arguments.
+    pub fn accepts(&self, function: Value, count: usize) -> bool {
+        Dispatcher::select(function, count).is_some()
+    }
+}

@@ -1,0 +1,306 @@
+//! The global scope.
+//!
+//! One name can stand for a variable, declared functions, natives, a struct and an enum all at once. Execution code
+//! holds the address of a name's [`Global`]. A call of one may be *linked*: rewritten for the function that it finds
+//! now. Any change to what calls find undoes all links, and they are made again as they run.
+
+use std::cell::Cell;
+
+use hashbrown::HashTable;
+
+use super::code::{Handler, Ip};
+use super::{Dispatcher, Fault, Function, Native, Outcome, Unit, Vm, continuation, marks, preempt};
+use crate::bytecode::{Passed, TypeKind};
+use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, Map, Marker, Static, Str, Type, Value};
+
+/// Core natives as static data. A VM looks a name up here when it first meets it.
+pub struct Library {
+    pub natives: &'static [&'static [Static<Native>]],
+    /// Global maps of natives.
+    pub modules: &'static [(&'static str, &'static [Static<Native>])],
+}
+
+/// What every VM has, whatever its library.
+static CONTROL: Library =
+    Library { natives: &[&marks::PCALL], modules: &[("Cont", &continuation::CONT), ("Preempt", &preempt::PREEMPT)] };
+
+/// The table marks these fields as roots, so storing in them needs no barrier.
+#[repr(C)]
+pub struct Global {
+    /// [`Value::UNDEFINED`] until it exists. It may hold a reference.
+    pub(super) variable: Cell<Value>,
+    /// These two are each a set: null, one function or a dispatcher.
+    pub(super) functions: Cell<Value>,
+    pub(super) natives: Cell<Value>,
+    /// A struct and an enum.
+    pub(super) types: [Cell<Option<Gc<Type>>>; 2],
+    pub name: Str,
+    /// Some call of it may be linked.
+    linked: Cell<bool>,
+}
+
+impl Managed for Global {
+    fn trace(&self, marker: &mut Marker) {
+        marker.mark(self.name);
+    }
+}
+
+impl Global {
+    /// What the variable holds, which may be a reference.
+    #[inline]
+    pub fn variable(&self) -> Option<Value> {
+        Some(self.variable.get()).filter(|&value| value != Value::UNDEFINED)
+    }
+
+    /// The declared functions, then the natives.
+    pub fn overloads(&self) -> impl Iterator<Item = Value> + use<> {
+        Dispatcher::members_of(self.functions.get()).chain(Dispatcher::members_of(self.natives.get()))
+    }
+
+    /// What the name is as a value, without reading through a reference.
+    #[inline]
+    pub fn value(&self) -> Option<Value> {
+        self.variable().or_else(|| [self.functions.get(), self.natives.get()].into_iter().find(|set| !set.is_null()))
+    }
+
+    pub fn ty(&self, kind: TypeKind) -> Option<Gc<Type>> {
+        self.types[usize::from(kind == TypeKind::Enum)].get()
+    }
+
+    fn contents(&self) -> impl Iterator<Item = Value> {
+        let sets = [self.functions.get(), self.natives.get()].into_iter().filter(|set| !set.is_null());
+        self.variable().into_iter().chain(sets).chain(self.types.iter().filter_map(|ty| ty.get().map(Value::from)))
+    }
+}
+
+struct Link {
+    owner: Gc<Function>,
+    site: Ip,
+    unlinked: Handler,
+}
+
+pub struct Globals {
+    /// A name that stands for nothing stays only while code mentions it.
+    table: HashTable<Gc<Global>, AllocatorRef>,
+    links: HeapVec<Link>,
+}
+
+/// The table takes its tags from the top bits and its positions from the bottom ones.
+#[inline]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl Globals {
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self { table: HashTable::new_in(memory), links: HeapVec::new(memory) }
+    }
+
+    pub fn trace(&self, marker: &mut Marker) {
+        for &global in &self.table {
+            for value in global.contents() {
+                marker.mark(global);
+                marker.mark(value);
+            }
+        }
+    }
+
+    pub fn forget_unmarked(&mut self) {
+        self.table.retain(|&mut global| Value::from(global).is_marked());
+        self.links.retain(|link| Value::from(link.owner).is_marked());
+    }
+}
+
+impl Vm {
+    /// The global of this name, if the VM has met it.
+    #[inline]
+    pub fn known_global(&self, name: &[u8]) -> Option<Gc<Global>> {
+        self.globals.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
+    }
+
+    pub fn known_globals(&self) -> impl Iterator<Item = Gc<Global>> {
+        self.globals.table.iter().copied()
+    }
+
+    fn libraries(&self) -> impl Iterator<Item = &'static Library> + use<> {
+        [self.hooks.library, &CONTROL].into_iter()
+    }
+
+    fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
+        self.libraries().flat_map(|library| library.natives).copied().flatten().map(Static::handle)
+    }
+
+    /// The names that the core library defines, some more than once.
+    pub fn core_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
+        let modules = self.libraries().flat_map(|library| library.modules).map(|(name, _)| name.as_bytes());
+        self.core_natives().map(|native| native.get().name()).chain(modules)
+    }
+
+    /// The global of this name if it stands for anything, or the VM has met it.
+    pub fn find_global(&mut self, name: &[u8]) -> Allocated<Option<Gc<Global>>> {
+        match self.known_global(name) {
+            None if self.core_names().any(|core| core == name) => self.global(name).map(Some),
+            known => Ok(known),
+        }
+    }
+
+    /// The global of this name, made if need be. The memory limit does not apply: only code and hosts name globals.
+    pub fn global(&mut self, name: &[u8]) -> Allocated<Gc<Global>> {
+        if let Some(known) = self.known_global(name) {
+            return Ok(known);
+        }
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let mut natives = Value::NULL;
+        for native in self.core_natives().filter(|native| native.name() == name) {
+            natives = Dispatcher::with(&mut self.heap, natives, native.into())?;
+        }
+        let module = self.libraries().flat_map(|library| library.modules).find(|module| module.0.as_bytes() == name);
+        let variable = module.map_or(Ok(Value::UNDEFINED), |module| self.module_map(module.1))?;
+        let name = Str::new(&mut self.heap, name)?;
+        let global = self.heap.boxed(Global {
+            variable: variable.into(),
+            functions: Value::NULL.into(),
+            natives: natives.into(),
+            types: Default::default(),
+            name,
+            linked: false.into(),
+        })?;
+        let hash = |global: &Gc<Global>| spread(global.name.hash());
+        self.globals.table.try_reserve(1, hash)?;
+        self.globals.table.insert_unique(hash(&global), global, hash);
+        Ok(global)
+    }
+
+    /// A map of natives by their names.
+    pub fn module_map(&mut self, natives: &'static [Static<Native>]) -> Allocated<Value> {
+        let heap = &mut self.heap;
+        let map = Map::with_capacity(heap, natives.len())?;
+        for native in natives.iter().map(Static::handle) {
+            let key = Key::of_string(Str::new(heap, native.name())?);
+            let set = Dispatcher::with(heap, map.get(key).unwrap_or(Value::NULL), native.into())?;
+            map.set_named(heap, key, set)?;
+        }
+        Ok(map.into())
+    }
+
+    pub fn global_type(&self, name: &[u8], kind: TypeKind) -> Option<Gc<Type>> {
+        self.known_global(name)?.ty(kind)
+    }
+
+    /// Creates or rebinds the variable.
+    #[inline]
+    pub fn define_variable(&mut self, global: Gc<Global>, value: Value) {
+        if global.variable.replace(value) == Value::UNDEFINED {
+            self.calls_changed(global);
+        }
+    }
+
+    /// Adds a global native, in place of any of its name and arity.
+    pub fn define_native(&mut self, native: Gc<Native>) -> Allocated<()> {
+        let global = self.global(native.name())?;
+        global.natives.set(Dispatcher::with(&mut self.heap, global.natives.get(), native.into())?);
+        self.calls_changed(global);
+        Ok(())
+    }
+
+    /// Declares a unit's types and functions, and returns its top level. The memory limit does not apply.
+    pub(super) fn declare_unit(&mut self, unit: Gc<Unit>) -> Allocated<Closure> {
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        for ty in unit.get().global_types() {
+            self.global(ty.name.bytes())?.types[usize::from(ty.is_enum())].set(Some(ty));
+        }
+        for &id in &unit.get().program().declarations {
+            let closure = self.unit_closure(unit, id)?;
+            let global = self.global(Function::of(closure).name().unwrap_or_default())?;
+            global.functions.set(Dispatcher::with(&mut self.heap, global.functions.get(), closure.into())?);
+            self.calls_changed(global);
+        }
+        self.unit_closure(unit, unit.program().main)
+    }
+
+    pub(super) fn calls_changed(&mut self, global: Gc<Global>) {
+        if global.linked.replace(false) {
+            self.unlink_calls();
+        }
+    }
+
+    pub(super) fn unlink_calls(&mut self) {
+        while let Some(link) = self.globals.links.pop() {
+            link.site.set_handler(link.unlinked);
+        }
+    }
+
+    /// Rewrites a call of `global` in `owner`, until what it calls changes.
+    pub(super) fn link_call(
+        &mut self,
+        global: Gc<Global>,
+        owner: Gc<Function>,
+        site: Ip,
+        linked: Handler,
+    ) -> Allocated<()> {
+        self.globals.links.push(Link { owner, site, unlinked: site.handler() })?;
+        global.linked.set(true);
+        site.set_handler(linked);
+        Ok(())
+    }
+
+    /// The global as a value, read through.
+    #[inline]
+    pub(super) fn read_global(&mut self, global: Gc<Global>) -> Outcome {
+        match global.value() {
+            Some(value) => self.load(value),
+            None => Err(self.undefined(global)),
+        }
+    }
+
+    #[cold]
+    pub(super) fn undefined(&mut self, global: Gc<Global>) -> Fault {
+        let name = global.name.lossy();
+        if global.value().is_some() {
+            return self
+                .error(format_args!("Undefined variable '{name}': a function declaration cannot be assigned to"));
+        }
+        self.error(format_args!("Undefined name '{name}'"))
+    }
+
+    /// What a call of the global finds for `count` arguments, or for a spread if there is no count.
+    #[inline]
+    pub fn find_callee(&mut self, global: Gc<Global>, count: Option<usize>) -> Outcome<Option<Value>> {
+        let select = |set: Value| count.map_or((!set.is_null()).then_some(set), |count| Dispatcher::select(set, count));
+        if let Some(function) = select(global.functions.get()) {
+            return Ok(Some(function));
+        }
+        let variable = self.load(global.variable().unwrap_or(Value::NULL))?;
+        Ok(if self.is_callable(variable) { Some(variable) } else { select(global.natives.get()) })
+    }
+
+    #[inline]
+    pub(super) fn callee_of(&mut self, global: Gc<Global>, count: Option<usize>, passed: Passed) -> Outcome {
+        self.find_callee(global, count)?.ok_or_else(|| self.no_callee(global, count.unwrap_or(0), passed))
+    }
+
+    #[inline]
+    pub(super) fn callee_named(&mut self, name: &[u8], count: usize) -> Outcome {
+        let global = self.known_global(name).map_or_else(|| self.global(name), Ok)?;
+        self.callee_of(global, Some(count), Passed::Nothing)
+    }
+
+    #[cold]
+    fn no_callee(&mut self, global: Gc<Global>, count: usize, passed: Passed) -> Fault {
+        let name = global.name.lossy();
+        let given = super::Arity { fixed: count, variadic: false };
+        let mut arities = global.overloads().filter_map(super::Arity::of);
+        match (arities.next(), arities.next()) {
+            _ if passed == Passed::Variable || global.variable().is_some() => {
+                self.error(format_args!("'{name}' is not a function"))
+            }
+            (Some(only), None) if passed == Passed::Nothing => {
+                self.error(format_args!("{name}() takes {only}, not {count}"))
+            }
+            (None, _) if passed == Passed::Nothing => self.error(format_args!("Undefined function '{name}'")),
+            _ => self.error(format_args!("No {name}() takes {given}")),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Instruction handlers.
+//!
+//! Each does the common case of its instruction and ends by going to the next handler, with the instruction pointer,
+//! the frame, the VM and the accumulator in argument registers. In a threaded build that last call is a jump. In any
+//! other, [`next`] returns to a loop instead.
+//!
+//! A handler never raises an error or collects. If its case does not apply it changes nothing and goes to
+//! [`portable`]. To stay a leaf function without a native frame, it leaves any call to a second handler.
+
+use super::code::{Flow, Handler, Ip, ReturnSite, Stub};
+use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
+use super::{Function, Outcome, Vm};
+use crate::heap::Value;
+
+#[inline(always)]
+fn next(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[cfg(threaded)]
+    return ip.handler()(ip, frame, vm, accumulator);
+    #[cfg(not(threaded))]
+    {
+        (vm.ip, vm.frame, vm.accumulator) = (ip, frame, bits(accumulator));
+        Flow::Continue
+    }
+}
+
+/// Runs from the VM's `ip` until the run ends.
+#[inline(always)]
+pub fn dispatch(vm: &mut Vm) -> Flow {
+    #[cfg(threaded)]
+    return resume(vm);
+    #[cfg(not(threaded))]
+    loop {
+        match vm.ip.handler()(vm.ip, vm.frame, vm, vm.accumulator.double()) {
+            Flow::Continue => {}
+            flow => return flow,
+        }
+    }
+}
+
+/// The accumulator as a value.
+#[inline(always)]
+fn bits(accumulator: f64) -> Value {
+    // SAFETY: the accumulator is a copy of a register, or a number.
+    unsafe { Value::from_bits(accumulator.to_bits()) }
+}
+
+/// Goes on wherever code outside the handlers has left the VM.
+#[inline(always)]
+fn resume(vm: &mut Vm) -> Flow {
+    next(vm.ip, vm.frame, vm, vm.accumulator.double())
+}
+
+/// Leaves the handlers to do `work`. That is a real call, so its locals cannot keep the jump after it from being one.
+#[inline(always)]
+fn outside(ip: Ip, frame: Frame, vm: &mut Vm, work: fn(&mut Vm, Ip) -> Outcome<()>) -> Flow {
+    #[inline(never)]
+    fn settled(vm: &mut Vm, ip: Ip, work: fn(&mut Vm, Ip) -> Outcome<()>) {
+        let outcome = work(vm, ip);
+        vm.settle(outcome);
+    }
+    vm.frame = frame;
+    settled(vm, ip, work);
+    resume(vm)
+}
+
+/// Runs the portable instructions that this one stands for.
+#[cold]
+#[inline(never)]
+pub fn portable(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    outside(ip, frame, vm, Vm::interpret)
+}
+
+/// The countdown has run out on the way to `ip`.
+#[cold]
+#[inline(never)]
+fn poll(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    vm.ip = ip;
+    outside(ip, frame, vm, |vm, _| vm.poll())
+}
+
+/// Goes to `ip` through a check point.
+#[inline(always)]
+fn charged(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, fuel: i64) -> Flow {
+    vm.countdown -= fuel;
+    if vm.countdown < 0 { poll(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
+}
+
+/// Gives `value` to the caller of `frame`.
+#[inline(always)]
+fn deliver(frame: Frame, vm: &mut Vm, value: Value) -> Flow {
+    let link = frame.link();
+    let site = link.return_site();
+    let caller = frame.below_bytes(site.distance);
+    caller.set(site.dst, value);
+    next(link, caller, vm, value.double())
+}
+
+const fn entry(handler: Handler) -> Stub {
+    Stub { before: ReturnSite { distance: 0, dst: 0, flags: 0 }, handler }
+}
+
+const fn link(slots_down: usize, dst: u16, handler: Handler) -> Stub {
+    Stub { before: ReturnSite { distance: (slots_down * size_of::<Value>()) as u32, dst, flags: 0 }, handler }
+}
+
+/// The link of a run's bottom frame.
+pub static RUN_RETURNS: Stub = link(SPECIAL_SPAN, 0, |_, frame, vm, _| {
+    vm.frame = frame;
+    Flow::Returned
+});
+
+pub static RUN_FAILS: Stub = entry(|_, _, _, _| Flow::Failed);
+
+pub static RUN_YIELDS: Stub = entry(|_, _, _, _| Flow::Yielded);
+
+/// The link of the frame above a mark's.
+pub static MARK_RETURNS: Stub =
+    link(SPECIAL_SPAN, 0, |ip, frame, vm, _| outside(ip, frame, vm, |vm, _| vm.leave_mark()));
+
+/// The link of a frame that owns a pushed prompt. The result lands in that frame's callee slot.
+pub static PROMPT_OWNER_RETURNS: Stub = link(HEADER, 1, |ip, frame, vm, _| {
+    outside(ip, frame.above(HEADER), vm, |vm, _| {
+        let result = vm.frame.callee();
+        vm.frame.set_callee(Value::NULL);
+        vm.drop_marks(vm.marks.len() - 1);
+        vm.deliver(result);
+        Ok(())
+    })
+});
+
+/// Calls the top frame's callee.
+pub static INVOKE: Stub = entry(|ip, frame, vm, accumulator| match frame.callee().as_closure() {
+    Some(closure) if u32::from(closure.quick_arity()) == vm.frame_len => enter(ip, frame, vm, accumulator),
+    _ => invoke(ip, frame, vm, accumulator),
+});
+
+#[inline(never)]
+fn invoke(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    outside(ip, frame, vm, |vm, _| vm.invoke(None))
+}
+
+/// As [`INVOKE`], for a closure that has been given its quick arity.
+pub static ENTER: Stub = entry(enter);
+
+#[inline(always)]
+fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    if vm.depth_left == 0 || frame > vm.stack.limit {
+        return invoke(ip, frame, vm, accumulator);
+    }
+    vm.depth_left -= 1;
+    let entry = Ip::new(frame.closure().entry());
+    charged(entry, frame, vm, accumulator, entry.entry_fuel())
+}
+
+/// The entry of a closure that was made before its function was lowered.
+pub static FIRST_CALL: Stub = entry(|ip, frame, vm, _| {
+    outside(ip, frame, vm, |vm, _| {
+        let closure = vm.frame.closure();
+        (vm.frame_len, vm.pc) = (Function::of(closure).quick_arity.into(), NOT_STARTED);
+        vm.ip = vm.entry_of(closure)?;
+        vm.pass_check_point(vm.ip.entry_fuel())
+    })
+});

@@ -1,0 +1,188 @@
+//! Marks: the prompts, `pcall`s and the like that lie between frames.
+//!
+//! They are on a stack of their own, and ordinary calls and returns know nothing of them. A marked call has a frame
+//! of the VM's own under the callee, whose link leads to [`Vm::leave_mark`]. A pushed prompt instead redirects the
+//! link of its owner.
+
+use super::code::Ip;
+use super::stack::{Frame, NOT_STARTED, SPECIAL_SPAN, Special};
+use super::{Fault, Native, Outcome, Vm, handlers};
+use crate::heap::{Allocated, Heap, Map, Static, Str, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
+pub enum MarkKind {
+    Prompt,
+    PushedPrompt,
+    /// `pcall`.
+    Protected,
+    Resumed,
+    /// `Preempt.withDisabled`.
+    Disabled,
+    Shield,
+    /// A `Preempt` callback or timer.
+    Callback,
+    /// A call to which the caller's registers are lent. Slot 1 lists them, each followed by its cell.
+    Lending,
+}
+
+/// Four words that all look like values, so that a continuation can hold marks among its slots.
+#[derive(Clone, Copy)]
+#[repr(C, align(8))]
+pub struct Mark {
+    pub kind: MarkKind,
+    /// The offset of its own frame, or of a pushed prompt's owner.
+    pub frame: u32,
+    /// The VM's `depth_left` with that frame on top.
+    pub depth_left: u32,
+    /// `Preempt`'s, on entry.
+    pub disable_depth: u32,
+    /// A prompt's.
+    pub tag: Value,
+    /// What a pushed prompt's owner had as its link.
+    pub link: Value,
+}
+
+impl Mark {
+    pub const SLOTS: usize = size_of::<Self>() / size_of::<Value>();
+
+    pub fn link(&self) -> Ip {
+        Ip::from_value(self.link)
+    }
+
+    #[inline]
+    pub fn is_prompt(&self) -> bool {
+        matches!(self.kind, MarkKind::Prompt | MarkKind::PushedPrompt)
+    }
+}
+
+pub static PCALL: [Static<Native>; 1] = [Native::core("pcall", 1, pcall).variadic().runs_code().shared()];
+
+fn pcall(vm: &mut Vm) -> Outcome {
+    let (callee, count) = (vm.arg(0), vm.arg_count() - 1);
+    vm.prepare_mark(count)?;
+    vm.frame.above(SPECIAL_SPAN).copy_from(vm.frame.slot(1), count);
+    vm.push_mark(MarkKind::Protected, Value::NULL);
+    Err(vm.call_above(callee, count))
+}
+
+fn result_map(heap: &mut Heap, entries: &[(&str, Value)]) -> Allocated<Value> {
+    let map = Map::with_capacity(heap, entries.len())?;
+    entries.iter().try_for_each(|&(name, value)| map.set_text(heap, name.as_bytes(), value))?;
+    Ok(map.into())
+}
+
+impl Vm {
+    /// Does all that can fail before the top frame becomes a mark's, calling a function with `count` arguments.
+    #[inline]
+    pub(super) fn prepare_mark(&mut self, count: usize) -> Outcome<()> {
+        if self.depth_left == 0 {
+            return Err(self.stack_overflow());
+        }
+        self.make_room(SPECIAL_SPAN + count)?;
+        self.reserve_marks(1)
+    }
+
+    #[inline]
+    pub(super) fn reserve_marks(&mut self, count: usize) -> Outcome<()> {
+        if self.marks.reserve(count).is_ok() { Ok(()) } else { self.retrying(|vm| Ok(vm.marks.reserve(count)?)) }
+    }
+
+    /// Gives the top frame, which is not a script's, a mark. [`Self::prepare_mark`] comes first.
+    #[inline]
+    pub(super) fn push_mark(&mut self, kind: MarkKind, tag: Value) {
+        if kind != MarkKind::Callback {
+            self.frame.set_callee(Special::Marked);
+        }
+        self.depth_left -= 1;
+        self.add_mark(self.mark_for(self.frame, kind, tag));
+    }
+
+    #[inline]
+    pub(super) fn mark_for(&self, frame: Frame, kind: MarkKind, tag: Value) -> Mark {
+        let (depth_left, disable_depth) = (self.depth_left, self.preempt.disable_depth);
+        Mark { kind, frame: self.stack.offset(frame), depth_left, disable_depth, tag, link: frame.link().to_value() }
+    }
+
+    /// Room must have been reserved.
+    #[inline]
+    pub(super) fn add_mark(&mut self, mark: Mark) {
+        self.marks.push(mark).expect("room for the mark was reserved");
+        if matches!(mark.kind, MarkKind::Shield | MarkKind::Callback) {
+            self.rewinding(|vm| *vm.preempt.cover(mark.kind) += 1);
+        }
+    }
+
+    /// Has the VM go on by calling `callee` above the mark's frame that is on top, with the arguments already there.
+    #[inline]
+    pub(super) fn call_above(&mut self, callee: Value, count: usize) -> Fault {
+        (self.frame, self.frame_len, self.pc) = (self.frame.above(SPECIAL_SPAN), count as u32, NOT_STARTED);
+        self.frame.set_link(handlers::MARK_RETURNS.ip());
+        self.frame.set_callee(callee);
+        self.ip = handlers::INVOKE.ip();
+        Fault::Transfer
+    }
+
+    /// Removes the marks from `floor` on, undoing what they did.
+    #[inline]
+    pub(super) fn drop_marks(&mut self, floor: usize) {
+        use MarkKind::*;
+        let mut disable_depth = self.preempt.disable_depth;
+        while self.marks.len() > floor
+            && let Some(mark) = self.marks.pop()
+        {
+            if matches!(mark.kind, Prompt | Resumed | Disabled | Callback) {
+                disable_depth = mark.disable_depth;
+            }
+            match mark.kind {
+                PushedPrompt => self.stack.at(mark.frame).set_link(mark.link()),
+                Shield | Callback => self.rewinding(|vm| *vm.preempt.cover(mark.kind) -= 1),
+                _ => {}
+            }
+        }
+        self.set_disable_depth(disable_depth);
+    }
+
+    /// The callee of the top mark, whose frame is on top, has returned.
+    pub(super) fn leave_mark(&mut self) -> Outcome<()> {
+        self.frame_len = 2;
+        let index = self.marks.len() - 1;
+        let mut result = self.frame.get(0usize);
+        match self.marks[index].kind {
+            MarkKind::Protected => {
+                self.collection_point();
+                result =
+                    self.retrying(|vm| Ok(result_map(&mut vm.heap, &[("ok", Value::TRUE), ("value", result)])?))?;
+            }
+            MarkKind::Lending => self.end_lending(self.frame)?,
+            _ => {}
+        }
+        self.drop_marks(index);
+        self.depth_left += 1;
+        self.deliver(result);
+        Ok(())
+    }
+
+    /// Has the `pcall` whose mark is at `index` return the error in flight.
+    pub(super) fn catch(&mut self, index: usize) -> Outcome<()> {
+        let mark = self.marks[index];
+        self.drop_marks(index);
+        self.set_disable_depth(mark.disable_depth);
+        (self.frame, self.frame_len, self.depth_left) = (self.stack.at(mark.frame), 0, mark.depth_left + 1);
+        let error = self.error.take().ok_or(Fault::Raised)?;
+        self.collection_point();
+        self.charge_bytes(error.message.len())?;
+        let place = error.frames.first().filter(|place| place.line != 0);
+        let result = self.retrying(|vm| {
+            let message = Str::new(&mut vm.heap, &error.message)?.into();
+            let file = match place.and_then(|place| place.file.as_ref()) {
+                Some(file) => Str::new(&mut vm.heap, file.as_bytes())?.into(),
+                None => Value::NULL,
+            };
+            let line = place.map_or(Value::NULL, |place| Value::count(place.line as usize));
+            Ok(result_map(&mut vm.heap, &[("ok", Value::FALSE), ("error", message), ("file", file), ("line", line)])?)
+        })?;
+        self.deliver(result);
+        Ok(())
+    }
+}

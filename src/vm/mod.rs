@@ -1,0 +1,192 @@
+//! The virtual machine.
+//!
+//! A function's portable code is lowered, on its first call, to execution code: [`handlers`] that do the common case
+//! and nothing else. Whenever one cannot, it falls back on [`portable`], which runs the portable instructions that it
+//! stands for. So each instruction's full meaning, its errors included, is written once.
+//!
+//! Rules for code in this module:
+//!
+//! 1. Outside the handlers, `frame`, `frame_len` and `pc` describe the top frame.
+//! 2. The stack moves when it grows. After anything that can call, take the frame from the VM again.
+//! 3. Allocating never collects. Collecting happens in [`Vm::collection_point`] and [`Vm::retrying`], and in any call.
+//!    By then, all that matters must be on the stack or in another root.
+//! 4. An operation that fails for lack of memory changes nothing, so that it can be tried again after a collection.
+
+mod access;
+mod call;
+mod code;
+mod collection;
+mod continuation;
+mod copy;
+mod countdown;
+mod describe;
+mod dispatcher;
+mod display;
+mod error;
+mod globals;
+mod handlers;
+mod lower;
+mod marks;
+mod native;
+mod operators;
+mod portable;
+mod preempt;
+mod reference;
+mod run;
+mod stack;
+mod task;
+mod unit;
+
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub use continuation::PromptTag;
+pub use dispatcher::{Arity, Dispatcher};
+pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
+pub use globals::{Global, Library};
+pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signature};
+pub use reference::{NativeReference, Reference};
+pub use run::Status;
+pub use task::Task;
+pub use unit::{Function, Unit};
+
+use crate::heap::{Allocator, AllocatorRef, Backend, Heap, HeapVec, Value};
+
+/// What the VM asks of the layers above it.
+#[derive(Clone, Copy)]
+pub struct Hooks {
+    pub library: &'static Library,
+    /// Tells the host of an error that no `pcall` is waiting for.
+    pub report: fn(&mut Vm, &ScriptError),
+    /// Gives the value of the native module with this name.
+    pub import: fn(&mut Vm, &[u8]) -> Outcome,
+}
+
+/// The fields that handlers use come first, where their offsets are short.
+#[repr(C)]
+pub struct Vm {
+    /// Fuel until the next poll; see [`countdown`].
+    countdown: i64,
+    /// How many more frames may be pushed.
+    depth_left: u32,
+    /// The slots in use in the top frame. In a native's frame, its arguments.
+    frame_len: u32,
+    frame: stack::Frame,
+    stack: stack::Stack,
+    /// Where execution goes on, and the accumulator there, after anything that is not a handler.
+    ip: code::Ip,
+    accumulator: Value,
+    /// The portable instruction that the top frame is at, or [`stack::NOT_STARTED`].
+    pc: u32,
+    /// The running host function has not yet created a value, so it holds nothing that is not rooted.
+    host_is_fresh: bool,
+    /// The error in flight.
+    error: Option<Box<ScriptError>>,
+    run: run::Run,
+    roots: HeapVec<Value>,
+    marks: HeapVec<marks::Mark>,
+    pub heap: Heap,
+
+    result: Value,
+    yielded: Value,
+    suspended: HeapVec<run::Suspension>,
+    globals: globals::Globals,
+    deadlines: countdown::Deadlines,
+    preempt: preempt::Preempt,
+    finalizers: collection::Finalizers,
+    /// While above zero, nothing is collected.
+    collection_holds: u32,
+    /// A finalizer or the error callback is running, and may not run code.
+    code_forbidden: bool,
+    prompt_serial: u64,
+    /// Whether lowering does more than hand every instruction to [`portable`].
+    optimising: bool,
+    stop: Arc<AtomicBool>,
+    hooks: Hooks,
+    /// Last, as everything above frees into it.
+    allocator: OwnedAllocator,
+}
+
+/// A box that is only ever used through shared pointers.
+struct OwnedAllocator(NonNull<Allocator>);
+
+impl Drop for OwnedAllocator {
+    fn drop(&mut self) {
+        // SAFETY: it came from a box, and all its users have been dropped.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+impl Vm {
+    pub const DEFAULT_CALL_DEPTH: u32 = 250_000;
+    pub const MAX_CALL_DEPTH: u32 = 1 << 28;
+
+    /// Takes nothing from the backend until something is stored or run.
+    pub fn new(hooks: Hooks, backend: Backend, call_depth: u32) -> Box<Self> {
+        let allocator = OwnedAllocator(NonNull::from(Box::leak(Box::new(Allocator::new(backend)))));
+        // SAFETY: the allocator is the last field to be dropped.
+        let memory = unsafe { AllocatorRef::new(allocator.0) };
+        memory.add_used(size_of::<Self>());
+        let call_depth = call_depth.min(Self::MAX_CALL_DEPTH);
+        Box::new(Self {
+            countdown: 0,
+            depth_left: call_depth,
+            frame_len: 0,
+            frame: stack::Frame::NONE,
+            stack: stack::Stack::new(memory, call_depth),
+            ip: code::Ip::NONE,
+            accumulator: Value::NULL,
+            pc: stack::NOT_STARTED,
+            host_is_fresh: false,
+            error: None,
+            run: run::Run::IDLE,
+            roots: HeapVec::new(memory),
+            marks: HeapVec::new(memory),
+            heap: Heap::new(memory),
+            result: Value::NULL,
+            yielded: Value::NULL,
+            suspended: HeapVec::new(memory),
+            globals: globals::Globals::new(memory),
+            deadlines: countdown::Deadlines::new(),
+            preempt: preempt::Preempt::new(memory),
+            finalizers: collection::Finalizers::new(memory),
+            collection_holds: 0,
+            code_forbidden: false,
+            prompt_serial: 0,
+            optimising: true,
+            stop: Arc::default(),
+            hooks,
+            allocator,
+        })
+    }
+
+    /// For functions not yet called. Results and fuel are the same either way, which tests rely on.
+    pub fn set_optimising(&mut self, optimising: bool) {
+        self.optimising = optimising;
+    }
+
+    /// Keeps a value alive until it is popped, or the running native returns.
+    #[inline]
+    pub fn push_root(&mut self, value: Value) -> Outcome<()> {
+        Ok(self.roots.push(value)?)
+    }
+
+    /// Does nothing if the running native has nothing of its own to pop.
+    #[inline]
+    pub fn pop_root(&mut self) {
+        if self.roots.len() > self.run.root_floor as usize {
+            self.roots.pop();
+        }
+    }
+
+    pub fn peek_root(&self, depth: usize) -> Option<Value> {
+        self.roots.iter().rev().nth(depth).copied()
+    }
+}
+
+impl Drop for Vm {
+    fn drop(&mut self) {
+        self.finalize_all();
+    }
+}

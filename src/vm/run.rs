@@ -1,0 +1,355 @@
+//! Runs: calls from the host into the VM.
+//!
+//! A run starts with a boundary frame above whatever is on the stack: nothing, a native that is calling back, or a
+//! suspended run. Only runs nest on the native stack.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::code::{Flow, Ip};
+use super::preempt::Cover;
+use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
+use super::{ErrorKind, Fault, Outcome, ScriptError, Unit, Vm, handlers};
+use crate::heap::{Gc, Value};
+
+/// Runs inside natives inside runs. Each takes native stack, which cannot be measured portably.
+const MAX_LEVEL: u16 = 128;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Status {
+    Returned,
+    /// The error has been reported, or is kept for a `pcall`.
+    Failed,
+    Yielded,
+}
+
+#[derive(Clone, Copy)]
+pub struct Run {
+    /// Marks below this are out of reach.
+    pub mark_floor: u32,
+    /// Marks below this belong to suspended runs.
+    pub visible_floor: u32,
+    /// The height of the root stack whenever one of this run's natives starts.
+    pub root_floor: u32,
+    /// 0 when nothing is running, 1 in the outermost run.
+    level: u16,
+    pub may_yield: bool,
+}
+
+impl Run {
+    pub const IDLE: Self = Self { mark_floor: 0, visible_floor: 0, root_floor: 0, level: 0, may_yield: false };
+}
+
+/// What a run puts back when it ends.
+pub struct Outer {
+    frame: u32,
+    frame_len: u32,
+    pc: u32,
+    depth_left: u32,
+    run: Run,
+    error: Option<Box<ScriptError>>,
+}
+
+/// A run that has yielded. Its frames stay on the stack.
+pub struct Suspension {
+    outer: Outer,
+    run: Run,
+    cover: Cover,
+}
+
+impl Vm {
+    /// Whether script code is on the native stack, so that the caller is a native or a hook.
+    #[inline(always)]
+    pub fn is_running(&self) -> bool {
+        self.run.level != 0
+    }
+
+    #[inline]
+    pub(super) fn may_interrupt(&self) -> bool {
+        self.run.level <= 1
+    }
+
+    /// Whether a finalizer or the error callback is running. Code that they try to run fails, with no report.
+    #[inline(always)]
+    pub fn is_code_forbidden(&self) -> bool {
+        self.code_forbidden
+    }
+
+    /// Of the run that ended last; null after an error or a yield.
+    #[inline(always)]
+    pub fn result(&self) -> Value {
+        self.result
+    }
+
+    pub fn yielded_value(&self) -> Value {
+        self.yielded
+    }
+
+    /// For a native to return: suspends the run, which gives `out` to the host.
+    pub fn yield_with(&mut self, out: Value) -> Fault {
+        if !self.run.may_yield {
+            return self.error(format_args!("Cannot yield here: only a native that is not under another native can"));
+        }
+        self.yielded = out;
+        Fault::Yield
+    }
+
+    /// Fails a run that never started.
+    #[cold]
+    pub fn refuse(&mut self, fault: Fault) -> Status {
+        if self.code_forbidden {
+            self.error = None;
+        } else {
+            self.result = Value::NULL;
+            self.report(fault);
+        }
+        Status::Failed
+    }
+
+    /// Starts a run, leaving on top an empty frame with room for `count` arguments. It does not collect.
+    #[inline(always)]
+    pub(super) fn begin(&mut self, count: usize) -> Outcome<Outer> {
+        if self.code_forbidden {
+            return Err(Fault::Raised);
+        }
+        if self.run.level == MAX_LEVEL {
+            return Err(self.stack_overflow());
+        }
+        self.check_stop()?;
+        let distance = self.frame_len as usize + HEADER;
+        if self.frame.above(distance + SPECIAL_SPAN + count) >= self.stack.limit {
+            self.holding_collection(|vm| vm.make_room(distance + SPECIAL_SPAN + count))?;
+        }
+        let (run, nested) = (self.run, self.is_running());
+        let (frame, frame_len) = (self.stack.offset(self.frame), self.frame_len);
+        let outer = Outer { frame, frame_len, pc: self.pc, depth_left: self.depth_left, run, error: self.error.take() };
+        let boundary = self.frame.above(distance);
+        boundary.set_link(Ip::from_value(Value::raw(self.pc as usize)));
+        boundary.set_callee(Special::Boundary);
+        boundary.set(0usize, Value::NULL);
+        boundary.set(1usize, Value::raw(if nested { distance } else { 0 }));
+        let mark_floor = self.marks.len() as u32;
+        let visible_floor = if nested { run.visible_floor } else { mark_floor };
+        let root_floor = self.roots.len() as u32;
+        self.run = Run { mark_floor, visible_floor, root_floor, level: run.level + 1, may_yield: !nested };
+        (self.frame, self.frame_len, self.pc) = (boundary.above(SPECIAL_SPAN), 0, NOT_STARTED);
+        self.frame.set_link(handlers::RUN_RETURNS.ip());
+        self.frame.set_callee(Value::NULL);
+        Ok(outer)
+    }
+
+    /// Calls any callable. The callee and the arguments need not be rooted.
+    #[inline]
+    pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Status {
+        let outer = match self.begin(arguments.len()) {
+            Ok(outer) => outer,
+            Err(fault) => return self.refuse(fault),
+        };
+        self.start_call(callee, arguments);
+        let flow = self.execute();
+        self.end(outer, flow)
+    }
+
+    /// Fills in the frame that [`Self::begin`] left, and has the VM go on by calling it.
+    #[inline(always)]
+    pub(super) fn start_call(&mut self, callee: Value, arguments: &[Value]) {
+        let mut plain = true;
+        for (index, &argument) in arguments.iter().enumerate() {
+            plain &= argument.is_plain();
+            self.frame.set(index, argument);
+        }
+        self.frame_len = arguments.len() as u32;
+        self.frame.set_callee(callee);
+        (self.result, self.yielded) = (Value::NULL, Value::NULL);
+        match callee.as_closure() {
+            Some(closure)
+                if plain && usize::from(closure.quick_arity()) == arguments.len() && !self.heap.wants_collection() =>
+            {
+                self.ip = handlers::ENTER.ip();
+            }
+            _ => {
+                let outcome = self.start_call_slowly();
+                self.settle(outcome);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn start_call_slowly(&mut self) -> Outcome<()> {
+        // Counting from the callee.
+        let slots = 0..=self.frame_len as usize;
+        if let Some(index) = slots.clone().find(|&index| !self.frame.below(1).get(index).is_valid()) {
+            slots.for_each(|index| self.frame.below(1).set(index, Value::NULL));
+            let what =
+                if index == 0 { "The function to call".to_owned() } else { format!("Argument {index} of the call") };
+            return Err(self.error(format_args!("{what} is ZYM_ERROR, or otherwise not a value")));
+        }
+        self.collection_point();
+        self.enforce_memory_limit()?;
+        for index in slots {
+            let value = self.load(self.frame.below(1).get(index))?;
+            self.frame.below(1).set(index, value);
+        }
+        self.ip = handlers::INVOKE.ip();
+        Ok(())
+    }
+
+    /// Calls what a script's call of the global `name` would.
+    #[inline]
+    pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
+        match self.callee_named(name, arguments.len()) {
+            Ok(callee) => self.call(callee, arguments),
+            Err(fault) => self.refuse(fault),
+        }
+    }
+
+    /// Calls from a native, which passes a failure on by returning it.
+    #[inline]
+    pub fn call_nested(&mut self, callee: Value, arguments: &[Value]) -> Outcome {
+        if self.call(callee, arguments) == Status::Returned { Ok(self.result) } else { Err(Fault::Raised) }
+    }
+
+    /// Declares a unit's functions and types, and runs its top level. Outside a native, this first discards all that
+    /// is suspended.
+    pub fn run_unit(&mut self, unit: Gc<Unit>) -> Status {
+        if self.code_forbidden {
+            return Status::Failed;
+        }
+        while self.abandon() {}
+        match self.check_stop().and_then(|()| Ok(self.declare_unit(unit)?)) {
+            Ok(main) => self.call(main.into(), &[]),
+            Err(fault) => self.refuse(fault),
+        }
+    }
+
+    /// Runs from `ip` until the run returns, fails or yields.
+    #[inline(always)]
+    pub(super) fn execute(&mut self) -> Flow {
+        catch_unwind(AssertUnwindSafe(|| handlers::dispatch(self))).unwrap_or_else(|panic| self.recover(&*panic))
+    }
+
+    #[cold]
+    fn recover(&mut self, panic: &(dyn std::any::Any + Send)) -> Flow {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        // The frames may be half made, so the error must not walk them.
+        let run = std::mem::replace(&mut self.run, Run::IDLE);
+        let fault = self.raise(ErrorKind::Internal, format_args!("Internal error: {}", text.unwrap_or("a panic")));
+        self.run = run;
+        self.report(fault);
+        Flow::Failed
+    }
+
+    #[inline(always)]
+    pub(super) fn end(&mut self, outer: Outer, flow: Flow) -> Status {
+        if flow == Flow::Returned {
+            self.result = self.frame.get(0usize);
+            self.leave(outer, true);
+            return Status::Returned;
+        }
+        self.end_early(outer, flow)
+    }
+
+    #[inline(never)]
+    fn end_early(&mut self, outer: Outer, flow: Flow) -> Status {
+        self.result = Value::NULL;
+        if flow == Flow::Yielded {
+            match self.suspended.reserve(1) {
+                Ok(()) => return self.suspend(outer),
+                Err(refusal) => self.report(refusal.into()),
+            }
+        }
+        self.drop_marks(self.run.mark_floor as usize);
+        self.roots.truncate(self.run.root_floor as usize);
+        self.leave(outer, false);
+        Status::Failed
+    }
+
+    /// Puts back what was there before the run, whose marks are gone.
+    #[inline(always)]
+    pub(super) fn leave(&mut self, outer: Outer, succeeded: bool) {
+        (self.frame, self.frame_len, self.pc) = (self.stack.at(outer.frame), outer.frame_len, outer.pc);
+        (self.depth_left, self.run, self.host_is_fresh) = (outer.depth_left, outer.run, false);
+        if succeeded || !self.is_running() {
+            self.error = outer.error;
+        }
+        if self.is_running() {
+            if self.has_interrupts() {
+                self.poll_soon();
+            }
+        } else if self.stack.is_oversized() && self.suspended.is_empty() {
+            self.stack.release();
+            self.marks.release();
+            self.frame = Frame::NONE;
+        }
+    }
+
+    fn suspend(&mut self, outer: Outer) -> Status {
+        let cover = self.swap_cover(Cover::default());
+        let run = std::mem::replace(&mut self.run, outer.run);
+        (self.frame_len, self.host_is_fresh) = (2, false);
+        self.suspended.push(Suspension { outer, run, cover }).expect("room was reserved");
+        Status::Yielded
+    }
+
+    #[inline]
+    fn swap_cover(&mut self, cover: Cover) -> Cover {
+        if cover == self.preempt.cover {
+            cover
+        } else {
+            self.rewinding(|vm| std::mem::replace(&mut vm.preempt.cover, cover))
+        }
+    }
+
+    /// Makes the newest suspended run the current one.
+    fn unsuspend(&mut self) -> Option<Outer> {
+        if self.is_running() || self.code_forbidden {
+            return None;
+        }
+        let Suspension { outer, run, cover } = self.suspended.pop()?;
+        self.run = Run { root_floor: self.roots.len() as u32, ..run };
+        self.swap_cover(cover);
+        Some(outer)
+    }
+
+    /// Continues the newest suspended run. If a native yielded, `value` is what it returns.
+    pub fn resume(&mut self, value: Value) -> Status {
+        if !value.is_valid() {
+            let fault = self.error(format_args!("The value to resume with is ZYM_ERROR, or otherwise not a value"));
+            return self.refuse(fault);
+        }
+        let Some(outer) = self.unsuspend() else {
+            let why = if self.is_running() { "a native cannot resume a run" } else { "nothing is suspended" };
+            let fault = self.error(format_args!("Cannot resume: {why}"));
+            return self.refuse(fault);
+        };
+        let outcome = self.accept_resume_value(value).map(|value| self.deliver(value));
+        self.settle(outcome);
+        let flow = self.execute();
+        self.end(outer, flow)
+    }
+
+    /// What resuming does before the suspended code goes on. The top frame has a slot to spare.
+    #[inline]
+    pub(super) fn accept_resume_value(&mut self, value: Value) -> Outcome {
+        (self.result, self.yielded) = (Value::NULL, Value::NULL);
+        self.frame.set(0usize, value);
+        self.check_stop()?;
+        self.collection_point();
+        self.load(value)
+    }
+
+    /// Discards the newest suspended run. Returns whether there was one that could be.
+    pub fn abandon(&mut self) -> bool {
+        let Some(outer) = self.unsuspend() else { return false };
+        self.drop_marks(self.run.mark_floor as usize);
+        self.yielded = Value::NULL;
+        self.leave(outer, true);
+        true
+    }
+}
+
+impl Outer {
+    /// The bottom frame of the run that this was saved for, and the depth below it.
+    pub(super) fn bottom(&self, vm: &Vm) -> (Frame, u32) {
+        (vm.stack.at(self.frame).above(self.frame_len as usize + HEADER + SPECIAL_SPAN), self.depth_left)
+    }
+}

@@ -1,0 +1,358 @@
+//! The stack of frames.
+//!
+//! ```text
+//! ... caller's live registers | link | callee | register 0, 1, ... | link | callee | ...
+//!                                             ^ frame
+//! ```
+//!
+//! The link is the address to go on at. The word before that address says how far below the caller's frame is and
+//! which register gets the result, so a frame needs nothing else. A native's frame holds its arguments. The VM's own
+//! frames have a [`Special`] in place of a callee, and two slots.
+//!
+//! Nothing points into the stack but the VM's top frame, so it can be moved, and parts of it copied, as plain bytes.
+//! Links and the like look like tiny numbers to the collector.
+//!
+//! Registers are not cleared on entry. Instead, every slot below `clean_end` always holds a value that is safe to
+//! mark: when marking ends, those that it did not cover are zeroed.
+
+use std::ptr;
+
+use super::code::Ip;
+use super::marks::MarkKind;
+use super::{ErrorKind, Function, Outcome, Vm, handlers};
+use crate::heap::{AllocatorRef, Closure, Gc, Value};
+
+/// The link and the callee.
+pub const HEADER: usize = 2;
+/// From one of the VM's own frames to the frame that it calls.
+pub const SPECIAL_SPAN: usize = 2 + HEADER;
+/// Slots beyond the limit. A frame no larger than this fits if its start does.
+pub const SLACK: usize = 192;
+/// The `pc` of a frame whose function has not been entered.
+pub const NOT_STARTED: u32 = u32::MAX;
+
+const SLOT: usize = size_of::<Value>();
+/// 256 MiB, unless the call depth was raised.
+const USUAL_MAX_SLOTS: usize = 1 << 25;
+/// A larger stack is given back when nothing is running.
+const KEPT_SLOTS: usize = 1 << 13;
+
+/// The kinds of the VM's own frames. Slot 0 receives the callee's result.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Special {
+    /// Has a mark, and returns through its link.
+    Marked,
+    /// As `Marked`, but always returns null.
+    Silent,
+    /// As `Marked`, but always returns true.
+    Agreeing,
+    /// Lies above a frame stopped at a check point. The link is where that goes on; slot 1 is how far below it is.
+    Interrupt,
+    /// The bottom of a run. The link is the `pc` of the frame below; slot 1 is how far below it is, or 0 if that
+    /// frame did not make this call.
+    Boundary,
+}
+
+impl From<Special> for Value {
+    fn from(special: Special) -> Self {
+        Value::raw(special as usize)
+    }
+}
+
+/// The address of a frame's first register. It is stale once the stack has moved.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[repr(transparent)]
+pub struct Frame(*mut Value);
+
+/// The accessors are safe on the understanding that frames come only from the VM's stack, and that indexes are within
+/// the room that was made for the frame. The verifier and [`Vm::make_room`] see to that.
+impl Frame {
+    pub const NONE: Self = Self(ptr::null_mut());
+
+    #[inline(always)]
+    pub fn slot(self, index: usize) -> *mut Value {
+        self.0.wrapping_add(index)
+    }
+
+    #[inline(always)]
+    pub fn get(self, index: impl Into<usize>) -> Value {
+        // SAFETY: see above.
+        unsafe { self.0.add(index.into()).read() }
+    }
+
+    #[inline(always)]
+    pub fn set(self, index: impl Into<usize>, value: Value) {
+        // SAFETY: see above.
+        unsafe { self.0.add(index.into()).write(value) }
+    }
+
+    #[inline(always)]
+    pub fn above(self, slots: usize) -> Self {
+        Self(self.0.wrapping_add(slots))
+    }
+
+    #[inline(always)]
+    pub fn below(self, slots: usize) -> Self {
+        Self(self.0.wrapping_sub(slots))
+    }
+
+    #[inline(always)]
+    pub fn above_bytes(self, bytes: u32) -> Self {
+        Self(self.0.wrapping_byte_add(bytes as usize))
+    }
+
+    #[inline(always)]
+    pub fn below_bytes(self, bytes: u32) -> Self {
+        Self(self.0.wrapping_byte_sub(bytes as usize))
+    }
+
+    #[inline(always)]
+    pub fn slots_above(self, lower: Self) -> usize {
+        (self.0.addr() - lower.0.addr()) / SLOT
+    }
+
+    #[inline(always)]
+    pub fn callee(self) -> Value {
+        self.below(1).get(0usize)
+    }
+
+    #[inline(always)]
+    pub fn set_callee(self, callee: impl Into<Value>) {
+        self.below(1).set(0usize, callee.into());
+    }
+
+    #[inline(always)]
+    pub fn link(self) -> Ip {
+        Ip::from_value(self.below(HEADER).get(0usize))
+    }
+
+    #[inline(always)]
+    pub fn set_link(self, link: Ip) {
+        self.below(HEADER).set(0usize, link.to_value());
+    }
+
+    #[inline(always)]
+    pub fn is(self, special: Special) -> bool {
+        self.callee() == special.into()
+    }
+
+    /// The running closure of a script frame.
+    #[inline(always)]
+    pub fn closure(self) -> Closure {
+        // SAFETY: only a closure starts a script frame, and no register reaches the slot.
+        unsafe { Closure::from_value(self.callee()) }
+    }
+
+    /// Copies `count` slots from `from` to here. The two may overlap.
+    #[inline]
+    pub fn copy_from(self, from: *const Value, count: usize) {
+        // SAFETY: see above.
+        unsafe { self.0.copy_from(from, count) }
+    }
+}
+
+pub struct Stack {
+    /// The highest address at which a frame of [`SLACK`] slots fits.
+    pub limit: Frame,
+    start: Frame,
+    clean_end: usize,
+    capacity: usize,
+    max_slots: usize,
+    /// Pushed prompts take no frame, so they are counted apart.
+    pub max_marks: usize,
+    /// The largest frame of any function lowered so far.
+    pub largest_frame: usize,
+    memory: AllocatorRef,
+}
+
+impl Stack {
+    pub fn new(memory: AllocatorRef, call_depth: u32) -> Self {
+        let max_slots = (call_depth as usize).saturating_mul(64).clamp(USUAL_MAX_SLOTS, 1 << 30);
+        Self {
+            limit: Frame::NONE,
+            start: Frame::NONE,
+            clean_end: 0,
+            capacity: 0,
+            max_slots,
+            max_marks: call_depth as usize,
+            largest_frame: 0,
+            memory,
+        }
+    }
+
+    #[inline(always)]
+    pub fn offset(&self, frame: Frame) -> u32 {
+        frame.slots_above(self.start) as u32
+    }
+
+    #[inline(always)]
+    pub fn at(&self, offset: u32) -> Frame {
+        self.start.above(offset as usize)
+    }
+
+    /// The slots below `top`.
+    pub fn up_to(&self, top: Frame) -> &[Value] {
+        let len = top.slots_above(self.start).min(self.clean_end);
+        // SAFETY: slots below `clean_end` are initialised.
+        if len == 0 { &[] } else { unsafe { std::slice::from_raw_parts(self.start.0, len) } }
+    }
+
+    fn zero(&mut self, slots: std::ops::Range<usize>) {
+        if !slots.is_empty() {
+            // SAFETY: the callers stay within the capacity.
+            unsafe { self.start.0.add(slots.start).write_bytes(0, slots.len()) };
+            self.clean_end = slots.end;
+            self.limit = self.start.above(slots.end - SLACK);
+        }
+    }
+
+    /// Marking has covered the slots below `top`. Forgets what is in the others.
+    pub fn forget_above(&mut self, top: Frame) {
+        let top = top.slots_above(self.start);
+        self.zero(top..self.clean_end.min(top + self.largest_frame + 2 * SLACK));
+    }
+
+    #[inline(always)]
+    pub fn is_oversized(&self) -> bool {
+        self.capacity > KEPT_SLOTS
+    }
+
+    /// Only when there is no frame.
+    #[cold]
+    pub fn release(&mut self) {
+        if self.capacity != 0 {
+            // SAFETY: the block has this size, and nothing points into it.
+            unsafe { self.memory.free(self.start.0.cast(), self.capacity * SLOT) };
+        }
+        (self.limit, self.start, self.clean_end, self.capacity) = (Frame::NONE, Frame::NONE, 0, 0);
+    }
+}
+
+impl Drop for Stack {
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+/// A frame met on the way down the stack.
+#[derive(Clone, Copy)]
+pub struct Activation {
+    pub frame: Frame,
+    /// Meaningful in a script frame.
+    pub pc: u32,
+}
+
+impl Activation {
+    /// The function of a script frame that has started.
+    pub fn function(&self) -> Option<Gc<Function>> {
+        self.frame.callee().as_closure().filter(|_| self.pc != NOT_STARTED).map(Function::of)
+    }
+}
+
+impl Vm {
+    /// The first slot that is not in use.
+    #[inline(always)]
+    pub(super) fn top(&self) -> Frame {
+        self.frame.above(self.frame_len as usize)
+    }
+
+    /// Makes sure of `slots` slots from the top frame on, and [`SLACK`] more. This may move the stack, and collect.
+    #[inline(always)]
+    pub(super) fn make_room(&mut self, slots: usize) -> Outcome<()> {
+        if self.frame.above(slots) < self.stack.limit { Ok(()) } else { self.extend_stack(slots) }
+    }
+
+    #[cold]
+    fn extend_stack(&mut self, slots: usize) -> Outcome<()> {
+        let offset = self.stack.offset(self.frame);
+        let needed = offset as usize + slots + SLACK + 1;
+        if needed > self.stack.max_slots {
+            return Err(self.stack_overflow());
+        }
+        if needed > self.stack.capacity {
+            let memory = self.heap.memory();
+            // The first stack is not held to the limit, so that a VM which has reached it can still be told to let go.
+            let _unlimited = (self.stack.capacity == 0).then(|| memory.unlimited());
+            let capacity = needed.max(self.stack.capacity * 2).max(2 * SLACK).min(self.stack.max_slots);
+            self.retrying(|vm| {
+                let stack = &mut vm.stack;
+                // SAFETY: the block is null or has this size, and the one pointer into it is renewed here.
+                let block = unsafe { memory.resize(stack.start.0.cast(), stack.capacity * SLOT, capacity * SLOT) }?;
+                (stack.start, stack.capacity) = (Frame(block.as_ptr().cast()), capacity);
+                vm.frame = stack.at(offset);
+                Ok(())
+            })?;
+        }
+        let clean_end = self.stack.clean_end;
+        self.stack.zero(clean_end..(needed + needed.min(16 * SLACK)).min(self.stack.capacity));
+        Ok(())
+    }
+
+    #[cold]
+    pub(super) fn stack_overflow(&mut self) -> super::Fault {
+        self.raise(ErrorKind::StackOverflow, format_args!("Stack overflow: calls are nested too deeply"))
+    }
+
+    /// The link that a frame had before any pushed prompt redirected it. `marks` must end with that frame's marks,
+    /// or those of frames above it, and is left without the latter.
+    #[inline]
+    pub(super) fn true_link(&self, frame: Frame, marks: &mut &[super::marks::Mark]) -> Ip {
+        let mut link = frame.link();
+        while link == handlers::PROMPT_OWNER_RETURNS.ip()
+            && let Some((mark, rest)) = marks.split_last()
+        {
+            *marks = rest;
+            if mark.kind == MarkKind::PushedPrompt && mark.frame == self.stack.offset(frame) {
+                link = mark.link();
+            }
+        }
+        link
+    }
+
+    /// The frame that called `frame`, and the address at which it goes on. Not for a boundary.
+    #[inline]
+    pub(super) fn caller_of(&self, frame: Frame, marks: &mut &[super::marks::Mark]) -> (Frame, Ip) {
+        let link = self.true_link(frame, marks);
+        if frame.is(Special::Interrupt) {
+            (frame.below(frame.get(1usize).as_raw()), link)
+        } else {
+            (frame.below_bytes(link.return_site().distance), link)
+        }
+    }
+
+    /// The frames of the running code, from the top, through the natives that called back into the VM.
+    pub(super) fn activations(&self) -> impl Iterator<Item = Activation> {
+        let mut marks = &self.marks[..];
+        let top = self.is_running().then_some(Activation { frame: self.frame, pc: self.pc });
+        std::iter::successors(top, move |&Activation { frame, .. }| {
+            if frame.is(Special::Boundary) {
+                let distance = frame.get(1usize).as_raw();
+                return (distance != 0)
+                    .then(|| Activation { frame: frame.below(distance), pc: frame.link().to_value().as_raw() as u32 });
+            }
+            let (caller, link) = self.caller_of(frame, &mut marks);
+            let at = if frame.is(Special::Interrupt) { link } else { link.back(1) };
+            let code = caller.callee().as_closure().and_then(|closure| Function::of(closure).get().lowered());
+            Some(Activation { frame: caller, pc: code.map_or(NOT_STARTED, |code| code.origin(at)) })
+        })
+    }
+
+    /// Returns `value` from the top frame, which is not a script's, and leaves the VM ready to go on in its caller.
+    #[inline]
+    pub(super) fn deliver(&mut self, value: Value) {
+        let frame = self.frame;
+        self.ip = frame.link();
+        if frame.is(Special::Interrupt) {
+            self.frame = frame.below(frame.get(1usize).as_raw());
+        } else {
+            let site = self.ip.return_site();
+            self.accumulator = match frame {
+                _ if frame.is(Special::Silent) => Value::NULL,
+                _ if frame.is(Special::Agreeing) => Value::TRUE,
+                _ => value,
+            };
+            self.frame = frame.below_bytes(site.distance);
+            self.frame.set(site.dst, self.accumulator);
+        }
+    }
+}
