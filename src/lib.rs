@@ -4,5 +4,6 @@ mod bytecode;
 mod compiler;
 mod heap;
 mod spelling;
+mod stdlib;
 mod syntax;
 mod vm;

@@ -196,6 +196,12 @@ impl List {
         Ok(())
     }
 
+    /// As [`Self::push`], for a list made since the last collection point, which needs no barrier.
+    #[inline(always)]
+    pub fn push_to_new(self, heap: &mut Heap, value: Value) -> Allocated<()> {
+        if !value.is_reference() && self.push_plain(value) { Ok(()) } else { self.push(heap, value) }
+    }
+
     /// Appends all of `other`, which may be this list.
     pub fn extend(self, heap: &mut Heap, other: Self) -> Allocated<()> {
         self.reserve(heap, other.len())?;
@@ -285,14 +291,19 @@ impl List {
         unsafe { std::slice::from_raw_parts_mut(items, self.len()).reverse() };
     }
 
-    /// Replaces the content by `items`, which must not be a slice of this list. On failure nothing changes.
-    pub fn assign(self, heap: &mut Heap, items: &[Value]) -> Allocated<()> {
+    /// Sets every item in `range`, which must be in bounds.
+    pub fn fill(self, heap: &mut Heap, range: std::ops::Range<usize>, value: Value) {
+        self.admit(heap, value);
+        let items = field!(self.items);
+        // SAFETY: no other slice of the items is in use.
+        unsafe { std::slice::from_raw_parts_mut(items, self.len())[range].fill(value) };
+    }
+
+    /// Replaces the content by `items`. On failure nothing changes.
+    pub fn assign(self, heap: &mut Heap, mut items: impl ExactSizeIterator<Item = Value>) -> Allocated<()> {
         self.reserve(heap, items.len().saturating_sub(self.len()))?;
-        heap.barrier_all(items);
         self.set_len(0);
-        // SAFETY: there is room.
-        unsafe { self.append_reserved(items) };
-        Ok(())
+        items.try_for_each(|item| self.push(heap, item))
     }
 
     /// Slots before the first item.

@@ -239,6 +239,11 @@ impl Map {
     /// adding and removing keys, but not by overwriting.
     #[inline]
     pub fn entry_from(self, position: usize) -> Option<(usize, Key, Value)> {
+        self.stored_from(position).map(|(next, key, value)| (next, Key::stored(key), value))
+    }
+
+    #[inline(always)]
+    fn stored_from(self, position: usize) -> Option<(usize, Value, Value)> {
         // SAFETY: the slices are not kept, and a shape has as many keys as the map has values.
         unsafe {
             let (at, key, value) = match self.table() {
@@ -249,16 +254,22 @@ impl Map {
                 }
                 None => (position, *self.fields()?.shape.keys().get(position)?, self.field_slot(position).read()),
             };
-            Some((at + 1, Key::stored(key), value))
+            Some((at + 1, key, value))
         }
     }
 
     /// The entries in order. If the map changes meanwhile, some may be skipped or repeated.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = (Key, Value)> {
+        self.stored().map(|(key, value)| (Key::stored(key), value))
+    }
+
+    /// As [`Self::iter`], with each key as the string or number that is stored, which saves fetching its hash.
+    #[inline]
+    pub fn stored(self) -> impl Iterator<Item = (Value, Value)> {
         let mut position = 0;
         std::iter::from_fn(move || {
-            let (next, key, value) = self.entry_from(position)?;
+            let (next, key, value) = self.stored_from(position)?;
             position = next;
             Some((key, value))
         })

@@ -35,7 +35,7 @@ pub use list::List;
 pub use map::Map;
 pub use record::{Record, Type, Variant};
 pub use shape::Shape;
-pub use string::{StaticStr, Str};
+pub use string::{Draft, StaticStr, Str};
 pub use value::{Tag, Value, View};
 pub use vector::HeapVec;
 

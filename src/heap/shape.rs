@@ -112,7 +112,7 @@ impl Heap {
             return Ok(None);
         }
         let keys = List::with_capacity(self, shape.keys().len() + 1)?;
-        keys.assign(self, shape.keys())?;
+        keys.assign(self, shape.keys().iter().copied())?;
         keys.push(self, key.into())?;
         let layout = self.shapes.new_layout()?;
         let new = self.boxed(Shape { layout, parent: Some(shape), keys: Some(keys) })?;

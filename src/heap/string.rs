@@ -450,3 +450,63 @@ impl Str {
         unsafe { memory.free(data, self.len() + 1) }
     }
 }
+
+/// A string of known size that is being written from the start. If it is dropped unfinished, it is just garbage.
+pub struct Draft {
+    string: Str,
+    data: *mut u8,
+    written: usize,
+    chars: usize,
+}
+
+impl Draft {
+    #[inline(always)]
+    pub fn new(heap: &mut Heap, size: usize) -> Allocated<Self> {
+        let (string, data) = Str::inline(heap, size, size, 0)?;
+        Ok(Self { string, data, written: 0, chars: 0 })
+    }
+
+    /// Changes to these bytes must keep the number of characters.
+    #[inline(always)]
+    pub fn written_mut(&mut self) -> &mut [u8] {
+        // SAFETY: that many bytes are initialised, and nothing else has the string yet.
+        unsafe { std::slice::from_raw_parts_mut(self.data, self.written) }
+    }
+
+    /// Appends `bytes`, which on their own are `chars` characters.
+    #[inline(always)]
+    pub fn push(&mut self, bytes: &[u8], chars: usize) {
+        assert!(bytes.len() <= self.string.len() - self.written);
+        // SAFETY: the written bytes are initialised, and there is room after them, where no slice can point.
+        let lost = unsafe {
+            copy(bytes, self.data.add(self.written));
+            utf8::chars_lost_at_seam(std::slice::from_raw_parts(self.data, self.written), bytes)
+        };
+        self.written += bytes.len();
+        self.chars = self.chars + chars - lost;
+    }
+
+    #[inline(always)]
+    pub fn push_string(&mut self, string: Str) {
+        self.push(string.bytes(), string.chars());
+    }
+
+    /// As [`Self::push`], for a range of what has been written.
+    pub fn push_again(&mut self, range: std::ops::Range<usize>, chars: usize) {
+        // SAFETY: the written bytes are initialised, and pushing does not change them.
+        self.push(&unsafe { std::slice::from_raw_parts(self.data, self.written) }[range], chars);
+    }
+
+    /// Every byte must have been written.
+    #[inline(always)]
+    pub fn finish(self) -> Str {
+        let Self { string, written, chars, .. } = self;
+        assert!(written == string.len());
+        field!(string.chars = chars as u32);
+        match *string.bytes() {
+            [] => Str::empty(),
+            [byte] => Str::of_byte(byte),
+            _ => string,
+        }
+    }
+}

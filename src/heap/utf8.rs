@@ -34,6 +34,35 @@ pub fn char_length(bytes: &[u8]) -> usize {
     decode(bytes).map_or(1, |(_, length)| length)
 }
 
+/// The offset that is `count` characters after `offset`, or the end if that is sooner.
+#[inline]
+pub fn forward(bytes: &[u8], mut offset: usize, count: usize) -> usize {
+    for _ in 0..count {
+        match bytes.get(offset) {
+            Some(0..0x80) => offset += 1,
+            Some(_) => offset += char_length(&bytes[offset..]),
+            None => break,
+        }
+    }
+    offset
+}
+
+/// The offset that is `count` characters before `offset`. There must be that many.
+#[inline]
+pub fn back(bytes: &[u8], offset: usize, count: usize) -> usize {
+    (0..count).fold(offset, |offset, _| start(bytes, offset - 1))
+}
+
+/// The offset of the character that holds the byte at `offset`. The end is its own start.
+#[inline]
+pub fn start(bytes: &[u8], offset: usize) -> usize {
+    if !bytes.get(offset).is_some_and(|&byte| is_continuation(byte)) {
+        return offset;
+    }
+    let lead = (offset.saturating_sub(3)..offset).rfind(|&at| !is_continuation(bytes[at]));
+    lead.filter(|&lead| lead + char_length(&bytes[lead..]) > offset).unwrap_or(offset)
+}
+
 #[inline]
 pub fn count_chars(bytes: &[u8]) -> usize {
     if bytes.is_ascii() { bytes.len() } else { count_mixed(bytes) }

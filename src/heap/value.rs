@@ -165,6 +165,12 @@ impl Value {
         self == Self::NULL
     }
 
+    /// Whether this is a list, a map or a record.
+    #[inline(always)]
+    pub fn is_container(self) -> bool {
+        (Tag::List as u64..=Tag::Record as u64).contains(&(self.0 >> 48))
+    }
+
     /// Also true of [`Value::UNDEFINED`].
     #[inline(always)]
     pub const fn is_reference(self) -> bool {

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::code::Ip;
 use super::globals::Globals;
+use super::offsets::Offsets;
 use super::preempt::Preempt;
 use super::stack::{Frame, Stack};
 use super::{Fault, Finalizer, Outcome, Vm, marks::Mark};
@@ -38,6 +39,7 @@ struct VmRoots<'a> {
     globals: &'a mut Globals,
     preempt: &'a Preempt,
     finalizers: &'a mut Finalizers,
+    offsets: &'a mut Offsets,
 }
 
 impl Roots for VmRoots<'_> {
@@ -53,6 +55,7 @@ impl Roots for VmRoots<'_> {
     fn marking_ended(&mut self) {
         self.stack.forget_above(self.top);
         self.globals.forget_unmarked();
+        self.offsets.forget();
         for entry in self.finalizers.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {
             entry.owner = Value::NULL;
             self.finalizers.any_due = true;
@@ -75,6 +78,7 @@ impl Vm {
             globals: &mut self.globals,
             preempt: &self.preempt,
             finalizers: &mut self.finalizers,
+            offsets: &mut self.offsets,
         };
         let result = work(&mut self.heap, &mut roots);
         if std::mem::take(&mut self.finalizers.any_due) {

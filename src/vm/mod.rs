@@ -28,6 +28,7 @@ mod handlers;
 mod lower;
 mod marks;
 mod native;
+mod offsets;
 mod operators;
 mod portable;
 mod preempt;
@@ -95,6 +96,9 @@ pub struct Vm {
     deadlines: countdown::Deadlines,
     preempt: preempt::Preempt,
     finalizers: collection::Finalizers,
+    offsets: offsets::Offsets,
+    /// Empty between uses; it saves an allocation for each short text.
+    text_buffer: HeapVec<u8>,
     /// While above zero, nothing is collected.
     collection_holds: u32,
     /// A finalizer or the error callback is running, and may not run code.
@@ -151,6 +155,8 @@ impl Vm {
             deadlines: countdown::Deadlines::new(),
             preempt: preempt::Preempt::new(memory),
             finalizers: collection::Finalizers::new(memory),
+            offsets: offsets::Offsets::new(memory),
+            text_buffer: HeapVec::new(memory),
             collection_holds: 0,
             code_forbidden: false,
             prompt_serial: 0,

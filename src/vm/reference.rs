@@ -219,7 +219,8 @@ impl Vm {
         self.bind(held.unwrap_or(place), value)
     }
 
-    fn replace(&mut self, place: Reference, value: Value) -> Outcome<()> {
+    /// Replaces what the place itself holds, without looking for a loop.
+    pub(super) fn replace(&mut self, place: Reference, value: Value) -> Outcome<()> {
         let heap = &mut self.heap;
         match place {
             Reference::Cell(cell) => cell.set(heap, value),

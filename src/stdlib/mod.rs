@@ -1,0 +1,41 @@
+//! The core library: the natives that every VM has, as static tables.
+//!
+//! Every native here keeps three rules.
+//!
+//! - It changes nothing until it can no longer fail. When memory runs out, the VM collects and runs it again.
+//! - Memory whose size a script controls comes from the heap.
+//! - Work that grows with the input is charged as fuel, by amounts that depend on the values alone. One pass over
+//!   data that already exists is charged at once; anything longer is charged in pieces, so that it can be stopped.
+
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod conversion;
+mod errors;
+mod gc;
+mod lists;
+mod maps;
+mod math;
+mod search;
+mod sequences;
+mod sort;
+mod strings;
+mod text;
+
+pub use conversion::write_arguments;
+
+use crate::vm::Library;
+
+pub static LIBRARY: Library = Library {
+    natives: &[
+        &conversion::NATIVES,
+        &errors::NATIVES,
+        &lists::NATIVES,
+        &maps::NATIVES,
+        &math::NATIVES,
+        &sequences::NATIVES,
+        &sort::NATIVES,
+        &strings::NATIVES,
+    ],
+    modules: &[("GC", &gc::NATIVES)],
+};
