@@ -18,6 +18,8 @@ mod hoisting;
 mod pool;
 mod references;
 mod resolver;
+#[cfg(test)]
+mod tests;
 mod types;
 mod variables;
 

@@ -18,8 +18,11 @@ pub const MACRO_DEPTH: usize = 200;
 /// Tokens that macros may yield in one file.
 pub const MACRO_TOKENS: usize = 4_000_000;
 
-/// How deep syntax may nest, in the units below. The parser and the compiler recurse on nesting, and on nothing
-/// else, so this bounds their native stack.
+/// Bytes that macros may yield in one file, since a token can be a long string.
+pub const MACRO_BYTES: usize = 64 << 20;
+
+/// How deep the parser recurses, in the units below. With [`COMPILER_NESTING`] it lets any one construct nest 200
+/// deep, and keeps an optimised build within 200 KiB of native stack.
 pub const NESTING: u32 = 2000;
 
 /// The cost of an expression inside brackets or another construct.
@@ -31,7 +34,7 @@ pub const STATEMENT_NESTING: u32 = 3;
 /// The cost of an operand to the right of an operator.
 pub const OPERAND_NESTING: u32 = 2;
 
-/// How deep the compiler recurses, in expressions and statements.
-pub const COMPILER_NESTING: u32 = 1000;
+/// How deep the compiler recurses, in expressions and statements; a call counts twice.
+pub const COMPILER_NESTING: u32 = 700;
 
 pub const TOO_DEEP: &str = "the code is nested too deeply";

@@ -22,6 +22,8 @@ mod path;
 mod preprocessor;
 mod source;
 mod symbol;
+#[cfg(test)]
+mod tests;
 mod token;
 
 pub use diagnostic::{Diagnostic, DiagnosticKind, Faults};

@@ -30,18 +30,24 @@ impl Emitter<'_> {
         if self.ast.may_be_operator(callee) {
             self.check_operand(callee, arguments);
         }
-        let lookup = match self.analysis.meaning(self.ast, callee) {
-            Some(Meaning::Call(index)) => &self.analysis.lookups[index as usize],
-            Some(Meaning::Struct(ty)) => return self.positional_struct(ty, arguments, call, dst),
-            Some(Meaning::Operator(prefix)) => {
-                return self.prefix(prefix, arguments[0], call, usage.result == ResultUse::Reference, dst);
+        self.nesting += 1;
+        let result = match self.analysis.meaning(self.ast, callee) {
+            Some(Meaning::Call(index)) => {
+                let lookup = &self.analysis.lookups[index as usize];
+                let early =
+                    (!self.can_look_up_late(lookup, arguments)).then(|| self.look_up(lookup, callee, call, true));
+                let evaluated = self.evaluate_arguments(arguments, lookup.callee, call);
+                let callee = early.unwrap_or_else(|| self.look_up(lookup, callee, call, false));
+                self.finish_call(call, callee, evaluated, mark, dst, usage)
             }
-            _ => return self.null,
+            Some(Meaning::Struct(ty)) => self.positional_struct(ty, arguments, call, dst),
+            Some(Meaning::Operator(prefix)) => {
+                self.prefix(prefix, arguments[0], call, usage.result == ResultUse::Reference, dst)
+            }
+            _ => self.null,
         };
-        let early = (!self.can_look_up_late(lookup, arguments)).then(|| self.look_up(lookup, callee, call, true));
-        let evaluated = self.evaluate_arguments(arguments, lookup.callee, call);
-        let callee = early.unwrap_or_else(|| self.look_up(lookup, callee, call, false));
-        self.finish_call(call, callee, evaluated, mark, dst, usage)
+        self.nesting -= 1;
+        result
     }
 
     /// The parser lets `ref` and `val` start an argument of a name that may be an operator.
@@ -123,7 +129,9 @@ impl Emitter<'_> {
     ) -> Operand {
         let ExprKind::Call(callee, arguments) = self.ast[call].kind else { return self.null };
         let callee = self.computed_callee(callee, left);
+        self.nesting += 1;
         let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, call);
+        self.nesting -= 1;
         self.finish_call(call, callee, evaluated, mark, dst, usage)
     }
 
@@ -142,11 +150,11 @@ impl Emitter<'_> {
 
     #[inline(always)]
     fn evaluate_arguments(&mut self, arguments: &[ExprId], callee: Known, call: ExprId) -> Evaluated {
-        let first = self.arguments.len() as u32;
+        let mut evaluated = Evaluated { first: self.arguments.len() as u32, spread: None };
         for (position, &argument) in arguments.iter().enumerate() {
             if let ExprKind::Spread(_) = self.ast[argument].kind {
-                let rest = self.argument_list(&arguments[position..], call);
-                return Evaluated { first, spread: rest.as_register() };
+                evaluated.spread = self.argument_list(&arguments[position..], call).as_register();
+                break;
             }
             match self.analysis.passing(self.ast, callee, position) {
                 passing @ (None | Some(Passing::Ref | Passing::Slot)) if self.is_place(argument) => {
@@ -158,7 +166,7 @@ impl Emitter<'_> {
                 }
             }
         }
-        Evaluated { first, spread: None }
+        evaluated
     }
 
     /// The value is left out if the callee is known to want only the place.

@@ -230,7 +230,7 @@ impl Emitter<'_> {
     /// Counts a level of recursion, which the caller takes off again if this allows it.
     #[inline(always)]
     fn descend(&mut self, span: &Span) -> bool {
-        if self.nesting == limits::COMPILER_NESTING {
+        if self.nesting >= limits::COMPILER_NESTING {
             self.report_depth(*span);
             return false;
         }

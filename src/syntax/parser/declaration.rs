@@ -60,7 +60,9 @@ impl Parser<'_> {
         }
         for _ in 0..open {
             if self.accept(Kind::Semicolon) {
+                self.descend(limits::OPERAND_NESTING)?;
                 self.expression()?;
+                self.nesting -= limits::OPERAND_NESTING;
             }
             self.expect(Kind::RightBracket, "']' in the type")?;
             while self.at(Kind::LeftBracket) && self.next_kind() == Kind::RightBracket {

@@ -234,8 +234,11 @@ impl Parser<'_> {
                 Kind::RightBrace => braces = braces.saturating_sub(1),
                 Kind::LeftParen | Kind::LeftBracket => parentheses += 1,
                 Kind::RightParen | Kind::RightBracket => parentheses = parentheses.saturating_sub(1),
-                Kind::Flaw if offset > fault => drop(self.fail("")),
+                Kind::Flaw if offset > fault => report_flaw(self.lexer.text, self.lexer.token, &mut self.faults),
                 _ => {}
+            }
+            if self.lexer.token.is_unterminated() {
+                return self.give_up();
             }
             self.advance();
         }

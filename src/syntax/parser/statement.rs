@@ -26,27 +26,29 @@ impl Parser<'_> {
             Kind::Var => self.variables(),
             Kind::Func => self.func_declaration(),
             Kind::Struct | Kind::Enum => self.type_declaration(),
-            _ if self.label_or_semicolon() => {
-                let scope = self.scope;
-                self.ast[scope].has_labels |= self.lexer.text[self.previous.start as usize] == b':';
+            _ if self.accept(Kind::Semicolon) => Ok(()),
+            _ if self.label() => {
+                self.ast.scopes[self.scope.index()].has_labels = true;
                 Ok(())
             }
             _ => self.statement(),
         }
     }
 
+    /// Reads a label, if one is next.
     #[inline(never)]
-    fn label_or_semicolon(&mut self) -> bool {
+    fn label(&mut self) -> bool {
         let token = self.lexer.token;
         // The bytes after the name settle most cases without reading a token.
         let may_be_label = token.kind == Kind::Name
             && matches!(self.lexer.text[token.end as usize..].trim_ascii_start(), [b':' | b'/', ..]);
-        if may_be_label && self.next_kind() == Kind::Colon {
+        let found = may_be_label && self.next_kind() == Kind::Colon;
+        if found {
             self.add_stmt(StmtKind::Label(token.symbol()), token.span());
             self.advance();
-            return self.accept(Kind::Colon);
+            self.advance();
         }
-        self.accept(Kind::Semicolon)
+        found
     }
 
     /// Reads the braces and items of the scope that is open.
@@ -237,7 +239,7 @@ impl Parser<'_> {
         while !matches!(self.kind(), Kind::RightBrace | Kind::End) {
             self.recovering(|parser| match parser.kind() {
                 Kind::Case | Kind::Default => parser.case(&mut has_default),
-                _ if parser.label_or_semicolon() => Ok(()),
+                _ if parser.accept(Kind::Semicolon) || parser.label() => Ok(()),
                 _ => parser.statement(),
             });
         }

@@ -74,12 +74,13 @@ pub struct Expander {
     /// By symbol: the macro's text is being scanned, so its name stays.
     active: Vec<bool>,
     depth: usize,
-    substituted: usize,
+    tokens: usize,
+    bytes: usize,
 }
 
 impl Expander {
     pub fn new(definitions: Vec<Option<Arc<Macro>>>) -> Self {
-        Expander { active: vec![false; definitions.len()], definitions, depth: 0, substituted: 0 }
+        Expander { active: vec![false; definitions.len()], definitions, depth: 0, tokens: 0, bytes: 0 }
     }
 
     pub fn definition(&self, name: Symbol) -> Option<&Arc<Macro>> {
@@ -94,9 +95,9 @@ impl Expander {
         self.definitions[name.index()] = definition.map(Arc::new);
     }
 
-    /// Whether the file has used up its tokens, so that every further use would fail too.
+    /// Whether the file has used up its allowance, so that every further use would fail too.
     pub fn is_exhausted(&self) -> bool {
-        self.substituted > limits::MACRO_TOKENS
+        self.tokens > limits::MACRO_TOKENS || self.bytes > limits::MACRO_BYTES
     }
 
     pub fn expand(&mut self, words: &[Word], symbols: &Symbols) -> Outcome<Vec<Word>> {
@@ -152,7 +153,7 @@ impl Expander {
         for range in ranges {
             arguments.push(self.expand(&rest[range], symbols)?);
         }
-        let text = self.substitute(definition, &arguments)?;
+        let text = self.substitute(definition, &arguments, symbols)?;
         drop(arguments);
         self.active[name.index()] = true;
         let scanned = self.scan(&text, symbols, out);
@@ -161,15 +162,15 @@ impl Expander {
     }
 
     #[inline(never)]
-    fn substitute(&mut self, definition: &Macro, arguments: &[Vec<Word>]) -> Outcome<Vec<Word>> {
+    fn substitute(&mut self, definition: &Macro, arguments: &[Vec<Word>], symbols: &Symbols) -> Outcome<Vec<Word>> {
         let mut text = Vec::with_capacity(definition.text.len());
-        self.charge(usize::from(definition.text.is_empty()))?;
+        self.charge(usize::from(definition.text.is_empty()), 0)?;
         for (word, parameter) in &definition.text {
             let words = match parameter {
                 Some(index) => arguments.get(*index).map_or(&[][..], Vec::as_slice),
                 None => std::slice::from_ref(word),
             };
-            self.charge(words.len().max(1))?;
+            self.charge(words.len().max(1), words.iter().map(|word| symbols.bytes(word.spelling).len()).sum())?;
             if let [first, rest @ ..] = words {
                 text.push(Word { spaced: word.spaced, ..*first });
                 text.extend_from_slice(rest);
@@ -178,10 +179,12 @@ impl Expander {
         Ok(text)
     }
 
-    fn charge(&mut self, tokens: usize) -> Outcome<()> {
-        self.substituted += tokens;
+    fn charge(&mut self, tokens: usize, bytes: usize) -> Outcome<()> {
+        self.tokens += tokens;
+        self.bytes = self.bytes.saturating_add(bytes);
         if self.is_exhausted() {
-            return error(format!("macro expansion yields more than {} tokens in this file", limits::MACRO_TOKENS));
+            let (tokens, mebibytes) = (limits::MACRO_TOKENS, limits::MACRO_BYTES >> 20);
+            return error(format!("macro expansion yields more than {tokens} tokens or {mebibytes} MiB in this file"));
         }
         Ok(())
     }

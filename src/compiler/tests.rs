@@ -1,0 +1,204 @@
+use super::*;
+use crate::bytecode::{CallMode, Instruction, TypeScope, disassemble};
+
+/// Has the natives `plain(v)` and `bump(ref v)`, and what an earlier program declared.
+struct Host;
+
+impl Environment for Host {
+    fn global(&self, name: &str) -> Global {
+        let taking = |passing| vec![Signature { parameters: vec![passing], has_rest: false }];
+        match name {
+            "plain" => Global { natives: taking(Passing::Value), ..Global::default() },
+            "bump" => Global { natives: taking(Passing::Ref), ..Global::default() },
+            "earlier" => Global { functions: taking(Passing::Value), ..Global::default() },
+            _ => Global::default(),
+        }
+    }
+
+    fn global_type(&self, name: &str) -> Option<GlobalType> {
+        (name == "Old").then(|| GlobalType { kind: TypeKind::Struct, members: vec!["width".into()] })
+    }
+
+    fn has_native_module(&self, name: &str) -> bool {
+        name == "vector"
+    }
+}
+
+fn compiled(text: &str) -> Result<Program, Vec<Diagnostic>> {
+    compile(Source::new(text.as_bytes(), None, None)?, &Host, &Options::default())
+}
+
+fn fault(text: &str) -> String {
+    compiled(text).unwrap_err().remove(0).message
+}
+
+/// The names of the instructions of the first function in `text`.
+fn code(text: &str) -> String {
+    compiled(text).unwrap().functions[1].code.iter().map(Instruction::name).collect::<Vec<_>>().join(" ")
+}
+
+fn cells(text: &str) -> usize {
+    disassemble(&compiled(text).unwrap()).matches("NewCell").count()
+}
+
+fn call_modes(text: &str) -> Vec<CallMode> {
+    compiled(text).unwrap().functions[1].calls.iter().map(|site| site.mode).collect()
+}
+
+fn numbered(count: usize, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect()
+}
+
+/// Runs on the smallest stack that the front end promises to fit in.
+fn on_small_stack(test: impl FnOnce() + Send + 'static) {
+    let size = if cfg!(debug_assertions) { 1024 << 10 } else { 256 << 10 };
+    std::thread::Builder::new().stack_size(size).spawn(test).unwrap().join().unwrap();
+}
+
+#[test]
+fn a_counted_loop_takes_one_jump_a_round() {
+    let text = "func f(n) { var sum = 0; for (var i = 0; i < n; i++) { if (i == 3) continue; sum += i } return sum }";
+    assert_eq!(code(text), "Move Move JumpIfCompare JumpIfCompare Binary Binary JumpIfCompare Return");
+}
+
+#[test]
+fn conditions_make_no_booleans() {
+    assert_eq!(
+        code("func f(a, b) { return !(a < b) and (a or b) ? 1 : 2 }"),
+        "JumpIfCompare JumpIf JumpIf Return Return"
+    );
+}
+
+#[test]
+fn constants_are_folded_but_errors_are_not() {
+    assert_eq!(code("func f() { var n = 4; if (n * 2 < 1 << 3) g(); return \"a\" + \"b\" }"), "Return");
+    assert_eq!(code("func f() { return 1 % 0 }"), "Binary Return");
+    assert_eq!(code("func f() { return \"a\" < \"b\" }"), "Compare Return");
+}
+
+#[test]
+fn an_operand_is_copied_only_if_a_later_one_may_change_it() {
+    assert_eq!(code("func f(a) { a = 1; return a + plain(a) }"), "Move Call Binary Return");
+    assert_eq!(code("func f(a) { return a + bump(a) }"), "Move Call Binary Return");
+    assert_eq!(code("func f(a) { return a + (a = 2) }"), "Move Move Binary Return");
+}
+
+#[test]
+fn only_variables_that_are_shared_and_change_get_cells() {
+    assert_eq!(cells("func f(a) { var b = [a]; return g; func g() { return h(b) } func h(x) { return h(a) } }"), 0);
+    assert_eq!(cells("func f(a) { a++; return () => a }"), 1);
+    assert_eq!(cells("func f() { g(); var b = []; func g() { return b } }"), 1);
+    assert_eq!(cells("func f() { func g() { h() } func h() { g() } return g }"), 1);
+}
+
+#[test]
+fn references_cost_nothing_where_they_cannot_reach() {
+    let plain = "func f(a, o) { var b = g(a); var c = o.m(b, a); return [c, b] } func g(x) { return x }";
+    assert_eq!(code(&format!("{plain} func h(ref x) {{ return ref x }} var y; h(y)")), code(plain));
+    assert_eq!(cells("func f(a, b, o) { o.m(a); o.m(b, b) } var g = (ref x) => 1"), 1);
+}
+
+#[test]
+fn tail_calls_follow_the_mode() {
+    use CallMode::*;
+    let body = "if (a) return f(1); if (a) return earlier(1); if (a) return plain(1); if (a) f(1) else earlier(1) }";
+    assert_eq!(call_modes(&format!("func f(a) {{ {body}")), [Tail, Tail, Returning, Trailing, Plain]);
+    assert_eq!(call_modes(&format!("func f(a) {{ @tco smart {body}")), [Tail, Tail, Tail, Trailing, Trailing]);
+    assert_eq!(call_modes(&format!("func f(a) {{ @tco off {body}")), [Plain; 5]);
+    assert_eq!(call_modes(&format!("func f(a) {{ a.pushPrompt; {body}")), [Plain; 5]);
+}
+
+#[test]
+fn types_of_earlier_programs_are_known_and_can_be_hidden() {
+    let scopes = |text| compiled(text).unwrap().types.iter().map(|ty| ty.scope).collect::<Vec<_>>();
+    assert_eq!(scopes("Old(1); Old{.width = 2}"), [TypeScope::External]);
+    assert_eq!(scopes("struct Old {} struct Old { a } Old(1)"), [TypeScope::Local, TypeScope::Global]);
+    assert_eq!(fault("Old{.widht = 1}"), "the struct Old has no field 'widht'; did you mean 'width'?");
+}
+
+#[test]
+fn without_the_loader_only_native_modules_can_be_imported() {
+    assert_eq!(code("func f() { return import(\"vector\") }"), "ImportNative Return");
+    assert_eq!(code("import v from \"vector\""), "ImportNative Return");
+    assert!(fault("import(\"file.zym\")").contains("not found"));
+}
+
+#[test]
+fn faults_of_every_pass_are_reported_together_in_order() {
+    let text = "break\nvar = 1\nfunc f(a, a) {}\nenum E { A } E.B\nif (false) continue\nfunc g(1) {} func g() {}\nS{}";
+    let lines: Vec<u32> = compiled(text).unwrap_err().iter().map(|fault| fault.line).collect();
+    assert_eq!(lines, [1, 2, 3, 4, 5, 6]);
+}
+
+#[test]
+fn line_information_can_be_left_out() {
+    let options = Options { line_info: false, ..Options::default() };
+    let program = compile(Source::new(&b"if (a) f()"[..], None, Some("a.zym")).unwrap(), &Host, &options).unwrap();
+    assert!(program.functions[0].positions.is_empty());
+}
+
+#[test]
+fn syntax_nests_200_deep_and_no_depth_overflows_the_stack() {
+    #[rustfmt::skip]
+    const FORMS: [(&str, &str); 30] = [
+        ("(", ")"), ("[", "]"), ("[{a: ", "}.a]"), ("f(", ")"), ("o.f(", ")"), ("o.f(a[", "])"), ("a[", "]"), ("(a + ", ")"),
+        ("(a + b * ", ")"), ("!(a && ", ")"), ("-(", ")"), ("!", ""), ("a = ", ""), ("a[i] += ", ""), ("c ? ", " : 2"),
+        ("() => ", ""), ("(func() { return ", " })"), ("f(func() { ", " })"), ("S{.a = ", "}"), ("S(", ")"), ("f(...", ")"),
+        ("typeof(", ")"), ("", ".x++"), ("{ ", " }"), ("if (a) {} else { ", " }"), ("if (a) ", ""), ("for (;;) { ", " }"),
+        ("do { ", " } while (a)"), ("switch (a) { case 1: { ", " } }"), ("func f() { ", " }"),
+    ];
+    on_small_stack(|| {
+        for (open, close) in FORMS {
+            let nested = |depth| compiled(&format!("struct S {{ a }} {}a{}", open.repeat(depth), close.repeat(depth)));
+            assert!(nested(200).is_ok(), "{open}{close}");
+            for depth in [300, 400, 660] {
+                assert!(nested(depth).err().is_none_or(|faults| faults[0].message.contains("nested")), "{open}{close}");
+            }
+            assert!(nested(5000).unwrap_err()[0].message.contains("nested too deeply"), "{open}{close}");
+        }
+    });
+}
+
+#[test]
+fn chains_do_not_nest() {
+    on_small_stack(|| {
+        for link in [" + a", " and a", " or a < 1", ".f", "[0]", "(1)", ".f(a)[1]", " ? 1 : a"] {
+            assert!(compiled(&format!("x = a{0}; if (a{0}) return a{0}", link.repeat(10_000))).is_ok(), "{link}");
+        }
+        assert!(compiled(&format!("{} {{}}", "if (a) b else ".repeat(10_000))).is_ok());
+        let functions = numbered(10_000, |n| format!("func f{n}() {{ f{}() }}", n + 1));
+        assert!(compiled(&format!("{{ f0() {functions} }}")).is_ok());
+    });
+}
+
+#[test]
+fn a_long_literal_needs_few_registers() {
+    let text = format!("x = [{}]; y = {{{}}}", "f(), ".repeat(70_000), numbered(70_000, |n| format!("k{n}: -a, ")));
+    assert!(compiled(&text).unwrap().functions[0].register_count < 40);
+}
+
+#[test]
+fn a_function_has_up_to_65000_registers() {
+    let locals = |count| format!("{{ {} }}", numbered(count, |n| format!("var v{n};")));
+    assert!(compiled(&locals(65_000)).is_ok());
+    assert!(fault(&locals(65_001)).contains("65000"));
+}
+
+#[test]
+fn a_function_has_up_to_65000_captures() {
+    let text = |count: usize| {
+        let declare = |prefix| numbered(count.div_ceil(2), |n| format!("var {prefix}{n};"));
+        let uses = numbered(count, |n| format!("{}{};", ["a", "b"][n % 2], n / 2));
+        format!("{{ {} () => {{ {} () => {{ {uses} }} }} }}", declare("a"), declare("b"))
+    };
+    assert!(compiled(&text(65_000)).is_ok());
+    assert!(fault(&text(65_001)).contains("captures more than 65000"));
+}
+
+#[test]
+fn there_are_up_to_255_parameters_and_arguments() {
+    let names = |count| numbered(count, |n| format!("a{n}, "));
+    assert!(compiled(&format!("func f({0}) {{ f({0}) }}", names(255))).is_ok());
+    assert!(fault(&format!("func f({}) {{}}", names(256))).contains("255"));
+    assert!(fault(&format!("f({})", names(256))).contains("255"));
+}
