@@ -228,16 +228,17 @@ impl Parser<'_> {
                 Kind::RightBrace if outside => return,
                 Kind::Semicolon if outside && !(in_for && parentheses > 0) && self.next_kind() != Kind::Else => return,
                 Kind::Else | Kind::And | Kind::Or => {}
+                Kind::Flaw | Kind::Hash if outside && starts_line && offset > fault => return,
                 _ if outside && starts_line && offset > start && kind < Kind::Func => return,
                 _ if outside && starts_line && offset > start && kind <= Kind::Name && parentheses == 0 => return,
                 Kind::LeftBrace => braces += 1,
                 Kind::RightBrace => braces = braces.saturating_sub(1),
                 Kind::LeftParen | Kind::LeftBracket => parentheses += 1,
                 Kind::RightParen | Kind::RightBracket => parentheses = parentheses.saturating_sub(1),
-                Kind::Flaw if offset > fault => report_flaw(self.lexer.text, self.lexer.token, &mut self.faults),
                 _ => {}
             }
             if self.lexer.token.is_unterminated() {
+                report_flaw(self.lexer.text, self.lexer.token, &mut self.faults);
                 return self.give_up();
             }
             self.advance();
