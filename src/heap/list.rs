@@ -265,7 +265,8 @@ impl List {
         heap.rearranging(self.0.cast());
         if index < len / 2 && len > Self::MAX_INLINE {
             if self.front() == 0 {
-                self.relocate(heap, len / 2, self.capacity())?;
+                // Room at the back is bounded, or a queue that is filled from the front would grow for ever.
+                self.relocate(heap, len / 2, self.capacity().min(len * 2))?;
             }
             // SAFETY: there is a slot before the first item.
             unsafe {

@@ -22,6 +22,8 @@ mod record;
 mod shape;
 mod string;
 mod table;
+#[cfg(test)]
+pub mod tests;
 pub mod utf8;
 mod value;
 mod vector;

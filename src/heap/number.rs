@@ -37,6 +37,14 @@ impl std::fmt::Display for NumberText {
 
 impl NumberText {
     const EMPTY: Self = Self { bytes: [0; CAPACITY], start: 0, end: 0 };
+    /// Empty, with all its room in front.
+    const BACKWARDS: Self = Self { start: CAPACITY, end: CAPACITY, ..Self::EMPTY };
+
+    #[inline(always)]
+    fn prepend(&mut self, byte: u8) {
+        self.start -= 1;
+        self.bytes[self.start] = byte;
+    }
 
     fn push(&mut self, bytes: &[u8]) {
         self.bytes[self.end..][..bytes.len()].copy_from_slice(bytes);
@@ -51,18 +59,16 @@ impl NumberText {
 
     #[inline]
     fn integer(mut magnitude: u64, negative: bool) -> Self {
-        let mut text = Self { start: CAPACITY, end: CAPACITY, ..Self::EMPTY };
+        let mut text = Self::BACKWARDS;
         loop {
-            text.start -= 1;
-            text.bytes[text.start] = b'0' + (magnitude % 10) as u8;
+            text.prepend(b'0' + (magnitude % 10) as u8);
             magnitude /= 10;
             if magnitude == 0 {
                 break;
             }
         }
         if negative {
-            text.start -= 1;
-            text.bytes[text.start] = b'-';
+            text.prepend(b'-');
         }
         text
     }
@@ -71,7 +77,40 @@ impl NumberText {
 /// As `str` shows a number: all the digits of a whole number, and otherwise C's `%g`.
 #[inline]
 pub fn display(number: f64) -> NumberText {
-    whole(number).unwrap_or_else(|| lay_out(number, &NumberText::formatted(format_args!("{:.5e}", number.abs())), 5))
+    whole(number).unwrap_or_else(|| six_digits(number))
+}
+
+#[inline(never)]
+fn six_digits(number: f64) -> NumberText {
+    six_digits_by_scaling(number)
+        .unwrap_or_else(|| lay_out(number, &NumberText::formatted(format_args!("{:.5e}", number.abs())), 5))
+}
+
+/// Rounds with one multiplication, which is many times faster than exact formatting. `None` if the result needs an
+/// exponent, or is so near a tie that the error of the multiplication could decide it.
+fn six_digits_by_scaling(number: f64) -> Option<NumberText> {
+    const SCALES: [f64; 10] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
+    let mut decimals = SCALES.iter().position(|scale| number.abs() * scale >= 1e5)?;
+    let scaled = number.abs() * SCALES[decimals];
+    let mut digits = (scaled + 0.5) as u32;
+    if scaled > 999_999.0 || (scaled - f64::from(digits)).abs() > 0.4999 {
+        return None;
+    }
+    while decimals > 0 && digits.is_multiple_of(10) {
+        (digits, decimals) = (digits / 10, decimals - 1);
+    }
+    let mut text = NumberText::BACKWARDS;
+    for place in 0..=decimals.max(digits.ilog10() as usize) {
+        if place == decimals && place != 0 {
+            text.prepend(b'.');
+        }
+        text.prepend(b'0' + (digits % 10) as u8);
+        digits /= 10;
+    }
+    if number < 0.0 {
+        text.prepend(b'-');
+    }
+    Some(text)
 }
 
 /// The shortest text that reads back as the same number.

@@ -98,7 +98,7 @@ fn not_a_number(vm: &mut Vm, text: Str) -> Fault {
     vm.reject(format_args!("got an invalid number: \"{quote}{more}\""))
 }
 
-pub(super) fn parse_number(text: &[u8]) -> Option<f64> {
+fn parse_number(text: &[u8]) -> Option<f64> {
     match text {
         [b'0', b'x' | b'X', digits @ ..] | [b'+', b'0', b'x' | b'X', digits @ ..] => parse_hex(digits),
         [b'-', b'0', b'x' | b'X', digits @ ..] => parse_hex(digits).map(|magnitude| -magnitude),

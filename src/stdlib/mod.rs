@@ -20,6 +20,8 @@ mod search;
 mod sequences;
 mod sort;
 mod strings;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use conversion::write_arguments;

@@ -1,0 +1,47 @@
+use proptest::prelude::*;
+
+use super::seeded;
+use crate::heap::number;
+
+#[cfg(unix)]
+fn printf(format: &std::ffi::CStr, number: f64) -> String {
+    let mut buffer = [0u8; 64];
+    // SAFETY: the format takes one double, and the size is the buffer's.
+    let len = unsafe { libc::snprintf(buffer.as_mut_ptr().cast(), buffer.len(), format.as_ptr(), number) };
+    String::from_utf8_lossy(&buffer[..len as usize]).into_owned()
+}
+
+/// Any bits, short decimals, and numbers at or just beside a tie or a power of ten.
+fn finite() -> impl Strategy<Value = f64> {
+    let decimal = |digits: i64, exponent: i32| format!("{digits}e{exponent}").parse::<f64>().unwrap();
+    let digits = prop_oneof![
+        -99_999_999..99_999_999i64,
+        -999..999i64,
+        (100_000..1_000_000i64).prop_map(|six| six * 10 + 5),
+        9_999_985..10_000_015i64,
+    ];
+    let near_decimal = (digits, -14..16, -1..=1i64).prop_map(move |(digits, exponent, nudge)| {
+        f64::from_bits(decimal(digits, exponent).to_bits().wrapping_add_signed(nudge))
+    });
+    let dyadic = (any::<i32>(), 0..40).prop_map(|(whole, halvings)| f64::from(whole) / (1u64 << halvings) as f64);
+    prop_oneof![1 => any::<u64>().prop_map(f64::from_bits), 4 => near_decimal, 1 => dyadic]
+        .prop_filter("finite", |number| number.is_finite())
+}
+
+proptest! {
+    #![proptest_config(seeded(20_000))]
+
+    #[cfg(unix)]
+    #[test]
+    fn display_agrees_with_printf(number in finite()) {
+        let format = if number.fract() == 0.0 && number.abs() < 1e21 { c"%.0f" } else { c"%g" };
+        prop_assert_eq!(number::display(number).to_string(), printf(format, number));
+    }
+
+    #[test]
+    fn lossless_text_reads_back_and_is_the_numbers_key(number in finite()) {
+        let text = number::lossless(number).to_string();
+        prop_assert_eq!(text.parse::<f64>().unwrap().to_bits(), number.to_bits());
+        prop_assert_eq!(number::parse_key(text.as_bytes()), (text != "-0").then_some(number));
+    }
+}
