@@ -6,4 +6,6 @@ mod heap;
 mod spelling;
 mod stdlib;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod vm;

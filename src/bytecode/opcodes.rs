@@ -28,6 +28,28 @@ pub(super) enum Field {
     Captures(Run),
 }
 
+impl Function {
+    /// Calls `visit` with each constant that the code names.
+    pub fn for_each_constant(&self, mut visit: impl FnMut(ConstantId)) {
+        let mut operand = |operand: Operand| {
+            if let OperandKind::Constant(id) = operand.kind() {
+                visit(id);
+            }
+        };
+        for instruction in &self.code {
+            instruction.for_each_field(|_, field| {
+                if let Field::Operand(value) = field {
+                    operand(value);
+                }
+            });
+        }
+        let keys =
+            self.places.iter().filter_map(|place| if let Place::Index { key, .. } = *place { Some(key) } else { None });
+        let arguments = self.arguments.iter().map(|argument| argument.value);
+        self.operands.iter().copied().chain(keys).chain(arguments).for_each(operand);
+    }
+}
+
 /// What lives in a function's pools is stored inline, and gets its index as it is read.
 macro_rules! read_field {
     ($reader:ident, Place) => {

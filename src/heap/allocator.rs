@@ -214,6 +214,27 @@ unsafe impl allocator_api2::alloc::Allocator for AllocatorRef {
     }
 }
 
+/// For an index of objects that are counted themselves. Its growth comes in lumps that depend on all that the VM has
+/// done, which no bound on the memory of one call could allow for.
+#[derive(Clone, Copy)]
+pub struct Uncounted(pub AllocatorRef);
+
+// SAFETY: as for `AllocatorRef`.
+unsafe impl allocator_api2::alloc::Allocator for Uncounted {
+    fn allocate(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
+        if layout.align() > Allocator::ALIGNMENT {
+            return Err(AllocError);
+        }
+        let block = self.0.reserve(layout.size().max(1)).map_err(|_| AllocError)?;
+        Ok(NonNull::slice_from_raw_parts(block, layout.size()))
+    }
+
+    unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
+        // SAFETY: the trait requires a block from `allocate` with this layout.
+        unsafe { self.0.release(block.as_ptr(), layout.size().max(1)) }
+    }
+}
+
 impl From<hashbrown::TryReserveError> for OutOfMemory {
     fn from(_: hashbrown::TryReserveError) -> Self {
         Self

@@ -76,6 +76,8 @@ impl<T> Gc<T> {
 }
 
 impl<T: Managed> Gc<T> {
+    pub const SIZE: usize = size_of::<Boxed<T>>();
+
     /// # Safety
     /// `value` must be a `T`.
     #[inline(always)]

@@ -28,7 +28,7 @@ pub mod utf8;
 mod value;
 mod vector;
 
-pub use allocator::{Allocator, AllocatorRef, Backend, OutOfMemory};
+pub use allocator::{Allocator, AllocatorRef, Backend, OutOfMemory, Uncounted};
 pub use boxed::{AnyObject, Gc, Managed, Static, Traced};
 pub use closure::{Cell, Closure, Frames};
 pub use collector::{Marker, Roots, Stress};
@@ -49,6 +49,9 @@ pub struct Heap {
     collector: collector::Collector,
     shapes: shape::Shapes,
     memory: AllocatorRef,
+    /// Joins of this length or more take the slow way: they are shared, or longer than the host allows.
+    least_slow_join: usize,
+    longest_join: Option<usize>,
 }
 
 impl Heap {
@@ -59,6 +62,8 @@ impl Heap {
             collector: collector::Collector::new(memory),
             shapes: shape::Shapes::new(memory),
             memory,
+            least_slow_join: string::LEAST_SHARED,
+            longest_join: None,
         }
     }
 

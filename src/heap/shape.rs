@@ -5,7 +5,7 @@
 
 use hashbrown::HashTable;
 
-use super::{Allocated, AllocatorRef, Gc, Heap, List, Managed, Marker, OutOfMemory, Static, Str, Value};
+use super::{Allocated, AllocatorRef, Gc, Heap, List, Managed, Marker, OutOfMemory, Static, Str, Uncounted, Value};
 
 /// The layout of an object that caches must pass over.
 pub const UNCACHED: u32 = 0;
@@ -63,14 +63,14 @@ fn transition_hash(from: u32, key: Str) -> u64 {
 
 pub struct Shapes {
     /// Weak: an entry goes when its shape or key dies.
-    transitions: HashTable<Transition, AllocatorRef>,
+    transitions: HashTable<Transition, Uncounted>,
     next_layout: u32,
 }
 
 impl Shapes {
     pub fn new(memory: AllocatorRef) -> Self {
         super::key::seed();
-        Self { transitions: HashTable::new_in(memory), next_layout: 2 }
+        Self { transitions: HashTable::new_in(Uncounted(memory)), next_layout: 2 }
     }
 
     pub fn forget_unmarked(&mut self) {

@@ -22,7 +22,7 @@ const JOINED: u8 = FIRST_OWN_FLAG << 1;
 /// On a text: a host has a pointer to its end, so the NUL there must stay.
 const SEALED: u8 = FIRST_OWN_FLAG;
 /// Below this, copying is cheaper than sharing.
-const LEAST_SHARED: usize = 256;
+pub(super) const LEAST_SHARED: usize = 256;
 
 /// Set in every hash, so that 0 can mean "not computed".
 const HASHED: u32 = 1 << 31;
@@ -134,7 +134,29 @@ unsafe fn copy(from: &[u8], to: *mut u8) {
     }
 }
 
+impl Heap {
+    /// Has [`Str::join`] refuse a longer result.
+    pub fn set_longest_join(&mut self, bytes: Option<usize>) {
+        self.least_slow_join = bytes.map_or(LEAST_SHARED, |bytes| bytes.saturating_add(1).min(LEAST_SHARED));
+        self.longest_join = bytes;
+    }
+
+    pub fn longest_join(&self) -> Option<usize> {
+        self.longest_join
+    }
+}
+
 impl Str {
+    /// The most that [`Self::join`] takes for a result of `len` bytes.
+    pub fn joined_footprint(len: usize) -> usize {
+        if len < LEAST_SHARED {
+            return Heap::footprint(Self::size(len));
+        }
+        // A text may have as much room again at each end.
+        let text = Heap::footprint(len.saturating_mul(3).saturating_add(size_of::<Text>() + 1));
+        text.saturating_add(Heap::footprint(Self::size(size_of::<usize>())))
+    }
+
     /// The C API gives lengths as `int`.
     pub const MAX_BYTES: usize = i32::MAX as usize;
     /// From this length on, going through a string's bytes is work worth counting.
@@ -289,7 +311,7 @@ impl Str {
         }
         let len = front.len() + back.len();
         let chars = self.chars() + right.chars() - utf8::chars_lost_at_seam(front, back);
-        if len >= LEAST_SHARED {
+        if len >= heap.least_slow_join {
             return self.join_long(heap, right, chars);
         }
         Ok((Self::join_inline(heap, front, back, chars, 0)?, len))
@@ -310,7 +332,7 @@ impl Str {
     fn join_long(self, heap: &mut Heap, right: Self, chars: usize) -> Allocated<(Self, usize)> {
         let (front, back) = (self.bytes(), right.bytes());
         let len = front.len() + back.len();
-        if len > Self::MAX_BYTES {
+        if len > Self::MAX_BYTES || heap.longest_join.is_some_and(|longest| len > longest) {
             return Err(OutOfMemory);
         }
         let appending = front.len() >= back.len();

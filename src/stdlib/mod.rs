@@ -11,6 +11,7 @@
 
 mod arguments;
 mod conversion;
+mod costs;
 mod errors;
 mod gc;
 mod lists;
@@ -25,6 +26,7 @@ mod tests;
 mod text;
 
 pub use conversion::write_arguments;
+pub use costs::cost_model;
 
 use crate::vm::Library;
 

@@ -81,6 +81,11 @@ impl Dispatcher {
         several.into_iter().flatten().chain(Arity::of(set).map(|_| set))
     }
 
+    /// What a call goes to if no member fits; null if nothing.
+    pub fn fallback(&self) -> Value {
+        self.fallback.get()
+    }
+
     /// The function of a set that a call with `count` arguments goes to.
     #[inline]
     pub fn select(set: Value, count: usize) -> Option<Value> {

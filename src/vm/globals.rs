@@ -96,6 +96,10 @@ impl Globals {
         Self { table: HashTable::new_in(memory), links: HeapVec::new(memory) }
     }
 
+    pub fn reserve_links(&mut self, count: usize) -> Allocated<()> {
+        self.links.reserve(count)
+    }
+
     pub fn trace(&self, marker: &mut Marker) {
         for &global in &self.table {
             for value in global.contents() {

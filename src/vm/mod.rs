@@ -13,6 +13,7 @@
 //! 4. An operation that fails for lack of memory changes nothing, so that it can be tried again after a collection.
 
 mod access;
+mod bounds;
 mod call;
 mod code;
 mod collection;
@@ -47,6 +48,7 @@ pub use dispatcher::{Arity, Dispatcher};
 pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
 pub use globals::{Global, Library};
 pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signature};
+pub use offsets::NEAR as NEAR_CHARACTERS;
 pub use reference::{NativeReference, Reference};
 pub use run::Status;
 pub use task::Task;

@@ -6,6 +6,7 @@ use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 
 use super::{Arity, Fault, Outcome, Vm};
+use crate::bytecode::bounds::Price;
 use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Value};
 
 pub type Finalizer = unsafe extern "C" fn(*mut Vm, *mut c_void);
@@ -74,8 +75,8 @@ pub struct Native {
     pub(super) entry: Entry,
     /// Null, or what it closes over.
     pub context: Value,
-    /// Charged for each call.
-    fuel: Cell<u64>,
+    /// What the host has stated for one call. The fuel is charged.
+    price: Cell<Option<Price>>,
     name: Name,
     qualifiers: [Qualifier; Self::MAX_PARAMETERS],
 }
@@ -106,7 +107,7 @@ impl Native {
             intrinsic: None,
             entry: Entry::Rust(body),
             context: Value::NULL,
-            fuel: Cell::new(0),
+            price: Cell::new(None),
             name: Name::Static(name),
             qualifiers: [Qualifier::None; Self::MAX_PARAMETERS],
         }
@@ -153,7 +154,11 @@ impl Native {
     }
 
     pub fn fuel(&self) -> u64 {
-        self.fuel.get()
+        self.price().map_or(0, |price| price.fuel)
+    }
+
+    pub fn price(&self) -> Option<Price> {
+        self.price.get()
     }
 
     /// Whether a call with `count` arguments needs no preparation.
@@ -207,7 +212,7 @@ impl Vm {
         let plain = parameters.iter().all(|&qualifier| qualifier == Qualifier::None);
         let (quick_arity, name) =
             (Cell::new(if plain { fixed } else { NO_QUICK_ARITY }), Name::Heap(Str::new(&mut self.heap, name)?));
-        let (restartable, intrinsic, fuel) = (false, None, Cell::new(0));
+        let (restartable, intrinsic, price) = (false, None, Cell::new(None));
         self.heap.boxed(Native {
             quick_arity,
             fixed,
@@ -216,16 +221,16 @@ impl Vm {
             intrinsic,
             entry,
             context,
-            fuel,
+            price,
             name,
             qualifiers,
         })
     }
 
-    /// Has each call of a host's native charged. Returns whether it is one.
-    pub fn set_native_fuel(&mut self, native: Gc<Native>, fuel: u64) -> bool {
+    /// States what each call of a host's native costs. Returns whether it is one.
+    pub fn set_native_price(&mut self, native: Gc<Native>, price: Price) -> bool {
         if !native.is_core() {
-            native.fuel.set(fuel);
+            native.price.set(Some(price));
             native.quick_arity.set(NO_QUICK_ARITY);
             self.unlink_calls();
         }

@@ -10,12 +10,12 @@ use std::ops::Range;
 use hashbrown::{DefaultHashBuilder, HashMap};
 
 use super::{Outcome, Vm};
-use crate::heap::{Allocated, AllocatorRef, HeapVec, Str, Value, utf8};
+use crate::heap::{Allocated, AllocatorRef, HeapVec, Str, Uncounted, Value, utf8};
 
 /// Characters between milestones.
 const SPACING: usize = 16;
 /// The most characters that are stepped over in preference to using a table.
-const NEAR: usize = 24;
+pub const NEAR: usize = 24;
 
 #[derive(Clone, Copy)]
 struct Cursor {
@@ -28,18 +28,23 @@ pub struct Offsets {
     cursors: [Cursor; 4],
     /// The cursor that the next new string takes.
     oldest: usize,
-    milestones: HashMap<Value, HeapVec<u32>, DefaultHashBuilder, AllocatorRef>,
+    milestones: HashMap<Value, HeapVec<u32>, DefaultHashBuilder, Uncounted>,
 }
 
 impl Offsets {
     pub fn new(memory: AllocatorRef) -> Self {
         let cursors = [Cursor { string: Value::NULL, index: 0, offset: 0 }; 4];
-        Self { cursors, oldest: 0, milestones: HashMap::new_in(memory) }
+        Self { cursors, oldest: 0, milestones: HashMap::new_in(Uncounted(memory)) }
+    }
+
+    /// The most that the table for a string of `len` bytes takes. It grows by doubling.
+    pub fn most_bytes_for(len: usize) -> usize {
+        if len <= 2 * NEAR { 0 } else { 2 * (len / SPACING + 1) * size_of::<u32>() }
     }
 
     /// Must be called when marking ends, as addresses may then be reused.
     pub fn forget(&mut self) {
-        *self = Self::new(*self.milestones.allocator());
+        *self = Self::new(self.milestones.allocator().0);
     }
 
     #[inline]
@@ -55,7 +60,7 @@ impl Offsets {
 
     /// The offset of the last milestone that is not after `index`.
     fn milestone(&mut self, string: Str, index: usize) -> Allocated<usize> {
-        let (memory, wanted) = (*self.milestones.allocator(), index / SPACING);
+        let (memory, wanted) = (self.milestones.allocator().0, index / SPACING);
         self.milestones.try_reserve(1)?;
         let table = self.milestones.entry(string.into()).or_insert_with(|| HeapVec::new(memory));
         table.reserve((wanted + 1).saturating_sub(table.len()))?;

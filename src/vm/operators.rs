@@ -46,6 +46,11 @@ impl Vm {
             }));
         }
         if let (BinaryOp::Add, Some(left), Some(right)) = (op, left.as_string(), right.as_string()) {
+            if let Some(longest) = self.heap.longest_join().filter(|&longest| left.len() + right.len() > longest) {
+                return Err(self.error(format_args!(
+                    "The joined string would exceed the longest string allowed, {longest} bytes"
+                )));
+            }
             let (joined, copied) = left.join(&mut self.heap, right)?;
             self.charge_bytes(copied)?;
             return Ok(joined.into());

@@ -279,6 +279,8 @@ impl Vm {
             self.stack.release();
             self.marks.release();
             self.frame = Frame::NONE;
+            // The old stack was larger, so this is refused only if the host's allocator has lost the room since.
+            _ = self.keep_promised_stack();
         }
     }
 

@@ -35,7 +35,7 @@ const SLOT: usize = size_of::<Value>();
 /// 256 MiB, unless the call depth was raised.
 const USUAL_MAX_SLOTS: usize = 1 << 25;
 /// A larger stack is given back when nothing is running.
-const KEPT_SLOTS: usize = 1 << 13;
+pub const KEPT_SLOTS: usize = 1 << 13;
 
 /// The kinds of the VM's own frames. Slot 0 receives the callee's result.
 #[derive(Clone, Copy, PartialEq)]
@@ -162,6 +162,8 @@ pub struct Stack {
     pub max_marks: usize,
     /// The largest frame of any function lowered so far.
     pub largest_frame: usize,
+    /// The room that calls with cost bounds count on having.
+    pub promised_slots: usize,
     memory: AllocatorRef,
 }
 
@@ -176,6 +178,7 @@ impl Stack {
             max_slots,
             max_marks: call_depth as usize,
             largest_frame: 0,
+            promised_slots: 0,
             memory,
         }
     }

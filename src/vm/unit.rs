@@ -267,7 +267,7 @@ impl Vm {
 
     /// The memory limit does not apply, as this takes memory in proportion to the code that the host chose to run.
     #[cold]
-    fn lower_function(&mut self, function: Gc<Function>) -> Outcome<()> {
+    pub(super) fn lower_function(&mut self, function: Gc<Function>) -> Outcome<()> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         let code = self.retrying(|vm| Ok(lower::lower(vm, function)?))?;

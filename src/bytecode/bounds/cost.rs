@@ -14,6 +14,7 @@ pub enum Construct {
     /// The number is an index into the natives that the analysis has met.
     VaryingNative(u32),
     UnstatedNative(u32),
+    ReadingNative(u32),
     Hook,
     Join,
     Comparison,
@@ -63,16 +64,12 @@ impl Amount {
         if self == Self::ZERO || count == Self::ZERO { Self::ZERO } else { count.combine(self, u64::saturating_mul) }
     }
 
-    pub fn map(self, change: impl FnOnce(u64) -> u64) -> Self {
-        match self {
-            Self::Finite(amount) => Self::Finite(change(amount)),
-            unlimited => unlimited,
-        }
+    pub fn unless_overflowed(self, blame: Blame) -> Self {
+        if self == Self::Finite(u64::MAX) { Self::Unlimited(blame) } else { self }
     }
 
     pub fn into_result(self) -> Result<u64, Blame> {
         match self {
-            Self::Finite(u64::MAX) => Err(Blame { construct: Construct::Overflow, instruction: None }),
             Self::Finite(amount) => Ok(amount),
             Self::Unlimited(blame) => Err(blame),
         }
@@ -88,7 +85,7 @@ pub struct Cost {
     /// The part of `heap` that the host's code takes.
     pub host_heap: Amount,
     pub depth: Amount,
-    /// The most registers in any chain of frames.
+    /// The most registers and arguments in any chain of frames.
     pub registers: u64,
 }
 

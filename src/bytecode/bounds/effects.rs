@@ -1,56 +1,52 @@
 //! What each instruction gives, and what it costs beyond the fuel that entries and backward jumps pay for it.
 
-use super::calls::Stop;
+use super::analysis::Stop;
+use super::containers::Key;
 use super::cost::{Amount, Construct, Cost};
 use super::range::Range;
 use super::value::{Callable, Path, Value};
 use super::walk::Walk;
 use super::{Allocation, Hooks};
-use crate::bytecode::{BinaryOp, Capture, Instruction, Operand, Place, PlaceId, Register, Run, StringId, UnaryOp};
+use crate::bytecode::{BinaryOp, Capture, Instruction, Operand, Register, UnaryOp};
 
-const BYTES_PER_FUEL: u64 = 64;
+pub const BYTES_PER_FUEL: u64 = 64;
 const ELEMENTS_PER_FUEL: u64 = 8;
 /// No type's name is longer, unless a host chose it.
 const LONGEST_TYPE_NAME: u64 = 16;
-/// How far back a store looks for the read of the same place.
-const MAX_UPDATE_LENGTH: usize = 16;
-
-/// The key of an access.
-#[derive(Clone, Copy, PartialEq)]
-enum Key {
-    Operand(Operand),
-    Name(StringId),
-}
 
 impl Walk<'_, '_> {
     /// Follows an instruction that neither jumps nor returns.
     pub fn apply(&mut self, instruction: Instruction, path: &mut Path) -> Result<(), Stop> {
+        let function = self.code.function;
         let value = match instruction {
-            Instruction::Call { call, .. } => self.call(&self.code.function.calls[call as usize], path)?,
-            Instruction::NewClosure { function, captures, .. } => {
-                let sources = &self.code.function.captures[captures.range()];
+            Instruction::Call { call, .. } => self.call(&function.calls[call as usize], path)?,
+            Instruction::NewClosure { function: made, captures, .. } => {
+                let sources = &function.captures[captures.range()];
                 self.analysis.spend(sources.len() as u64)?;
                 let values = sources.iter().map(|&capture| match capture {
                     Capture::Register(register) => path.registers[usize::from(register)].exported(),
                     Capture::Outer(index) => self.captures[usize::from(index)],
                     Capture::Maker => Value::Function(Callable::Closure(self.closure)),
                 });
-                let closure = self.analysis.closure(self.code.program, function, values.collect());
+                let closure = self.analysis.closure(self.code.program, made, values.collect());
                 self.allocate(path, Allocation::Closure { captures: captures.len.into() });
                 Value::Function(Callable::Closure(closure))
             }
             Instruction::NewDispatcher { members, .. } => {
                 self.analysis.spend(members.len.into())?;
                 self.allocate(path, Allocation::Dispatcher { members: members.len.into() });
-                let values: Vec<_> = self.operands(members).iter().map(|&member| self.value(path, member)).collect();
+                let values: Vec<_> =
+                    function.operands[members.range()].iter().map(|&member| self.value(path, member)).collect();
                 self.analysis.dispatcher(&values)
             }
-            Instruction::NewMap { entries, .. } | Instruction::Insert { entries, .. } => {
+            Instruction::NewMap { entries, .. } => {
                 self.analysis.spend(entries.len.into())?;
-                for &key in self.operands(entries).iter().step_by(2) {
-                    self.charge_key(path, Value::Map { made_with: 0 }, Key::Operand(key));
-                }
-                self.effect(instruction, path)
+                self.new_map(path, &function.operands[entries.range()])
+            }
+            Instruction::Insert { map, entries } => {
+                self.analysis.spend(entries.len.into())?;
+                self.insert(path, path.registers[usize::from(map)], &function.operands[entries.range()]);
+                Value::Any
             }
             _ => self.effect(instruction, path),
         };
@@ -88,11 +84,6 @@ impl Walk<'_, '_> {
                 self.allocate(path, Allocation::List { items: items.len.into() });
                 return Value::List { made_with: items.len.into() };
             }
-            NewMap { entries, .. } => {
-                let entries = u64::from(entries.len / 2);
-                self.allocate(path, Allocation::Map { entries });
-                return Value::Map { made_with: entries };
-            }
             NewStruct { ty, .. } => {
                 let fields = self.code.program.types[ty as usize].members.len() as u64;
                 self.allocate(path, Allocation::Struct { fields });
@@ -106,16 +97,15 @@ impl Walk<'_, '_> {
                     self.charge_key(path, held(path, container), key);
                 }
             }
-            Bind { place, .. } => {
+            Bind { place, src } => {
                 if let Some((container, key)) = self.access(place) {
-                    self.store(path, container, key);
+                    self.store(path, container, key, src);
                 }
             }
             Append { list, items } => {
                 let blame = self.blame(Construct::Push);
                 path.charge(self.analysis.growth_of_list(held(path, list), items.len.into(), blame))
             }
-            Insert { map, entries } => path.charge(self.growth_of_map(held(path, map), u64::from(entries.len / 2))),
             Spread { into, .. } => path.charge(match held(path, into) {
                 Value::Struct { fields } => Cost::fuel(Amount::Finite(fields / ELEMENTS_PER_FUEL)),
                 _ => Cost::unsized_work(self.blame(Construct::Spread)),
@@ -124,18 +114,15 @@ impl Walk<'_, '_> {
             GetField { container, name, .. } | GetMethod { container, name, .. } => {
                 self.charge_key(path, held(path, container), Key::Name(name))
             }
-            SetIndex { container, key, .. } => self.store(path, container, Key::Operand(key)),
-            SetField { container, name, .. } => self.store(path, container, Key::Name(name)),
+            SetIndex { container, key, src } => self.store(path, container, Key::Operand(key), src),
+            SetField { container, name, src } => self.store(path, container, Key::Name(name), src),
             GetCallee { .. } | SetGlobal { .. } | Store { .. } => {}
-            Call { .. } | NewClosure { .. } | NewDispatcher { .. } | Return { .. } | ReturnReference { .. } => {}
+            Call { .. } | NewClosure { .. } | NewDispatcher { .. } | NewMap { .. } | Insert { .. } => {}
+            Return { .. } | ReturnReference { .. } => {}
             Jump { .. } | JumpIf { .. } | JumpIfCompare { .. } | JumpIfFunction { .. } => {}
             JumpIfReloading { .. } | JumpIfKept { .. } => {}
         }
         Value::Any
-    }
-
-    fn operands(&self, run: Run) -> &[Operand] {
-        &self.code.function.operands[run.range()]
     }
 
     fn unary(&mut self, op: UnaryOp, src: Operand, path: &mut Path) -> Value {
@@ -171,12 +158,16 @@ impl Walk<'_, '_> {
         let hooked = self.charge_hook(path, &[left, right]);
         let may_be_string = |value| matches!(value, Value::Any | Value::String { .. });
         if op == BinaryOp::Add && may_be_string(left) && may_be_string(right) {
-            let sum = self.string_bytes(left).zip(self.string_bytes(right)).map(|(a, b)| a.saturating_add(b));
+            let sum = self
+                .analysis
+                .string_bytes(left)
+                .zip(self.analysis.string_bytes(right))
+                .map(|(a, b)| a.saturating_add(b));
             let bytes = sum.map(|sum| sum.min(self.analysis.longest_string.unwrap_or(sum)));
             path.charge(match bytes {
                 Some(bytes) => Cost {
                     fuel: Amount::Finite(bytes / BYTES_PER_FUEL),
-                    ..self.analysis.allocation(Allocation::String { bytes })
+                    ..self.analysis.allocation(Allocation::Joined { bytes })
                 },
                 None => Cost::unsized_work(self.blame(Construct::Join)),
             });
@@ -204,15 +195,6 @@ impl Walk<'_, '_> {
         path.charge(self.analysis.allocation(allocation));
     }
 
-    /// The most bytes in `value` if it is a string, and 0 if it cannot be one.
-    pub fn string_bytes(&self, value: Value) -> Option<u64> {
-        match value {
-            Value::String { bytes: Some(bytes) } => Some(bytes),
-            Value::String { bytes: None } | Value::Any => self.analysis.longest_string,
-            _ => Some(0),
-        }
-    }
-
     pub fn string_fuel(&self, bytes: Option<u64>, construct: Construct) -> Amount {
         bytes.map_or(Amount::Unlimited(self.blame(construct)), |bytes| Amount::Finite(bytes / BYTES_PER_FUEL))
     }
@@ -226,73 +208,5 @@ impl Walk<'_, '_> {
             Hooks::Unstated => path.charge(Cost::unlimited(self.blame(Construct::Hook))),
         }
         true
-    }
-
-    fn access(&self, place: PlaceId) -> Option<(Register, Key)> {
-        match self.code.function.places[place as usize] {
-            Place::Index { container, key } => Some((container, Key::Operand(key))),
-            Place::Field { container, name } => Some((container, Key::Name(name))),
-            _ => None,
-        }
-    }
-
-    pub fn charge_reference(&self, path: &mut Path, place: PlaceId) {
-        self.allocate(path, Allocation::Reference);
-        if let Some((container, key)) = self.access(place) {
-            self.charge_key(path, path.registers[usize::from(container)], key);
-        }
-    }
-
-    /// Charges for finding `key` in `container`.
-    fn charge_key(&self, path: &mut Path, container: Value, key: Key) {
-        self.charge_hook(path, &[container]);
-        if let (Value::Any | Value::Map { .. }, Key::Operand(key)) = (container, key) {
-            let bytes = self.string_bytes(self.value(path, key));
-            path.charge(Cost::fuel(self.string_fuel(bytes, Construct::Key)));
-        }
-    }
-
-    fn store(&mut self, path: &mut Path, container: Register, key: Key) {
-        let value = path.registers[usize::from(container)];
-        self.charge_key(path, value, key);
-        if matches!(value, Value::Any | Value::Map { .. }) && !self.is_update(container, key) {
-            path.charge(self.growth_of_map(value, 1));
-        }
-    }
-
-    /// Whether the code just before has read this place and done arithmetic on what it held, as `p.x += 1` does. That
-    /// was not null, then, so the store adds no key.
-    fn is_update(&self, container: Register, key: Key) -> bool {
-        let mut not_null: Vec<Operand> = Vec::new();
-        for at in (0..self.at).rev().take(MAX_UPDATE_LENGTH) {
-            let instruction = self.code.function.code[at as usize];
-            let Some(dst) = instruction.destination().map(Operand::register) else { return false };
-            if self.code.loops.is_target(at + 1) || dst == Operand::register(container) || key == Key::Operand(dst) {
-                return false;
-            }
-            let was_used = not_null.contains(&dst);
-            not_null.retain(|&operand| operand != dst);
-            let read = match instruction {
-                Instruction::GetField { container, name, .. } => (container, Key::Name(name)),
-                Instruction::GetIndex { container, key, .. } => (container, Key::Operand(key)),
-                Instruction::Binary { left, right, .. } if self.analysis.hooks == Hooks::None => {
-                    not_null.extend([left, right]);
-                    continue;
-                }
-                Instruction::Call { .. } => return false,
-                _ => continue,
-            };
-            if was_used && read == (container, key) {
-                return true;
-            }
-        }
-        false
-    }
-
-    fn growth_of_map(&mut self, map: Value, entries: u64) -> Cost {
-        match map {
-            Value::Map { made_with } => self.analysis.growth(Allocation::Insert { made_with, entries }),
-            _ => Cost::heap(Amount::Unlimited(self.blame(Construct::Store))),
-        }
     }
 }

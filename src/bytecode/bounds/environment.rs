@@ -16,6 +16,9 @@ pub trait Environment {
     /// The functions that a call of `handle` chooses among.
     fn overloads(&self, handle: Handle) -> Vec<Overload<'_>>;
 
+    /// Tells of a function that the call may run or make a closure of.
+    fn note(&self, program: &Program, function: FunctionId);
+
     /// The most that this adds to the bytes in use.
     fn bytes(&self, allocation: Allocation) -> u64;
 
@@ -66,8 +69,21 @@ pub enum Model {
     /// A host's native with no stated cost.
     Unstated,
     Stated(Price),
-    /// A core native of fixed cost.
-    Fixed(Price, Gives),
+    /// A core native that takes no fuel.
+    Free(Gives),
+    /// A core native that may read all of one string argument.
+    Reads {
+        position: usize,
+        bytes_per_fuel: u64,
+        gives: Gives,
+    },
+    /// A core native that takes a string and an index. It needs a table if that is further than `near` from both ends.
+    Indexes {
+        near: u64,
+        gives: Gives,
+    },
+    /// `str` with one argument, whose cost is fixed for a number or a string.
+    Display,
     /// `push`, whose heap is bounded only for a list that the call itself has made.
     Push,
 }
@@ -76,6 +92,7 @@ pub enum Model {
 pub enum Gives {
     Anything,
     Number,
+    /// A new string.
     String {
         bytes: u64,
     },
@@ -83,6 +100,7 @@ pub enum Gives {
     Simple,
     Minimum,
     Maximum,
+    Clamped,
 }
 
 /// Host code that an operator or a field access may run.
@@ -112,6 +130,14 @@ pub enum Allocation {
         made_with: u64,
         entries: u64,
     },
+    /// The record of a map's named keys, which all maps with those keys share, and of each step that leads to it.
+    KeySet {
+        keys: u64,
+    },
+    /// What adding a named key takes, beyond `Insert`.
+    NewName,
+    /// What removing a named key takes.
+    Removal,
     Struct {
         fields: u64,
     },
@@ -123,12 +149,17 @@ pub enum Allocation {
     },
     Cell,
     Reference,
+    /// Lending a register to a `ref` or `slot` parameter.
+    Loan,
     String {
         bytes: u64,
     },
-    /// Room for this many frames with this many registers in all.
-    Stack {
-        frames: u64,
-        registers: u64,
+    /// The table that finds characters in a string of this length.
+    CharacterIndex {
+        bytes: u64,
+    },
+    /// The result of `+`.
+    Joined {
+        bytes: u64,
     },
 }

@@ -4,7 +4,7 @@
 //! overlap are lengthened until they nest, so any tangle of `goto`s is a tree of loops, each of which may be entered
 //! and left anywhere. A *round* is a pass that ends in a jump back to the header.
 
-use super::calls::Stop;
+use super::analysis::Stop;
 use super::cost::{Amount, Construct, Cost};
 use super::counter::Counter;
 use super::range::Range;
@@ -105,20 +105,17 @@ impl Walk<'_, '_> {
         }
         let Some(mut path) = leaving.remove(&header) else { return Ok(leaving) };
 
-        let before = self.analysis.work();
         let mut summary = self.probe(id, &path)?;
-        let round_work = self.analysis.work() - before;
-        let worth_following =
-            summary.rounds.is_none_or(|rounds| self.analysis.can_afford(rounds.saturating_mul(round_work)));
-        if !self.probing && worth_following {
-            for _ in 0..=summary.rounds.unwrap_or(MAX_HOPEFUL_ROUNDS) {
-                if !self.analysis.can_afford(round_work) {
-                    break;
-                }
-                let registers = path.registers.clone();
+        if !self.probing && self.analysis.can_afford(summary.rounds.unwrap_or(0)) {
+            for rounds_left in (0..=summary.rounds.unwrap_or(MAX_HOPEFUL_ROUNDS)).rev() {
+                let (registers, work_before) = (path.registers.clone(), self.analysis.work());
                 let Some(next) = self.round(id, path, &mut leaving)? else { return Ok(leaving) };
                 path = next;
-                if path.registers == registers {
+                // Without a limit there is nothing to lose by going on for as long as precision is free.
+                let rounds_ahead = if summary.rounds.is_some() { rounds_left } else { 1 };
+                if path.registers == registers
+                    || !self.analysis.can_afford(rounds_ahead * (self.analysis.work() - work_before))
+                {
                     break;
                 }
             }

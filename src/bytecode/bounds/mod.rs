@@ -8,12 +8,14 @@
 //! A loop that is short enough is followed round by round. Any other is summarised ([`loops`]): one probing pass finds
 //! the registers that move by a constant step and the tests that they must pass ([`counter`]), which limits the
 //! rounds, and one more pass prices the worst round. Callees are analysed with what is known of their arguments, and
-//! remembered ([`calls`]).
+//! remembered ([`calls`], [`analysis`]).
 //!
 //! No path is dropped because it must fail, so the cost of a run that ends in an error is covered too. Any verified
 //! program may come here: work, memory and native recursion all have limits, beyond which the answer is "unlimited".
 
+mod analysis;
 mod calls;
+mod containers;
 mod cost;
 mod counter;
 mod effects;
@@ -25,7 +27,7 @@ mod walk;
 
 pub use environment::*;
 
-use calls::Analysis;
+use analysis::Analysis;
 use cost::Amount;
 
 /// What one call can cost at most.
@@ -34,6 +36,8 @@ pub struct Bounds {
     pub fuel: Result<u64, Obstacle>,
     pub heap_bytes: Result<u64, Obstacle>,
     pub call_depth: Result<u64, Obstacle>,
+    /// The most registers and arguments on the stack at once, if the depth is bounded. They are not in `heap_bytes`.
+    pub stack_values: u64,
 }
 
 /// What prevents a bound.
@@ -52,5 +56,10 @@ pub fn analyse(environment: &dyn Environment, function: Handle) -> Bounds {
     let mut analysis = Analysis::new(environment);
     let cost = analysis.any_call_of(function);
     let report = |amount: Amount| amount.into_result().map_err(|blame| analysis.explain(blame));
-    Bounds { fuel: report(cost.fuel), heap_bytes: report(cost.heap), call_depth: report(cost.depth) }
+    Bounds {
+        fuel: report(cost.fuel),
+        heap_bytes: report(cost.heap),
+        call_depth: report(cost.depth),
+        stack_values: cost.registers,
+    }
 }

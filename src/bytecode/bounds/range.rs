@@ -88,6 +88,14 @@ impl Range {
         self.negated().minimum(other.negated()).negated()
     }
 
+    pub fn clamped(self, low: Self, high: Self) -> Self {
+        let any = self.join(low).join(high);
+        if low.nan || high.nan || low.low > high.high {
+            return any;
+        }
+        Self { low: low.low, high: high.high, ..any }
+    }
+
     pub fn binary(self, op: BinaryOp, other: Self) -> Self {
         let finite = self.is_finite() && other.is_finite();
         match op {

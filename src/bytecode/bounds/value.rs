@@ -82,6 +82,10 @@ impl Value {
         matches!(self, Self::Any | Self::List { .. } | Self::Map { .. } | Self::Struct { .. })
     }
 
+    pub fn may_be_null(self) -> bool {
+        matches!(self, Self::Any | Self::Simple { truth: None | Some(false) })
+    }
+
     pub fn truth(self) -> Option<bool> {
         match self {
             Self::Any | Self::Counter(_) => None,

@@ -1,7 +1,7 @@
 //! Follows all paths through a function, in the order of its code.
 
 use super::Hooks;
-use super::calls::{Analysis, Code, Outcome, Stop};
+use super::analysis::{Analysis, Code, Outcome, Stop};
 use super::cost::{Amount, Blame, CodeId, Construct, Cost};
 use super::counter::Guard;
 use super::range::{Range, mirrored};
@@ -160,7 +160,7 @@ impl Walk<'_, '_> {
         let [left, right] = operands.map(|operand| self.value(path, operand));
         self.charge_hook(path, &[left, right]);
         if matches!(op, Comparison::Equal | Comparison::NotEqual) {
-            let shorter = match (self.string_bytes(left), self.string_bytes(right)) {
+            let shorter = match (self.analysis.string_bytes(left), self.analysis.string_bytes(right)) {
                 (Some(left), Some(right)) => Some(left.min(right)),
                 (left, right) => left.or(right),
             };

@@ -1,0 +1,68 @@
+//! Bytecode that was changed on purpose, and given a new checksum, is refused or is safe to run and to analyse.
+
+use super::engine::{LAST_ERROR, new_vm, run};
+use super::golden::FILES;
+use super::random::Random;
+use crate::bytecode::{HEADER_SIZE, Program, read, seal, verify, write};
+use crate::stdlib::cost_model;
+use crate::vm::{ErrorKind, Status};
+
+/// Changes a few bytes, mostly to the small numbers that registers, indexes and opcodes are.
+fn forge_bytes(file: &[u8], random: &mut Random) -> Option<Program> {
+    let mut file = file.to_vec();
+    for _ in 0..=random.below(3) {
+        let (at, limit) = (HEADER_SIZE + random.below(file.len() - HEADER_SIZE), *random.pick(&[4, 12, 40, 256]));
+        file[at] = random.below(limit) as u8;
+    }
+    seal(&mut file);
+    read(&file).ok()
+}
+
+/// Swaps instructions and operands, which leaves them well formed but gives them values that they do not expect.
+fn forge_code(file: &[u8], random: &mut Random) -> Option<Program> {
+    fn swap<T>(items: &mut [T], random: &mut Random) {
+        if !items.is_empty() {
+            items.swap(random.below(items.len()), random.below(items.len()));
+        }
+    }
+    let mut program = read(file).unwrap();
+    for _ in 0..=random.below(3) {
+        let id = random.below(program.functions.len());
+        let function = &mut program.functions[id];
+        match random.below(6) {
+            0 => swap(&mut function.operands, random),
+            1 => swap(&mut function.places, random),
+            2 => swap(&mut function.captures, random),
+            _ => swap(&mut function.code, random),
+        }
+    }
+    verify(&program).ok().map(|()| read(&write(&program, true)).unwrap())
+}
+
+/// `ZYM_SEEDS` sets how many forgeries are tried.
+#[test]
+fn forged_bytecode_never_crashes() {
+    let seeds = std::env::var("ZYM_SEEDS").map_or(6000, |seeds| seeds.parse().unwrap());
+    let mut accepted = 0;
+    for seed in 0..seeds {
+        let mut random = Random::new(seed);
+        let forge = if seed % 2 == 0 { forge_bytes } else { forge_code };
+        let Some(program) = forge(random.pick(&FILES).0, &mut random) else { continue };
+        accepted += 1;
+        let mut vm = new_vm(200);
+        vm.set_fuel(20_000);
+        vm.heap.set_limit(1 << 20);
+        vm.heap.set_threshold(0);
+        if run(&mut vm, program) == Status::Returned {
+            _ = vm.display_string(vm.result());
+        }
+        let error = LAST_ERROR.take();
+        assert!(error.as_ref().is_none_or(|error| error.kind != ErrorKind::Internal), "seed {seed}: {error:?}");
+        vm.collect_garbage();
+        let functions: Vec<_> = vm.known_globals().flat_map(|global| global.overloads()).collect();
+        for function in functions {
+            vm.bounds(function, cost_model).unwrap();
+        }
+    }
+    assert!(accepted > seeds / 4, "only {accepted} forgeries were accepted");
+}

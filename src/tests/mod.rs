@@ -1,0 +1,7 @@
+//! Tests that span the layers and need to see inside them.
+
+mod bounds;
+mod engine;
+mod forgery;
+mod golden;
+mod random;
