@@ -113,6 +113,22 @@ fn six_digits_by_scaling(number: f64) -> Option<NumberText> {
     Some(text)
 }
 
+/// The digits of a number and how many there are, if they fit in one register.
+#[inline(always)]
+pub fn short_digits(mut natural: u32) -> Option<([u8; 8], usize)> {
+    if natural >= 100_000_000 {
+        return None;
+    }
+    let (mut digits, mut len) = (0u64, 0);
+    loop {
+        digits = digits << 8 | u64::from(b'0' + (natural % 10) as u8);
+        (natural, len) = (natural / 10, len + 1);
+        if natural == 0 {
+            return Some((digits.to_le_bytes(), len));
+        }
+    }
+}
+
 /// The shortest text that reads back as the same number.
 pub fn lossless(number: f64) -> NumberText {
     whole(number).unwrap_or_else(|| lay_out(number, &NumberText::formatted(format_args!("{:e}", number.abs())), 20))

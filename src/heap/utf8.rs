@@ -2,25 +2,16 @@
 //!
 //! A character is one well-formed sequence, or else any single byte.
 
-/// The code point at the start of `bytes` and its length, if a well-formed sequence is there.
+/// The code point of the first character of `bytes`, which must not be empty. A stray byte gives its own value.
 #[inline]
-pub fn decode(bytes: &[u8]) -> Option<(char, usize)> {
-    let lead = *bytes.first()?;
-    let (length, least) = match lead {
-        0..0x80 => return Some((char::from(lead), 1)),
-        0xc0..0xe0 => (2, 0x80),
-        0xe0..0xf0 => (3, 0x800),
-        0xf0..0xf8 => (4, 0x1_0000),
-        _ => return None,
-    };
-    let mut point = u32::from(lead & (0x7f >> length));
-    for &byte in bytes.get(1..length)? {
-        if !is_continuation(byte) {
-            return None;
+pub fn code_point(bytes: &[u8]) -> u32 {
+    match char_length(bytes) {
+        1 => bytes[0].into(),
+        length => {
+            let lead = u32::from(bytes[0] & (0x7f >> length));
+            bytes[1..length].iter().fold(lead, |point, &byte| point << 6 | u32::from(byte & 0x3f))
         }
-        point = point << 6 | u32::from(byte & 0x3f);
     }
-    char::from_u32(point).filter(|_| point >= least).map(|character| (character, length))
 }
 
 #[inline(always)]
@@ -29,9 +20,22 @@ pub fn is_continuation(byte: u8) -> bool {
 }
 
 /// The length of the first character of `bytes`, which must not be empty.
-#[inline]
+#[inline(always)]
 pub fn char_length(bytes: &[u8]) -> usize {
-    decode(bytes).map_or(1, |(_, length)| length)
+    // The narrower ranges rule out overlong forms, surrogates and anything above U+10FFFF.
+    let continues = |at: usize, low: u8, high: u8| bytes.get(at).is_some_and(|byte| (low..=high).contains(byte));
+    let any = |at: usize| continues(at, 0x80, 0xbf);
+    let (length, well_formed) = match bytes[0] {
+        ..0xc2 | 0xf5.. => return 1,
+        0xc2..0xe0 => (2, any(1)),
+        0xe0 => (3, continues(1, 0xa0, 0xbf) && any(2)),
+        0xed => (3, continues(1, 0x80, 0x9f) && any(2)),
+        0xe1..0xf0 => (3, any(1) && any(2)),
+        0xf0 => (4, continues(1, 0x90, 0xbf) && any(2) && any(3)),
+        0xf4 => (4, continues(1, 0x80, 0x8f) && any(2) && any(3)),
+        _ => (4, any(1) && any(2) && any(3)),
+    };
+    if well_formed { length } else { 1 }
 }
 
 /// The offset that is `count` characters after `offset`, or the end if that is sooner.

@@ -200,6 +200,14 @@ impl Value {
         self.is_number().then(|| self.double())
     }
 
+    /// A whole number from 0 to 2^32 - 1, other than -0.
+    #[inline(always)]
+    pub fn as_natural(self) -> Option<u32> {
+        // Adding 2^52 leaves such a number in the low bits, in fewer instructions than a saturating cast.
+        let natural = (self.double() + (1u64 << 52) as f64).to_bits() as u32;
+        (f64::from(natural).to_bits() == self.0).then_some(natural)
+    }
+
     #[inline(always)]
     pub fn as_bool(self) -> Option<bool> {
         (self.0 | 1 == Self::TRUE.0).then_some(self == Self::TRUE)

@@ -12,7 +12,10 @@ impl Vm {
     /// A number truncated and saturated, with NaN as 0.
     #[inline(always)]
     pub(super) fn integer_arg(&mut self, position: usize) -> Outcome<i64> {
-        Ok(self.number_arg(position)? as i64)
+        match self.arg(position).as_natural() {
+            Some(natural) => Ok(natural.into()),
+            None => Ok(self.number_arg(position)? as i64),
+        }
     }
 
     /// An index that counts from the end if it is negative. `None` unless it is below `len`.
@@ -25,7 +28,7 @@ impl Vm {
     /// An index that counts from the end if it is negative, clamped to `0..=len`.
     #[inline(always)]
     pub(super) fn bound_arg(&mut self, position: usize, len: usize) -> Outcome<usize> {
-        Ok(from_end(self.integer_arg(position)?, len).clamp(0, len as i64) as usize)
+        Ok(bound(self.integer_arg(position)?, len))
     }
 
     #[inline(always)]
@@ -71,6 +74,11 @@ impl Vm {
 #[inline(always)]
 fn from_end(index: i64, len: usize) -> i64 {
     if index < 0 { index + len as i64 } else { index }
+}
+
+#[inline(always)]
+pub fn bound(index: i64, len: usize) -> usize {
+    if index >= 0 { index.min(len as i64) as usize } else { from_end(index, len).max(0) as usize }
 }
 
 /// A count that is too large for the platform is too large for anything.

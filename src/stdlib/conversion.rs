@@ -102,6 +102,10 @@ fn parse_number(text: &[u8]) -> Option<f64> {
     match text {
         [b'0', b'x' | b'X', digits @ ..] | [b'+', b'0', b'x' | b'X', digits @ ..] => parse_hex(digits),
         [b'-', b'0', b'x' | b'X', digits @ ..] => parse_hex(digits).map(|magnitude| -magnitude),
+        // Up to 15 digits are exact in a double.
+        [_, ..] if text.len() <= 15 && text.iter().all(u8::is_ascii_digit) => {
+            Some(text.iter().fold(0, |number, digit| number * 10 + i64::from(digit - b'0')) as f64)
+        }
         // Rust's grammar for a float is the one wanted, names of infinity and NaN included.
         _ => str::from_utf8(text).ok()?.parse().ok(),
     }

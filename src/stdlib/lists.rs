@@ -1,7 +1,7 @@
 //! Natives that take only lists.
 
 use super::arguments::saturate;
-use super::text::draft;
+use super::text::{LARGEST_COPY, draft};
 use crate::heap::{List, Static, Str, Value};
 use crate::vm::{Intrinsic, Native, Outcome, Vm};
 
@@ -118,15 +118,22 @@ fn join(vm: &mut Vm) -> Outcome {
 fn join_strings(vm: &mut Vm, list: List, separator: Str, size: usize) -> Outcome<Str> {
     let mut joined = draft(vm, size)?;
     let mut strings = list.iter().filter_map(Value::as_string);
-    if let Some(first) = strings.next() {
-        vm.charge_bytes(first.len())?;
-        joined.push_string(first);
-    }
+    strings.next().into_iter().for_each(|first| joined.push_string(first));
+    let mut charged = 0;
     for string in strings {
-        vm.charge_bytes(separator.len() + string.len())?;
-        joined.push_string(separator);
+        match *separator.bytes() {
+            [] => {}
+            [byte @ ..0x80] => joined.push(&[byte], 1),
+            _ => joined.push_string(separator),
+        }
         joined.push_string(string);
+        let uncharged = joined.written_mut().len() - charged;
+        if uncharged > LARGEST_COPY {
+            vm.charge_bytes(uncharged)?;
+            charged += uncharged;
+        }
     }
+    vm.charge_bytes(size - charged)?;
     Ok(joined.finish())
 }
 

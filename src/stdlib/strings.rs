@@ -1,14 +1,14 @@
 //! Natives that take only strings.
 
-use super::arguments::saturate;
-use super::search::{find, find_last};
+use super::arguments::{bound, saturate};
+use super::search::{Occurrences, find, find_last};
 use super::sequences::index_or_minus_one;
-use super::text::{self, chars_in, draft, substring};
+use super::text::{self, LARGEST_COPY, chars_in, draft, substring};
 use crate::heap::{Draft, List, Static, Str, Value, number, utf8};
 use crate::vm::{Intrinsic, Native, Outcome, Vm};
 
-/// Repeating stops doubling at this many bytes, which stay in the cache and are quickly copied between charges.
-const LARGEST_COPY: usize = 1 << 15;
+/// A run of one byte that is written at one go, as most padding is.
+const SHORT_RUN: usize = 64;
 /// Matches that `replaceAll` remembers while it measures its result. Any further ones are searched for twice.
 const REMEMBERED_MATCHES: usize = 32;
 
@@ -49,8 +49,7 @@ fn char_at(vm: &mut Vm) -> Outcome {
 }
 
 fn char_code_at(vm: &mut Vm) -> Outcome {
-    let rest = indexed(vm)?;
-    Ok(Value::int(utf8::decode(rest).map_or(rest[0].into(), |(character, _)| character as i32)))
+    Ok(Value::int(utf8::code_point(indexed(vm)?) as i32))
 }
 
 fn from_code_point(vm: &mut Vm) -> Outcome {
@@ -171,11 +170,12 @@ fn split_at_byte(vm: &mut Vm, string: Str, separator: u8) -> Outcome<List> {
     vm.charge_bytes(bytes.len())?;
     let pieces = List::with_capacity(&mut vm.heap, memchr::memchr_iter(separator, bytes).count() + 1)?;
     let mut start = 0;
-    for end in memchr::memchr_iter(separator, bytes).chain([bytes.len()]) {
+    for end in Occurrences::new(separator, bytes) {
         let piece = &bytes[start..end];
         add_piece(vm, pieces, piece, chars_in(string, piece))?;
         start = end + 1;
     }
+    add_piece(vm, pieces, &bytes[start..], chars_in(string, &bytes[start..]))?;
     Ok(pieces)
 }
 
@@ -211,14 +211,20 @@ fn push_copies(vm: &mut Vm, result: &mut Draft, unit: Str, count: usize) -> Outc
     if count == 0 || unit.len() == 0 {
         return Ok(());
     }
+    if let [byte @ ..0x80] = *unit.bytes()
+        && count <= SHORT_RUN
+    {
+        result.push(&[byte; SHORT_RUN][..count], count);
+        return Ok(());
+    }
     let start = result.written_mut().len();
     vm.charge_bytes(unit.len())?;
     result.push_string(unit);
     // Stray bytes at the two ends of the unit may join up, and then a run of copies has to be counted.
     let seamless = !utf8::is_continuation(unit.bytes()[0]);
-    let mut done = 1;
+    let (mut done, most) = (1, LARGEST_COPY.div_ceil(unit.len()));
     while done < count {
-        let copies = done.min(count - done).min(LARGEST_COPY.div_ceil(unit.len()));
+        let copies = done.min(count - done).min(most);
         let run = start..start + copies * unit.len();
         vm.charge_bytes(run.len())?;
         let chars =
@@ -259,6 +265,9 @@ fn pad(vm: &mut Vm, end: End) -> Outcome {
 fn substr(vm: &mut Vm) -> Outcome {
     let string = vm.string_arg(0)?;
     let start = vm.bound_arg(1, string.chars())?;
-    let end = if vm.integer_arg(2)? == -1 { string.chars() } else { vm.bound_arg(2, string.chars())? };
+    let end = match vm.integer_arg(2)? {
+        -1 => string.chars(),
+        end => bound(end, string.chars()),
+    };
     Ok(substring(vm, string, start..end)?.into())
 }

@@ -5,6 +5,9 @@ use std::ops::Range;
 use crate::heap::{Draft, OutOfMemory, Str, utf8};
 use crate::vm::{Fault, Outcome, Vm};
 
+/// About how many bytes of a long result are written between charges. Repeating stops doubling here, inside the cache.
+pub const LARGEST_COPY: usize = 1 << 15;
+
 /// Room for a result of exactly `size` bytes.
 #[inline(always)]
 pub fn draft(vm: &mut Vm, size: usize) -> Outcome<Draft> {
@@ -35,7 +38,7 @@ pub fn char_index(string: Str, offset: usize) -> usize {
 }
 
 /// The characters in `range`, which is empty if it is reversed and must otherwise be in bounds.
-#[inline]
+#[inline(always)]
 pub fn substring(vm: &mut Vm, string: Str, range: Range<usize>) -> Outcome<Str> {
     let chars = range.len();
     if chars == 0 {

@@ -26,6 +26,14 @@ impl Vm {
     /// The display of a value, as `str` gives it.
     #[inline]
     pub fn display_string(&mut self, value: Value) -> Outcome<Str> {
+        match value.as_natural().and_then(number::short_digits) {
+            Some((digits, len)) => Ok(Str::with_chars(&mut self.heap, &digits[..len], len)?),
+            None => self.display_string_slowly(value),
+        }
+    }
+
+    #[inline(never)]
+    fn display_string_slowly(&mut self, value: Value) -> Outcome<Str> {
         if let Some(number) = value.as_number() {
             let text = number::display(number);
             return Ok(Str::with_chars(&mut self.heap, &text, text.len())?);

@@ -80,7 +80,7 @@ fn step(bytes: &[u8], from: usize, offset: usize, index: usize) -> usize {
 
 impl Vm {
     /// The offset of a character, or of the end if `index` is the length.
-    #[inline]
+    #[inline(never)]
     pub fn byte_offset(&mut self, string: Str, index: usize) -> Outcome<usize> {
         let cursor = *self.offsets.cursor(string);
         let offset = if index.abs_diff(cursor.index as usize) <= NEAR / 4 {
@@ -107,6 +107,7 @@ impl Vm {
     }
 
     /// The bytes of a range of characters, which must be in bounds. It may take time in proportion to their number.
+    #[inline(never)]
     pub fn byte_range(&mut self, string: Str, range: Range<usize>) -> Outcome<Range<usize>> {
         let start = if range.start == 0 { 0 } else { self.byte_offset(string, range.start)? };
         let end = if range.len() < string.chars() - range.end {

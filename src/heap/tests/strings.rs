@@ -69,3 +69,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn sequences_are_well_formed_exactly_when_the_standard_library_says_so() {
+    let edges = [0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0];
+    for (lead, second) in (0..=255).flat_map(|lead| edges.map(|second| (lead, second))) {
+        for tail in [&[0x80, 0xbf][..], &[0xbf, 0xc0], &[0x7f, 0x80], &[0x80], &[]] {
+            let bytes = [&[lead, second], tail].concat();
+            let first = characters(&bytes)[0];
+            let point = str::from_utf8(first).map_or(lead.into(), |text| text.chars().next().unwrap().into());
+            assert_eq!((utf8::char_length(&bytes), utf8::code_point(&bytes)), (first.len(), point));
+        }
+    }
+}

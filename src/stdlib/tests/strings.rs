@@ -69,6 +69,14 @@ proptest! {
     }
 
     #[test]
+    fn whole_numbers_go_to_text_and_back(number in any::<i64>(), shift in 11..64u32) {
+        let (mut sandbox, number) = (Sandbox::new(), number >> shift);
+        let text = sandbox.call("str", &[(number as f64).into()]);
+        prop_assert_eq!(bytes_of(text), number.to_string().into_bytes());
+        prop_assert_eq!(sandbox.call("num", &[text]), (number as f64).into());
+    }
+
+    #[test]
     fn hex_is_rounded_once(number in any::<u128>(), shift in 0..128u32, keep in 50..128u32) {
         let number = (number & !(u128::MAX >> keep) | number & 1) >> shift;
         let mut sandbox = Sandbox::new();
