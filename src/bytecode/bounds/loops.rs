@@ -16,6 +16,8 @@ use std::ops::Index;
 
 /// How far a loop without a counter is followed in the hope that it ends. A double can be halved about 2,100 times.
 const MAX_HOPEFUL_ROUNDS: u64 = 2200;
+/// Hope ends sooner if each round might be the last, as in a loop up to an unknown limit.
+const MAX_UNDECIDED_ROUNDS: u32 = 64;
 
 #[derive(Clone, Copy)]
 pub struct Loop {
@@ -107,22 +109,37 @@ impl Walk<'_, '_> {
 
         let mut summary = self.probe(id, &path)?;
         if !self.probing && self.analysis.can_afford(summary.rounds.unwrap_or(0)) {
-            for rounds_left in (0..=summary.rounds.unwrap_or(MAX_HOPEFUL_ROUNDS)).rev() {
-                let (registers, work_before) = (path.registers.clone(), self.analysis.work());
-                let Some(next) = self.round(id, path, &mut leaving)? else { return Ok(leaving) };
-                path = next;
-                // Without a limit there is nothing to lose by going on for as long as precision is free.
-                let rounds_ahead = if summary.rounds.is_some() { rounds_left } else { 1 };
-                if path.registers == registers
-                    || !self.analysis.can_afford(rounds_ahead * (self.analysis.work() - work_before))
-                {
-                    break;
-                }
-            }
+            let Some(rest) = self.unroll(id, path, summary.rounds, &mut leaving)? else { return Ok(leaving) };
+            path = rest;
             summary = self.probe(id, &path)?;
         }
         self.summarise(id, path, summary, &mut leaving)?;
         Ok(leaving)
+    }
+
+    /// Follows one round after another while that is worth it. Gives the path at the header, unless the loop is over.
+    fn unroll(
+        &mut self,
+        id: usize,
+        mut path: Path,
+        rounds: Option<u64>,
+        leaving: &mut Paths,
+    ) -> Result<Option<Path>, Stop> {
+        let mut undecided = 0;
+        for rounds_left in (0..=rounds.unwrap_or(MAX_HOPEFUL_ROUNDS)).rev() {
+            let (registers, work_before, mut exits) = (path.registers.clone(), self.analysis.work(), Paths::new());
+            let again = self.round(id, path, &mut exits)?;
+            undecided += u32::from(rounds.is_none() && !exits.is_empty());
+            exits.into_iter().try_for_each(|(target, exit)| self.add(leaving, target, exit))?;
+            let Some(again) = again else { return Ok(None) };
+            path = again;
+            let work_ahead = (self.analysis.work() - work_before) * rounds.map_or(1, |_| rounds_left);
+            if path.registers == registers || undecided > MAX_UNDECIDED_ROUNDS || !self.analysis.can_afford(work_ahead)
+            {
+                break;
+            }
+        }
+        Ok(Some(path))
     }
 
     /// Makes one pass from the header. Adds the paths that leave to `leaving`, and gives the one that goes round.

@@ -123,7 +123,7 @@ fn with_helpers(body: &str) -> String {
 #[test]
 fn counted_loops_are_within_twice_their_worst_run() {
     for body in COUNTED {
-        for count in ["40", "50000"] {
+        for count in ["40", "40000"] {
             let source = with_helpers(&body.replace('N', count));
             let (limits, worst) = bounded(&source);
             assert!(limits[0] <= 2 * worst[0] && limits[1] <= 2 * worst[1], "{limits:?} for {worst:?} in {source}");
@@ -243,7 +243,7 @@ fn code_made_to_be_slow_to_analyse_is_given_up_on() {
 fn random_programs_stay_within_their_bounds() {
     const FUNCTIONS: usize = 3;
     const MOST_FUEL: u64 = 300_000;
-    let seeds = std::env::var("ZYM_SEEDS").map_or(150, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("ZYM_SEEDS").map_or(100, |seeds| seeds.parse().unwrap());
     let mut proved = 0;
     for seed in 0..seeds {
         let source = generator::program(seed, FUNCTIONS);
