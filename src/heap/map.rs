@@ -188,6 +188,23 @@ impl Map {
         }
     }
 
+    /// Removes the value at `index`. The shape must need no barrier.
+    ///
+    /// # Safety
+    /// `shape` must be this map's cacheable shape without its key at `index`.
+    #[inline(always)]
+    pub unsafe fn remove_field_plain(self, shape: Gc<Shape>, index: usize) {
+        // SAFETY: the map is an object, and the indexes are below its length.
+        unsafe {
+            let fields = &mut (*self.0.as_ptr()).form.fields;
+            (fields.shape, fields.len) = (shape, fields.len - 1);
+            // Volatile only to keep the loop from becoming a call of `memmove`.
+            (index..fields.len as usize)
+                .for_each(|at| fields.values.add(at).write(fields.values.add(at + 1).read_volatile()));
+            (*self.0.as_ptr()).layout = shape.layout();
+        }
+    }
+
     /// Looks a key up in a table without references, making no call. `None` if that cannot be done; otherwise the
     /// value's slot, if the key is there. Writing it needs the barrier, and must not store null.
     #[inline(always)]
@@ -316,7 +333,7 @@ impl Map {
         }
         let Some(fields) = self.fields() else { return self.set(heap, key, value) };
         let len = fields.len as usize;
-        let index = match fields.shape.keys().iter().position(|&stored| key.matches(stored)) {
+        let index = match fields.shape.index_of(key) {
             Some(index) => index,
             None => {
                 let name = key.value().as_string().filter(|_| named);
@@ -421,7 +438,7 @@ impl Map {
     #[inline(never)]
     fn remove_field(self, heap: &mut Heap, key: Key) -> Allocated<bool> {
         let Fields { shape, values, len, .. } = field!(self.form.fields);
-        let Some(index) = shape.keys().iter().position(|&stored| key.matches(stored)) else { return Ok(false) };
+        let Some(index) = shape.index_of(key) else { return Ok(false) };
         let Some(shape) = heap.shape_without(shape, index)? else {
             return Ok(self.make_table(heap, len as usize)?.remove(key));
         };

@@ -5,7 +5,9 @@
 
 use hashbrown::HashTable;
 
-use super::{Allocated, AllocatorRef, Gc, Heap, List, Managed, Marker, OutOfMemory, Static, Str, Uncounted, Value};
+use super::{
+    Allocated, AllocatorRef, Gc, Heap, Key, List, Managed, Marker, OutOfMemory, Static, Str, Uncounted, Value,
+};
 
 /// The layout of an object that caches must pass over.
 pub const UNCACHED: u32 = 0;
@@ -41,6 +43,11 @@ impl Shape {
     #[inline(always)]
     pub fn layout(&self) -> u32 {
         self.layout
+    }
+
+    #[inline]
+    pub fn index_of(&self, key: Key) -> Option<usize> {
+        self.keys().iter().position(|&stored| key.matches(stored))
     }
 
     #[inline(always)]

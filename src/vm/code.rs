@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use super::Vm;
+use super::handlers::Caches;
 use super::stack::Frame;
 use crate::heap::{HeapVec, Marker, Value};
 
@@ -162,13 +163,13 @@ pub struct Code {
     /// Handlers rewrite the words, so they are used only through `start`.
     pub _words: HeapVec<u64>,
     pub start: Ip,
-    /// For each word, the first portable instruction that it stands for; for a call's last word, the call.
+    /// For each word, the first portable instruction that it stands for.
     pub origins: HeapVec<u32>,
     pub addresses: HeapVec<Address>,
-    /// The words that hold a value which nothing else keeps alive.
-    pub held: HeapVec<u32>,
+    /// What the words point to that the unit does not keep alive.
+    pub held: HeapVec<Value>,
     /// The caches of sites that have seen several layouts.
-    pub tables: RefCell<HeapVec<HeapVec<u64>>>,
+    pub caches: RefCell<Caches>,
 }
 
 impl Code {
@@ -188,6 +189,12 @@ impl Code {
     }
 
     pub fn trace(&self, marker: &mut Marker) {
-        self.held.iter().for_each(|&offset| marker.mark(self.start.word::<Value>(offset as usize)));
+        marker.mark_all(&self.held);
+        self.caches
+            .borrow()
+            .iter()
+            .flat_map(|cache| cache.iter())
+            .filter_map(|entry| entry.shape)
+            .for_each(|shape| marker.mark(shape));
     }
 }

@@ -239,7 +239,7 @@ impl Vm {
     /// Rewrites a call of `global` in `owner`, until what it calls changes.
     pub(super) fn link_call(
         &mut self,
-        global: Gc<Global>,
+        global: &Global,
         owner: Gc<Function>,
         site: Ip,
         linked: Handler,

@@ -367,6 +367,7 @@ impl Vm {
     /// Makes sense of what a C function returned.
     #[inline(always)]
     pub(super) fn accept_host_result(&mut self, result: Value) -> Outcome {
+        self.host_is_fresh = false;
         if result.is_plain() && self.is_tidy() { Ok(result) } else { self.accept_unusual_result(result) }
     }
 

@@ -271,7 +271,7 @@ impl Vm {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         let code = self.retrying(|vm| Ok(lower::lower(vm, function)?))?;
-        code.held.iter().for_each(|&offset| self.heap.barrier(code.start.word::<Value>(offset as usize)));
+        self.heap.barrier_all(&code.held);
         function.entry.set(function.code.get_or_init(|| code).entry());
         self.stack.largest_frame = self.stack.largest_frame.max(function.frame_slots as usize);
         Ok(())

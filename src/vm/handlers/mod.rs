@@ -7,6 +7,27 @@
 //! A handler never raises an error or collects. If its case does not apply it changes nothing and goes to
 //! [`portable`]. To stay a leaf function without a native frame, it leaves any call to a second handler.
 
+mod arithmetic;
+mod branch;
+mod cache;
+mod call;
+mod field;
+mod index;
+mod intrinsic;
+mod literal;
+mod source;
+mod variable;
+
+pub use arithmetic::{binary, unary};
+pub use branch::{Condition, Use, conditional, switch, switch_slot};
+pub use cache::{Cache, Caches};
+pub use call::{MAX_COPIED, call, call_words, return_unless_reference, return_value};
+pub use field::{get_field, set_field, site_words};
+pub use index::{get_index, set_index};
+pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal};
+pub use source::{Item, Kind};
+pub use variable::{get_callee, get_self, load, store, store_global};
+
 use super::code::{Flow, Handler, Ip, ReturnSite, Stub};
 use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
 use super::{Function, Outcome, Vm};
@@ -83,6 +104,30 @@ fn poll(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
 fn charged(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, fuel: i64) -> Flow {
     vm.countdown -= fuel;
     if vm.countdown < 0 { poll(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
+}
+
+/// Writes the destination, and goes on to the instruction `words` further.
+#[inline(always)]
+fn write(ip: Ip, frame: Frame, vm: &mut Vm, value: Value, words: usize) -> Flow {
+    frame.set(ip.short(0), value);
+    next(ip.skip(words), frame, vm, value.double())
+}
+
+/// Runs the write barrier on a value that the instruction wants to store, and then the instruction again.
+#[inline(always)]
+fn shade(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, value: Value) -> Flow {
+    #[inline(never)]
+    fn barrier(vm: &mut Vm) {
+        vm.heap.barrier(vm.accumulator);
+    }
+    #[cold]
+    #[inline(never)]
+    fn again(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        barrier(vm);
+        next(ip, frame, vm, accumulator)
+    }
+    vm.accumulator = value;
+    again(ip, frame, vm, accumulator)
 }
 
 /// Gives `value` to the caller of `frame`.

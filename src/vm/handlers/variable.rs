@@ -1,0 +1,141 @@
+//! Moving values between registers, globals and cells.
+
+use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
+use super::{Flow, Frame, Handler, Ip, Vm, next, portable, shade, write};
+use crate::heap::Value;
+use crate::vm::{Global, Reference};
+
+/// Operands: destination, source.
+pub fn load(source: Kind) -> Option<Handler> {
+    match source {
+        Kind::Global => some(get_global),
+        Kind::CapturedCell => some(read_through::<source::Captured>),
+        Kind::LocalCell => some(read_through::<Held>),
+        _ => with_source!(source, [Register, Accumulator, Constant, Captured], S => some(copy::<S>)),
+    }
+}
+
+/// Operands: the global, source.
+pub fn store_global(source: Kind) -> Option<Handler> {
+    with_source!(source, [Register, Accumulator, Constant], S => some(set_global::<S>))
+}
+
+/// Operands: reference, source.
+pub fn store(reference: Kind, source: Kind) -> Option<Handler> {
+    with_source!(reference, [Register, Captured], R =>
+        with_source!(source, [Register, Accumulator, Constant], S => some(write_through::<R, S>)))
+}
+
+/// What the register of a [`source::LocalCell`] holds.
+struct Held;
+
+impl Source for Held {
+    #[inline(always)]
+    fn get(at: source::At, frame: Frame, _: f64) -> Value {
+        frame.get(at.ip.word::<usize>(at.word))
+    }
+}
+
+fn copy<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    write(ip, frame, vm, S::get(first(ip), frame, accumulator), FIRST_WORD + S::WORDS)
+}
+
+/// Operands: destination.
+pub fn get_self(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    write(ip, frame, vm, frame.callee(), FIRST_WORD)
+}
+
+fn get_global(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[cold]
+    #[inline(never)]
+    fn get_function(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        match ip.word::<&Global>(FIRST_WORD).value() {
+            Some(value) if !value.is_reference() => write(ip, frame, vm, value, FIRST_WORD + 1),
+            _ => portable(ip, frame, vm, accumulator),
+        }
+    }
+    let value = source::Global::get(first(ip), frame, accumulator);
+    if value.is_reference() {
+        get_function(ip, frame, vm, accumulator)
+    } else {
+        write(ip, frame, vm, value, FIRST_WORD + 1)
+    }
+}
+
+/// Operands: destination, the global, the number of arguments.
+pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let global = ip.word::<&Global>(FIRST_WORD);
+    let (functions, variable) = (global.functions.get(), global.variable.get());
+    let count = ip.word::<u16>(FIRST_WORD + 1);
+    match (functions.as_closure(), variable.as_closure()) {
+        (Some(function), _) if function.quick_arity() == count => write(ip, frame, vm, functions, FIRST_WORD + 2),
+        (_, Some(_)) if functions.is_null() => write(ip, frame, vm, variable, FIRST_WORD + 2),
+        _ => portable(ip, frame, vm, accumulator),
+    }
+}
+
+fn set_global<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let Pair { left: old, right: new, .. } = Pair::<source::Global, S>::read(ip, frame, accumulator);
+    if old.is_reference() {
+        return portable(ip, frame, vm, accumulator);
+    }
+    ip.word::<&Global>(FIRST_WORD).variable.set(new);
+    next(ip.skip(Pair::<source::Global, S>::END), frame, vm, accumulator)
+}
+
+fn read_through<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[inline(never)]
+    fn content(reference: Value) -> Value {
+        match Reference::of(reference) {
+            Some(place) => place.content().unwrap_or(Value::UNDEFINED),
+            None => reference,
+        }
+    }
+    #[cold]
+    #[inline(never)]
+    fn read_place<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        let value = content(S::get(first(ip), frame, accumulator));
+        if value.is_reference() { portable(ip, frame, vm, 0.0) } else { write(ip, frame, vm, value, FIRST_WORD + 1) }
+    }
+    match S::get(first(ip), frame, accumulator).as_cell().map(|cell| cell.get()) {
+        Some(value) if !value.is_reference() => write(ip, frame, vm, value, FIRST_WORD + 1),
+        _ => read_place::<S>(ip, frame, vm, accumulator),
+    }
+}
+
+fn write_through<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let operands = Pair::<R, S>::read(ip, frame, accumulator);
+    let Some(cell) = operands.left.as_cell().filter(|cell| !cell.get().is_reference()) else {
+        return write_place::<R, S>(ip, frame, vm, accumulator);
+    };
+    if !vm.heap.skips_barrier(operands.right) {
+        return shade(ip, frame, vm, accumulator, operands.right);
+    }
+    cell.set_unbarriered(operands.right);
+    operands.commit(ip, frame);
+    next(ip.skip(Pair::<R, S>::END), frame, vm, accumulator)
+}
+
+#[cold]
+#[inline(never)]
+fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    /// Overwrites a place that ends its chain, where that cannot fail.
+    #[inline(never)]
+    fn overwrite(vm: &mut Vm, reference: Value, value: Value) -> bool {
+        match Reference::of(reference).filter(|place| place.content().is_some_and(|old| !old.is_reference())) {
+            Some(Reference::Global(global)) => {
+                global.variable.set(value);
+                true
+            }
+            Some(Reference::Element(list, index)) => list.set(&mut vm.heap, index, value),
+            Some(Reference::Field(record, index)) => record.set(&mut vm.heap, index, value),
+            _ => false,
+        }
+    }
+    let operands = Pair::<R, S>::read(ip, frame, accumulator);
+    if !overwrite(vm, operands.left, operands.right) {
+        return portable(ip, frame, vm, 0.0);
+    }
+    operands.commit(ip, frame);
+    next(ip.skip(Pair::<R, S>::END), frame, vm, accumulator)
+}
