@@ -1,5 +1,6 @@
 //! The Zym scripting language, for embedding.
 
+mod api;
 mod bytecode;
 mod compiler;
 mod heap;

@@ -122,7 +122,7 @@ fn bind_imports(ast: &mut Ast, environment: &dyn Environment, faults: &mut Fault
 }
 
 impl Global {
-    fn exists(&self) -> bool {
+    pub fn exists(&self) -> bool {
         self.is_variable || !self.functions.is_empty() || !self.natives.is_empty()
     }
 }

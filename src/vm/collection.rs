@@ -8,7 +8,7 @@ use super::globals::Globals;
 use super::offsets::Offsets;
 use super::preempt::Preempt;
 use super::stack::{Frame, Stack};
-use super::{Fault, Finalizer, Outcome, Vm, marks::Mark};
+use super::{Attachment, Fault, Finalizer, Outcome, Vm, marks::Mark};
 use crate::heap::{Allocated, AllocatorRef, Heap, HeapVec, Marker, Roots, Value};
 
 struct Finalization {
@@ -38,6 +38,7 @@ struct VmRoots<'a> {
     marks: &'a [Mark],
     globals: &'a mut Globals,
     preempt: &'a Preempt,
+    attachment: &'a Attachment,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
 }
@@ -50,6 +51,7 @@ impl Roots for VmRoots<'_> {
         self.marks.iter().for_each(|mark| marker.mark(mark.tag));
         self.globals.trace(marker);
         self.preempt.trace(marker);
+        self.attachment.trace(marker);
     }
 
     fn marking_ended(&mut self) {
@@ -77,6 +79,7 @@ impl Vm {
             marks: &self.marks,
             globals: &mut self.globals,
             preempt: &self.preempt,
+            attachment: &self.attachment,
             finalizers: &mut self.finalizers,
             offsets: &mut self.offsets,
         };

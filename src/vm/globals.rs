@@ -32,7 +32,7 @@ pub struct Global {
     /// These two are each a set: null, one function or a dispatcher.
     pub(super) functions: Cell<Value>,
     pub(super) natives: Cell<Value>,
-    /// A struct and an enum.
+    /// The latest struct or enum, and the latest of the other kind.
     pub(super) types: [Cell<Option<Gc<Type>>>; 2],
     pub name: Str,
     /// Some call of it may be linked.
@@ -64,7 +64,17 @@ impl Global {
     }
 
     pub fn ty(&self, kind: TypeKind) -> Option<Gc<Type>> {
-        self.types[usize::from(kind == TypeKind::Enum)].get()
+        self.types.iter().filter_map(Cell::get).find(|ty| ty.is_enum() == (kind == TypeKind::Enum))
+    }
+
+    pub fn latest_type(&self) -> Option<Gc<Type>> {
+        self.types[0].get()
+    }
+
+    fn declare_type(&self, ty: Gc<Type>) {
+        if let Some(other) = self.types[0].replace(Some(ty)).filter(|old| old.is_enum() != ty.is_enum()) {
+            self.types[1].set(Some(other));
+        }
     }
 
     fn contents(&self) -> impl Iterator<Item = Value> {
@@ -130,7 +140,7 @@ impl Vm {
         [self.hooks.library, &CONTROL].into_iter()
     }
 
-    fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
+    pub fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
         self.libraries().flat_map(|library| library.natives).copied().flatten().map(Static::handle)
     }
 
@@ -213,7 +223,7 @@ impl Vm {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         for ty in unit.get().global_types() {
-            self.global(ty.name.bytes())?.types[usize::from(ty.is_enum())].set(Some(ty));
+            self.global(ty.name.bytes())?.declare_type(ty);
         }
         for &id in &unit.get().program().declarations {
             let closure = self.unit_closure(unit, id)?;

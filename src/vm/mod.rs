@@ -13,6 +13,7 @@
 //! 4. An operation that fails for lack of memory changes nothing, so that it can be tried again after a collection.
 
 mod access;
+mod attachment;
 mod bounds;
 mod call;
 mod code;
@@ -43,6 +44,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+pub use attachment::{Attached, Attachment};
 pub use continuation::PromptTag;
 pub use dispatcher::{Arity, Dispatcher};
 pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
@@ -89,6 +91,7 @@ pub struct Vm {
     run: run::Run,
     roots: HeapVec<Value>,
     marks: HeapVec<marks::Mark>,
+    pub attachment: Attachment,
     pub heap: Heap,
 
     result: Value,
@@ -149,6 +152,7 @@ impl Vm {
             run: run::Run::IDLE,
             roots: HeapVec::new(memory),
             marks: HeapVec::new(memory),
+            attachment: Attachment::new(()),
             heap: Heap::new(memory),
             result: Value::NULL,
             yielded: Value::NULL,

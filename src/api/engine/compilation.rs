@@ -1,0 +1,109 @@
+//! From text, files and stored bytecode to programs.
+
+use std::fs;
+use std::io::Read as _;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::environment::Globals;
+use super::host::SWITCHES;
+use super::{Host, Report, ReportKind, begin, modules, report};
+use crate::bytecode::{self, Program};
+use crate::compiler::{self, Environment, Options};
+use crate::syntax::{self, Diagnostic, FileReader, ModuleHost, Source, Unit};
+use crate::vm::Vm;
+
+pub type Compiled<T> = Result<T, Vec<Diagnostic>>;
+
+/// Reports a step's faults, if it has any.
+pub fn reported<T>(vm: &mut Vm, result: Compiled<T>) -> Option<T> {
+    begin(vm);
+    result.map_err(|faults| faults.into_iter().for_each(|fault| report(vm, fault.into()))).ok()
+}
+
+/// Compiles against the VM's globals, without touching a file or changing the VM.
+pub fn compile(vm: &Vm, source: Source<'_>, options: Options) -> Compiled<Arc<Program>> {
+    let options = Options { optimise: options.optimise && SWITCHES.optimise, ..options };
+    compiler::compile(source, &Globals(vm), &options).map(Arc::new)
+}
+
+/// As [`compile`], with modules from the file system. Also gives their paths.
+pub fn compile_with_modules(
+    vm: &mut Vm,
+    source: Source<'_>,
+    options: Options,
+) -> Compiled<(Arc<Program>, Vec<String>)> {
+    let Unit { source, module_paths } = load_module_files(vm, source)?;
+    Ok((compile(vm, source, options)?, module_paths))
+}
+
+/// Joins a script with its modules, which come from the file system.
+pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>) -> Compiled<Unit<'a>> {
+    let host = Host::of(vm);
+    let reader = if host.confined {
+        let folder = entry.files()[0].as_deref().and_then(|file| Path::new(file).parent()).unwrap_or(Path::new(""));
+        FileReader::confined_to(host.search_path.iter().map(Path::new).chain([folder]))
+    } else {
+        FileReader::default()
+    };
+    load_modules(vm, entry, &mut |_, path| reader.read(path))
+}
+
+/// Gives the module at a path, or `None` if there is none.
+type Read<'a> = dyn FnMut(&mut Vm, &str) -> Compiled<Option<Source<'static>>> + 'a;
+
+/// Joins a script with its modules, which come from `read`.
+pub fn load_modules<'a>(vm: &mut Vm, entry: Source<'a>, read: &mut Read) -> Compiled<Unit<'a>> {
+    syntax::load_modules(entry, &mut World { vm, read })
+}
+
+struct World<'a, 'r> {
+    vm: &'a mut Vm,
+    read: &'a mut Read<'r>,
+}
+
+impl ModuleHost for World<'_, '_> {
+    fn read(&mut self, path: &str) -> Compiled<Option<Source<'static>>> {
+        (self.read)(self.vm, path)
+    }
+
+    fn search_path(&self) -> Vec<String> {
+        Host::of(self.vm).search_path.clone()
+    }
+
+    fn has_global(&self, name: &str) -> bool {
+        Globals(self.vm).global(name).exists()
+    }
+
+    fn has_native_module(&self, name: &str) -> bool {
+        modules::is_registered(self.vm, name)
+    }
+
+    fn has_extension(&mut self, name: &str, folders: &[String]) -> bool {
+        modules::has_extension(self.vm, name, folders)
+    }
+}
+
+/// The content of an entry file.
+pub fn read_file(vm: &mut Vm, path: &Path) -> Option<Vec<u8>> {
+    begin(vm);
+    let read = || {
+        // One byte more than any source may have is enough to refuse it, and a device may never end.
+        let mut bytes = Vec::new();
+        fs::File::open(path)?.take(syntax::limits::SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    };
+    let refuse = |error| {
+        let failure = Report::new(ReportKind::Compile, format!("Cannot read \"{}\": {error}", path.display()));
+        report(vm, Report { file: Some(path.display().to_string()), ..failure });
+    };
+    read().map_err(refuse).ok()
+}
+
+/// Reads and verifies stored bytecode.
+pub fn load_bytecode(vm: &mut Vm, bytes: &[u8]) -> Option<Arc<Program>> {
+    begin(vm);
+    bytecode::read(bytes)
+        .map(Arc::new)
+        .map_err(|error| report(vm, Report::new(ReportKind::Bytecode, error.to_string())))
+        .ok()
+}

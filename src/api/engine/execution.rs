@@ -1,0 +1,105 @@
+//! Running programs.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{Compiled, Handle, begin, compile, compile_with_modules, keep, kept, read_file, release, reported};
+use crate::bytecode::Program;
+use crate::compiler::Options;
+use crate::heap::{Gc, Value};
+use crate::syntax::{Source, decode};
+use crate::vm::{Outcome, Status, Unit, Vm};
+
+/// A program for one VM. Each run of it has the same functions and types.
+#[derive(Default)]
+pub struct Chunk {
+    program: Option<Arc<Program>>,
+    /// Made by the first run.
+    unit: Option<Handle>,
+}
+
+impl Chunk {
+    pub fn program(&self) -> Option<&Arc<Program>> {
+        self.program.as_ref()
+    }
+
+    /// Replaces the content. A chunk is emptied before it is dropped, or its code lives as long as the VM.
+    pub fn set(&mut self, vm: &mut Vm, program: Option<Arc<Program>>) {
+        self.unit.take().into_iter().for_each(|unit| release(vm, unit));
+        self.program = program;
+    }
+
+    /// Gives a way to run the chunk that does not borrow it, as a native may free it meanwhile.
+    pub fn prepare(&mut self, vm: &mut Vm) -> impl FnOnce(&mut Vm) -> Status + use<> {
+        begin(vm);
+        let unit = self.unit(vm);
+        move |vm| run(vm, unit)
+    }
+
+    fn unit(&mut self, vm: &mut Vm) -> Outcome<Gc<Unit>> {
+        if let Some(unit) = self.unit.and_then(|unit| kept(vm, unit)?.downcast()) {
+            return Ok(unit);
+        }
+        let Some(program) = &self.program else { return Err(vm.error(format_args!("Cannot run an empty chunk"))) };
+        vm.retrying(|vm| {
+            let unit = vm.load_unit(program.clone())?;
+            self.unit = Some(keep(vm, unit.into())?);
+            Ok(unit)
+        })
+    }
+}
+
+fn run(vm: &mut Vm, unit: Outcome<Gc<Unit>>) -> Status {
+    match unit {
+        Ok(unit) => vm.run_unit(unit),
+        Err(fault) => vm.refuse(fault),
+    }
+}
+
+/// Runs a program's top level until it ends or yields.
+pub fn run_program(vm: &mut Vm, program: &Arc<Program>) -> Status {
+    begin(vm);
+    let unit = vm.retrying(|vm| vm.load_unit(program.clone()));
+    run(vm, unit)
+}
+
+/// Resumes a run for as long as it yields.
+#[inline]
+pub fn finish(vm: &mut Vm, mut status: Status) -> Status {
+    while status == Status::Yielded {
+        status = vm.resume(Value::NULL);
+    }
+    status
+}
+
+/// Compiles and runs text to its end. `None` if it does not compile.
+pub fn interpret(vm: &mut Vm, text: &[u8]) -> Option<Status> {
+    run_compiled(vm, |vm| compile(vm, Source::new(text, None, None)?, Options::default()))
+}
+
+/// As [`interpret`], with the value of a last expression statement as the VM's result.
+pub fn eval(vm: &mut Vm, text: &[u8]) -> Option<Status> {
+    let options = Options { value_of_last_expression: true, ..Options::default() };
+    run_compiled(vm, |vm| compile(vm, Source::new(text, None, None)?, options))
+}
+
+/// As [`interpret`], for a source file and its modules.
+pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
+    if vm.is_code_forbidden() {
+        return Some(Status::Failed);
+    }
+    let bytes = read_file(vm, path)?;
+    run_compiled(vm, |vm| {
+        Ok(compile_with_modules(vm, decode(bytes, Some(&path.to_string_lossy()))?, Options::default())?.0)
+    })
+}
+
+fn run_compiled(vm: &mut Vm, compile: impl FnOnce(&mut Vm) -> Compiled<Arc<Program>>) -> Option<Status> {
+    if vm.is_code_forbidden() {
+        return Some(Status::Failed);
+    }
+    let compiled = compile(vm);
+    let program = reported(vm, compiled)?;
+    let status = run_program(vm, &program);
+    Some(finish(vm, status))
+}

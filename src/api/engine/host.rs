@@ -1,0 +1,86 @@
+//! What a VM holds on its host's behalf.
+
+use std::env;
+use std::ffi::c_void;
+use std::ptr;
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+use super::handles::Handles;
+use super::{Report, Sink, modules, reports};
+use crate::heap::{Backend, Marker, Stress};
+use crate::stdlib;
+use crate::vm::{Attached, Attachment, Hooks, Vm};
+
+/// Either of these ends the sandbox.
+#[derive(Clone, Copy, Default)]
+pub struct Permissions {
+    pub extensions: bool,
+    pub ffi: bool,
+}
+
+pub struct Host {
+    /// Of the last compile, run or call.
+    pub reports: Vec<Rc<Report>>,
+    pub sink: Sink,
+    /// The sink is being told of a report.
+    pub(super) reporting: bool,
+    pub user_data: *mut c_void,
+    pub search_path: Vec<String>,
+    /// Modules come only from below the entry file's folder and the search path.
+    pub confined: bool,
+    pub permissions: Permissions,
+    pub(super) handles: Handles,
+}
+
+impl Attached for Host {
+    fn trace(&self, marker: &mut Marker) {
+        self.handles.trace(marker);
+    }
+}
+
+impl Host {
+    #[inline(always)]
+    pub fn of(vm: &Vm) -> &Self {
+        vm.attachment.get().expect("the engine made this VM")
+    }
+
+    #[inline(always)]
+    pub fn of_mut(vm: &mut Vm) -> &mut Self {
+        vm.attachment.get_mut().expect("the engine made this VM")
+    }
+}
+
+/// Settings that change no result, so that one test can be run in several ways.
+pub(super) struct Switches {
+    stress: Stress,
+    pub optimise: bool,
+}
+
+pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
+    stress: match env::var("ZYM_GC_STRESS").as_deref() {
+        Ok("cycles") => Stress::Cycles,
+        Ok("steps") => Stress::Steps,
+        _ => Stress::default(),
+    },
+    optimise: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
+});
+
+/// A VM with the core library, which reports to `stderr`.
+pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
+    let hooks = Hooks { library: &stdlib::LIBRARY, report: reports::report_script_error, import: modules::import };
+    let mut vm = Vm::new(hooks, backend, call_depth);
+    vm.attachment = Attachment::new(Host {
+        reports: Vec::new(),
+        sink: Sink::Stderr,
+        reporting: false,
+        user_data: ptr::null_mut(),
+        search_path: Vec::new(),
+        confined: false,
+        permissions: Permissions::default(),
+        handles: Handles::new(&vm.heap),
+    });
+    vm.heap.set_stress(SWITCHES.stress);
+    vm.set_optimising(SWITCHES.optimise);
+    vm
+}

@@ -1,0 +1,21 @@
+//! Joins the compiler and the VM. The Rust API and the C API are both thin layers over this.
+//!
+//! A function here that gives a [`Status`] or an `Option` has reported its failure, and starts a new list of reports.
+//! One that gives diagnostics leaves that to its caller.
+
+mod compilation;
+mod environment;
+mod execution;
+mod handles;
+mod host;
+mod modules;
+mod reports;
+pub mod stdio;
+
+pub use compilation::{
+    Compiled, compile, compile_with_modules, load_bytecode, load_module_files, load_modules, read_file, reported,
+};
+pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
+pub use handles::{Handle, keep, kept, release};
+pub use host::{Host, Permissions, new_vm};
+pub use reports::{Report, ReportKind, Sink, begin, report};

@@ -1,0 +1,3 @@
+//! The safe Rust face of the engine.
+
+pub(crate) mod engine;
