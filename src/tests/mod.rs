@@ -5,3 +5,4 @@ mod engine;
 mod forgery;
 mod golden;
 mod random;
+mod sizes;

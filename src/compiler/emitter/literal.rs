@@ -216,10 +216,12 @@ impl Emitter<'_> {
     fn check_named(&mut self, name: NameId, mut entries: &[ExprId]) -> Option<TypeId> {
         let (ast, types) = (self.ast, &self.analysis.types);
         let Meaning::Struct(ty) = self.analysis.meanings[name.index()] else {
-            let Name { symbol, expr, .. } = ast[name];
-            let others = types.all.iter().filter(|info| info.kind == TypeKind::Struct && info.name != symbol);
-            let hint = self.hint(symbol, others.map(|info| info.name));
-            self.report_missing(ast[expr].span, format!("undefined struct '{}'{hint}", ast.symbols.text(symbol)));
+            if !self.damaged {
+                let Name { symbol, expr, .. } = ast[name];
+                let structs = types.all.iter().filter(|info| info.kind == TypeKind::Struct);
+                let hint = self.hint(symbol, structs.map(|info| info.name));
+                self.faults.compile(ast[expr].span, format!("undefined struct '{}'{hint}", ast.symbols.text(symbol)));
+            }
             return None;
         };
         let mut seen = HashSet::new();

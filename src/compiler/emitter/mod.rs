@@ -245,12 +245,4 @@ impl Emitter<'_> {
             self.faults.compile(span, limits::TOO_DEEP);
         }
     }
-
-    /// Reports that something is not declared, unless its declaration may have been lost to another fault.
-    #[cold]
-    fn report_missing(&mut self, span: Span, message: String) {
-        if !self.damaged && !self.too_deep {
-            self.faults.compile(span, message);
-        }
-    }
 }

@@ -325,12 +325,15 @@ impl<'a> Emitter<'a> {
     /// Reports the function's stray jumps, now that all its labels are known.
     pub(super) fn check_labels(&mut self) {
         let Labels { named, strays } = std::mem::take(&mut self.labels);
+        if self.damaged || self.too_deep {
+            return;
+        }
         for (symbol, span) in strays {
             let name = self.ast.symbols.text(symbol);
             if named.contains_key(&symbol) {
-                self.report_missing(span, format!("goto cannot jump into the scope of the label '{name}'"));
+                self.faults.compile(span, format!("goto cannot jump into the scope of the label '{name}'"));
             } else {
-                self.report_missing(span, format!("there is no label '{name}' in this function"));
+                self.faults.compile(span, format!("there is no label '{name}' in this function"));
             }
         }
     }

@@ -7,21 +7,18 @@ use crate::syntax::{Symbol, Symbols, literal};
 /// Whether the condition holds, or a message.
 pub fn evaluate(words: &[Word], expander: &mut Expander, symbols: &mut Symbols) -> Result<bool, String> {
     let words = replace_defined(words, expander, symbols)?;
-    let mut expanded = expander.expand(&words, symbols).map_err(|error| error.message)?;
+    let mut expanded = expander.expand_with(&words, digit(false, symbols), symbols).map_err(|error| error.message)?;
     expanded.retain(|word| !word.is_line_break());
-    let expanded = replace_defined(&expanded, expander, symbols)?;
-    // A macro with empty text leaves a gap where an operand belongs, and counts as 0 there.
-    let mut is_empty_macro = |word: &Word| {
-        let definition = expander.definition(word.spelling);
-        let expands = definition.map(|definition| definition.takes_arguments());
-        expands.is_some_and(|call| call || expander.expand(&[*word], symbols).is_ok_and(|text| text.is_empty()))
-    };
-    let gaps = words.iter().filter(|word| word.replaceable && is_empty_macro(word)).count();
-    match calculate(&expanded, gaps, symbols) {
+    match calculate(&replace_defined(&expanded, expander, symbols)?, symbols) {
         Ok(value) => Ok(value != 0.0),
         Err(Some(word)) => Err(format!("unexpected '{}' in the condition of an #if", symbols.text(word.spelling))),
         Err(None) => Err("the condition of an #if is incomplete".to_owned()),
     }
+}
+
+fn digit(truth: bool, symbols: &mut Symbols) -> Word {
+    let spelling = symbols.intern(if truth { b"1" } else { b"0" });
+    Word { kind: Kind::Number, spelling, spaced: true, replaceable: false }
 }
 
 fn replace_defined(mut words: &[Word], expander: &Expander, symbols: &mut Symbols) -> Result<Vec<Word>, String> {
@@ -42,8 +39,7 @@ fn replace_defined(mut words: &[Word], expander: &Expander, symbols: &mut Symbol
             }
             _ => return Err("'defined' needs the name of a macro in the condition of an #if".to_owned()),
         };
-        let spelling = symbols.intern(if expander.definition(name.spelling).is_some() { b"1" } else { b"0" });
-        out.push(Word { kind: Kind::Number, spelling, spaced: true, replaceable: false });
+        out.push(digit(expander.definition(name.spelling).is_some(), symbols));
     }
     Ok(out)
 }
@@ -67,8 +63,8 @@ fn precedence(kind: Kind) -> Option<u8> {
     })
 }
 
-/// Up to `gaps` missing operands are 0. Fails with the word that does not fit, or `None` at the end.
-fn calculate(words: &[Word], mut gaps: usize, symbols: &Symbols) -> Result<f64, Option<Word>> {
+/// Fails with the word that does not fit, or `None` at the end.
+fn calculate(words: &[Word], symbols: &Symbols) -> Result<f64, Option<Word>> {
     let mut words = words.iter().copied().peekable();
     let mut pending = Vec::new();
     loop {
@@ -85,10 +81,7 @@ fn calculate(words: &[Word], mut gaps: usize, symbols: &Symbols) -> Result<f64, 
                 pending.push(if kind == Kind::LeftParen { Pending::Parenthesis } else { Pending::Prefix(kind) });
                 continue;
             }
-            None => {
-                gaps = gaps.checked_sub(1).ok_or(words.peek().copied())?;
-                0.0
-            }
+            None => return Err(words.next()),
         };
         loop {
             let next = words.next();

@@ -73,6 +73,8 @@ pub struct Expander {
     pub definitions: Vec<Option<Arc<Macro>>>,
     /// By symbol: the macro's text is being scanned, so its name stays.
     active: Vec<bool>,
+    /// What a macro with empty text yields, if anything.
+    placeholder: Option<Word>,
     depth: usize,
     tokens: usize,
     bytes: usize,
@@ -80,7 +82,14 @@ pub struct Expander {
 
 impl Expander {
     pub fn new(definitions: Vec<Option<Arc<Macro>>>) -> Self {
-        Expander { active: vec![false; definitions.len()], definitions, depth: 0, tokens: 0, bytes: 0 }
+        Expander {
+            active: vec![false; definitions.len()],
+            definitions,
+            placeholder: None,
+            depth: 0,
+            tokens: 0,
+            bytes: 0,
+        }
     }
 
     pub fn definition(&self, name: Symbol) -> Option<&Arc<Macro>> {
@@ -104,6 +113,14 @@ impl Expander {
         let mut out = Vec::new();
         self.scan(words, symbols, &mut out)?;
         Ok(out)
+    }
+
+    /// As [`Self::expand`], but a macro with empty text yields `placeholder`.
+    pub fn expand_with(&mut self, words: &[Word], placeholder: Word, symbols: &Symbols) -> Outcome<Vec<Word>> {
+        self.placeholder = Some(placeholder);
+        let expanded = self.expand(words, symbols);
+        self.placeholder = None;
+        expanded
     }
 
     fn scan(&mut self, mut words: &[Word], symbols: &Symbols, out: &mut Vec<Word>) -> Outcome<()> {
@@ -176,6 +193,7 @@ impl Expander {
                 text.extend_from_slice(rest);
             }
         }
+        text.extend(self.placeholder.filter(|_| text.is_empty()));
         Ok(text)
     }
 
