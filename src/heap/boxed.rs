@@ -4,7 +4,7 @@ use std::any::TypeId;
 use std::ptr::NonNull;
 
 use super::object::{Header, Kind, OWNS, field};
-use super::{Allocated, Heap, Marker, Tag, Value};
+use super::{Allocated, Allocator, Heap, Marker, OutOfMemory, Tag, Value};
 
 /// A type that can live in the heap. Its `Drop` runs during a sweep, and must not touch any other object.
 pub trait Managed: 'static {
@@ -180,6 +180,26 @@ impl Heap {
         let header = Header::new(Kind::Boxed, if std::mem::needs_drop::<T>() { OWNS } else { 0 });
         // SAFETY: the cell is new and large enough.
         unsafe { object.write(Boxed { prefix: Prefix { header, methods: &Boxed::<T>::METHODS }, content }) };
+        Ok(Gc(object))
+    }
+
+    /// As [`Self::boxed`], with `size` zeroed bytes after the content, aligned as the allocator aligns.
+    pub fn boxed_with_bytes<T: Managed>(
+        &mut self,
+        size: usize,
+        content: impl FnOnce(NonNull<u8>) -> T,
+    ) -> Allocated<Gc<T>> {
+        const { assert!(align_of::<T>() <= 8) };
+        let padding = Allocator::ALIGNMENT - align_of::<Boxed<T>>();
+        let object = self.cell::<Boxed<T>>(size.checked_add(size_of::<Boxed<T>>() + padding).ok_or(OutOfMemory)?)?;
+        let header = Header::new(Kind::Boxed, if std::mem::needs_drop::<T>() { OWNS } else { 0 });
+        // SAFETY: the cell is new, and has room for the content, the padding and the bytes.
+        unsafe {
+            let end = object.add(1).cast::<u8>();
+            let bytes = end.add(end.addr().get().wrapping_neg() % Allocator::ALIGNMENT);
+            bytes.write_bytes(0, size);
+            object.write(Boxed { prefix: Prefix { header, methods: &Boxed::<T>::METHODS }, content: content(bytes) });
+        }
         Ok(Gc(object))
     }
 }

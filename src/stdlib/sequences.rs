@@ -29,6 +29,9 @@ fn sequence(vm: &mut Vm) -> Outcome<Sequence> {
 }
 
 fn length(vm: &mut Vm) -> Outcome {
+    if let Some(length) = vm.hooked_length(vm.arg(0)) {
+        return length;
+    }
     Ok(Value::count(match sequence(vm)? {
         Sequence::List(list) => list.len(),
         Sequence::String(string) => string.chars(),

@@ -1,5 +1,6 @@
 //! Elements, entries and fields.
 
+use super::hooks::Member;
 use super::{Fault, Outcome, Reference, Vm};
 use crate::heap::{Key, List, Record, Str, Value, number};
 
@@ -11,6 +12,8 @@ impl Vm {
             Ok(Reference::Element(list, self.list_index(list, key)?))
         } else if let Some(map) = container.as_map() {
             Ok(Reference::Entry(map, self.map_key(key)?))
+        } else if let Some(userdata) = container.downcast() {
+            Ok(Reference::Member(userdata, Member::Index(key)))
         } else {
             Err(self.error(format_args!("Only lists and maps can be indexed, not {}", self.type_phrase(container))))
         }
@@ -25,6 +28,8 @@ impl Vm {
         } else if let Some(record) = container.as_record() {
             let index = record.ty().index_of_key(key).ok_or_else(|| self.no_field(record, name))?;
             Ok(Reference::Field(record, index))
+        } else if let Some(userdata) = container.downcast() {
+            Ok(Reference::Member(userdata, Member::Field(name)))
         } else {
             let (name, found) = (name.lossy(), self.type_phrase(container));
             Err(self.error(format_args!("Only maps and structs have fields: cannot use '.{name}' on {found}")))
@@ -66,6 +71,9 @@ impl Vm {
 
     #[inline]
     fn read(&mut self, place: Reference) -> Outcome {
+        if let Reference::Member(userdata, member) = place {
+            return self.read_member(userdata, member);
+        }
         let held = self.peek(place)?;
         self.load(held)
     }
@@ -78,6 +86,7 @@ impl Vm {
     pub fn set_index(&mut self, container: Value, key: Value, value: Value) -> Outcome<()> {
         match self.element(container, key)? {
             Reference::Entry(map, key) if !map.holds_references() => Ok(map.set(&mut self.heap, key, value)?),
+            Reference::Member(userdata, member) => self.write_member(userdata, member, value),
             place => self.store(place, value),
         }
     }
@@ -88,8 +97,18 @@ impl Vm {
     }
 
     pub fn set_field(&mut self, container: Value, name: Str, value: Value) -> Outcome<()> {
-        let place = self.field(container, name)?;
-        self.store(place, value)
+        match self.field(container, name)? {
+            Reference::Member(userdata, member) => self.write_member(userdata, member, value),
+            place => self.store(place, value),
+        }
+    }
+
+    /// As [`Self::get_field`], except that a host type's method is not bound.
+    pub(super) fn get_method(&mut self, container: Value, name: Str) -> Outcome {
+        match container.downcast() {
+            Some(userdata) => self.method_of(userdata, name),
+            None => self.get_field(container, name),
+        }
     }
 
     /// Copies the content of `from` into a literal that is being built.

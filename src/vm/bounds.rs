@@ -203,7 +203,7 @@ impl Environment for Survey<'_> {
     }
 
     fn hooks(&self) -> Hooks {
-        Hooks::None
+        if self.vm.borrow().host_types.is_empty() { Hooks::None } else { Hooks::Unstated }
     }
 }
 

@@ -1,8 +1,10 @@
 //! Calls in full: overloads, rest parameters, spreads, qualifiers and tail calls.
 
 use super::code::{Ip, ReturnSite};
+use super::hooks::function_and_receiver;
 use super::marks::MarkKind;
 use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
+use super::userdata::{Method, Userdata};
 use super::{Arity, Dispatcher, Fault, Function, Native, Outcome, Qualifier, Vm};
 use crate::bytecode::{CallMode, CallSite, Callee, Passed, Passing, Place};
 use crate::heap::{Closure, Gc, List, Value};
@@ -12,6 +14,8 @@ use crate::heap::{Closure, Gc, List, Value};
 pub(super) struct Site<'a> {
     caller: Gc<Function>,
     call: &'a CallSite,
+    /// 1 if a receiver has been put before the arguments.
+    inserted: usize,
 }
 
 impl Site<'_> {
@@ -22,7 +26,7 @@ impl Site<'_> {
 
     fn place(&self, index: usize) -> Option<Place> {
         let source = self.caller.source();
-        let place = source.arguments[self.call.arguments.range()].get(index)?.place?;
+        let place = source.arguments[self.call.arguments.range()].get(index.checked_sub(self.inserted)?)?.place?;
         Some(source.places[place as usize])
     }
 }
@@ -30,7 +34,7 @@ impl Site<'_> {
 impl Vm {
     /// Makes a call from the top frame, which is `caller`'s.
     pub(super) fn call_from(&mut self, caller: Gc<Function>, call: &CallSite, link: Ip) -> Outcome<()> {
-        let site = Site { caller, call };
+        let site = Site { caller, call, inserted: 0 };
         let written = &caller.source().arguments[call.arguments.range()];
         let spread = match call.spread {
             Some(register) => Some(self.frame.get(register).as_list().ok_or_else(|| self.malformed("a list"))?),
@@ -82,24 +86,49 @@ impl Vm {
         let Some(callee) =
             Dispatcher::select(named, count).filter(|&callee| callee == named || self.accepts(callee, count))
         else {
-            return Err(self.cannot_call(named, count));
+            return self.invoke_with_receiver(site);
         };
         self.frame.set_callee(callee);
         match (callee.as_closure(), callee.downcast::<Native>()) {
             (Some(closure), _) => self.invoke_closure(closure, site),
             (_, Some(native)) => self.invoke_native(native, site),
-            _ => Err(self.cannot_call(callee, count)),
+            _ => Err(self.cannot_call(callee, count, 0)),
         }
     }
 
+    /// Calls a host type's method, or an instance.
+    #[inline(never)]
+    fn invoke_with_receiver(&mut self, site: Option<Site>) -> Outcome<()> {
+        let (named, count) = (self.frame.callee(), self.arg_count());
+        let unbound = || {
+            let (method, site) = named.downcast::<Method>().zip(site)?;
+            let Callee::Method { receiver, .. } = site.call.callee else { return None };
+            let receiver = self.frame.below(site.distance()).get(receiver);
+            (receiver.downcast::<Userdata>()?.ty == method.ty).then_some((method.function, receiver))
+        };
+        let Some((set, receiver)) = function_and_receiver(named).or_else(unbound) else {
+            return Err(self.cannot_call(named, count, 0));
+        };
+        let Some(native) = Dispatcher::select(set, count + 1).and_then(Value::downcast::<Native>) else {
+            return Err(self.cannot_call(set, count, 1));
+        };
+        self.make_room(count + 1)?;
+        (0..count).rev().for_each(|index| self.frame.set(index + 1, self.frame.get(index)));
+        self.frame.set(0usize, receiver);
+        self.frame.set_callee(native);
+        self.frame_len += 1;
+        self.invoke_native(native, site.map(|site| Site { inserted: 1, ..site }))
+    }
+
+    /// `hidden` parameters are not the script's to fill.
     #[cold]
-    fn cannot_call(&mut self, callee: Value, count: usize) -> Fault {
+    fn cannot_call(&mut self, callee: Value, count: usize, hidden: usize) -> Fault {
         let name = match callee.as_closure() {
             Some(closure) => Function::of(closure).get().name(),
             None => callee.downcast::<Native>().map(|native| native.get().name()),
         };
         let name = name.map_or("The callee".into(), |name| format!("{}()", String::from_utf8_lossy(name)));
-        match Arity::of(callee) {
+        match Arity::of(callee).map(|arity| Arity { fixed: arity.fixed.saturating_sub(hidden), ..arity }) {
             Some(arity) => self.error(format_args!("{name} takes {arity}, not {count}")),
             None if self.is_callable(callee) => {
                 self.error(format_args!("No overload takes {}", Arity { fixed: count, variadic: false }))

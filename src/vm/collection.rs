@@ -8,6 +8,7 @@ use super::globals::Globals;
 use super::offsets::Offsets;
 use super::preempt::Preempt;
 use super::stack::{Frame, Stack};
+use super::userdata::HostTypes;
 use super::{Attachment, Fault, Finalizer, Outcome, Vm, marks::Mark};
 use crate::heap::{Allocated, AllocatorRef, Heap, HeapVec, Marker, Roots, Value};
 
@@ -39,6 +40,7 @@ struct VmRoots<'a> {
     globals: &'a mut Globals,
     preempt: &'a Preempt,
     attachment: &'a Attachment,
+    host_types: &'a HostTypes,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
 }
@@ -49,6 +51,7 @@ impl Roots for VmRoots<'_> {
         marker.mark_all(&self.loose);
         marker.mark_all(self.roots);
         self.marks.iter().for_each(|mark| marker.mark(mark.tag));
+        self.host_types.trace(marker);
         self.globals.trace(marker);
         self.preempt.trace(marker);
         self.attachment.trace(marker);
@@ -80,6 +83,7 @@ impl Vm {
             globals: &mut self.globals,
             preempt: &self.preempt,
             attachment: &self.attachment,
+            host_types: &self.host_types,
             finalizers: &mut self.finalizers,
             offsets: &mut self.offsets,
         };

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Context, Dispatcher, Function, Native, Outcome, PromptTag, Reference, Task, Vm};
+use super::userdata::Method;
+use super::{Context, Dispatcher, Function, Native, Outcome, PromptTag, Reference, Task, Userdata, Vm};
 use crate::heap::{HeapVec, StaticStr, Value, View};
 
 /// Declares the results of `typeof` as static strings, so that it allocates nothing.
@@ -22,6 +23,9 @@ type_names! {
 impl Vm {
     /// `typeof`. The call form has another name for booleans.
     pub fn type_of(&self, value: Value, call_form: bool) -> Outcome {
+        if let Some(userdata) = value.downcast::<Userdata>() {
+            return Ok(userdata.ty.name.into());
+        }
         let name = match value.view() {
             View::Null => &NULL,
             View::Bool(_) if call_form => &BOOL,
@@ -37,6 +41,7 @@ impl Vm {
             View::Reference if matches!(Reference::of(value), Some(Reference::Native(_))) => &NATIVE_REFERENCE,
             View::Reference => &REFERENCE,
             View::Object(object) if object.downcast::<Dispatcher>().is_some() => &FUNCTION,
+            View::Object(object) if object.downcast::<Method>().is_some() => &FUNCTION,
             View::Object(object) if object.downcast::<PromptTag>().is_some() => &PROMPT_TAG,
             View::Object(object) if object.downcast::<Context>().is_some() => &NATIVE_CONTEXT,
             View::Object(object) if object.downcast::<Task>().is_some() => &TASK,
@@ -60,19 +65,25 @@ impl Vm {
             .map_or_else(|| self.type_name(value), |record| format!("struct {}", record.ty().name.lossy()).into());
         match name.chars().next() {
             _ if value.is_null() => name.into_owned(),
-            Some('a' | 'e' | 'i' | 'o' | 'u') => format!("an {name}"),
+            Some('a' | 'e' | 'i' | 'o' | 'u' | 'A' | 'E' | 'I' | 'O') => format!("an {name}"),
             _ => format!("a {name}"),
         }
     }
 
     /// Appends the display of a function, a prompt tag, a continuation or a host's object.
     pub fn describe(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        if let Some(written) = self.hooked_display(value, out) {
+            return written;
+        }
         let mut write = |parts: &[&[u8]]| parts.iter().try_for_each(|part| out.extend_from_slice(part));
         if let Some(function) = value.as_closure().map(Function::of) {
             let arity = function.arity().fixed.to_string();
             write(&[b"<closure ", function.name().unwrap_or(b"<anon>"), b"/", arity.as_bytes(), b">"])
         } else if let Some(native) = value.downcast::<Native>() {
             write(&[b"<native ", native.name(), b"/", native.arity().fixed.to_string().as_bytes(), b">"])
+        } else if let Some(method) = value.downcast::<Method>() {
+            let native = Dispatcher::members_of(method.function).find_map(Value::downcast::<Native>);
+            write(&[b"<method ", native.map_or(b"", |native| native.get().name()), b">"])
         } else if value.downcast::<Dispatcher>().is_some() {
             write(&[b"<overloaded function>"])
         } else if let Some(tag) = value.downcast::<PromptTag>() {

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::hooks::function_and_receiver;
 use super::{Function, Native, Vm};
 use crate::heap::{Allocated, Gc, Heap, List, Managed, Marker, Traced, Value};
 
@@ -124,11 +125,15 @@ impl Dispatcher {
 impl Vm {
     #[inline]
     pub fn is_callable(&self, value: Value) -> bool {
-        value.as_closure().is_some() || value.downcast::<Native>().is_some() || value.downcast::<Dispatcher>().is_some()
+        value.as_closure().is_some()
+            || value.downcast::<Native>().is_some()
+            || value.downcast::<Dispatcher>().is_some()
+            || function_and_receiver(value).is_some()
     }
 
     /// Whether `function` can be called with `count` arguments.
     pub fn accepts(&self, function: Value, count: usize) -> bool {
+        let (function, count) = function_and_receiver(function).map_or((function, count), |(it, _)| (it, count + 1));
         Dispatcher::select(function, count).is_some()
     }
 }

@@ -27,6 +27,7 @@ mod display;
 mod error;
 mod globals;
 mod handlers;
+mod hooks;
 mod lower;
 mod marks;
 mod native;
@@ -39,6 +40,7 @@ mod run;
 mod stack;
 mod task;
 mod unit;
+mod userdata;
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -55,6 +57,7 @@ pub use reference::{NativeReference, Reference};
 pub use run::Status;
 pub use task::Task;
 pub use unit::{Function, Unit};
+pub use userdata::{Hook, HostType, Userdata};
 
 use crate::heap::{Allocator, AllocatorRef, Backend, Heap, HeapVec, Value};
 
@@ -102,6 +105,7 @@ pub struct Vm {
     preempt: preempt::Preempt,
     finalizers: collection::Finalizers,
     offsets: offsets::Offsets,
+    host_types: userdata::HostTypes,
     /// Empty between uses; it saves an allocation for each short text.
     text_buffer: HeapVec<u8>,
     /// While above zero, nothing is collected.
@@ -162,6 +166,7 @@ impl Vm {
             preempt: preempt::Preempt::new(memory),
             finalizers: collection::Finalizers::new(memory),
             offsets: offsets::Offsets::new(memory),
+            host_types: userdata::HostTypes::new(memory),
             text_buffer: HeapVec::new(memory),
             collection_holds: 0,
             code_forbidden: false,

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 
+use super::userdata::ExternalSize;
 use super::{Arity, Fault, Outcome, Vm};
 use crate::bytecode::bounds::Price;
 use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Value};
@@ -172,6 +173,7 @@ impl Native {
 /// A host's data, for native closures and native references to share.
 pub struct Context {
     pub data: *mut c_void,
+    pub(super) external: ExternalSize,
 }
 
 impl Managed for Context {
@@ -240,7 +242,7 @@ impl Vm {
     /// # Safety
     /// Calling `finalizer` with `data` must be sound.
     pub unsafe fn new_context(&mut self, data: *mut c_void, finalizer: Option<Finalizer>) -> Allocated<Gc<Context>> {
-        let context = self.heap.boxed(Context { data })?;
+        let context = self.heap.boxed(Context { data, external: ExternalSize::new(self.heap.memory()) })?;
         if let Some(finalizer) = finalizer {
             // SAFETY: as this function requires.
             unsafe { self.add_finalizer(context.into(), finalizer, data) }?;

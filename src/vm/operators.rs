@@ -2,7 +2,7 @@
 
 use super::{Fault, Outcome, Vm};
 use crate::bytecode::{BinaryOp, Comparison, UnaryOp};
-use crate::heap::Value;
+use crate::heap::{Tag, Value};
 
 /// Truncates toward zero and wraps; NaN and the infinities give 0.
 pub fn int32(number: f64) -> i32 {
@@ -55,6 +55,9 @@ impl Vm {
             self.charge_bytes(copied)?;
             return Ok(joined.into());
         }
+        if let Some(result) = self.hooked_binary(op, left, right) {
+            return result;
+        }
         let wanted = if op == BinaryOp::Add { "two numbers or two strings" } else { "numbers" };
         Err(self.wrong_operands(binary_symbol(op), wanted, left, right))
     }
@@ -74,6 +77,11 @@ impl Vm {
         {
             self.charge_bytes(one.len())?;
         }
+        if left.has_tag(Tag::Object)
+            && let Some(equal) = self.hooked_comparison(Comparison::Equal, left, right)
+        {
+            return equal;
+        }
         Ok(left.equals(right))
     }
 
@@ -85,7 +93,9 @@ impl Vm {
             (Comparison::LessEqual, Some((left, right))) => Ok(left <= right),
             (Comparison::Greater, Some((left, right))) => Ok(left > right),
             (Comparison::GreaterEqual, Some((left, right))) => Ok(left >= right),
-            (_, None) => Err(self.wrong_operands(comparison_symbol(op), "numbers", left, right)),
+            (_, None) => self
+                .hooked_comparison(op, left, right)
+                .unwrap_or_else(|| Err(self.wrong_operands(comparison_symbol(op), "numbers", left, right))),
         }
     }
 
@@ -94,6 +104,9 @@ impl Vm {
             (UnaryOp::Negate, Some(number)) => Ok(Value::number(-number)),
             (UnaryOp::BitNot, Some(number)) => Ok(Value::int(!int32(number))),
             (UnaryOp::Negate | UnaryOp::BitNot, None) => {
+                if let Some(result) = (op == UnaryOp::Negate).then(|| self.hooked_negation(value)).flatten() {
+                    return result;
+                }
                 let symbol = if op == UnaryOp::Negate { '-' } else { '~' };
                 Err(self.error(format_args!("Operand of '{symbol}' must be a number, not {}", self.type_phrase(value))))
             }

@@ -181,6 +181,7 @@ impl Vm {
             Peek { place, .. } => {
                 Write(match self.locate(function, frame, function.source().places[place as usize])? {
                     Reference::Global(global) => global.value().ok_or_else(|| self.undefined(global))?,
+                    Reference::Member(userdata, member) => self.read_member(userdata, member)?,
                     place => self.peek(place)?,
                 })
             }
@@ -228,7 +229,11 @@ impl Vm {
                 let (key, value) = (value(self, key)?, value(self, src)?);
                 self.set_index(frame.get(container), key, value).map(|()| Next)?
             }
-            GetField { container, name, .. } | GetMethod { container, name, .. } => {
+            GetMethod { container, name, .. } => {
+                let name = unit.string(&mut self.heap, name)?;
+                Write(self.get_method(frame.get(container), name)?)
+            }
+            GetField { container, name, .. } => {
                 let name = unit.string(&mut self.heap, name)?;
                 Write(self.get_field(frame.get(container), name)?)
             }

@@ -2,7 +2,8 @@
 
 use std::ffi::c_void;
 
-use super::{Context, Fault, Global, Outcome, Vm};
+use super::hooks::Member;
+use super::{Context, Fault, Global, Outcome, Userdata, Vm};
 use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Tag, Traced, Value};
 
 pub type GetHook = unsafe extern "C" fn(*mut Vm, Value, Value) -> Value;
@@ -34,6 +35,8 @@ pub enum Reference {
     Entry(Map, Key),
     Field(Record, usize),
     Native(Gc<NativeReference>),
+    /// Of a host type's instance. It ends a chain.
+    Member(Gc<Userdata>, Member),
 }
 
 impl Managed for Reference {
@@ -41,8 +44,10 @@ impl Managed for Reference {
 
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.holder());
-        if let Self::Entry(_, key) = self {
-            marker.mark(key.value());
+        match self {
+            Self::Entry(_, key) => marker.mark(key.value()),
+            Self::Member(_, member) => marker.mark(member.key()),
+            _ => {}
         }
     }
 }
@@ -57,6 +62,7 @@ impl PartialEq for Reference {
                 (Self::Entry(_, own), Self::Entry(_, other)) => {
                     own.value() == other.value() || own.value().equals(other.value())
                 }
+                (Self::Member(_, own), Self::Member(_, other)) => own.is(other),
                 _ => true,
             }
     }
@@ -78,10 +84,11 @@ impl Reference {
             Self::Entry(map, _) => map.into(),
             Self::Field(record, _) => record.into(),
             Self::Native(native) => native.into(),
+            Self::Member(userdata, _) => userdata.into(),
         }
     }
 
-    /// What the place itself holds, which may be a reference. `None` for a native reference, and for an element or
+    /// What the place itself holds, which may be a reference. `None` where a host decides that, and for an element or
     /// a global that is not there.
     #[inline]
     pub fn content(&self) -> Option<Value> {
@@ -91,7 +98,7 @@ impl Reference {
             Self::Element(list, index) => list.get(index),
             Self::Entry(map, key) => Some(map.get(key).unwrap_or(Value::NULL)),
             Self::Field(record, index) => record.get(index),
-            Self::Native(_) => None,
+            Self::Native(_) | Self::Member(..) => None,
         }
     }
 }
@@ -172,6 +179,9 @@ impl Vm {
 
     /// What the place itself holds.
     pub fn peek(&mut self, place: Reference) -> Outcome {
+        if let Reference::Member(userdata, member) = place {
+            return self.holding_collection(|vm| vm.read_member(userdata, member));
+        }
         let Reference::Native(native) = place else { return place.content().ok_or_else(|| self.gone(place)) };
         // SAFETY: the host vouched for the field and the hook.
         let value = self.call_hook(|vm| unsafe {
@@ -204,7 +214,7 @@ impl Vm {
     /// Replaces what the place itself holds by a value, or by a reference that does not lead back to it.
     pub fn bind(&mut self, place: Reference, value: Value) -> Outcome<()> {
         let Some(target) = Reference::of(value) else { return self.replace(place, value) };
-        if let Reference::Native(_) = place {
+        if let Reference::Native(_) | Reference::Member(..) = place {
             let value = self.load(value)?;
             return self.replace(place, value);
         }
@@ -243,6 +253,9 @@ impl Vm {
                     unsafe { native.field.cast::<Value>().write_unaligned(value) };
                 }
             },
+            Reference::Member(userdata, member) => {
+                self.holding_collection(|vm| vm.write_member(userdata, member, value))?;
+            }
             _ => return Err(self.gone(place)),
         }
         Ok(())
@@ -259,6 +272,7 @@ impl Vm {
                 let key = key.with_text(|text| String::from_utf8_lossy(&text[..text.len().min(200)]).into_owned());
                 return Err(self.error(format_args!("Cannot refer to the key '{key}': it does not exist")));
             }
+            Reference::Member(..) => drop(self.peek(place)?),
             _ => {}
         }
         let place = if flatten { self.end_of(place)? } else { place };
