@@ -1,5 +1,5 @@
 -- Orders pass through a module's functions, with varargs, unpack, pcall and type.
-if package then package.path = arg[0]:gsub("[^/\\]*$", "?.lua", 1) end
+if package then package.path = (arg[0]:match("^.*[/\\]") or ".") .. "?.lua" end
 local toolkit = require("./lib/toolkit")
 local unpack = table.unpack or unpack
 
