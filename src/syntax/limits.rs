@@ -22,7 +22,7 @@ pub const MACRO_TOKENS: usize = 4_000_000;
 pub const MACRO_BYTES: usize = 64 << 20;
 
 /// How deep the parser recurses, in the units below. With [`COMPILER_NESTING`] it lets any one construct nest 200
-/// deep, and keeps an optimised build within 200 KiB of native stack.
+/// deep, and keeps an optimised build within a thread stack of 256 KiB.
 pub const NESTING: u32 = 2000;
 
 /// The cost of an expression inside brackets or another construct.
