@@ -121,3 +121,37 @@ impl Guard {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use Comparison::*;
+    use proptest::prelude::*;
+    use proptest::sample::select;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 4000, failure_persistence: None, ..ProptestConfig::default() })]
+
+        /// Near 2^53, steps are rounded up, down or away altogether.
+        #[test]
+        fn no_loop_takes_more_rounds_than_were_counted(
+            base in select(vec![0.0, 0.3, -77.0, 1e9, 1e14, 2e15, 9007199254740000.0, -9007199254741100.0, 1e17]),
+            span in -1500..1500,
+            step in select(vec![1.0, 2.0, 3.0, 40.0, 0.1, 0.25, 0.7, 1.4]),
+            op in select(vec![Less, LessEqual, Greater, GreaterEqual, NotEqual]),
+            (down, tested_after_step) in any::<(bool, bool)>(),
+        ) {
+            let (limit, step) = (base + f64::from(span), if down { -step } else { step });
+            let before = Counter::new(0, 0);
+            let after = before.plus(Range::of(step)).unwrap();
+            let guard = Guard::new(if tested_after_step { after } else { before }, op, Range::of(limit), true).unwrap();
+            if let Some(rounds) = guard.rounds(Range::of(base), after) {
+                let values = std::iter::successors(Some(base), |value| Some(value + step));
+                let passes = |value: &f64| Range::of(*value).assume(op, Range::of(limit), true).is_some();
+                let taken = values.skip(tested_after_step.into()).take_while(passes).take(100_000).count() as u64;
+                prop_assert!(taken <= rounds && taken < 100_000);
+                prop_assert!(base.abs() > 1e9 || rounds <= taken + 1);
+            }
+        }
+    }
+}
