@@ -69,8 +69,10 @@ pub struct Collector {
     stress: Stress,
     /// Used bytes at which the next cycle starts.
     threshold: usize,
-    /// Used bytes after the last step.
+    /// [`Heap::allocation_clock`] after the last step.
     stepped_at: usize,
+    /// Used bytes when the threshold was last set or a pause ended. They are no debt.
+    used_when_set: usize,
     used_when_marked: usize,
     cycles: u64,
     /// Chances to pass up under stress, so that its cost stays in proportion on a large heap.
@@ -199,6 +201,7 @@ impl Collector {
             stress: Stress::Off,
             threshold: LEAST_HEADROOM,
             stepped_at: 0,
+            used_when_set: 0,
             used_when_marked: 0,
             cycles: 0,
             stress_delay: 0,
@@ -231,7 +234,11 @@ impl Heap {
     /// Whether storing `value` can do without the barrier.
     #[inline(always)]
     pub fn skips_barrier(&self, value: Value) -> bool {
-        !self.is_marking() || value.is_marked()
+        if self.is_marking() {
+            std::hint::cold_path();
+            return value.is_marked();
+        }
+        true
     }
 
     /// Call before moving a container's items towards its end.
@@ -257,9 +264,9 @@ impl Heap {
     }
 
     pub fn set_paused(&mut self, paused: bool) {
-        self.collector.paused = paused;
+        (self.collector.paused, self.collector.used_when_set) = (paused, self.memory.used());
         // What was allocated during a pause is not owed all at once.
-        self.collector.stepped_at = self.memory.used();
+        self.collector.stepped_at = self.allocation_clock();
         self.set_trigger();
     }
 
@@ -268,7 +275,7 @@ impl Heap {
     }
 
     pub fn set_threshold(&mut self, threshold: usize) {
-        self.collector.threshold = threshold;
+        (self.collector.threshold, self.collector.used_when_set) = (threshold, self.memory.used());
         self.set_trigger();
     }
 
@@ -307,7 +314,7 @@ impl Heap {
     /// Does the work that allocation has earned since the last step.
     pub fn step(&mut self, roots: &mut impl Roots) {
         if self.collector.paused {
-            return;
+            return self.set_trigger();
         }
         if self.collector.stress != Stress::Off {
             self.stress_step(roots);
@@ -315,11 +322,20 @@ impl Heap {
         let used = self.memory.used();
         let debt = match self.collector.phase {
             Phase::Idle if used < self.collector.threshold => return self.set_trigger(),
-            Phase::Idle => 0,
-            _ => used.saturating_sub(self.collector.stepped_at),
+            Phase::Idle => used - self.collector.threshold.max(self.collector.used_when_set).min(used),
+            _ => self.allocation_clock().saturating_sub(self.collector.stepped_at),
         };
         let least = if self.collector.stress == Stress::Off { STEP_BYTES } else { 1 };
         self.advance(debt.max(least), roots);
+        // After a large allocation the next chance may be as far off again, so the sweep starts at once.
+        if self.collector.phase == Phase::Sweeping && debt > 4 * STEP_BYTES {
+            self.advance(debt, roots);
+        }
+    }
+
+    /// Rises with allocation, and does not fall with sweeping.
+    fn allocation_clock(&self) -> usize {
+        self.memory.used() + self.pages.freed
     }
 
     fn stress_step(&mut self, roots: &mut impl Roots) {
@@ -348,12 +364,12 @@ impl Heap {
             if ended {
                 let live = self.collector.used_when_marked.saturating_sub(self.pages.freed);
                 self.collector.threshold = live.saturating_add(live.max(LEAST_HEADROOM));
-                self.collector.phase = Phase::Idle;
+                (self.collector.phase, self.collector.used_when_set) = (Phase::Idle, 0);
             }
         } else {
             self.mark_some(debt.saturating_mul(MARK_RATE), roots);
         }
-        self.collector.stepped_at = self.memory.used();
+        self.collector.stepped_at = self.allocation_clock();
         self.set_trigger();
         ended
     }

@@ -247,7 +247,10 @@ impl Pages {
             }
             bytes
         };
-        self.freed += before.saturating_sub(memory.used());
+        let freed = before.saturating_sub(memory.used());
+        self.freed += freed;
+        // The next step is due after so much allocation, however much is freed meanwhile.
+        memory.trigger.set(memory.trigger.get().saturating_sub(freed));
         Some(bytes)
     }
 

@@ -13,7 +13,7 @@ impl<T> HeapVec<T> {
     }
 
     /// Makes room for `more` items.
-    #[inline]
+    #[inline(always)]
     pub fn reserve(&mut self, more: usize) -> Allocated<()> {
         if self.0.capacity() - self.0.len() >= more { Ok(()) } else { self.grow(more) }
     }
@@ -24,10 +24,14 @@ impl<T> HeapVec<T> {
         self.0.try_reserve(more).map_err(|_| OutOfMemory)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: T) -> Allocated<()> {
         self.reserve(1)?;
-        self.0.push(item);
+        // SAFETY: there is room.
+        unsafe {
+            self.0.as_mut_ptr().add(self.0.len()).write(item);
+            self.0.set_len(self.0.len() + 1);
+        }
         Ok(())
     }
 

@@ -79,7 +79,7 @@ pub(super) struct Saved<'a> {
 impl<'a> Saved<'a> {
     /// # Safety
     /// `words` must be what [`Vm::save`] wrote.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn new(words: &'a [Value]) -> Self {
         // SAFETY: that is the layout.
         unsafe {
@@ -94,7 +94,7 @@ impl<'a> Saved<'a> {
 impl Vm {
     /// # Safety
     /// `to` must have room for the segment's size.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn save(&self, segment: &Segment, to: *mut Value) {
         let Segment { bottom, top, ref marks, depths, disable_depth } = *segment;
         let (height, mark_count) = (top.slots_above(bottom) as u32, marks.len() as u32);
@@ -115,7 +115,7 @@ impl Vm {
     }
 
     /// Does all that can fail before `saved` goes at most [`SPECIAL_SPAN`] above the top frame, under one more mark.
-    #[inline]
+    #[inline(always)]
     pub(super) fn prepare_restore(&mut self, saved: Saved) -> Outcome<()> {
         if self.depth_left <= saved.preamble.depth {
             return Err(self.stack_overflow());
@@ -126,7 +126,7 @@ impl Vm {
     }
 
     /// Puts a saved segment at `bottom`, in place of a call whose link is there, and returns `value` into it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn restore(&mut self, saved: Saved, bottom: Frame, value: Value) {
         let link = bottom.link();
         bottom.below(HEADER).copy_from(saved.slots.as_ptr(), saved.slots.len());
@@ -145,18 +145,20 @@ impl Vm {
         self.deliver(value);
     }
 
-    #[inline]
+    #[inline(always)]
     fn tag_argument(&mut self) -> Outcome {
         let tag = self.arg(0);
-        if tag.downcast::<PromptTag>().is_none() {
-            let name = self.callee_name().into_owned();
-            return Err(self.error(format_args!("Cont.{name}() requires a prompt tag as first argument")));
-        }
-        Ok(tag)
+        if tag.downcast::<PromptTag>().is_some() { Ok(tag) } else { Err(self.no_tag()) }
+    }
+
+    #[cold]
+    fn no_tag(&mut self) -> Fault {
+        let name = self.callee_name();
+        self.error(format_args!("Cont.{name}() requires a prompt tag as first argument"))
     }
 
     /// Finds the innermost prompt with the tag in argument 0, and the call that it is waiting on.
-    #[inline]
+    #[inline(always)]
     fn find_prompt(&mut self) -> Outcome<Cut> {
         let (tag, floor) = (self.arg(0), self.run.mark_floor as usize);
         let Some(found) = self.marks[floor..].iter().rposition(|mark| mark.tag == tag && mark.is_prompt()) else {
@@ -202,7 +204,7 @@ impl Vm {
     }
 
     /// Copies what is above a prompt, without removing it.
-    #[inline]
+    #[inline(always)]
     fn copy_above(&mut self, cut: &Cut) -> Outcome<Frames> {
         let prompt = self.marks[cut.index];
         let mut segment = Segment {
@@ -243,7 +245,7 @@ impl Vm {
     }
 
     /// Removes a prompt and all above it, leaving the pending call's frame on top.
-    #[inline]
+    #[inline(always)]
     fn remove_above(&mut self, cut: &Cut) -> Outcome<()> {
         let pending = self.stack.offset(cut.pending);
         if cut.pending.is(Special::Marked)

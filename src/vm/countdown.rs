@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::stack::{HEADER, Special};
-use super::{ErrorKind, Fault, Function, Outcome, Vm};
+use super::{ErrorKind, Fault, Outcome, Vm};
 use crate::heap::{Str, Value};
 
 /// Some tens of microseconds of work.
@@ -66,6 +66,7 @@ impl Vm {
     }
 
     /// Makes a change that affects a deadline.
+    #[inline(never)]
     pub(super) fn rewinding<T>(&mut self, change: impl FnOnce(&mut Self) -> T) -> T {
         self.book();
         let result = change(self);
@@ -168,9 +169,7 @@ impl Vm {
     /// The countdown has run out at a check point.
     #[cold]
     pub(super) fn poll(&mut self) -> Outcome<()> {
-        let function = Function::of(self.frame.closure());
-        self.frame_len = function.frame_slots;
-        self.pc = function.lowered().map_or(0, |code| code.origin(self.ip));
+        self.stop_at_ip();
         self.check_limits()?;
         self.enforce_memory_limit()?;
         if !self.may_interrupt() {

@@ -50,7 +50,7 @@ impl Mark {
         Ip::from_value(self.link)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_prompt(&self) -> bool {
         matches!(self.kind, MarkKind::Prompt | MarkKind::PushedPrompt)
     }
@@ -74,7 +74,7 @@ fn result_map(heap: &mut Heap, entries: &[(&str, Value)]) -> Allocated<Value> {
 
 impl Vm {
     /// Does all that can fail before the top frame becomes a mark's, calling a function with `count` arguments.
-    #[inline]
+    #[inline(always)]
     pub(super) fn prepare_mark(&mut self, count: usize) -> Outcome<()> {
         if self.depth_left == 0 {
             return Err(self.stack_overflow());
@@ -83,13 +83,27 @@ impl Vm {
         self.reserve_marks(1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn reserve_marks(&mut self, count: usize) -> Outcome<()> {
-        if self.marks.reserve(count).is_ok() { Ok(()) } else { self.retrying(|vm| Ok(vm.marks.reserve(count)?)) }
+        if self.marks.reserve(count).is_ok() { Ok(()) } else { self.reserve_marks_again(count) }
+    }
+
+    #[cold]
+    fn reserve_marks_again(&mut self, count: usize) -> Outcome<()> {
+        self.retrying(|vm| Ok(vm.marks.reserve(count)?))
+    }
+
+    /// Counts a shield or a callback in or out.
+    #[cold]
+    fn count_cover(&mut self, kind: MarkKind, change: i32) {
+        self.rewinding(|vm| {
+            let count = vm.preempt.cover(kind);
+            *count = count.wrapping_add_signed(change);
+        });
     }
 
     /// Gives the top frame, which is not a script's, a mark. [`Self::prepare_mark`] comes first.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push_mark(&mut self, kind: MarkKind, tag: Value) {
         if kind != MarkKind::Callback {
             self.frame.set_callee(Special::Marked);
@@ -98,23 +112,23 @@ impl Vm {
         self.add_mark(self.mark_for(self.frame, kind, tag));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn mark_for(&self, frame: Frame, kind: MarkKind, tag: Value) -> Mark {
         let (depth_left, disable_depth) = (self.depth_left, self.preempt.disable_depth);
         Mark { kind, frame: self.stack.offset(frame), depth_left, disable_depth, tag, link: frame.link().to_value() }
     }
 
     /// Room must have been reserved.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add_mark(&mut self, mark: Mark) {
         self.marks.push(mark).expect("room for the mark was reserved");
         if matches!(mark.kind, MarkKind::Shield | MarkKind::Callback) {
-            self.rewinding(|vm| *vm.preempt.cover(mark.kind) += 1);
+            self.count_cover(mark.kind, 1);
         }
     }
 
     /// Has the VM go on by calling `callee` above the mark's frame that is on top, with the arguments already there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn call_above(&mut self, callee: Value, count: usize) -> Fault {
         (self.frame, self.frame_len, self.pc) = (self.frame.above(SPECIAL_SPAN), count as u32, NOT_STARTED);
         self.frame.set_link(handlers::MARK_RETURNS.ip());
@@ -124,7 +138,7 @@ impl Vm {
     }
 
     /// Removes the marks from `floor` on, undoing what they did.
-    #[inline]
+    #[inline(always)]
     pub(super) fn drop_marks(&mut self, floor: usize) {
         use MarkKind::*;
         let mut disable_depth = self.preempt.disable_depth;
@@ -136,7 +150,7 @@ impl Vm {
             }
             match mark.kind {
                 PushedPrompt => self.stack.at(mark.frame).set_link(mark.link()),
-                Shield | Callback => self.rewinding(|vm| *vm.preempt.cover(mark.kind) -= 1),
+                Shield | Callback => self.count_cover(mark.kind, -1),
                 _ => {}
             }
         }

@@ -259,6 +259,13 @@ impl Vm {
         self.frame.above(self.frame_len as usize)
     }
 
+    /// Describes the top frame, which is a script's that is about to run the instruction at `ip`.
+    pub(super) fn stop_at_ip(&mut self) {
+        let function = Function::of(self.frame.closure());
+        self.frame_len = function.frame_slots;
+        self.pc = function.lowered().map_or(0, |code| code.origin(self.ip));
+    }
+
     /// Makes sure of `slots` slots from the top frame on, and [`SLACK`] more. This may move the stack, and collect.
     #[inline(always)]
     pub(super) fn make_room(&mut self, slots: usize) -> Outcome<()> {
@@ -298,8 +305,8 @@ impl Vm {
 
     /// The link that a frame had before any pushed prompt redirected it. `marks` must end with that frame's marks,
     /// or those of frames above it, and is left without the latter.
-    #[inline]
-    pub(super) fn true_link(&self, frame: Frame, marks: &mut &[super::marks::Mark]) -> Ip {
+    #[inline(always)]
+    fn true_link(&self, frame: Frame, marks: &mut &[super::marks::Mark]) -> Ip {
         let mut link = frame.link();
         while link == handlers::PROMPT_OWNER_RETURNS.ip()
             && let Some((mark, rest)) = marks.split_last()
@@ -313,7 +320,7 @@ impl Vm {
     }
 
     /// The frame that called `frame`, and the address at which it goes on. Not for a boundary.
-    #[inline]
+    #[inline(always)]
     pub(super) fn caller_of(&self, frame: Frame, marks: &mut &[super::marks::Mark]) -> (Frame, Ip) {
         let link = self.true_link(frame, marks);
         if frame.is(Special::Interrupt) {
@@ -341,7 +348,7 @@ impl Vm {
     }
 
     /// Returns `value` from the top frame, which is not a script's, and leaves the VM ready to go on in its caller.
-    #[inline]
+    #[inline(always)]
     pub(super) fn deliver(&mut self, value: Value) {
         let frame = self.frame;
         self.ip = frame.link();

@@ -63,6 +63,19 @@ pub fn exact(value: Value) -> Option<i64> {
     ((integer as f64).to_bits() == value.bits()).then_some(integer)
 }
 
+/// The index that a value is. What is none gives `None` or something beyond any length.
+///
+/// Adding 2^52 leaves a small whole number in the low bits. That has half the latency of converting there and back.
+#[inline(always)]
+pub fn index(value: Value) -> Option<u64> {
+    const SHIFT: f64 = (1u64 << 52) as f64;
+    let shifted = value.double() + SHIFT;
+    let rounded = shifted - SHIFT;
+    // NaN passes, as that saves a branch, and its bits are then beyond any length.
+    let has_fraction = rounded < value.double() || rounded > value.double();
+    (!has_fraction).then_some(shifted.to_bits() ^ SHIFT.to_bits())
+}
+
 fn float<const OP: u8, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let operands = Pair::<L, R>::read(ip, frame, accumulator);
     let (left, right) = (operands.left.double(), operands.right.double());

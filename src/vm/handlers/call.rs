@@ -11,12 +11,16 @@ use super::source::{self, Kind, Source, first, some, with_const, with_source};
 use super::{Flow, Frame, Handler, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, portable, resume};
 use crate::bytecode::CallMode;
 use crate::heap::{Closure, Gc, Tag, Value};
-use crate::vm::{Dispatcher, Entry, Function, Global, Native, Outcome};
+use crate::vm::userdata::{Method, Userdata};
+use crate::vm::{Dispatcher, Entry, Fault, Function, Global, Native, Outcome};
 
 /// The global that is called; or the register that holds the callee.
 const CALLEE: usize = 2;
 /// Once linked: the closure or the native.
 const TARGET: usize = 3;
+/// In a call that is never linked: the register that holds a method's receiver.
+const RECEIVER: usize = TARGET;
+const NO_RECEIVER: u64 = u64::MAX;
 /// Once linked: the closure's entry, or the native's handler.
 const ENTRY: usize = 4;
 /// The number of arguments.
@@ -44,8 +48,8 @@ pub fn call(global: bool, count: usize, mode: CallMode) -> Option<Handler> {
 }
 
 /// The words between a call's shorts and its return site.
-pub fn call_words(callee: u64, count: usize) -> [u64; 4] {
-    [callee, 0, 0, count as u64]
+pub fn call_words(callee: u64, receiver: Option<u16>, count: usize) -> [u64; 4] {
+    [callee, receiver.map_or(NO_RECEIVER, u64::from), 0, count as u64]
 }
 
 /// Operands: source.
@@ -76,14 +80,17 @@ fn count<const N: usize>(ip: Ip) -> usize {
     if N == PLACED { ip.word(COUNT) } else { N }
 }
 
-/// Copies the arguments to `to`. All are read before any is written, as the two may overlap.
+/// All are read before any is passed, as the callee's frame may overlap them.
 #[inline(always)]
-fn pass<const N: usize>(ip: Ip, frame: Frame, to: Frame) -> [Value; N] {
-    let arguments = std::array::from_fn(|index| if N == PLACED { Value::NULL } else { frame.get(ip.short(index)) });
+fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
+    std::array::from_fn(|index| if N == PLACED { Value::NULL } else { frame.get(ip.short(index)) })
+}
+
+#[inline(always)]
+fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
     if N != PLACED {
         (0..N).for_each(|index| to.set(index, arguments[index]));
     }
-    arguments
 }
 
 /// Calls a closure that has been given its quick arity.
@@ -101,7 +108,7 @@ fn enter<const N: usize, const MODE: u8>(
         return portable(ip, frame, vm, accumulator);
     }
     if MODE == TAIL || MODE == TRAILING && frame.link().return_site().has(ReturnSite::IGNORES_RESULT) {
-        pass::<N>(ip, frame, frame);
+        pass(arguments::<N>(ip, frame), frame);
         for index in 0..if N == PLACED { count::<N>(ip) } else { 0 } {
             // SAFETY: in bounds. It is volatile only to keep the loop from becoming a call of `memmove`.
             frame.set(index, unsafe { above.slot(index).read_volatile() });
@@ -111,7 +118,7 @@ fn enter<const N: usize, const MODE: u8>(
     }
     let Some(depth_left) = vm.depth_left.checked_sub(1) else { return portable(ip, frame, vm, accumulator) };
     vm.depth_left = depth_left;
-    pass::<N>(ip, frame, above);
+    pass(arguments::<N>(ip, frame), above);
     above.set_link(ip.skip(CALL_WORDS));
     above.set_callee(callee);
     charged(entry, above, vm, accumulator, entry.entry_fuel())
@@ -141,7 +148,29 @@ fn call_value<const GLOBAL: bool, const N: usize, const MODE: u8>(
 #[inline(never)]
 fn call_other_value<const GLOBAL: bool, const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     match callee::<GLOBAL>(ip, frame).downcast::<Native>() {
-        Some(native) if native.is_quick_for(count::<N>(ip)) => call_native::<N>(ip, frame, vm, native),
+        Some(native) if native.is_quick_for(count::<N>(ip)) => {
+            call_native(ip, frame, vm, native, arguments::<N>(ip, frame))
+        }
+        _ if GLOBAL || N >= MAX_COPIED => portable(ip, frame, vm, accumulator),
+        _ => call_host_method::<N>(ip, frame, vm, accumulator),
+    }
+}
+
+#[inline(never)]
+fn call_host_method<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[inline(always)]
+    fn resolve(ip: Ip, frame: Frame, count: usize) -> Option<(Gc<Native>, Value)> {
+        let method = callee::<false>(ip, frame).downcast::<Method>().filter(|method| method.receiver.is_null())?;
+        let receiver = frame.get(u16::try_from(ip.word::<u64>(RECEIVER)).ok()?);
+        receiver.downcast::<Userdata>().filter(|userdata| userdata.ty == method.ty)?;
+        Some((method.function.downcast::<Native>().filter(|native| native.is_quick_for(count + 1))?, receiver))
+    }
+    let Some((native, receiver)) = resolve(ip, frame, N) else { return portable(ip, frame, vm, accumulator) };
+    match *arguments::<N>(ip, frame).as_slice() {
+        [] => call_native(ip, frame, vm, native, [receiver]),
+        [a] => call_native(ip, frame, vm, native, [receiver, a]),
+        [a, b] => call_native(ip, frame, vm, native, [receiver, a, b]),
+        [a, b, c] => call_native(ip, frame, vm, native, [receiver, a, b, c]),
         _ => portable(ip, frame, vm, accumulator),
     }
 }
@@ -152,7 +181,7 @@ fn call_linked_closure<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm:
 
 #[inline(never)]
 pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    call_native::<N>(ip, frame, vm, ip.word(TARGET))
+    call_native(ip, frame, vm, ip.word(TARGET), arguments::<N>(ip, frame))
 }
 
 /// For a native whose name is also a variable, which wins whenever it can be called.
@@ -167,9 +196,9 @@ fn call_shadowed_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accum
 
 /// Calls a native that needs no preparation.
 #[inline(always)]
-fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Native>) -> Flow {
+fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Native>, arguments: [Value; N]) -> Flow {
     let above = frame.above_bytes(site(ip).distance);
-    let arguments = pass::<N>(ip, frame, above);
+    pass(arguments, above);
     above.set_link(ip.skip(CALL_WORDS));
     above.set_callee(native);
     (vm.frame, vm.frame_len) = (above, count::<N>(ip) as u32);
@@ -191,12 +220,12 @@ fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Nat
                 vm.run_native(native)
             }
             #[inline(never)]
-            fn settle(vm: &mut Vm, fault: crate::vm::Fault) {
+            fn settle(vm: &mut Vm, fault: Fault) {
                 vm.settle(Err(fault));
             }
             match run(vm, native) {
                 Ok(result) => return deliver(vm.frame, vm, result),
-                Err(crate::vm::Fault::Transfer) => {}
+                Err(Fault::Transfer) => {}
                 Err(fault) => settle(vm, fault),
             }
             resume(vm)

@@ -8,12 +8,18 @@ use std::ptr::NonNull;
 
 use super::cache::{ABSENT, Cache, Entry, Found};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
-use super::{Flow, Frame, Handler, Ip, Vm, next, portable, shade, write};
-use crate::heap::{Key, Str, Value};
+use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
+use crate::heap::{Gc, Key, Str, Value};
+use crate::vm::userdata::{Method, Userdata};
 
 /// Operands: destination, container, then [`site_words`].
 pub fn get_field(container: Kind) -> Option<Handler> {
     with_source!(container, [Register, Global, Captured, CapturedCell], C => some(get_missed::<C>))
+}
+
+/// As [`get_field`], for a method that may be a host type's.
+pub fn get_method(container: Kind) -> Option<Handler> {
+    with_source!(container, [Register, Global, Captured, CapturedCell], C => some(get_host_method::<C>))
 }
 
 /// Operands: container, source, then [`site_words`].
@@ -170,6 +176,34 @@ fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
     got::<C>(ip, frame, vm, container, value)
 }
 
+/// While it sees only host types, the site keeps the last one's method in place of a layout. Types live as long as
+/// the VM, and keep their methods alive.
+fn get_host_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[cold]
+    #[inline(never)]
+    fn missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        #[inline(never)]
+        fn find(container: Gc<Userdata>, name: Value) -> Option<Gc<Method>> {
+            container.ty.method(name.as_string()?)
+        }
+        let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
+        let Some(userdata) = container.downcast::<Userdata>() else {
+            site.0.set_word(0, Found::NOTHING);
+            ip.set_handler(get_missed::<C>);
+            return get_missed::<C>(ip, frame, vm, accumulator);
+        };
+        let Some(method) = find(userdata, site.name()) else { return portable(ip, frame, vm, 0.0) };
+        site.0.set_word(0, method);
+        got::<C>(ip, frame, vm, container, method.into())
+    }
+    let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
+    let known = (site.expected().word() != Found::NOTHING.word()).then(|| site.0.word::<Gc<Method>>(0));
+    match known.zip(container.downcast::<Userdata>()) {
+        Some((method, userdata)) if method.ty == userdata.ty => got::<C>(ip, frame, vm, container, method.into()),
+        _ => missed::<C>(ip, frame, vm, accumulator),
+    }
+}
+
 #[inline(always)]
 fn setting<C: Source, S: Source>(ip: Ip) -> Site {
     Site(ip.skip(Pair::<C, S>::END))
@@ -233,8 +267,7 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
             container.as_record()?.set(&mut vm.heap, found?.index() as usize, value);
             return Some(site.remember(vm, frame, container, Entry { found: found?, shape: None }));
         };
-        let overwrites = found.is_some_and(|found| found.index() != ABSENT) && !value.is_null();
-        if map.holds_references() || vm.heap.wants_collection() && !overwrites {
+        if map.holds_references() {
             return None;
         }
         map.set_named(&mut vm.heap, key, value).ok()?;
@@ -244,6 +277,7 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         Some(site.remember(vm, frame, container, Entry { found, shape }))
     }
     let (operands, site) = (Pair::<C, S>::read(ip, frame, accumulator), setting::<C, S>(ip));
+    let used = vm.heap.memory().used();
     match store(vm, frame, site, operands.left, operands.right) {
         None => return portable(ip, frame, vm, 0.0),
         Some(Expect::Same) => {}
@@ -252,5 +286,5 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         Some(Expect::Several) => ip.set_handler(set_cached::<C, S>),
     }
     operands.commit(ip, frame);
-    next(site.end(), frame, vm, accumulator)
+    next_after_growth(site.end(), frame, vm, accumulator, used)
 }

@@ -1,8 +1,8 @@
 //! `container[key]`. Lists come first; maps take one more jump, and anything that needs a call a second.
 
-use super::arithmetic::{exact, truncate};
+use super::arithmetic::index;
 use super::source::{self, Kind, Pair, Source, some, third, with_source};
-use super::{Flow, Frame, Handler, Ip, Vm, next, portable, shade, write};
+use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
 use crate::heap::{Key, Map, Str, Value};
 
 /// Operands: destination, container, key.
@@ -19,8 +19,8 @@ pub fn set_index(container: Kind, key: Kind, source: Kind) -> Option<Handler> {
 }
 
 #[inline(always)]
-fn element(list: Value, index: Value) -> Option<std::ptr::NonNull<Value>> {
-    list.as_list()?.plain_slot(exact(index)? as u64)
+fn element(list: Value, key: Value) -> Option<std::ptr::NonNull<Value>> {
+    list.as_list()?.plain_slot(index(key)?)
 }
 
 /// A key that costs no fuel, for a map that holds no references.
@@ -47,7 +47,7 @@ fn get_element<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
 fn get_entry<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let operands = Pair::<C, K>::read(ip, frame, accumulator);
     let key = operands.right;
-    let Some(found) = operands.left.as_map().and_then(|map| map.probe(key, || truncate(key.double()) as u64)) else {
+    let Some(found) = operands.left.as_map().and_then(|map| map.probe(key, || index(key).unwrap_or(u64::MAX))) else {
         return get_entry_slowly::<C, K>(ip, frame, vm, accumulator);
     };
     operands.commit(ip, frame);
@@ -89,16 +89,12 @@ fn set_entry<C: Source, K: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm,
     fn set(vm: &mut Vm, map: Value, key: Value, value: Value) -> Option<()> {
         let map = map.as_map()?;
         let key = plain_key(map, key)?;
-        // An object may be about to become a table, which a script can do without end, so the collector needs a turn.
-        if vm.heap.wants_collection() && !map.is_plain_table() {
-            return None;
-        }
         map.set(&mut vm.heap, key, value).ok()
     }
-    let operands = Pair::<C, K>::read(ip, frame, accumulator);
+    let (operands, used) = (Pair::<C, K>::read(ip, frame, accumulator), vm.heap.memory().used());
     if set(vm, operands.left, operands.right, S::get(third::<C, K>(ip), frame, accumulator)).is_none() {
         return portable(ip, frame, vm, 0.0);
     }
     operands.commit(ip, frame);
-    next(ip.skip(Pair::<C, K>::END + S::WORDS), frame, vm, accumulator)
+    next_after_growth(ip.skip(Pair::<C, K>::END + S::WORDS), frame, vm, accumulator, used)
 }

@@ -1,7 +1,7 @@
 //! Core natives as instructions. A call is linked to one of these only while it finds that native, and each leaves
 //! all but its common case to the native itself.
 
-use super::arithmetic::{exact, number, truncate};
+use super::arithmetic::{index, number, truncate};
 use super::call::{CALL_WORDS, call_linked_native, site};
 use super::{Flow, Frame, Handler, Ip, Vm, next};
 use crate::heap::{Str, Value};
@@ -43,8 +43,8 @@ pub fn handler(intrinsic: Intrinsic) -> Handler {
         Intrinsic::Ceil => inline!(|_, x| floor(-x.double()).map(|floor| number(-floor))),
         Intrinsic::Min => inline!(|_, x, y| ordered(x, y).map(|(x, y)| number(if x < y { x } else { y }))),
         Intrinsic::Max => inline!(|_, x, y| ordered(x, y).map(|(x, y)| number(if x > y { x } else { y }))),
-        Intrinsic::CharAt => inline!(|_, text, index| byte_at(text, index).map(|byte| Str::of_byte(byte).into())),
-        Intrinsic::CharCodeAt => inline!(|_, text, index| byte_at(text, index).map(|byte| Value::int(byte.into()))),
+        Intrinsic::CharAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Str::of_byte(byte).into())),
+        Intrinsic::CharCodeAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Value::int(byte.into()))),
     }
 }
 
@@ -67,6 +67,6 @@ fn ordered(x: Value, y: Value) -> Option<(f64, f64)> {
 }
 
 #[inline(always)]
-fn byte_at(text: Value, index: Value) -> Option<u8> {
-    text.as_string().filter(|text| text.is_narrow())?.bytes().get(usize::try_from(exact(index)?).ok()?).copied()
+fn byte_at(text: Value, at: Value) -> Option<u8> {
+    text.as_string().filter(|text| text.is_narrow())?.bytes().get(usize::try_from(index(at)?).ok()?).copied()
 }

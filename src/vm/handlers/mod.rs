@@ -4,7 +4,7 @@
 //! the frame, the VM and the accumulator in argument registers. In a threaded build that last call is a jump. In any
 //! other, [`next`] returns to a loop instead.
 //!
-//! A handler never raises an error or collects. If its case does not apply it changes nothing and goes to
+//! A handler never raises an error. If its case does not apply it changes nothing and goes to
 //! [`portable`]. To stay a leaf function without a native frame, it leaves any call to a second handler.
 
 mod arithmetic;
@@ -22,7 +22,7 @@ pub use arithmetic::{binary, unary};
 pub use branch::{Condition, Use, conditional, switch, switch_slot};
 pub use cache::{Cache, Caches};
 pub use call::{MAX_COPIED, call, call_words, return_unless_reference, return_value};
-pub use field::{get_field, set_field, site_words};
+pub use field::{get_field, get_method, set_field, site_words};
 pub use index::{get_index, set_index};
 pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal};
 pub use source::{Item, Kind};
@@ -111,6 +111,22 @@ fn charged(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, fuel: i64) -> Fl
 fn write(ip: Ip, frame: Frame, vm: &mut Vm, value: Value, words: usize) -> Flow {
     frame.set(ip.short(0), value);
     next(ip.skip(words), frame, vm, value.double())
+}
+
+/// Goes to `ip` after a store. If that took memory beyond the `used` before it, the collector has its turn first.
+#[inline(always)]
+fn next_after_growth(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, used: usize) -> Flow {
+    #[cold]
+    #[inline(never)]
+    fn collect(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        (vm.ip, vm.accumulator) = (ip, bits(accumulator));
+        outside(ip, frame, vm, |vm, _| {
+            vm.stop_at_ip();
+            vm.collection_point();
+            Ok(())
+        })
+    }
+    if vm.heap.memory().used() > used { collect(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
 }
 
 /// Runs the write barrier on a value that the instruction wants to store, and then the instruction again.

@@ -3,7 +3,7 @@
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, next, portable, shade, write};
 use crate::heap::Value;
-use crate::vm::{Global, Reference};
+use crate::vm::{Global, Native, Reference};
 
 /// Operands: destination, source.
 pub fn load(source: Kind) -> Option<Handler> {
@@ -70,7 +70,14 @@ pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     match (functions.as_closure(), variable.as_closure()) {
         (Some(function), _) if function.quick_arity() == count => write(ip, frame, vm, functions, FIRST_WORD + 2),
         (_, Some(_)) if functions.is_null() => write(ip, frame, vm, variable, FIRST_WORD + 2),
-        _ => portable(ip, frame, vm, accumulator),
+        _ => match global.natives.get().downcast::<Native>() {
+            Some(native)
+                if functions.is_null() && variable == Value::UNDEFINED && native.arity().accepts(count.into()) =>
+            {
+                write(ip, frame, vm, native.into(), FIRST_WORD + 2)
+            }
+            _ => portable(ip, frame, vm, accumulator),
+        },
     }
 }
 

@@ -52,7 +52,8 @@ impl Lowering<'_> {
             Callee::Global { name, .. } => self.global(name)?,
         };
         self.out.head(handler, shorts)?;
-        self.out.words(handlers::call_words(callee, arguments.len()))?;
+        let receiver = if let Callee::Method { receiver, .. } = call.callee { Some(receiver) } else { None };
+        self.out.words(handlers::call_words(callee, receiver, arguments.len()))?;
         self.out.operand(return_site(call, dst))?;
         self.out.accumulator = Some(dst);
         Ok(true)

@@ -212,7 +212,12 @@ impl Lowering<'_> {
                     handlers::set_index(container, key, src)
                 })
             }
-            GetField { dst, container, name } | GetMethod { dst, container, name } => {
+            GetMethod { dst, container, name } => {
+                let fits = self
+                    .select(Some(dst), [register(container)], loads, |[container]| handlers::get_method(container))?;
+                self.field_site(fits, name)
+            }
+            GetField { dst, container, name } => {
                 let fits =
                     self.select(Some(dst), [register(container)], loads, |[container]| handlers::get_field(container))?;
                 self.field_site(fits, name)
