@@ -10,3 +10,5 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod vm;
+
+pub use api::*;

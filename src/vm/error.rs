@@ -163,6 +163,20 @@ impl Vm {
         self.error.as_deref()
     }
 
+    /// Takes a fault's error out of the VM, for a host that deals with it.
+    #[cold]
+    pub fn take_error(&mut self, fault: Fault) -> Box<ScriptError> {
+        self.materialise(fault);
+        self.error.take().expect("the fault is now an error")
+    }
+
+    /// Raises an error that was taken, with the trace that it had.
+    #[cold]
+    pub fn raise_again(&mut self, kind: ErrorKind, message: Vec<u8>, frames: Vec<TraceFrame>, omitted: usize) -> Fault {
+        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false }));
+        Fault::Raised
+    }
+
     /// The innermost `pcall` among the marks from `floor` on.
     fn catcher(&self, floor: u32) -> Option<usize> {
         let floor = floor as usize;

@@ -27,20 +27,11 @@ pub fn compile(vm: &Vm, source: Source<'_>, options: Options) -> Compiled<Arc<Pr
     compiler::compile(source, &Globals(vm), &options).map(Arc::new)
 }
 
-/// As [`compile`], with modules from the file system. Also gives their paths.
-pub fn compile_with_modules(
-    vm: &mut Vm,
-    source: Source<'_>,
-    options: Options,
-) -> Compiled<(Arc<Program>, Vec<String>)> {
-    let Unit { source, module_paths } = load_module_files(vm, source)?;
-    Ok((compile(vm, source, options)?, module_paths))
-}
-
-/// Joins a script with its modules, which come from the file system.
-pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>) -> Compiled<Unit<'a>> {
+/// Joins a script with its modules, which come from the file system: if `confined`, only from below the entry
+/// file's folder and the search path.
+pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool) -> Compiled<Unit<'a>> {
     let host = Host::of(vm);
-    let reader = if host.confined {
+    let reader = if confined {
         let folder = entry.files()[0].as_deref().and_then(|file| Path::new(file).parent()).unwrap_or(Path::new(""));
         FileReader::confined_to(host.search_path.iter().map(Path::new).chain([folder]))
     } else {
@@ -85,18 +76,14 @@ impl ModuleHost for World<'_, '_> {
 }
 
 /// The content of an entry file.
-pub fn read_file(vm: &mut Vm, path: &Path) -> Option<Vec<u8>> {
-    begin(vm);
-    let read = || {
-        // One byte more than any source may have is enough to refuse it, and a device may never end.
-        let mut bytes = Vec::new();
-        fs::File::open(path)?.take(syntax::limits::SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
-    };
-    let refuse = |error| {
+pub fn read_file(path: &Path) -> Result<Vec<u8>, Box<Report>> {
+    // One byte more than any source may have is enough to refuse it, and a device may never end.
+    let (mut bytes, most) = (Vec::new(), syntax::limits::SOURCE_BYTES as u64 + 1);
+    fs::File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)).map_err(|error| {
         let failure = Report::new(ReportKind::Compile, format!("Cannot read \"{}\": {error}", path.display()));
-        report(vm, Report { file: Some(path.display().to_string()), ..failure });
-    };
-    read().map_err(refuse).ok()
+        Report { file: Some(path.display().to_string()), ..failure }
+    })?;
+    Ok(bytes)
 }
 
 /// Reads and verifies stored bytecode.

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Compiled, Handle, begin, compile, compile_with_modules, keep, kept, read_file, release, reported};
+use super::{Compiled, Handle, begin, compile, keep, kept, load_module_files, read_file, release, report, reported};
 use crate::bytecode::Program;
 use crate::compiler::Options;
 use crate::heap::{Gc, Value};
@@ -88,9 +88,11 @@ pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
     if vm.is_code_forbidden() {
         return Some(Status::Failed);
     }
-    let bytes = read_file(vm, path)?;
+    begin(vm);
+    let bytes = read_file(path).map_err(|failure| report(vm, *failure)).ok()?;
     run_compiled(vm, |vm| {
-        Ok(compile_with_modules(vm, decode(bytes, Some(&path.to_string_lossy()))?, Options::default())?.0)
+        let unit = load_module_files(vm, decode(bytes, Some(&path.to_string_lossy()))?, false)?;
+        compile(vm, unit.source, Options::default())
     })
 }
 

@@ -1,6 +1,8 @@
 //! Roots that the host releases in any order.
 
 use std::num::NonZeroU64;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use super::Host;
 use crate::heap::{Allocated, Heap, HeapVec, List, Marker, Value};
@@ -79,5 +81,30 @@ pub fn release(vm: &mut Vm, handle: Handle) {
     // A slot that has used up its generations is retired, so that no handle ever means two values.
     if *generation != 0 {
         handles.first_free = Some(index as u32);
+    }
+}
+
+/// Handles whose owners were dropped, on any thread, and which wait for their VM to release them.
+#[derive(Default)]
+pub struct Dropped {
+    handles: Mutex<Vec<Handle>>,
+    any: AtomicBool,
+}
+
+impl Dropped {
+    pub fn add(&self, handle: Handle) {
+        let mut handles = self.handles.lock().unwrap_or_else(PoisonError::into_inner);
+        handles.push(handle);
+        self.any.store(true, Ordering::Relaxed);
+    }
+}
+
+#[inline]
+pub fn release_dropped(vm: &mut Vm) {
+    if let Some(dropped) = Host::of(vm).dropped.as_ref().filter(|dropped| dropped.any.load(Ordering::Relaxed)).cloned()
+    {
+        let mut handles = dropped.handles.lock().unwrap_or_else(PoisonError::into_inner);
+        handles.drain(..).for_each(|handle| release(vm, handle));
+        dropped.any.store(false, Ordering::Relaxed);
     }
 }

@@ -4,9 +4,9 @@ use std::env;
 use std::ffi::c_void;
 use std::ptr;
 use std::rc::Rc;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use super::handles::Handles;
+use super::handles::{Dropped, Handles};
 use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
 use crate::stdlib;
@@ -27,10 +27,10 @@ pub struct Host {
     pub(super) reporting: bool,
     pub user_data: *mut c_void,
     pub search_path: Vec<String>,
-    /// Modules come only from below the entry file's folder and the search path.
-    pub confined: bool,
     pub permissions: Permissions,
     pub(super) handles: Handles,
+    /// Made when first needed.
+    pub dropped: Option<Arc<Dropped>>,
 }
 
 impl Attached for Host {
@@ -76,7 +76,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         reporting: false,
         user_data: ptr::null_mut(),
         search_path: Vec::new(),
-        confined: false,
+        dropped: None,
         permissions: Permissions::default(),
         handles: Handles::new(&vm.heap),
     });

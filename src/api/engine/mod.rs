@@ -12,10 +12,8 @@ mod modules;
 mod reports;
 pub mod stdio;
 
-pub use compilation::{
-    Compiled, compile, compile_with_modules, load_bytecode, load_module_files, load_modules, read_file, reported,
-};
+pub use compilation::{Compiled, compile, load_bytecode, load_module_files, load_modules, read_file, reported};
 pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
-pub use handles::{Handle, keep, kept, release};
+pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, Permissions, new_vm};
 pub use reports::{Report, ReportKind, Sink, begin, report};

@@ -1,0 +1,166 @@
+//! Running programs, calling functions, and suspending either.
+
+use super::conversion::{self, Write};
+use super::{Context, Error, FromValue, IntoValue, Program, Result, Source, Value, engine};
+use crate::heap::{self, Gc};
+use crate::vm::{self, Status, Vm};
+
+/// The arguments of a call: a tuple of up to 10 [`IntoValue`]s, such as `()` or `(1,)`, or a slice of [`Value`]s.
+pub trait Arguments: WriteAll {}
+
+pub trait WriteAll {
+    type All: AsRef<[heap::Value]>;
+
+    fn write_all(self, vm: &mut Vm) -> Result<Self::All>;
+}
+
+impl<T: WriteAll> Arguments for T {}
+
+macro_rules! arguments {
+    ($($type:ident $name:ident)*) => {
+        impl<$($type: Write),*> WriteAll for ($($type,)*) {
+            type All = [heap::Value; <[&str]>::len(&[$(stringify!($name)),*])];
+
+            #[inline]
+            fn write_all(self, _vm: &mut Vm) -> Result<Self::All> {
+                let ($($name,)*) = self;
+                Ok([$(conversion::write(_vm, $name)?),*])
+            }
+        }
+    };
+}
+
+for_each_arity!(arguments);
+
+impl WriteAll for &[Value] {
+    type All = Vec<heap::Value>;
+
+    fn write_all(self, vm: &mut Vm) -> Result<Self::All> {
+        self.iter().map(|value| conversion::write(vm, value)).collect()
+    }
+}
+
+/// How far code that can be suspended has got. A native returns `Step::Yielded` to suspend its caller.
+#[derive(Clone, Debug)]
+pub enum Step<T = Value> {
+    /// It returned this.
+    Finished(T),
+    /// It is suspended: by a native, which gave this, or by a timeslice or preemption, with null.
+    Yielded(Value),
+}
+
+/// A call that the host runs a piece at a time. Any number can be suspended at once, and resumed in any order.
+///
+/// ```
+/// use zym::{Step, Value};
+///
+/// let mut vm = zym::Vm::new();
+/// vm.register("ask", |question: Value| Step::<()>::Yielded(question))?;
+/// let greet: Value = vm.eval(r#"(greeting) => greeting + ask("name?")"#)?;
+/// let task = vm.new_task(&greet, ("hello, ",))?;
+///
+/// let Step::Yielded(question) = vm.resume_task::<String>(&task, ())? else { panic!() };
+/// assert_eq!(vm.convert::<String>(question)?, "name?");
+/// let Step::Finished(answer) = vm.resume_task::<String>(&task, "world")? else { panic!() };
+/// assert_eq!(answer, "hello, world");
+/// # Ok::<(), zym::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Task(Value);
+
+/// Running code.
+impl Context {
+    /// Compiles and runs text, and gives the value of its last expression statement or top-level `return`, or else
+    /// null. What it declares stays for later code. It cannot import files.
+    ///
+    /// ```
+    /// let mut vm = zym::Vm::new();
+    /// assert_eq!(vm.eval::<Vec<u32>>("var side = 3\n[side, side * side]")?, [3, 9]);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn eval<T: FromValue>(&mut self, text: &str) -> Result<T> {
+        let program = self.compile(&Source::text(text))?;
+        self.run(&program)
+    }
+
+    /// Runs a program to its end, and gives its value as [`Self::eval`] does. Whenever it yields, it is resumed
+    /// with null. Outside a native, this first discards the runs that are suspended; tasks stay.
+    pub fn run<T: FromValue>(&mut self, program: &Program) -> Result<T> {
+        let status = engine::run_program(self.begin(), &program.code);
+        self.finish(status)
+    }
+
+    /// As [`Self::run`], but only until the program yields. Go on with [`Self::resume`].
+    pub fn start<T: FromValue>(&mut self, program: &Program) -> Result<Step<T>> {
+        let status = engine::run_program(self.begin(), &program.code);
+        self.step(status)
+    }
+
+    /// Continues the suspended run. If a native yielded, `input` is what its call returns.
+    pub fn resume<T: FromValue>(&mut self, input: impl IntoValue) -> Result<Step<T>> {
+        let vm = self.begin();
+        let input = conversion::write(vm, input)?;
+        let status = vm.resume(input);
+        self.step(status)
+    }
+
+    /// Discards the suspended run. Returns whether there was one.
+    pub fn abandon(&mut self) -> bool {
+        self.vm_mut().abandon()
+    }
+
+    /// Calls what a script's call of the global `name` would, to its end.
+    pub fn call<T: FromValue>(&mut self, name: &str, arguments: impl Arguments) -> Result<T> {
+        let vm = self.begin();
+        let arguments = arguments.write_all(vm)?;
+        let status = vm.call_global(name.as_bytes(), arguments.as_ref());
+        self.finish(status)
+    }
+
+    /// Calls a function value, to its end.
+    pub fn call_value<T: FromValue>(&mut self, function: &Value, arguments: impl Arguments) -> Result<T> {
+        let vm = self.begin();
+        let (function, arguments) = (conversion::write(vm, function)?, arguments.write_all(vm)?);
+        let status = vm.call(function, arguments.as_ref());
+        self.finish(status)
+    }
+
+    /// A call of `function` that has not started.
+    pub fn new_task(&mut self, function: &Value, arguments: impl Arguments) -> Result<Task> {
+        let vm = self.vm_mut();
+        let (function, arguments) = (conversion::write(vm, function)?, arguments.write_all(vm)?);
+        if !vm.is_callable(function) {
+            return Err(Error::new(format!("A task needs a function, not {}", vm.type_phrase(function))));
+        }
+        let memory = vm.heap.memory();
+        let _unlimited = memory.unlimited();
+        let task = vm.new_task(function, arguments.as_ref()).and_then(|task| Value::keep(vm, task.into()));
+        task.map(Task).map_err(|refusal| Error::from_fault(vm, refusal.into()))
+    }
+
+    /// Runs a task until it yields or ends. If a native yielded, `input` is what its call returns. Resuming a task
+    /// that has ended, or is running, is an error.
+    pub fn resume_task<T: FromValue>(&mut self, task: &Task, input: impl IntoValue) -> Result<Step<T>> {
+        let vm = self.begin();
+        let task: Gc<vm::Task> = conversion::write(vm, &task.0)?.downcast().expect("a task holds a task");
+        let input = conversion::write(vm, input)?;
+        let status = vm.resume_task(task, input);
+        self.step(status)
+    }
+
+    #[inline]
+    fn finish<T: FromValue>(&mut self, status: Status) -> Result<T> {
+        let status = engine::finish(self.vm_mut(), status);
+        let result = self.outcome(status)?;
+        conversion::read(self.vm_mut(), result)
+    }
+
+    #[inline]
+    fn step<T: FromValue>(&mut self, status: Status) -> Result<Step<T>> {
+        let (value, vm) = (self.outcome(status)?, self.vm_mut());
+        match status {
+            Status::Yielded => conversion::read(vm, value).map(Step::Yielded),
+            _ => conversion::read(vm, value).map(Step::Finished),
+        }
+    }
+}

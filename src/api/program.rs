@@ -1,0 +1,206 @@
+//! Sources, and the programs that they compile to.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::engine::{self, Compiled, Host};
+use super::{Context, Error, ErrorKind, Result};
+use crate::bytecode;
+use crate::compiler::Options;
+use crate::syntax::{self, Macros, Unit};
+
+/// Which files a source may import.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[non_exhaustive]
+pub enum Modules {
+    /// None.
+    Forbidden,
+    /// Those below the source's own folder and the search path. Links that lead out are not followed.
+    Confined,
+    /// Any that the process can read.
+    Anywhere,
+}
+
+/// What to compile: script text or stored bytecode, told apart by content.
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: Option<String>,
+    bytes: Vec<u8>,
+    is_file: bool,
+    modules: Modules,
+}
+
+impl Source {
+    /// Text without a name, which cannot import files. It is never taken for bytecode.
+    pub fn text(text: impl Into<String>) -> Self {
+        Self { name: None, bytes: text.into().into_bytes(), is_file: false, modules: Modules::Forbidden }
+    }
+
+    /// What a file would hold, under a name for messages. It cannot import files.
+    pub fn new(name: impl Into<String>, content: impl Into<Vec<u8>>) -> Self {
+        Self { name: Some(name.into()), bytes: content.into(), is_file: false, modules: Modules::Forbidden }
+    }
+
+    /// Reads a file, which can import any other.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self> {
+        let bytes = engine::read_file(path.as_ref()).map_err(|report| Error::from_report(&report))?;
+        let name = Some(path.as_ref().to_string_lossy().into_owned());
+        Ok(Self { name, bytes, is_file: true, modules: Modules::Anywhere })
+    }
+
+    /// Sets which files it may import. Paths start from the folder in its name, or else the current one.
+    #[must_use]
+    pub fn with_modules(self, modules: Modules) -> Self {
+        Self { modules, ..self }
+    }
+
+    /// The text with its directives carried out and its macros expanded.
+    pub fn preprocess(&self) -> Result<String> {
+        self.require_text()?;
+        let source = self.decode().and_then(|source| syntax::preprocess(&source, &mut Macros::default()));
+        source.map(text_of).map_err(Error::from_diagnostics)
+    }
+
+    fn is_bytecode(&self) -> bool {
+        self.name.is_some() && bytecode::is_bytecode(&self.bytes)
+    }
+
+    fn require_text(&self) -> Result<()> {
+        let refusal = || Error::of_kind(ErrorKind::Compile, "This is bytecode, which holds no source text".into());
+        if self.is_bytecode() { Err(refusal()) } else { Ok(()) }
+    }
+
+    fn decode(&self) -> Compiled<syntax::Source<'_>> {
+        match &self.name {
+            Some(name) => syntax::decode(self.bytes.clone(), Some(name)),
+            None => syntax::Source::new(&self.bytes[..], None, None),
+        }
+    }
+}
+
+fn text_of(source: syntax::Source) -> String {
+    String::from_utf8_lossy(source.text()).into_owned()
+}
+
+/// A compiled script with its modules. It is cheap to clone, and runs in any VM that has the natives it calls.
+///
+/// ```
+/// use zym::{Program, Source, Vm};
+///
+/// let stored = Vm::new().compile(&Source::text("6 * 7"))?.to_bytecode();
+/// assert_eq!(Vm::new().run::<i32>(&Program::from_bytecode(&stored)?)?, 42);
+/// # Ok::<(), zym::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Program {
+    pub(super) code: Arc<bytecode::Program>,
+    files: Arc<[PathBuf]>,
+}
+
+impl Program {
+    /// Loads stored bytecode. It is checked, so that running even forged bytecode is safe.
+    pub fn from_bytecode(bytes: &[u8]) -> Result<Self> {
+        let code = bytecode::read(bytes).map_err(|error| Error::of_kind(ErrorKind::Bytecode, error.to_string()))?;
+        Ok(Self { code: Arc::new(code), files: Arc::default() })
+    }
+
+    /// The program in its stored form, which later releases load too.
+    pub fn to_bytecode(&self) -> Vec<u8> {
+        bytecode::write(&self.code, true)
+    }
+
+    /// As [`Self::to_bytecode`], without file names and lines. Errors in it have line 0.
+    pub fn to_stripped_bytecode(&self) -> Vec<u8> {
+        bytecode::write(&self.code, false)
+    }
+
+    /// A listing of the instructions, for people to read. Its form may change.
+    pub fn disassemble(&self) -> String {
+        bytecode::disassemble(&self.code)
+    }
+
+    /// The files that were read to make it: the entry file, if it is one, and then the modules.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Program").field("files", &self.files).finish_non_exhaustive()
+    }
+}
+
+/// What lasts between the inputs of an interactive prompt besides the VM's globals: its macros.
+#[derive(Default)]
+pub struct Session {
+    macros: Macros,
+}
+
+impl Session {
+    /// Compiles the next input. It sees the macros and the `import name from` of earlier ones. A failure changes
+    /// nothing; if it [is incomplete](Error::is_incomplete), try again with the next line added.
+    ///
+    /// ```
+    /// use zym::{Session, Source};
+    ///
+    /// let (mut vm, mut session) = (zym::Vm::new(), Session::default());
+    /// session.compile(&mut vm, &Source::text("#define SIDE 4"))?;
+    /// assert!(session.compile(&mut vm, &Source::text("(SIDE *")).unwrap_err().is_incomplete());
+    /// let program = session.compile(&mut vm, &Source::text("(SIDE *\nSIDE)"))?;
+    /// assert_eq!(vm.run::<i32>(&program)?, 16);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn compile(&mut self, context: &mut Context, input: &Source) -> Result<Program> {
+        let mut macros = self.macros.clone();
+        let program = context.compile_with(input, &mut macros, true)?;
+        self.macros = macros;
+        Ok(program)
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Session").finish_non_exhaustive()
+    }
+}
+
+/// Compiling.
+impl Context {
+    /// Compiles a source with its modules, against the globals that exist now. It runs and declares nothing.
+    /// The error holds [every fault](Error::faults) that was found.
+    pub fn compile(&mut self, source: &Source) -> Result<Program> {
+        self.compile_with(source, &mut Macros::default(), false)
+    }
+
+    /// A source and its modules as one text, which compiles without any file.
+    pub fn combine(&mut self, source: &Source) -> Result<String> {
+        source.require_text()?;
+        self.join(source, &mut Macros::default()).map(|unit| text_of(unit.source)).map_err(Error::from_diagnostics)
+    }
+
+    /// Adds a folder in which imports look, after the importing file's own and those added before.
+    pub fn add_search_path(&mut self, folder: impl AsRef<Path>) {
+        Host::of_mut(self.vm_mut()).search_path.push(folder.as_ref().to_string_lossy().into_owned());
+    }
+
+    fn compile_with(&mut self, source: &Source, macros: &mut Macros, lasting_imports: bool) -> Result<Program> {
+        let entry = source.name.iter().filter(|_| source.is_file).map(PathBuf::from);
+        if source.is_bytecode() {
+            return Ok(Program { files: entry.collect(), ..Program::from_bytecode(&source.bytes)? });
+        }
+        let unit = self.join(source, macros).map_err(Error::from_diagnostics)?;
+        let options = Options { value_of_last_expression: true, lasting_imports, ..Options::default() };
+        let code = engine::compile(self.vm(), unit.source, options).map_err(Error::from_diagnostics)?;
+        Ok(Program { code, files: entry.chain(unit.module_paths.into_iter().map(PathBuf::from)).collect() })
+    }
+
+    fn join<'a>(&mut self, source: &'a Source, macros: &mut Macros) -> Compiled<Unit<'a>> {
+        let text = syntax::preprocess_if_needed(source.decode()?, macros)?;
+        match source.modules {
+            Modules::Forbidden => Ok(Unit { source: text, module_paths: Vec::new() }),
+            modules => engine::load_module_files(self.vm_mut(), text, modules == Modules::Confined),
+        }
+    }
+}
