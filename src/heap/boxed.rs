@@ -175,8 +175,14 @@ impl Traced {
 
 impl Heap {
     pub fn boxed<T: Managed>(&mut self, content: T) -> Allocated<Gc<T>> {
+        self.boxed_if::<false, T>(content)
+    }
+
+    /// If `QUICK`, this fails rather than get more memory.
+    #[inline(always)]
+    pub fn boxed_if<const QUICK: bool, T: Managed>(&mut self, content: T) -> Allocated<Gc<T>> {
         const { assert!(align_of::<T>() <= 8) };
-        let object = self.cell::<Boxed<T>>(size_of::<Boxed<T>>())?;
+        let object = self.cell_if::<QUICK, Boxed<T>>(size_of::<Boxed<T>>())?;
         let header = Header::new(Kind::Boxed, if std::mem::needs_drop::<T>() { OWNS } else { 0 });
         // SAFETY: the cell is new and large enough.
         unsafe { object.write(Boxed { prefix: Prefix { header, methods: &Boxed::<T>::METHODS }, content }) };

@@ -5,7 +5,7 @@
 
 use super::code::ReturnSite;
 use super::marks::{Mark, MarkKind};
-use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
+use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special, copy_slots};
 use super::{Fault, Native, Outcome, Vm, handlers};
 use crate::heap::{Frames, Managed, Marker, Static, Str, Value};
 
@@ -110,7 +110,7 @@ impl Vm {
                 });
                 next = next.add(1);
             }
-            next.cast::<Value>().copy_from_nonoverlapping(bottom.below(HEADER).slot(0), segment.stack_slots());
+            copy_slots(bottom.below(HEADER).slot(0), next.cast(), segment.stack_slots());
         }
     }
 
@@ -129,7 +129,8 @@ impl Vm {
     #[inline(always)]
     pub(super) fn restore(&mut self, saved: Saved, bottom: Frame, value: Value) {
         let link = bottom.link();
-        bottom.below(HEADER).copy_from(saved.slots.as_ptr(), saved.slots.len());
+        // SAFETY: room was made, and what was saved is not on the stack.
+        unsafe { copy_slots(saved.slots.as_ptr(), bottom.below(HEADER).slot(0), saved.slots.len()) };
         let (offset, first_mark) = (self.stack.offset(bottom), self.marks.len());
         for mark in saved.marks {
             self.add_mark(Mark { frame: mark.frame + offset, depth_left: self.depth_left - mark.depth_left, ..*mark });
@@ -174,7 +175,9 @@ impl Vm {
                 depth_left: prompt.depth_left + 1,
             });
         }
-        let (mut bottom, mut marks) = (self.frame, &self.marks[..]);
+        // The next mark, usually that of a `resume`, is a short cut past the frames above it.
+        let next = self.marks.get(index + 1).filter(|next| next.frame != prompt.frame);
+        let (mut bottom, mut marks) = (next.map_or(self.frame, |next| self.stack.at(next.frame)), &self.marks[..]);
         loop {
             let (caller, _) = self.caller_of(bottom, &mut marks);
             if caller == owner {

@@ -75,6 +75,12 @@ impl Reference {
         value.as_cell().map(Self::Cell).or_else(|| value.downcast::<Self>().map(|boxed| *boxed))
     }
 
+    /// The [`Self::content`] of the place that `value` names, if it is a reference.
+    #[inline(always)]
+    pub fn content_of(value: Value) -> Option<Value> {
+        value.as_cell().map(Cell::get).or_else(|| value.downcast::<Self>()?.content())
+    }
+
     /// The object that the place is in.
     pub fn holder(&self) -> Value {
         match *self {
@@ -90,7 +96,7 @@ impl Reference {
 
     /// What the place itself holds, which may be a reference. `None` where a host decides that, and for an element or
     /// a global that is not there.
-    #[inline]
+    #[inline(always)]
     pub fn content(&self) -> Option<Value> {
         match *self {
             Self::Cell(cell) => Some(cell.get()),

@@ -37,6 +37,22 @@ const USUAL_MAX_SLOTS: usize = 1 << 25;
 /// A larger stack is given back when nothing is running.
 pub const KEPT_SLOTS: usize = 1 << 13;
 
+/// Copies slots that were just written, or are about to be read. A few go one at a time, because a processor cannot
+/// forward between that and the wide loads and stores of `memcpy`, and stalls.
+///
+/// # Safety
+/// As for [`ptr::copy_nonoverlapping`].
+#[inline(always)]
+pub unsafe fn copy_slots(from: *const Value, to: *mut Value, count: usize) {
+    // SAFETY: as this function requires.
+    unsafe {
+        if count > 64 {
+            return to.copy_from_nonoverlapping(from, count);
+        }
+        (0..count).for_each(|index| to.add(index).write(from.add(index).read_volatile()));
+    }
+}
+
 /// The kinds of the VM's own frames. Slot 0 receives the callee's result.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Special {

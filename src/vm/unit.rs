@@ -1,6 +1,7 @@
 //! A program as loaded into one VM. Its strings, globals and functions are made as they are first needed.
 
 use std::cell::{Cell, OnceCell};
+use std::ptr::NonNull;
 use std::sync::Arc;
 
 use super::code::{Code, Ip};
@@ -80,6 +81,16 @@ impl Unit {
         Ok(string)
     }
 
+    /// The global of a name, once it has been needed.
+    #[inline(always)]
+    pub(super) fn known_global(&self, name: StringId) -> Option<Gc<Global>> {
+        // SAFETY: the list holds only globals and nulls.
+        self.globals
+            .get(name as usize)
+            .filter(|global| !global.is_null())
+            .map(|global| unsafe { Gc::from_value(global) })
+    }
+
     pub(super) fn ty(&self, id: TypeId) -> Gc<Type> {
         self.types.get(id as usize).and_then(Value::downcast).expect("the verifier checks type indexes")
     }
@@ -106,6 +117,7 @@ impl Unit {
 pub struct Function {
     pub unit: Gc<Unit>,
     pub id: FunctionId,
+    source: NonNull<bytecode::Function>,
     /// The most slots that its frame uses, the start of the calls that it makes included.
     pub(super) frame_slots: u32,
     pub(super) quick_arity: u16,
@@ -130,7 +142,8 @@ impl Function {
 
     #[inline(always)]
     pub fn source(&self) -> &bytecode::Function {
-        &self.unit.program.functions[self.id as usize]
+        // SAFETY: the unit keeps its program alive, and a program never changes.
+        unsafe { self.source.as_ref() }
     }
 
     pub fn name(&self) -> Option<&[u8]> {
@@ -223,7 +236,7 @@ impl Vm {
 
     #[inline]
     pub(super) fn unit_global(&mut self, unit: Gc<Unit>, name: StringId) -> Allocated<Gc<Global>> {
-        if let Some(known) = unit.globals.get(name as usize).and_then(Value::downcast) {
+        if let Some(known) = unit.known_global(name) {
             return Ok(known);
         }
         let global = self.global(unit.text(name))?;
@@ -240,8 +253,15 @@ impl Vm {
         let plain = !source.has_rest && source.parameters.iter().all(|&passing| passing == Passing::Value);
         let quick_arity = if plain && frame_slots <= SLACK { source.parameters.len() as u16 } else { NO_QUICK_ARITY };
         let (entry, code) = (Cell::new(handlers::FIRST_CALL.ip()), OnceCell::new());
-        let function =
-            self.heap.boxed(Function { unit, id, frame_slots: frame_slots as u32, quick_arity, entry, code })?;
+        let function = self.heap.boxed(Function {
+            unit,
+            id,
+            source: source.into(),
+            frame_slots: frame_slots as u32,
+            quick_arity,
+            entry,
+            code,
+        })?;
         unit.functions.set(&mut self.heap, id as usize, function.into());
         Ok(function)
     }

@@ -72,7 +72,7 @@ pub fn index(value: Value) -> Option<u64> {
     let shifted = value.double() + SHIFT;
     let rounded = shifted - SHIFT;
     // NaN passes, as that saves a branch, and its bits are then beyond any length.
-    let has_fraction = rounded < value.double() || rounded > value.double();
+    let has_fraction = (rounded < value.double()) | (rounded > value.double());
     (!has_fraction).then_some(shifted.to_bits() ^ SHIFT.to_bits())
 }
 

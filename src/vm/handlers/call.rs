@@ -8,8 +8,10 @@ use std::ffi::c_void;
 use std::mem::transmute;
 
 use super::source::{self, Kind, Source, first, some, with_const, with_source};
-use super::{Flow, Frame, Handler, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, portable, resume};
-use crate::bytecode::CallMode;
+use super::{
+    Flow, Frame, Handler, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, parameters, portable, resume,
+};
+use crate::bytecode::{CallId, CallMode};
 use crate::heap::{Closure, Gc, Tag, Value};
 use crate::vm::userdata::{Method, Userdata};
 use crate::vm::{Dispatcher, Entry, Fault, Function, Global, Native, Outcome};
@@ -23,7 +25,7 @@ const RECEIVER: usize = TARGET;
 const NO_RECEIVER: u64 = u64::MAX;
 /// Once linked: the closure's entry, or the native's handler.
 const ENTRY: usize = 4;
-/// The number of arguments.
+/// The number of arguments, and the call's index in the portable code.
 const COUNT: usize = 5;
 /// The last word is the [`ReturnSite`].
 pub const CALL_WORDS: usize = 7;
@@ -48,8 +50,8 @@ pub fn call(global: bool, count: usize, mode: CallMode) -> Option<Handler> {
 }
 
 /// The words between a call's shorts and its return site.
-pub fn call_words(callee: u64, receiver: Option<u16>, count: usize) -> [u64; 4] {
-    [callee, receiver.map_or(NO_RECEIVER, u64::from), 0, count as u64]
+pub fn call_words(call: CallId, callee: u64, receiver: Option<u16>, count: usize) -> [u64; 4] {
+    [callee, receiver.map_or(NO_RECEIVER, u64::from), 0, u64::from(call) << 32 | count as u64]
 }
 
 /// Operands: source.
@@ -77,7 +79,7 @@ pub fn site(ip: Ip) -> ReturnSite {
 
 #[inline(always)]
 fn count<const N: usize>(ip: Ip) -> usize {
-    if N == PLACED { ip.word(COUNT) } else { N }
+    if N == PLACED { ip.word::<u64>(COUNT) as u32 as usize } else { N }
 }
 
 /// All are read before any is passed, as the callee's frame may overlap them.
@@ -109,7 +111,8 @@ fn enter<const N: usize, const MODE: u8>(
     }
     if MODE == TAIL || MODE == TRAILING && frame.link().return_site().has(ReturnSite::IGNORES_RESULT) {
         pass(arguments::<N>(ip, frame), frame);
-        for index in 0..if N == PLACED { count::<N>(ip) } else { 0 } {
+        // One more may be an empty rest list.
+        for index in 0..if N == PLACED { count::<N>(ip) + 1 } else { 0 } {
             // SAFETY: in bounds. It is volatile only to keep the loop from becoming a call of `memmove`.
             frame.set(index, unsafe { above.slot(index).read_volatile() });
         }
@@ -141,7 +144,41 @@ fn call_value<const GLOBAL: bool, const N: usize, const MODE: u8>(
         Some(closure) if usize::from(closure.quick_arity()) == count::<N>(ip) => {
             enter::<N, MODE>(ip, frame, vm, accumulator, callee, Ip::new(closure.entry()))
         }
-        _ => call_other_value::<GLOBAL, N>(ip, frame, vm, accumulator),
+        Some(_) => call_value_prepared::<GLOBAL, N, MODE>(ip, frame, vm, accumulator),
+        None => call_other_value::<GLOBAL, N>(ip, frame, vm, accumulator),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn call_value_prepared<const GLOBAL: bool, const N: usize, const MODE: u8>(
+    ip: Ip,
+    frame: Frame,
+    vm: &mut Vm,
+    _: f64,
+) -> Flow {
+    vm.accumulator = callee::<GLOBAL>(ip, frame);
+    pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
+    call_prepared::<MODE>(ip, frame, vm, 0.0)
+}
+
+fn call_linked_prepared<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    vm.accumulator = ip.word(TARGET);
+    pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
+    call_prepared::<MODE>(ip, frame, vm, 0.0)
+}
+
+/// Calls the closure in the VM's accumulator, whose arguments are placed but need preparing.
+#[inline(never)]
+fn call_prepared<const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let (callee, above, call) =
+        (vm.accumulator, frame.above_bytes(site(ip).distance), (ip.word::<u64>(COUNT) >> 32) as CallId);
+    match callee
+        .as_closure()
+        .filter(|&closure| parameters::prepare(vm, frame, above, call, count::<PLACED>(ip), closure).is_some())
+    {
+        Some(closure) => enter::<PLACED, MODE>(ip, frame, vm, 0.0, callee, Ip::new(closure.entry())),
+        None => portable(ip, frame, vm, 0.0),
     }
 }
 
@@ -261,6 +298,7 @@ unsafe fn call_c<const N: usize>(function: *const c_void, vm: *mut Vm, context: 
 /// The handlers that a call of a global can be linked to.
 struct Choices {
     closure: Handler,
+    prepared: Handler,
     variable: Handler,
     native: Handler,
     shadowed_native: Handler,
@@ -272,6 +310,7 @@ fn call_unlinked<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut 
         let choices = const {
             &Choices {
                 closure: call_linked_closure::<N, MODE>,
+                prepared: call_linked_prepared::<N, MODE>,
                 variable: call_value::<true, N, MODE>,
                 native: call_linked_native::<N>,
                 shadowed_native: call_shadowed_native::<N>,
@@ -284,7 +323,7 @@ fn call_unlinked<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut 
 /// Links a call of a global, and makes it the slow way this once.
 #[inline(never)]
 fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
-    let (global, count) = (ip.word::<&Global>(CALLEE), ip.word::<usize>(COUNT));
+    let (global, count) = (ip.word::<&Global>(CALLEE), count::<PLACED>(ip));
     let lowered = |closure: &Closure| Function::of(*closure).lowered().is_some();
     let native = Dispatcher::select(global.natives.get(), count).and_then(Value::downcast::<Native>);
     let handler = match Dispatcher::select(global.functions.get(), count).map(Value::as_closure) {
@@ -296,7 +335,11 @@ fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
             ip.set_word(ENTRY, Function::of(closure).entry.get());
             choices.closure
         }
-        Some(_) => portable,
+        Some(Some(closure)) => {
+            ip.set_word(TARGET, Value::from(closure));
+            choices.prepared
+        }
+        Some(None) => portable,
         None => match native.filter(|native| native.is_quick_for(count)) {
             Some(native) if !global.variable().is_some_and(|variable| vm.is_callable(variable)) => {
                 let handler = native.intrinsic.map_or(choices.native, intrinsic::handler);

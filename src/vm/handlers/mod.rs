@@ -15,6 +15,7 @@ mod field;
 mod index;
 mod intrinsic;
 mod literal;
+mod parameters;
 mod source;
 mod variable;
 

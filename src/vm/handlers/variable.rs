@@ -93,10 +93,7 @@ fn set_global<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
 fn read_through<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
     fn content(reference: Value) -> Value {
-        match Reference::of(reference) {
-            Some(place) => place.content().unwrap_or(Value::UNDEFINED),
-            None => reference,
-        }
+        Reference::content_of(reference).unwrap_or(reference)
     }
     #[cold]
     #[inline(never)]
@@ -129,13 +126,18 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
     /// Overwrites a place that ends its chain, where that cannot fail.
     #[inline(never)]
     fn overwrite(vm: &mut Vm, reference: Value, value: Value) -> bool {
-        match Reference::of(reference).filter(|place| place.content().is_some_and(|old| !old.is_reference())) {
-            Some(Reference::Global(global)) => {
+        let Some(place) = reference.downcast::<Reference>() else { return false };
+        match *place {
+            Reference::Element(list, index) => !list.holds_references() && list.set(&mut vm.heap, index, value),
+            _ if place.content().is_none_or(Value::is_reference) => false,
+            Reference::Global(global) => {
                 global.variable.set(value);
                 true
             }
-            Some(Reference::Element(list, index)) => list.set(&mut vm.heap, index, value),
-            Some(Reference::Field(record, index)) => record.set(&mut vm.heap, index, value),
+            Reference::Field(record, index) => record.set(&mut vm.heap, index, value),
+            Reference::Entry(map, key) if !value.is_null() && map.get(key).is_some() => {
+                map.set(&mut vm.heap, key, value).is_ok()
+            }
             _ => false,
         }
     }

@@ -28,8 +28,8 @@ impl Lowering<'_> {
         self.out.operand(return_site(&self.source.calls[call as usize], dst))
     }
 
-    pub(super) fn call(&mut self, dst: Register, call: CallId) -> Allocated<bool> {
-        let call = &self.source.calls[call as usize];
+    pub(super) fn call(&mut self, dst: Register, id: CallId) -> Allocated<bool> {
+        let call = &self.source.calls[id as usize];
         let arguments = &self.source.arguments[call.arguments.range()];
         let is_global = matches!(call.callee, Callee::Global { .. });
         let Some(handler) = handlers::call(is_global, arguments.len(), call.mode).filter(|_| call.spread.is_none())
@@ -53,7 +53,7 @@ impl Lowering<'_> {
         };
         self.out.head(handler, shorts)?;
         let receiver = if let Callee::Method { receiver, .. } = call.callee { Some(receiver) } else { None };
-        self.out.words(handlers::call_words(callee, receiver, arguments.len()))?;
+        self.out.words(handlers::call_words(id, callee, receiver, arguments.len()))?;
         self.out.operand(return_site(call, dst))?;
         self.out.accumulator = Some(dst);
         Ok(true)
