@@ -2,6 +2,12 @@ use std::env;
 
 fn main() {
     choose_dispatcher();
+    build_variadic_shim();
+}
+
+fn build_variadic_shim() {
+    println!("cargo::rerun-if-changed=src/capi/shim.c");
+    cc::Build::new().file("src/capi/shim.c").flag_if_supported("-fvisibility=hidden").compile("zym_shim");
 }
 
 /// Threaded dispatch needs every handler's last call to become a jump. That is relied on only where it is tested.

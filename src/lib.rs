@@ -2,6 +2,7 @@
 
 mod api;
 mod bytecode;
+mod capi;
 mod compiler;
 mod heap;
 mod spelling;

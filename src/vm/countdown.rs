@@ -143,6 +143,10 @@ impl Vm {
     fn check_limits(&mut self) -> Outcome<()> {
         let enough = self.book();
         self.wind();
+        // The host's own work, such as displaying a value after a run has failed, is not limited.
+        if !self.is_running() {
+            return Ok(());
+        }
         if !enough {
             return Err(self.raise(ErrorKind::Fuel, format_args!("Out of fuel")));
         }

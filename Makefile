@@ -1,0 +1,76 @@
+# make            the command and both libraries, in target/release
+# make demo       builds and runs examples-c/game.c
+# make test       every test, Rust and C
+# make c-test     the C tests and examples; ONLY='calls errors' picks some
+# make valgrind   the same programs under valgrind
+# make headers    rewrites include/zym from src/capi
+#
+# PROFILE=debug uses target/debug, which builds faster.
+
+PROFILE ?= release
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+CFLAGS ?= -O1 -g
+CXXFLAGS ?= $(CFLAGS)
+VALGRIND ?= valgrind --quiet --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect
+
+LIB := $(abspath $(CARGO_TARGET_DIR)/$(PROFILE))
+OUT := build/$(PROFILE)
+CARGO_PROFILE := $(if $(filter release,$(PROFILE)),--release)
+WARNINGS := -Wall -Wextra -Werror -Wno-unused-parameter
+HEADERS := $(wildcard include/*.h include/zym/*.h c-tests/*.h examples-c/*.h)
+SYSTEM_LIBS := -lm -pthread $(if $(filter Linux,$(shell uname -s)),-ldl)
+
+programs = $(filter $(addprefix %/,$(ONLY))$(if $(ONLY),,%),$(basename $(wildcard $(1)/*.c $(1)/*.cpp)))
+TESTS := $(call programs,c-tests)
+EXAMPLES := $(call programs,examples-c)
+SHARED := $(addprefix $(OUT)/,$(addsuffix .shared,$(TESTS) $(EXAMPLES)))
+STATIC := $(addprefix $(OUT)/,$(addsuffix .static,$(TESTS)))
+
+.PHONY: all demo test c-test valgrind headers clean
+.SECONDARY:
+
+all:
+	$(CARGO) build $(CARGO_PROFILE)
+
+# Cargo knows whether the libraries are stale; make looks at their dates afterwards.
+$(LIB)/libzym.a: all ;
+
+demo: $(OUT)/examples-c/game.shared
+	@cd examples-c && $(abspath $<)
+
+# The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
+test:
+	$(CARGO) test
+	$(MAKE) PROFILE=release c-test
+
+c-test: $(SHARED) $(STATIC)
+	@c-tests/run $^
+	@ZYM_GC_STRESS=steps c-tests/run $(SHARED)
+	@ZYM_GC_STRESS=cycles c-tests/run $(SHARED)
+
+valgrind: $(SHARED)
+	@RUNNER='$(VALGRIND)' c-tests/run $^
+
+headers:
+	ZYM_WRITE_HEADERS=1 $(CARGO) test --test headers
+
+clean:
+	$(CARGO) clean
+	rm -rf build
+
+$(OUT)/%.o: %.c $(HEADERS)
+	@mkdir -p $(@D)
+	@$(CC) -std=c11 $(WARNINGS) $(CFLAGS) -Iinclude -c $< -o $@
+
+$(OUT)/%.o: %.cpp $(HEADERS)
+	@mkdir -p $(@D)
+	@$(CXX) -std=c++17 $(WARNINGS) $(CXXFLAGS) -Iinclude -c $< -o $@
+
+linker = $(if $(wildcard $*.cpp),$(CXX),$(CC))
+
+$(OUT)/%.shared: $(OUT)/%.o | all
+	@$(linker) $(LDFLAGS) $< -L$(LIB) -Wl,-rpath,$(LIB) -lzym $(SYSTEM_LIBS) -o $@
+
+$(OUT)/%.static: $(OUT)/%.o $(LIB)/libzym.a
+	@$(linker) $(LDFLAGS) $^ $(SYSTEM_LIBS) -o $@

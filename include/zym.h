@@ -1,0 +1,2 @@
+// For hosts that write #include "zym.h".
+#include "zym/zym.h"

@@ -1,0 +1,556 @@
+// Generated from src/capi by `make headers`. Do not edit.
+
+// Zym, a scripting language for embedding: the C API.
+//
+// Unless a function says otherwise:
+//
+// - A value of the wrong type, `ZYM_ERROR` or `NULL` gives the stated failure result, and nothing is reported.
+//   `ZYM_ERROR` passes no type test and cannot be stored. Strings passed in are copied.
+// - If the VM's allocator refuses, creating a value gives `ZYM_ERROR` and storing one fails.
+// - A value belongs to its VM. Only null, booleans and numbers may go to another.
+// - No callback may `longjmp` or throw through the API.
+//
+// Nothing moves in memory. A value stays valid while it can be reached from a root: a global, running or suspended
+// code, a chunk, the preempt callback, the call result, a running native's arguments and context, or what the host
+// has pushed or kept. The host's own memory is not a root. Any other value stays valid until the collector next
+// works, which is only:
+//
+// - in a function marked "Runs code", once the callee and the arguments are rooted;
+// - in a function marked "Creates a value", and only if that is the first value created by a native that a script
+//   has called;
+// - in `zym_gcCycle` and `zym_gcStep`, and while script code runs.
+#ifndef ZYM_ZYM_H
+#define ZYM_ZYM_H
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+// A virtual machine.
+typedef struct VM ZymVM;
+
+// Compiled code.
+typedef struct Chunk ZymChunk;
+
+// Leads from generated text back to files and lines.
+typedef struct LineMap ZymLineMap;
+
+// Any value. All-zero bits are the number 0. `==` tests identity, which is equality for null, booleans and enum
+// values, but not for strings.
+typedef uint64_t ZymValue;
+
+// How to compile or serialize.
+typedef struct CompilerConfig {
+    // Without it, errors are at line 0.
+    bool include_line_info;
+} ZymCompilerConfig;
+
+// Not a value: what a function gives when it has none, and what a native returns to fail the script.
+#define ZYM_ERROR ((ZymValue)0x7ff8000000000005ULL)
+
+// Reserved. From a host's native it is an error.
+#define ZYM_CONTROL_TRANSFER ((ZymValue)0x7ff8000000000006ULL)
+
+// How compiling or running ended.
+typedef enum {
+    ZYM_STATUS_OK,
+    ZYM_STATUS_COMPILE_ERROR,
+    ZYM_STATUS_RUNTIME_ERROR,
+    // The run is suspended, and `zym_resume` continues it.
+    ZYM_STATUS_YIELD,
+} ZymStatus;
+
+// Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
+// `line` (or -1) are in the text as it was written; `message` includes the location and the callers. The strings live
+// until it returns. It must not run code.
+typedef void (*ZymErrorCallback)(ZymVM *vm, ZymStatus status, const char *file, int line, const char *message, void *data);
+
+// Is shown one entry by `zym_mapForEach`, and returns whether to go on.
+typedef bool (*ZymMapIterFunc)(ZymVM *vm, const char *key, ZymValue value, void *data);
+
+// Other names for `ZymStatus` and its first three values.
+typedef ZymStatus ZymResult;
+#define ZYM_OK ZYM_STATUS_OK
+#define ZYM_COMPILE_ERROR ZYM_STATUS_COMPILE_ERROR
+#define ZYM_RUNTIME_ERROR ZYM_STATUS_RUNTIME_ERROR
+
+// ---- Virtual machines ----
+
+// A VM with the core library, which can reach no file, clock or process. The host frees it with `zym_freeVM`.
+// VMs share nothing. One thread at a time may use a VM, not always the same one.
+ZymVM *zym_newVM(void);
+
+// Runs the remaining finalizers, newest first, and frees the VM and its values, even if a run is suspended. Free its
+// chunks first, or they leak. It does nothing for `NULL`, or in one of the VM's own natives or callbacks.
+void zym_freeVM(ZymVM *vm);
+
+// Makes running code fail promptly, with an error that no `pcall` catches. So does every later run, call and resume,
+// until `zym_clearStop`. Any thread or signal handler may call this.
+void zym_requestStop(ZymVM *vm);
+
+// Lets code run again. Any thread or signal handler may call this.
+void zym_clearStop(ZymVM *vm);
+
+// Whether a stop has been requested and not cleared. Any thread or signal handler may call this.
+bool zym_stopRequested(const ZymVM *vm);
+
+// ---- Compiling and running ----
+
+// An empty chunk, to hold compiled code. The host frees it with `zym_freeChunk`.
+ZymChunk *zym_newChunk(ZymVM *vm);
+
+// Frees a chunk, or nothing for `NULL`. It is always safe: its functions, and a run in progress, live on.
+void zym_freeChunk(ZymVM *vm, ZymChunk *chunk);
+
+// An empty line map, which leads from generated text back to files and lines. The host frees it with
+// `zym_freeLineMap`.
+ZymLineMap *zym_newLineMap(ZymVM *vm);
+
+// Frees a line map, or nothing for `NULL`.
+void zym_freeLineMap(ZymVM *vm, ZymLineMap *map);
+
+// Expands macros, and fills `map` unless it is `NULL`. `*out` is the host's to `free`, and outlives the VM. On failure
+// the errors are reported, `*out` is `NULL` and the status is `ZYM_STATUS_COMPILE_ERROR`.
+ZymStatus zym_preprocess(ZymVM *vm, const char *source, ZymLineMap *map, const char **out);
+
+// Frees the text from `zym_preprocess`, as `free` does.
+void zym_freeProcessedSource(ZymVM *vm, const char *source);
+
+// Compiles `source`, preprocessed or not, into `chunk`. It keeps no pointer, declares nothing and touches no file.
+// `map` and `file` may be `NULL`. On failure each fault is reported, the chunk is empty and the status is
+// `ZYM_STATUS_COMPILE_ERROR`.
+ZymStatus zym_compile(ZymVM *vm, const char *source, ZymChunk *chunk, ZymLineMap *map, const char *file, ZymCompilerConfig config);
+
+// Gives a chunk's bytecode, which any VM can load. `*out` is the host's to `free`. An empty chunk gives
+// `ZYM_STATUS_COMPILE_ERROR`, `NULL` and 0.
+ZymStatus zym_serializeChunk(ZymVM *vm, ZymCompilerConfig config, ZymChunk *chunk, char **out, size_t *size);
+
+// Verifies bytecode and loads a copy into `chunk`. Foreign, cut or damaged input is reported, leaves the chunk empty
+// and gives `ZYM_STATUS_COMPILE_ERROR`.
+ZymStatus zym_deserializeChunk(ZymVM *vm, ZymChunk *chunk, const char *bytes, size_t size);
+
+// Declares a chunk's functions and types, and runs its top level, as often as asked. Outside a native this first
+// discards all that is suspended. An empty chunk, or another VM's, gives `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+ZymStatus zym_runChunk(ZymVM *vm, ZymChunk *chunk);
+
+// Compiles `source`, runs it, and resumes it until it has ended. It touches no file. Runs code.
+ZymStatus zym_interpret(ZymVM *vm, const char *source);
+
+// As `zym_interpret`, for a source file and the modules that it imports. A file that cannot be read is reported, and
+// gives `ZYM_STATUS_COMPILE_ERROR`. Runs code.
+ZymStatus zym_interpretFile(ZymVM *vm, const char *path);
+
+// ---- Calling ----
+
+// Calls the global `name` as a script would, with `argc` arguments that are each a `ZymValue`. They need not be
+// rooted. `zym_getCallResult` has the result. If no such function takes that many, the error is reported and the
+// status is `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+//
+// `zym_call(vm, function, argv, argc)`, with a function value, resumes until the call has ended, and returns its
+// result or `ZYM_ERROR`.
+ZymStatus zym_call(ZymVM *vm, const char *name, int argc, ...);
+
+// As `zym_call`, with the arguments in an array, which may be `NULL` if there are none. Runs code.
+ZymStatus zym_callv(ZymVM *vm, const char *name, int argc, ZymValue *argv);
+
+// As `zym_callv`, for any callable value. This is the quickest way to call. Runs code.
+ZymStatus zym_callClosurev(ZymVM *vm, ZymValue function, int argc, ZymValue *argv);
+
+// The result of the run or call that ended last; null after an error or a yield. It is a root until the next starts.
+ZymValue zym_getCallResult(ZymVM *vm);
+
+// Continues the newest suspended run or call. If there is none, or in a native, the status is
+// `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+ZymStatus zym_resume(ZymVM *vm);
+
+// Sets and roots the function that preemption calls, as `Preempt.setCallback` does. What is not callable removes it;
+// preemption then yields to the host.
+void zym_setPreemptCallback(ZymVM *vm, ZymValue function);
+
+// ---- Errors ----
+
+// Has every error reported to `callback`, with `data`. With `NULL`, as at first, messages go to `stderr`. An error is
+// reported once, as soon as it is raised, unless a `pcall` is waiting for it.
+void zym_setErrorCallback(ZymVM *vm, ZymErrorCallback callback, void *data);
+
+// Raises an error at the calling script line, formatted as by `printf`. It returns: a native fails the script by
+// then returning `ZYM_ERROR`. Outside a run it only reports, with no file and line -1.
+void zym_runtimeError(ZymVM *vm, const char *format, ...);
+
+// As `zym_runtimeError`, with `length` bytes that are taken as they are. It suits text that comes from a script, and
+// languages that cannot call a variadic function.
+void zym_runtimeErrorN(ZymVM *vm, const char *message, size_t length);
+
+// ---- Globals ----
+
+// Creates a global variable, or replaces what one holds, even a reference. Scripts may assign to it. A `NULL` name
+// gives `ZYM_STATUS_COMPILE_ERROR`.
+ZymStatus zym_defineGlobal(ZymVM *vm, const char *name, ZymValue value);
+
+// Another name for `zym_defineGlobal`.
+ZymStatus zym_setGlobal(ZymVM *vm, const char *name, ZymValue value);
+
+// What a name means to a script: what a variable holds (perhaps a reference), a function, or a dispatcher for
+// overloads. `ZYM_ERROR` if it is undefined.
+ZymValue zym_getGlobal(ZymVM *vm, const char *name);
+
+// Whether a declared function or a native has this name and exactly this arity. Variables and variadic functions do
+// not count.
+bool zym_hasFunction(ZymVM *vm, const char *name, int arity);
+
+// Whether `zym_call` would find a function of this name that takes `argc` arguments.
+bool zym_canCallWith(ZymVM *vm, const char *name, int argc);
+
+// Whether `zym_call` would find a function of this name for some number of arguments.
+bool zym_hasAnyFunction(ZymVM *vm, const char *name);
+
+// ---- Natives ----
+
+// Defines a global function, in place of any native of the same name and arity. `signature` is like
+// `"move(ref unit, x, y)"`, with at most 26 parameters, each perhaps after `ref`, `slot`, `val`, `clone` or `typeof`.
+// `function` is `ZymValue f(ZymVM *vm, ZymValue a, ...)`, with one value for each. It returns its result, or
+// `ZYM_ERROR` to fail the script. A bad signature or `NULL` gives `ZYM_STATUS_COMPILE_ERROR`.
+ZymStatus zym_defineNative(ZymVM *vm, const char *signature, void *function);
+
+// As `zym_defineNative`, for a signature that ends in `...` or `...name`. After its fixed parameters `function`
+// takes `ZymValue *rest, int count`; `rest` is valid until it returns. An exact arity wins over a variadic one.
+ZymStatus zym_defineNativeVariadic(ZymVM *vm, const char *signature, void *function);
+
+// Wraps the host's `data` as an opaque value. Unless it is `NULL`, `finalizer(vm, data)` is called exactly once:
+// when the context is found unreachable, or in `zym_freeVM`, newest first. It may use other VMs freely, but in its
+// own it must not use values or run code. If the result is `ZYM_ERROR`, it is never called. Creates a value.
+ZymValue zym_createNativeContext(ZymVM *vm, void *data, void (*finalizer)(ZymVM *vm, void *data));
+
+// A context's data; `NULL` for any other value.
+void *zym_getNativeData(ZymValue context);
+
+// A function value that keeps `context` alive. It is as for `zym_defineNative`, but `function` takes the context
+// after the VM. Null if the signature is bad or `context` is not one. Creates a value.
+ZymValue zym_createNativeClosure(ZymVM *vm, const char *signature, void *function, ZymValue context);
+
+// As `zym_createNativeClosure`, with a signature as for `zym_defineNativeVariadic`. Creates a value.
+ZymValue zym_createNativeClosureVariadic(ZymVM *vm, const char *signature, void *function, ZymValue context);
+
+// A native closure's context; null for any other value.
+ZymValue zym_getClosureContext(ZymValue closure);
+
+// A function value that chooses among its overloads by the number of arguments. Creates a value.
+ZymValue zym_createDispatcher(ZymVM *vm);
+
+// Adds to a dispatcher any function that is not one itself; otherwise false. Of two with one arity, the first wins.
+bool zym_addOverload(ZymVM *vm, ZymValue dispatcher, ZymValue function);
+
+// Has a dispatcher call `function` when no overload fits and there are at least `min_arity` arguments. False for
+// what `zym_addOverload` would refuse, or a negative count.
+bool zym_setVariadicFallback(ZymVM *vm, ZymValue dispatcher, ZymValue function, int min_arity);
+
+// ---- Values ----
+
+// The value `null`.
+ZymValue zym_newNull(void);
+
+// `true` or `false`.
+ZymValue zym_newBool(bool truth);
+
+// A number. Every NaN becomes the same one.
+ZymValue zym_newNumber(double number);
+
+// A copy of `text`, which need not be UTF-8. Null if `text` is `NULL`. Creates a value.
+ZymValue zym_newString(ZymVM *vm, const char *text);
+
+// A copy of `length` bytes, which may include NULs. Null if `bytes` is `NULL` or `length` is negative.
+// Creates a value.
+ZymValue zym_newStringN(ZymVM *vm, const char *bytes, int length);
+
+// Whether this is null. Like every type test, it does not look through a reference, and is false of `ZYM_ERROR`.
+bool zym_isNull(ZymValue value);
+
+// Whether this is `true` or `false`.
+bool zym_isBool(ZymValue value);
+
+// Whether this is a number, NaN included.
+bool zym_isNumber(ZymValue value);
+
+// Whether this is a string.
+bool zym_isString(ZymValue value);
+
+// Whether this is a list.
+bool zym_isList(ZymValue value);
+
+// Whether this is a map.
+bool zym_isMap(ZymValue value);
+
+// Whether this is an instance of a struct.
+bool zym_isStruct(ZymValue value);
+
+// Whether this is a value of an enum.
+bool zym_isEnum(ZymValue value);
+
+// Whether this is a result of `Cont.newPrompt`.
+bool zym_isPromptTag(ZymValue value);
+
+// Whether this is a continuation, resumed already or not.
+bool zym_isContinuation(ZymValue value);
+
+// Whether this is a reference to a script's variable, element, entry or field.
+bool zym_isReference(ZymValue value);
+
+// Whether this is a result of `zym_createNativeReference`.
+bool zym_isNativeReference(ZymValue value);
+
+// Whether this is a script function, a native or a dispatcher.
+bool zym_isFunction(ZymValue value);
+
+// Whether this is a script function or a native closure.
+bool zym_isClosure(ZymValue value);
+
+// Reads a boolean into `out`, which may be `NULL`. For any other value it returns false and leaves `out` alone.
+bool zym_toBool(ZymValue value, bool *out);
+
+// Reads a number into `out`, which may be `NULL`. For any other value it returns false and leaves `out` alone.
+bool zym_toNumber(ZymValue value, double *out);
+
+// Gives a string's text, which ends in a NUL and lives as long as the string, and its length in characters.
+// Either output may be `NULL`. For any other value it returns false and leaves them alone.
+bool zym_toString(ZymValue value, const char **text, int *characters);
+
+// As `zym_toString`, with the length in bytes.
+bool zym_toStringBytes(ZymValue value, const char **text, int *bytes);
+
+// Whether this is the value `true`. It is not a script's test of truth.
+bool zym_asBool(ZymValue value);
+
+// The number; NaN for any other value.
+double zym_asNumber(ZymValue value);
+
+// A string's text, which ends in a NUL and lives as long as the string; `""` for any other value.
+const char *zym_asCString(ZymValue value);
+
+// A string's length in characters; 0 for any other value.
+int zym_stringLength(ZymValue value);
+
+// A string's length in bytes; 0 for any other value.
+int zym_stringByteLength(ZymValue value);
+
+// Static text: `null`, `bool`, `number`, `string`, `list`, `map`, `struct`, `enum`, `closure` (any script function),
+// `native_function`, `native_closure`, `dispatcher`, `native_context`, `reference`, `native_reference`,
+// `prompt_tag` or `continuation`; otherwise `unknown`.
+const char *zym_typeName(ZymValue value);
+
+// The string that a script's `str` makes of a value. Hooks may run. If one fails, or a native's script is out of
+// fuel or has been stopped, the error is reported and the result is `ZYM_ERROR`. Creates a value.
+ZymValue zym_valueToString(ZymVM *vm, ZymValue value);
+
+// Writes what `zym_valueToString` would give to `stdout`, with no newline.
+void zym_printValue(ZymVM *vm, ZymValue value);
+
+// ---- Lists ----
+
+// An empty list. Creates a value.
+ZymValue zym_newList(ZymVM *vm);
+
+// The number of elements; -1 for any other value.
+int zym_listLength(ZymValue list);
+
+// The element as it is stored, which may be a reference; `ZYM_ERROR` if there is none at `index`.
+// `vm` may be `NULL`, or left out: `zym_listGet(list, index)`.
+ZymValue zym_listGet(ZymVM *vm, ZymValue list, int index);
+
+// Replaces an element, even one that is a reference. False if there is none at `index`.
+bool zym_listSet(ZymVM *vm, ZymValue list, int index, ZymValue value);
+
+// Adds an element at the end. False if `list` is not a list.
+bool zym_listAppend(ZymVM *vm, ZymValue list, ZymValue value);
+
+// Another name for `zym_listAppend`.
+bool zym_listPush(ZymVM *vm, ZymValue list, ZymValue value);
+
+// Adds an element before the one at `index`. False unless `index` is from 0 to the length.
+bool zym_listInsert(ZymVM *vm, ZymValue list, int index, ZymValue value);
+
+// Removes an element and closes the gap. False if there is none at `index`.
+bool zym_listRemove(ZymVM *vm, ZymValue list, int index);
+
+// ---- Maps ----
+
+// An empty map. Creates a value.
+ZymValue zym_newMap(ZymVM *vm);
+
+// The number of entries; -1 for any other value.
+int zym_mapSize(ZymValue map);
+
+// The entry as it is stored, which may be a reference; `ZYM_ERROR` if there is none. A script's key `7` is `"7"`.
+ZymValue zym_mapGet(ZymVM *vm, ZymValue map, const char *key);
+
+// Whether this is a map with that key.
+bool zym_mapHas(ZymValue map, const char *key);
+
+// Adds an entry, or replaces what one holds, even a reference. Null removes the key. False if `map` is not a map.
+bool zym_mapSet(ZymVM *vm, ZymValue map, const char *key, ZymValue value);
+
+// Removes a key, and returns whether it was there.
+bool zym_mapDelete(ZymVM *vm, ZymValue map, const char *key);
+
+// Calls `visit` with each entry in the order of insertion, until it returns false. It may use the whole API: keys
+// that it deletes or adds are skipped. A key's text lives as long as its entry, except that for a key which is a
+// number the function creates a value, and the text lives as long as that.
+void zym_mapForEach(ZymVM *vm, ZymValue map, ZymMapIterFunc visit, void *data);
+
+// ---- Structs and enums ----
+
+// An instance, with every field null, of the latest struct of this name that a chunk which has run declares at its
+// top level. Null if there is none. Creates a value.
+ZymValue zym_newStruct(ZymVM *vm, const char *name);
+
+// The field as it is stored, which may be a reference; `ZYM_ERROR` if there is none.
+ZymValue zym_structGet(ZymVM *vm, ZymValue instance, const char *name);
+
+// Replaces what a field holds, even a reference. False if there is no such field.
+bool zym_structSet(ZymVM *vm, ZymValue instance, const char *name, ZymValue value);
+
+// Whether this is an instance of a struct with that field.
+bool zym_structHasField(ZymValue instance, const char *name);
+
+// The number of fields; -1 for any other value.
+int zym_structFieldCount(ZymValue instance);
+
+// The name of a field, counting from 0 in the order declared; `NULL` if there is none. It lives as long as the type.
+const char *zym_structFieldNameAt(ZymValue instance, int index);
+
+// The name of an instance's struct; `NULL` for any other value. It lives as long as the type.
+const char *zym_structGetName(ZymValue instance);
+
+// A value of the latest enum of this name that a chunk which has run declares at its top level. Null if there is
+// none.
+ZymValue zym_newEnum(ZymVM *vm, const char *name, const char *variant);
+
+// The name of a value's enum; `NULL` for any other value. It lives as long as the type.
+const char *zym_enumGetName(ZymVM *vm, ZymValue value);
+
+// The name of an enum value's variant; `NULL` for any other value. It lives as long as the type.
+const char *zym_enumGetVariant(ZymVM *vm, ZymValue value);
+
+// An enum value's position, from 0; -1 for any other value.
+int zym_enumVariantIndex(ZymVM *vm, ZymValue value);
+
+// Whether both are the same value of the same enum.
+bool zym_enumEquals(ZymValue left, ZymValue right);
+
+// ---- References ----
+
+// The value at the end of a reference of either kind. Any other value comes back unchanged, and so does a reference
+// whose place is gone. A get hook may run; if it fails the running script, the result is `ZYM_ERROR`.
+ZymValue zym_deref(ZymVM *vm, ZymValue value);
+
+// Stores in the place that a reference of either kind names. A set hook may run. False if `reference` is not one,
+// its place is gone, or the hook fails the running script.
+bool zym_refSet(ZymVM *vm, ZymValue reference, ZymValue value);
+
+// A reference to the `ZymValue` at `offset` in a context's data, to store in a container or a global. It keeps the
+// context alive. Null if `context` is not one. Creates a value.
+//
+// A read gives `get(vm, context, field)`, or the field if `get` is `NULL`. A write calls `set(vm, context, value)`
+// instead of storing; without `set` the VM stores the value and keeps it alive. A hook fails the script by calling
+// `zym_runtimeError`.
+ZymValue zym_createNativeReference(ZymVM *vm, ZymValue context, size_t offset, ZymValue (*get)(ZymVM *vm, ZymValue context, ZymValue field), void (*set)(ZymVM *vm, ZymValue context, ZymValue value));
+
+// ---- Roots and memory ----
+
+// Keeps a value of any type alive until it is popped. What a native leaves pushed is dropped when it returns.
+void zym_pushRoot(ZymVM *vm, ZymValue value);
+
+// Undoes the last `zym_pushRoot`. It does nothing if there is none, or in a native that has pushed none.
+void zym_popRoot(ZymVM *vm);
+
+// Another name for `zym_pushRoot`.
+void zym_pushTempRoot(ZymVM *vm, ZymValue value);
+
+// Another name for `zym_popRoot`.
+void zym_popTempRoot(ZymVM *vm);
+
+// The root `depth` below the top, which is 0. Null if there is none.
+ZymValue zym_peekRoot(ZymVM *vm, int depth);
+
+// Stops automatic collection, as `GC.pause` does. It sets a flag, and does not count.
+void zym_gcPause(ZymVM *vm);
+
+// Undoes any number of `zym_gcPause` calls.
+void zym_gcResume(ZymVM *vm);
+
+// Collects all that is unreachable and runs its finalizers, even if collection is paused. It does nothing in a hook,
+// a finalizer or the error callback.
+void zym_gcCycle(ZymVM *vm);
+
+// Another name for `zym_memoryUsed`.
+size_t zym_gcBytesTracked(ZymVM *vm);
+
+// The bytes in use, counting garbage that has not been collected.
+size_t zym_memoryUsed(const ZymVM *vm);
+
+// Limits the bytes in use; 0, the default, is no limit. A script that needs more, even after a full collection,
+// fails with an error that no `pcall` catches. Creating and storing values from C never fails for the limit.
+void zym_setMemoryLimit(ZymVM *vm, size_t bytes);
+
+// The memory limit; 0 if there is none.
+size_t zym_getMemoryLimit(const ZymVM *vm);
+
+// ---- Other call shapes ----
+
+static inline ZymValue zym_callValue_(ZymVM *vm, ZymValue function, ZymValue *argv, int argc) {
+    ZymStatus status = zym_callClosurev(vm, function, argc, argv);
+    while (status == ZYM_STATUS_YIELD) status = zym_resume(vm);
+    return status == ZYM_STATUS_OK ? zym_getCallResult(vm) : ZYM_ERROR;
+}
+
+static inline ZymValue zym_listGet_(ZymValue list, int index) { return zym_listGet(NULL, list, index); }
+
+#ifdef __cplusplus
+}
+
+// Hosts may wrap the #include in extern "C".
+extern "C++" {
+
+static inline ZymValue zym_call(ZymVM *vm, ZymValue function, ZymValue *argv, int argc) {
+    return zym_callValue_(vm, function, argv, argc);
+}
+
+static inline ZymValue zym_listGet(ZymValue list, int index) { return zym_listGet_(list, index); }
+
+// C converts a function pointer to `void *` by itself; C++ needs these.
+template <class F> static inline ZymStatus zym_defineNative(ZymVM *vm, const char *signature, F *function) {
+    return zym_defineNative(vm, signature, reinterpret_cast<void *>(function));
+}
+
+template <class F> static inline ZymStatus zym_defineNativeVariadic(ZymVM *vm, const char *signature, F *function) {
+    return zym_defineNativeVariadic(vm, signature, reinterpret_cast<void *>(function));
+}
+
+template <class F>
+static inline ZymValue zym_createNativeClosure(ZymVM *vm, const char *signature, F *function, ZymValue context) {
+    return zym_createNativeClosure(vm, signature, reinterpret_cast<void *>(function), context);
+}
+
+template <class F>
+static inline ZymValue zym_createNativeClosureVariadic(ZymVM *vm, const char *signature, F *function, ZymValue context) {
+    return zym_createNativeClosureVariadic(vm, signature, reinterpret_cast<void *>(function), context);
+}
+
+}
+#else
+
+#define ZYM_FOURTH_(a, b, c, d, ...) d
+#define zym_listGet(...) ZYM_FOURTH_(__VA_ARGS__, zym_listGet, zym_listGet_, 0)(__VA_ARGS__)
+
+#if defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
+#define zym_call(vm, callee, ...) \
+    _Generic((callee), ZymValue: zym_callValue_, default: zym_call)(vm, callee, __VA_ARGS__)
+#endif
+
+#endif
+
+#endif

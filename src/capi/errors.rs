@@ -1,0 +1,63 @@
+//! Errors
+
+use std::ffi::{c_int, c_void};
+use std::rc::Rc;
+
+use super::guard::{Text, Variadic, int, jump_to, on_vm, with_vm};
+use super::status::ZymStatus;
+use crate::api::engine::{Host, Report, Sink};
+use crate::vm::Vm;
+
+/// Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
+/// `line` (or -1) are in the text as it was written; `message` includes the location and the callers. The strings live
+/// until it returns. It must not run code.
+pub type ZymErrorCallback = Option<
+    unsafe extern "C" fn(vm: *mut Vm, status: ZymStatus, file: Text, line: c_int, message: Text, data: *mut c_void),
+>;
+
+/// Has every error reported to `callback`, with `data`. With `NULL`, as at first, messages go to `stderr`. An error is
+/// reported once, as soon as it is raised, unless a `pcall` is waiting for it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_setErrorCallback(vm: Option<&mut Vm>, callback: ZymErrorCallback, data: *mut c_void) {
+    let sink = callback.map_or(Sink::Stderr, |callback| {
+        Sink::Callback(Rc::new(move |vm, report: &Report| {
+            let (status, ending) = if report.kind.is_before_running() {
+                (ZymStatus::CompileError, "\0")
+            } else {
+                (ZymStatus::RuntimeError, "\n\0")
+            };
+            let mut message = report.text();
+            // A NUL in a script's text would hide the location that follows it.
+            message.iter_mut().filter(|byte| **byte == 0).for_each(|byte| *byte = b' ');
+            message.extend_from_slice(ending.as_bytes());
+            let file = report.file.as_ref().map(|file| format!("{file}\0"));
+            let line = report.line.map_or(-1, |line| int(line as usize));
+            // SAFETY: both texts end in a NUL and outlive the call, and the host vouches for the callback.
+            unsafe {
+                let file = file.as_ref().map_or(Text::NULL, |file| Text::new(file.as_ptr().cast()));
+                callback(vm, status, file, line, Text::new(message.as_ptr().cast()), data);
+            }
+        }))
+    });
+    on_vm(vm, |vm| Host::of_mut(vm).sink = sink);
+}
+
+/// Raises an error at the calling script line, formatted as by `printf`. It returns: a native fails the script by
+/// then returning `ZYM_ERROR`. Outside a run it only reports, with no file and line -1.
+#[unsafe(naked)]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_runtimeError(vm: *mut Vm, format: Text, _: Variadic) {
+    jump_to!(zym_shim_runtime_error)
+}
+
+/// As `zym_runtimeError`, with `length` bytes that are taken as they are. It suits text that comes from a script, and
+/// languages that cannot call a variadic function.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_runtimeErrorN(vm: Option<&mut Vm>, message: Text, length: usize) {
+    with_vm(vm, (), |vm| {
+        // SAFETY: the length is the host's.
+        let fault = vm.error_bytes(unsafe { message.counted(length) }?);
+        vm.report(fault);
+        Some(())
+    });
+}

@@ -1,0 +1,64 @@
+//! Lists
+
+use std::ffi::c_int;
+
+use super::guard::{create, guard, int, store, with_vm};
+use crate::heap::{List, Value};
+use crate::vm::Vm;
+
+/// An empty list. Creates a value.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_newList(vm: Option<&mut Vm>) -> Value {
+    with_vm(vm, Value::ERROR, |vm| Some(create(vm, Value::NULL, |vm| List::new(&mut vm.heap))))
+}
+
+/// The number of elements; -1 for any other value.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listLength(list: Value) -> c_int {
+    list.as_list().map_or(-1, |list| int(list.len()))
+}
+
+/// The element as it is stored, which may be a reference; `ZYM_ERROR` if there is none at `index`.
+/// `vm` may be `NULL`, or left out: `zym_listGet(list, index)`.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listGet(vm: *mut Vm, list: Value, index: c_int) -> Value {
+    _ = vm;
+    guard(Value::ERROR, || list.as_list()?.get(index.try_into().ok()?))
+}
+
+/// Replaces an element, even one that is a reference. False if there is none at `index`.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
+    with_vm(vm, false, |vm| Some(value.is_valid() && list.as_list()?.set(&mut vm.heap, index.try_into().ok()?, value)))
+}
+
+/// Adds an element at the end. False if `list` is not a list.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listAppend(vm: Option<&mut Vm>, list: Value, value: Value) -> bool {
+    with_vm(vm, false, |vm| {
+        let list = list.as_list()?;
+        store(vm, value, |vm| list.push(&mut vm.heap, value).map(|()| true))
+    })
+}
+
+/// Another name for `zym_listAppend`.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listPush(vm: Option<&mut Vm>, list: Value, value: Value) -> bool {
+    zym_listAppend(vm, list, value)
+}
+
+/// Adds an element before the one at `index`. False unless `index` is from 0 to the length.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
+    with_vm(vm, false, |vm| {
+        let list = list.as_list()?;
+        let index = usize::try_from(index).ok().filter(|&index| index <= list.len())?;
+        store(vm, value, |vm| list.insert(&mut vm.heap, index, value).map(|()| true))
+    })
+}
+
+/// Removes an element and closes the gap. False if there is none at `index`.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_listRemove(vm: Option<&mut Vm>, list: Value, index: c_int) -> bool {
+    with_vm(vm, false, |vm| list.as_list()?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
+}

@@ -1,0 +1,19 @@
+// Shows compiled code.
+#ifndef ZYM_DEBUG_H
+#define ZYM_DEBUG_H
+
+#include <stdio.h>
+
+#include "zym.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+@FUNCTIONS@
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

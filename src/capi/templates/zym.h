@@ -1,0 +1,121 @@
+// Zym, a scripting language for embedding: the C API.
+//
+// Unless a function says otherwise:
+//
+// - A value of the wrong type, `ZYM_ERROR` or `NULL` gives the stated failure result, and nothing is reported.
+//   `ZYM_ERROR` passes no type test and cannot be stored. Strings passed in are copied.
+// - If the VM's allocator refuses, creating a value gives `ZYM_ERROR` and storing one fails.
+// - A value belongs to its VM. Only null, booleans and numbers may go to another.
+// - No callback may `longjmp` or throw through the API.
+//
+// Nothing moves in memory. A value stays valid while it can be reached from a root: a global, running or suspended
+// code, a chunk, the preempt callback, the call result, a running native's arguments and context, or what the host
+// has pushed or kept. The host's own memory is not a root. Any other value stays valid until the collector next
+// works, which is only:
+//
+// - in a function marked "Runs code", once the callee and the arguments are rooted;
+// - in a function marked "Creates a value", and only if that is the first value created by a native that a script
+//   has called;
+// - in `zym_gcCycle` and `zym_gcStep`, and while script code runs.
+#ifndef ZYM_ZYM_H
+#define ZYM_ZYM_H
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+// A virtual machine.
+typedef struct VM ZymVM;
+
+// Compiled code.
+typedef struct Chunk ZymChunk;
+
+// Leads from generated text back to files and lines.
+typedef struct LineMap ZymLineMap;
+
+// Any value. All-zero bits are the number 0. `==` tests identity, which is equality for null, booleans and enum
+// values, but not for strings.
+typedef uint64_t ZymValue;
+
+// How to compile or serialize.
+typedef struct CompilerConfig {
+    // Without it, errors are at line 0.
+    bool include_line_info;
+} ZymCompilerConfig;
+
+// Not a value: what a function gives when it has none, and what a native returns to fail the script.
+#define ZYM_ERROR ((ZymValue)0x7ff8000000000005ULL)
+
+// Reserved. From a host's native it is an error.
+#define ZYM_CONTROL_TRANSFER ((ZymValue)0x7ff8000000000006ULL)
+
+@TYPES@
+
+// Other names for `ZymStatus` and its first three values.
+typedef ZymStatus ZymResult;
+#define ZYM_OK ZYM_STATUS_OK
+#define ZYM_COMPILE_ERROR ZYM_STATUS_COMPILE_ERROR
+#define ZYM_RUNTIME_ERROR ZYM_STATUS_RUNTIME_ERROR
+
+@FUNCTIONS@
+
+// ---- Other call shapes ----
+
+static inline ZymValue zym_callValue_(ZymVM *vm, ZymValue function, ZymValue *argv, int argc) {
+    ZymStatus status = zym_callClosurev(vm, function, argc, argv);
+    while (status == ZYM_STATUS_YIELD) status = zym_resume(vm);
+    return status == ZYM_STATUS_OK ? zym_getCallResult(vm) : ZYM_ERROR;
+}
+
+static inline ZymValue zym_listGet_(ZymValue list, int index) { return zym_listGet(NULL, list, index); }
+
+#ifdef __cplusplus
+}
+
+// Hosts may wrap the #include in extern "C".
+extern "C++" {
+
+static inline ZymValue zym_call(ZymVM *vm, ZymValue function, ZymValue *argv, int argc) {
+    return zym_callValue_(vm, function, argv, argc);
+}
+
+static inline ZymValue zym_listGet(ZymValue list, int index) { return zym_listGet_(list, index); }
+
+// C converts a function pointer to `void *` by itself; C++ needs these.
+template <class F> static inline ZymStatus zym_defineNative(ZymVM *vm, const char *signature, F *function) {
+    return zym_defineNative(vm, signature, reinterpret_cast<void *>(function));
+}
+
+template <class F> static inline ZymStatus zym_defineNativeVariadic(ZymVM *vm, const char *signature, F *function) {
+    return zym_defineNativeVariadic(vm, signature, reinterpret_cast<void *>(function));
+}
+
+template <class F>
+static inline ZymValue zym_createNativeClosure(ZymVM *vm, const char *signature, F *function, ZymValue context) {
+    return zym_createNativeClosure(vm, signature, reinterpret_cast<void *>(function), context);
+}
+
+template <class F>
+static inline ZymValue zym_createNativeClosureVariadic(ZymVM *vm, const char *signature, F *function, ZymValue context) {
+    return zym_createNativeClosureVariadic(vm, signature, reinterpret_cast<void *>(function), context);
+}
+
+}
+#else
+
+#define ZYM_FOURTH_(a, b, c, d, ...) d
+#define zym_listGet(...) ZYM_FOURTH_(__VA_ARGS__, zym_listGet, zym_listGet_, 0)(__VA_ARGS__)
+
+#if defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
+#define zym_call(vm, callee, ...) \
+    _Generic((callee), ZymValue: zym_callValue_, default: zym_call)(vm, callee, __VA_ARGS__)
+#endif
+
+#endif
+
+#endif
