@@ -19,10 +19,12 @@ pub struct OutOfMemory;
 pub struct Backend {
     reallocate: unsafe extern "C" fn(*mut c_void, *mut c_void, usize, usize) -> *mut c_void,
     user: *mut c_void,
+    /// The most that it can give, if that is known; else `usize::MAX`.
+    capacity: usize,
 }
 
 impl Backend {
-    pub const SYSTEM: Self = Self { reallocate: system_reallocate, user: ptr::null_mut() };
+    pub const SYSTEM: Self = Self { reallocate: system_reallocate, user: ptr::null_mut(), capacity: usize::MAX };
 
     /// # Safety
     /// `reallocate` must behave as described on the type for as long as the backend is used.
@@ -30,7 +32,11 @@ impl Backend {
         reallocate: unsafe extern "C" fn(*mut c_void, *mut c_void, usize, usize) -> *mut c_void,
         user: *mut c_void,
     ) -> Self {
-        Self { reallocate, user }
+        Self { reallocate, user, capacity: usize::MAX }
+    }
+
+    pub(super) fn with_capacity(self, capacity: usize) -> Self {
+        Self { capacity, ..self }
     }
 }
 
@@ -82,6 +88,24 @@ impl Allocator {
 
     pub(super) fn set_limit(&self, limit: usize) {
         self.limit.set(limit);
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.backend.capacity
+    }
+
+    /// How much may be allocated before a cycle starts, if it is to end before the backend is full. Only the first
+    /// value that a native creates can wait for a collection, so the host needs room to be kept free.
+    pub(super) fn affordable_growth(&self, live: usize) -> usize {
+        self.capacity().saturating_sub(live) / 4
+    }
+
+    /// Checks that the backend gives memory at all, and aligns it.
+    pub fn probe(&self) -> Allocated<()> {
+        let block = self.reserve(Self::ALIGNMENT)?;
+        // SAFETY: the block is new.
+        unsafe { self.release(block.as_ptr(), Self::ALIGNMENT) };
+        if block.addr().get().is_multiple_of(Self::ALIGNMENT) { Ok(()) } else { Err(OutOfMemory) }
     }
 
     /// Lifts the limit until the result is dropped, for what the host asks for itself.

@@ -19,6 +19,8 @@ use super::{AllocatorRef, Heap, HeapVec, List, Map, Value};
 const LEAST_HEADROOM: usize = 256 * 1024;
 /// Allocation between the steps of a cycle.
 const STEP_BYTES: usize = 16 * 1024;
+/// In an arena, that allocation is at most this fraction of it.
+const STEPS_IN_ARENA: usize = 64;
 /// Bytes marked, and swept, for each byte allocated.
 const MARK_RATE: usize = 6;
 const SWEEP_RATE: usize = 16;
@@ -188,7 +190,8 @@ fn items_of<'a>(container: NonNull<Header>) -> &'a [Value] {
 
 impl Collector {
     pub fn new(memory: AllocatorRef) -> Self {
-        memory.trigger.set(LEAST_HEADROOM);
+        let threshold = LEAST_HEADROOM.min(memory.affordable_growth(0));
+        memory.trigger.set(threshold);
         Self {
             phase: Phase::Idle,
             marker: Marker {
@@ -199,7 +202,7 @@ impl Collector {
             },
             paused: false,
             stress: Stress::Off,
-            threshold: LEAST_HEADROOM,
+            threshold,
             stepped_at: 0,
             used_when_set: 0,
             used_when_marked: 0,
@@ -306,7 +309,7 @@ impl Heap {
             _ if collector.paused => usize::MAX,
             _ if collector.stress != Stress::Off => 0,
             Phase::Idle => collector.threshold,
-            _ => self.memory.used().saturating_add(STEP_BYTES),
+            _ => self.memory.used().saturating_add(STEP_BYTES.min(self.memory.capacity() / STEPS_IN_ARENA)),
         };
         self.memory.trigger.set(next.min(self.memory.limit().saturating_add(1)));
     }
@@ -363,7 +366,8 @@ impl Heap {
             ended = self.pages.sweep_some(debt.saturating_mul(SWEEP_RATE), self.memory);
             if ended {
                 let live = self.collector.used_when_marked.saturating_sub(self.pages.freed);
-                self.collector.threshold = live.saturating_add(live.max(LEAST_HEADROOM));
+                let growth = live.max(LEAST_HEADROOM).min(self.memory.affordable_growth(live));
+                self.collector.threshold = live.saturating_add(growth);
                 (self.collector.phase, self.collector.used_when_set) = (Phase::Idle, 0);
             }
         } else {

@@ -8,6 +8,7 @@
 //! understanding, which is why none of this is public outside the crate.
 
 mod allocator;
+mod arena;
 mod boxed;
 mod check;
 mod closure;

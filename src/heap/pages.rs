@@ -19,7 +19,7 @@ const LARGEST_CELL: usize = CELL_SIZES[CLASSES - 1] as usize;
 const SMALLEST_PAGE: usize = 1024;
 /// A little under a power of two leaves room for the backend's own header.
 const FULL_PAGE: usize = 16 * 1024 - 16;
-/// Under a limit, a page is at most this fraction of it.
+/// Under a limit or in an arena, a page is at most this fraction of it.
 const PAGES_IN_LIMIT: usize = 128;
 
 /// The class of each size, in units of 8 bytes.
@@ -332,7 +332,7 @@ impl Pages {
             return Ok(page);
         }
         let wanted = &mut self.classes[class].next_page_bytes;
-        let bytes = (*wanted).min((memory.limit() / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
+        let bytes = (*wanted).min((memory.limit().min(memory.capacity()) / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
         let (page, bytes) = match memory.reserve(bytes) {
             Ok(page) => (page, bytes),
             // A nearly full backend may still have a small gap.

@@ -200,6 +200,15 @@ impl Vm {
         }
     }
 
+    /// Runs `work`, which must leave the roots as it finds them, with `values` rooted.
+    pub fn rooting<T>(&mut self, values: &[Value], work: impl FnOnce(&mut Self) -> T) -> Outcome<T> {
+        let height = self.roots.len();
+        self.roots.extend_from_slice(values)?;
+        let result = work(self);
+        self.roots.truncate(height);
+        Ok(result)
+    }
+
     pub fn peek_root(&self, depth: usize) -> Option<Value> {
         self.roots.iter().rev().nth(depth).copied()
     }

@@ -8,6 +8,7 @@ mod environment;
 mod execution;
 mod handles;
 mod host;
+pub mod layout;
 mod modules;
 mod reports;
 pub mod stdio;
