@@ -12,7 +12,7 @@ use cbindgen::{Builder, Config, ItemType};
 const SEPARATE: [&str; 3] = ["debug", "module_loader", "utf8"];
 
 /// The order of the topics in `zym.h`. Those not named here follow, by name.
-const ORDER: [&str; 13] = [
+const ORDER: [&str; 19] = [
     "status",
     "lifecycle",
     "chunks",
@@ -26,10 +26,16 @@ const ORDER: [&str; 13] = [
     "records",
     "references",
     "memory",
+    "config",
+    "limits",
+    "handles",
+    "layouts",
+    "reports",
+    "tasks",
 ];
 
 /// Files of `src/capi` that declare nothing for hosts.
-const INTERNAL: [&str; 2] = ["guard", "mod"];
+const INTERNAL: [&str; 3] = ["extensible", "guard", "mod"];
 
 const NOTICE: &str = "// Generated from src/capi by `make headers`. Do not edit.\n\n";
 
@@ -90,7 +96,7 @@ fn header(name: &str, topics: &[String]) -> String {
     use ItemType::{Constants, Enums, OpaqueItems, Structs, Typedefs, Unions};
     let types = declarations(topics, &[Constants, Enums, OpaqueItems, Structs, Typedefs, Unions]);
     let functions = topics.iter().filter_map(section).collect::<Vec<_>>().join("\n\n");
-    let template = read(&format!("src/capi/templates/{name}.h"));
+    let template = read(&format!("src/capi/templates/{name}.h")).replace("@VERSION@", env!("CARGO_PKG_VERSION"));
     NOTICE.to_owned() + &template.replace("@TYPES@", &types).replace("@FUNCTIONS@", &functions)
 }
 

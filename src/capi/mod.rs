@@ -20,11 +20,16 @@
 
 mod calls;
 mod chunks;
+mod config;
 mod debug;
 mod errors;
+mod extensible;
 mod globals;
 mod guard;
+mod handles;
+mod layouts;
 mod lifecycle;
+mod limits;
 mod lists;
 mod maps;
 mod memory;
@@ -32,6 +37,8 @@ mod module_loader;
 mod natives;
 mod records;
 mod references;
+mod reports;
 mod status;
+mod tasks;
 mod utf8;
 mod values;

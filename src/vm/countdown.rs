@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::stack::{HEADER, Special};
-use super::{ErrorKind, Fault, Outcome, Vm};
+use super::{ErrorKind, Outcome, Vm};
 use crate::heap::{Str, Value};
 
 /// Some tens of microseconds of work.
@@ -191,7 +191,7 @@ impl Vm {
         self.frame.set(1usize, Value::raw(distance));
         if slice_over {
             self.set_timeslice(self.deadlines.timeslice);
-            return Err(Fault::Yield);
+            return Err(self.yield_without_value());
         }
         self.fire()
     }

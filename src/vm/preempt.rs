@@ -2,7 +2,7 @@
 
 use super::marks::MarkKind;
 use super::stack::Special;
-use super::{Fault, Native, Outcome, Vm};
+use super::{Native, Outcome, Vm};
 use crate::heap::{AllocatorRef, HeapVec, List, Marker, Static, Value};
 
 const DEFAULT_TIMESLICE: u64 = 10_000;
@@ -149,7 +149,7 @@ impl Vm {
         self.prepare_mark(0)?;
         let (callback, disabling) = self.rewinding(|vm| take(&mut vm.preempt));
         if callback.is_null() {
-            return Err(Fault::Yield);
+            return Err(self.yield_without_value());
         }
         self.push_mark(MarkKind::Callback, Value::NULL);
         self.set_disable_depth(self.preempt.disable_depth + u32::from(disabling));

@@ -93,6 +93,12 @@ impl Vm {
         Fault::Yield
     }
 
+    /// For an interruption. A task that a native resumed may have left a value.
+    pub(super) fn yield_without_value(&mut self) -> Fault {
+        self.yielded = Value::NULL;
+        Fault::Yield
+    }
+
     /// Fails a run that never started.
     #[cold]
     pub fn refuse(&mut self, fault: Fault) -> Status {

@@ -29,6 +29,12 @@
 extern "C" {
 #endif
 
+// The version of this header. `zym_version` gives the library's.
+#define ZYM_VERSION "@VERSION@"
+
+// As an amount of fuel or a bound: none.
+#define ZYM_UNLIMITED UINT64_MAX
+
 // A virtual machine.
 typedef struct VM ZymVM;
 

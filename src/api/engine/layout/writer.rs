@@ -47,8 +47,8 @@ impl Writer<'_> {
                 exact if exact as f64 as i128 == exact => Value::number(exact as f64),
                 other => return Err(path.error(self.vm, format_args!("a number cannot hold {other} exactly"))),
             },
-            Item::Float => number(source.get::<f32>().into()),
-            Item::Double => number(source.get()),
+            Item::Float => Value::number(source.get::<f32>().into()),
+            Item::Double => Value::number(source.get()),
             Item::String => {
                 let text = source.pointer().ok_or_else(|| path.error(self.vm, "expected a string, found NULL"))?;
                 Str::new(&mut self.vm.heap, text.text())?.into()
@@ -66,9 +66,4 @@ impl Writer<'_> {
             Item::Row(index) => self.field(&self.layout.0[index].fields[0], source, path)?,
         })
     }
-}
-
-/// The bits of the host's NaN could be those of any value.
-fn number(number: f64) -> Value {
-    if number.is_nan() { Value::NAN } else { Value::number(number) }
 }

@@ -1,0 +1,64 @@
+//! Yielding and tasks
+
+use std::ffi::c_int;
+
+use super::calls::{refuse, running};
+use super::guard::{arguments, create, store, with_vm};
+use super::status::ZymStatus;
+use crate::heap::Value;
+use crate::vm::{Fault, Native, Task, Vm};
+
+/// A native returns this to suspend the script: its run, call or task gives `ZYM_STATUS_YIELD`, with `out` as the
+/// yielded value. Under another native, or outside one, it reports an error and gives `ZYM_ERROR`.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_yield(vm: Option<&mut Vm>, out: Value) -> Value {
+    with_vm(vm, Value::ERROR, |vm| match out.is_valid().then(|| vm.yield_with(out))? {
+        // SAFETY: the bits are those of no object.
+        Fault::Yield => Some(unsafe { Value::from_bits(Native::YIELDING) }),
+        fault => {
+            vm.report(fault);
+            None
+        }
+    })
+}
+
+/// What was passed to `zym_yield`; null after any other yield. It is a root until the next run, call or resume.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_yieldedValue(vm: Option<&mut Vm>) -> Value {
+    with_vm(vm, Value::NULL, |vm| Some(vm.yielded_value()))
+}
+
+/// As `zym_resume`. If a native yielded, its call returns `value`. Runs code.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_resumeWith(vm: Option<&mut Vm>, value: Value) -> ZymStatus {
+    running(vm, |vm| vm.resume(value))
+}
+
+/// A call of `function` that has not started. It is collected like any value, so keep it while it is suspended.
+/// `ZYM_ERROR` if `function` cannot be called or an argument is not a value. Creates a value.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_newTask(vm: Option<&mut Vm>, function: Value, argc: c_int, argv: *const Value) -> Value {
+    with_vm(vm, Value::ERROR, |vm| {
+        // SAFETY: the host vouches for the array.
+        let values = unsafe { arguments(argv, argc) }.filter(|values| values.iter().all(|value| value.is_valid()))?;
+        if !function.is_valid() || !vm.is_callable(function) {
+            return None;
+        }
+        // The task is made before the collector may work, as nothing else may hold what it is made of.
+        Some(match store(vm, function, |vm| vm.new_task(function, values)) {
+            Some(task) => create(vm, task.into(), |_| Ok(task)),
+            None => vm.rooting(values, |vm| create(vm, function, |vm| vm.new_task(function, values))).ok()?,
+        })
+    })
+}
+
+/// Runs a task until it yields, returns or fails; a native may do so too. If a native had yielded, its call returns
+/// `value`. After `ZYM_STATUS_OK`, `zym_getCallResult` has the result. A task that has finished or is running gives
+/// `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_resumeTask(vm: Option<&mut Vm>, task: Value, value: Value) -> ZymStatus {
+    running(vm, |vm| match task.downcast::<Task>() {
+        Some(task) => vm.resume_task(task, value),
+        None => refuse(vm, "Cannot resume a value that is not a task"),
+    })
+}
