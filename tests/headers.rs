@@ -84,6 +84,15 @@ fn declarations(topics: &[String], item_types: &[ItemType]) -> String {
     String::from_utf8(text).unwrap().replace("const char * ", "const char *").replace("... _", "...").trim().to_owned()
 }
 
+/// `ZymField` and `ZymLayout` point to each other, which C can say only with a tag.
+fn tag_layout(mut types: String) -> String {
+    const OPENING: &str = "typedef struct ";
+    if let Some(start) = types.find("} ZymLayout;").and_then(|end| types[..end].rfind(OPENING)) {
+        types.insert_str(start + OPENING.len(), "ZymLayout ");
+    }
+    types.replace("    const ZymLayout *", "    const struct ZymLayout *")
+}
+
 /// A topic's functions, under the heading that its first line gives.
 fn section(topic: &String) -> Option<String> {
     let functions = declarations(std::slice::from_ref(topic), &[ItemType::Functions]);
@@ -94,7 +103,7 @@ fn section(topic: &String) -> Option<String> {
 
 fn header(name: &str, topics: &[String]) -> String {
     use ItemType::{Constants, Enums, OpaqueItems, Structs, Typedefs, Unions};
-    let types = declarations(topics, &[Constants, Enums, OpaqueItems, Structs, Typedefs, Unions]);
+    let types = tag_layout(declarations(topics, &[Constants, Enums, OpaqueItems, Structs, Typedefs, Unions]));
     let functions = topics.iter().filter_map(section).collect::<Vec<_>>().join("\n\n");
     let template = read(&format!("src/capi/templates/{name}.h")).replace("@VERSION@", env!("CARGO_PKG_VERSION"));
     NOTICE.to_owned() + &template.replace("@TYPES@", &types).replace("@FUNCTIONS@", &functions)

@@ -31,6 +31,12 @@
 extern "C" {
 #endif
 
+// The version of this header. `zym_version` gives the library's.
+#define ZYM_VERSION "0.1.0"
+
+// As an amount of fuel or a bound: none.
+#define ZYM_UNLIMITED UINT64_MAX
+
 // A virtual machine.
 typedef struct VM ZymVM;
 
@@ -65,6 +71,48 @@ typedef enum {
     ZYM_STATUS_YIELD,
 } ZymStatus;
 
+// The C type of a member.
+typedef enum {
+    ZYM_FIELD_KIND_BOOL = 1,
+    ZYM_FIELD_KIND_INT8,
+    ZYM_FIELD_KIND_INT16,
+    ZYM_FIELD_KIND_INT32,
+    ZYM_FIELD_KIND_INT64,
+    ZYM_FIELD_KIND_UINT8,
+    ZYM_FIELD_KIND_UINT16,
+    ZYM_FIELD_KIND_UINT32,
+    ZYM_FIELD_KIND_UINT64,
+    ZYM_FIELD_KIND_FLOAT,
+    ZYM_FIELD_KIND_DOUBLE,
+    // `char *`; with a `length`, `char[length]`.
+    ZYM_FIELD_KIND_STRING,
+    // A struct that `layout` describes, held by value.
+    ZYM_FIELD_KIND_STRUCT,
+    // A pointer to items of kind `element`, with a `size_t` count at `count_offset`; with a `length`, a C array of
+    // exactly that many.
+    ZYM_FIELD_KIND_ARRAY,
+} ZymFieldKind;
+
+// What went wrong.
+typedef enum {
+    // The text is not well formed.
+    ZYM_ERROR_KIND_SYNTAX,
+    // The text breaks a rule or a limit of the language, or a file cannot be read.
+    ZYM_ERROR_KIND_COMPILE,
+    // Stored bytecode was refused.
+    ZYM_ERROR_KIND_BYTECODE,
+    // A script or a native failed, or the API was misused.
+    ZYM_ERROR_KIND_RUNTIME,
+    ZYM_ERROR_KIND_STACK_OVERFLOW,
+    ZYM_ERROR_KIND_FUEL,
+    // The memory limit was reached, or the allocator or the arena refused.
+    ZYM_ERROR_KIND_MEMORY,
+    // By `zym_requestStop`.
+    ZYM_ERROR_KIND_STOPPED,
+    // A fault in the library itself.
+    ZYM_ERROR_KIND_INTERNAL,
+} ZymErrorKind;
+
 // Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
 // `line` (or -1) are in the text as it was written; `message` includes the location and the callers. The strings live
 // until it returns. It must not run code.
@@ -72,6 +120,96 @@ typedef void (*ZymErrorCallback)(ZymVM *vm, ZymStatus status, const char *file, 
 
 // Is shown one entry by `zym_mapForEach`, and returns whether to go on.
 typedef bool (*ZymMapIterFunc)(ZymVM *vm, const char *key, ZymValue value, void *data);
+
+// A source of memory. With `new_size` 0 it frees `block`. Otherwise it acts as `realloc`: `block` is `NULL` for a new
+// one, and returning `NULL` refuses and leaves the block as it was. `old_size` is the size last asked for. Blocks
+// must be aligned to 16 bytes. It must not use the VM.
+typedef void *(*ZymAllocator)(void *data, void *block, size_t old_size, size_t new_size);
+
+// For `zym_newVMWith`. A member that is zero has its default.
+typedef struct {
+    // `sizeof(ZymConfig)`. 0 stands for the members up to `call_depth`.
+    size_t struct_size;
+    // Gives the memory for values, stacks and running code. The default is `malloc`.
+    ZymAllocator allocator;
+    // Passed to `allocator`.
+    void *allocator_data;
+    // In place of an allocator: a buffer, of any alignment, that is the VM's until `zym_freeVM`.
+    void *arena;
+    // At least 16 KiB.
+    size_t arena_size;
+    // As for `zym_setMemoryLimit`.
+    size_t memory_limit;
+    // How many script calls may be nested. The default is 250,000.
+    size_t call_depth;
+} ZymConfig;
+
+// A root from `zym_keep`. It is never 0, and no number is given out twice by one VM.
+typedef uint64_t ZymHandle;
+
+// One member of a C struct. Leave what does not apply zero.
+typedef struct {
+    // `sizeof(ZymField)`, the same throughout a table. 0 stands for the members up to `fallback`.
+    size_t struct_size;
+    // The map's key, or the script struct's field.
+    const char *name;
+    ZymFieldKind kind;
+    // From `offsetof`.
+    size_t offset;
+    // For a struct or an array of structs. An array's may be the layout that it is in.
+    const struct ZymLayout *layout;
+    // For an array. If it is `ZYM_FIELD_KIND_ARRAY`, each item is a struct whose `layout` has one field, an array.
+    ZymFieldKind element;
+    size_t count_offset;
+    size_t length;
+    // The value may be absent or null. The member is then `fallback`, `NULL` or empty.
+    bool optional;
+    // For an optional number or boolean.
+    double fallback;
+} ZymField;
+
+// Describes a C struct. Members that it does not name are left alone.
+typedef struct ZymLayout {
+    // `sizeof(ZymLayout)`. 0 stands for the members up to `field_count`.
+    size_t struct_size;
+    // The size of the struct described.
+    size_t size;
+    const ZymField *fields;
+    size_t field_count;
+} ZymLayout;
+
+// A script function that was running, and where.
+typedef struct {
+    // `<script>` for a top level, `<module>` for a module's, and `<anon>` for a function expression.
+    const char *function;
+    // `NULL` if the code was compiled without a name.
+    const char *file;
+    // Both are 0 in code without line information.
+    int line;
+    int column;
+} ZymFrame;
+
+// One report. The library owns it, and may add members at the end.
+typedef struct {
+    ZymErrorKind kind;
+    // Without location or trace.
+    const char *message;
+    // In bytes. A script's message may hold a NUL.
+    size_t message_length;
+    // `NULL` if there is none.
+    const char *file;
+    // From 1. 0 in code without line information, and -1 if no code is to blame.
+    int line;
+    // From 1, in characters. 0 if unknown.
+    int column;
+    // How many characters from there on are at fault.
+    int length;
+    // Innermost first: the first is where the error was raised. None unless script code was running.
+    const ZymFrame *frames;
+    size_t frame_count;
+    // How many frames of a long trace are left out after the first 20.
+    size_t omitted_frames;
+} ZymError;
 
 // Other names for `ZymStatus` and its first three values.
 typedef ZymStatus ZymResult;
@@ -498,6 +636,108 @@ void zym_setMemoryLimit(ZymVM *vm, size_t bytes);
 
 // The memory limit; 0 if there is none.
 size_t zym_getMemoryLimit(const ZymVM *vm);
+
+// ---- Configuration ----
+
+// The library's version. It equals the `ZYM_VERSION` of the header that came with it.
+const char *zym_version(void);
+
+// As `zym_newVM`, with settings; `NULL` stands for the defaults. The result is `NULL` if the allocator refuses, the
+// arena is too small, or both are given.
+ZymVM *zym_newVMWith(const ZymConfig *config);
+
+// Stores one pointer for the host. The VM does not use it.
+void zym_setUserData(ZymVM *vm, void *data);
+
+// What `zym_setUserData` stored; at first `NULL`. A finalizer may call this.
+void *zym_getUserData(ZymVM *vm);
+
+// Adds a folder to those in which imports are looked for, after the ones added before.
+void zym_addSearchPath(ZymVM *vm, const char *folder);
+
+// ---- Limits ----
+
+// Sets the fuel that is left for all runs, calls and tasks together; `ZYM_UNLIMITED` is the default. When it is
+// used up, running code fails with an error that no `pcall` catches. A script always uses the same amount.
+void zym_setFuel(ZymVM *vm, uint64_t fuel);
+
+// The fuel that is left.
+uint64_t zym_getFuel(ZymVM *vm);
+
+// Charges for a native's own work. False if there is not that much fuel or a stop was requested: the error has been
+// reported, and the native should return `ZYM_ERROR` now.
+bool zym_useFuel(ZymVM *vm, uint64_t fuel);
+
+// Has a run, call or task return `ZYM_STATUS_YIELD` each time it has used this much fuel; under a native, as soon
+// as that native has returned. 0, the default, is off.
+void zym_setTimeslice(ZymVM *vm, uint64_t fuel);
+
+// Discards the newest suspended run or call; none of its code runs. It does nothing if there is none, or in a native.
+void zym_abandon(ZymVM *vm);
+
+// Lets the collector work for about this long, even if it is paused. True if a cycle ended. It does nothing in a
+// hook, a finalizer or the error callback.
+bool zym_gcStep(ZymVM *vm, uint32_t microseconds);
+
+// ---- Values the host keeps ----
+
+// Keeps a value alive until `zym_release`. It never collects. 0 for `ZYM_ERROR`, or if there is no memory.
+ZymHandle zym_keep(ZymVM *vm, ZymValue value);
+
+// The value that a handle keeps; `ZYM_ERROR` if it has been released, or is not one.
+ZymValue zym_handleValue(ZymVM *vm, ZymHandle handle);
+
+// Ends a handle, in any order and in constant time. Doing so again does nothing. A finalizer may call this.
+void zym_release(ZymVM *vm, ZymHandle handle);
+
+// As `zym_interpret`, but gives the value of a last expression statement or a top-level `return`, or else null. It
+// is also the call result, and so a root until the next run or call. `ZYM_ERROR` if compiling or running fails.
+// Runs code.
+ZymValue zym_eval(ZymVM *vm, const char *source);
+
+// ---- C structs ----
+
+// Copies a map or a struct into `*out`; other keys are ignored. Strings and arrays are from `malloc`, outlive the
+// VM, and are for `zym_freeStruct` to free. A mismatch or a bad layout is reported, with the path to the fault; the
+// result is then false and `*out` is untouched. It never collects.
+bool zym_readStruct(ZymVM *vm, ZymValue value, const ZymLayout *layout, void *out);
+
+// A new map with a copy of each member. `ZYM_ERROR`, reported, for a bad layout, an integer that a number cannot
+// hold exactly, or a `NULL` string that is not optional. Creates a value.
+ZymValue zym_writeStruct(ZymVM *vm, const ZymLayout *layout, const void *instance);
+
+// Frees the strings and arrays that `zym_readStruct` put in `*instance`, and leaves them `NULL` and empty.
+void zym_freeStruct(const ZymLayout *layout, void *instance);
+
+// ---- Errors as data ----
+
+// How many reports have been made since the last compile, run, call or resume began. The error callback may ask:
+// its own report is the last.
+size_t zym_errorCount(ZymVM *vm);
+
+// One of those reports, oldest first; `NULL` if out of range. It is valid until the next compile, run, call or resume.
+const ZymError *zym_errorAt(ZymVM *vm, size_t index);
+
+// ---- Yielding and tasks ----
+
+// A native returns this to suspend the script: its run, call or task gives `ZYM_STATUS_YIELD`, with `out` as the
+// yielded value. Under another native, or outside one, it reports an error and gives `ZYM_ERROR`.
+ZymValue zym_yield(ZymVM *vm, ZymValue out);
+
+// What was passed to `zym_yield`; null after any other yield. It is a root until the next run, call or resume.
+ZymValue zym_yieldedValue(ZymVM *vm);
+
+// As `zym_resume`. If a native yielded, its call returns `value`. Runs code.
+ZymStatus zym_resumeWith(ZymVM *vm, ZymValue value);
+
+// A call of `function` that has not started. It is collected like any value, so keep it while it is suspended.
+// `ZYM_ERROR` if `function` cannot be called or an argument is not a value. Creates a value.
+ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, const ZymValue *argv);
+
+// Runs a task until it yields, returns or fails; a native may do so too. If a native had yielded, its call returns
+// `value`. After `ZYM_STATUS_OK`, `zym_getCallResult` has the result. A task that has finished or is running gives
+// `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+ZymStatus zym_resumeTask(ZymVM *vm, ZymValue task, ZymValue value);
 
 // ---- Other call shapes ----
 
