@@ -13,7 +13,7 @@ fn build_variadic_shim() {
 /// Threaded dispatch needs every handler's last call to become a jump. That is relied on only where it is tested.
 fn choose_dispatcher() {
     let setting = |name: &str| env::var(name).unwrap_or_default();
-    let optimised = matches!(setting("OPT_LEVEL").as_str(), "2" | "3");
+    let optimised = matches!(setting("OPT_LEVEL").as_str(), "2" | "3" | "s");
     let known_target = matches!(setting("CARGO_CFG_TARGET_ARCH").as_str(), "x86_64" | "aarch64");
     let flags = setting("CARGO_ENCODED_RUSTFLAGS");
     let instrumented =

@@ -16,7 +16,7 @@ use super::object::{self, Colour, Header, Kind, PARTLY_TRACED};
 use super::{AllocatorRef, Heap, HeapVec, List, Map, Value};
 
 /// The least growth between cycles. It is small enough for a young heap to stay in the processor's cache.
-const LEAST_HEADROOM: usize = 256 * 1024;
+const LEAST_HEADROOM: usize = 128 * 1024;
 /// Allocation between the steps of a cycle.
 const STEP_BYTES: usize = 16 * 1024;
 /// In an arena, that allocation is at most this fraction of it.
