@@ -8,12 +8,16 @@ pub fn suggestion<'a>(wrong: &[u8], known: impl Iterator<Item = &'a [u8]>) -> St
     if wrong.len() > LONGEST {
         return String::new();
     }
-    let folded = |name: &[u8]| String::from_utf8_lossy(name).to_ascii_lowercase();
-    let (target, allowed) = (folded(wrong), (wrong.len() + 1) / 3);
+    let (wrong, allowed) = (String::from_utf8_lossy(wrong), (wrong.len() + 1) / 3);
+    let folded = wrong.to_ascii_lowercase();
     known
-        .filter(|&name| name != wrong && name.len().abs_diff(wrong.len()) <= allowed)
-        .map(|name| (strsim::osa_distance(&target, &folded(name)), name))
-        .min()
+        .filter(|name| name.len().abs_diff(wrong.len()) <= allowed)
+        .map(String::from_utf8_lossy)
+        .filter(|name| *name != wrong)
+        .map(|name| (strsim::osa_distance(&folded, &name.to_ascii_lowercase()), name))
         .filter(|&(distance, _)| distance <= allowed)
-        .map_or_else(String::new, |(_, name)| format!("; did you mean '{}'?", String::from_utf8_lossy(name)))
+        // Letter case only decides a tie.
+        .map(|(distance, name)| (distance, strsim::osa_distance(&wrong, &name), name))
+        .min()
+        .map_or_else(String::new, |(.., name)| format!("; did you mean '{name}'?"))
 }

@@ -297,6 +297,13 @@ impl Write for &str {
     }
 }
 
+/// On Unix, its very bytes, whether or not they are UTF-8.
+impl Write for &std::ffi::OsStr {
+    fn write(self, vm: &mut Vm) -> Converted<heap::Value> {
+        Ok(Str::new(&mut vm.heap, self.as_encoded_bytes())?.into())
+    }
+}
+
 impl Write for &String {
     fn write(self, vm: &mut Vm) -> Converted<heap::Value> {
         self.as_str().write(vm)

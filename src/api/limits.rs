@@ -105,6 +105,12 @@ impl Context {
         StopHandle(self.vm().stop_flag().clone())
     }
 
+    /// Fails if a stop has been asked for. A native that waits calls this now and then, and passes the error on.
+    pub fn check_stop(&mut self) -> Result<()> {
+        let vm = self.vm_mut();
+        vm.check_stop().map_err(|fault| Error::from_fault(vm, fault))
+    }
+
     /// Lets scripts run native code of their choice. That ends the sandbox.
     ///
     /// # Safety

@@ -26,6 +26,7 @@ mod inspection;
 mod limits;
 mod natives;
 mod program;
+mod stdout;
 mod value;
 
 pub use calls::{Arguments, Step, Task};
@@ -36,4 +37,5 @@ pub use error::{Error, Frame, Location, Result};
 pub use limits::{Permission, StopHandle};
 pub use natives::{NativeFunction, NativeResult};
 pub use program::{Modules, Program, Session, Source};
+pub use stdout::Stdout;
 pub use value::Value;

@@ -55,6 +55,26 @@ impl Source {
         Self { modules, ..self }
     }
 
+    /// The name that locations have for it.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The text whose lines and characters a [`Location`](super::Location) counts, to quote in a message; `None`
+    /// for bytecode. Each byte that is not UTF-8 is one U+FFFD.
+    pub fn to_text(&self) -> Option<String> {
+        if self.is_bytecode() {
+            return None;
+        }
+        let bytes = if self.name.is_some() { syntax::transcode(self.bytes.clone()) } else { self.bytes.clone() };
+        let mut text = String::with_capacity(bytes.len());
+        for chunk in bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).utf8_chunks() {
+            text.push_str(chunk.valid());
+            text.extend(chunk.invalid().iter().map(|_| char::REPLACEMENT_CHARACTER));
+        }
+        Some(text)
+    }
+
     /// The text with its directives carried out and its macros expanded.
     pub fn preprocess(&self) -> Result<String> {
         self.require_text()?;

@@ -5,15 +5,20 @@ use super::literal::push_code_point;
 use super::token::{Flaw, Kind};
 use super::{Diagnostic, Faults, Source, Symbols};
 
-/// Decodes the content of a source file. Bytes that are not UTF-8 are a fault, except in a comment.
-pub fn decode(mut bytes: Vec<u8>, file: Option<&str>) -> Result<Source<'static>, Vec<Diagnostic>> {
+/// The content of a source file in UTF-8, as far as it is valid, with a line feed at the end of each line.
+pub fn transcode(mut bytes: Vec<u8>) -> Vec<u8> {
     if let Some(unit) = utf16_order(&bytes) {
         bytes = from_utf16(&bytes, unit);
     }
     if !bytes.contains(&b'\n') {
         bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
-    let source = Source::new(bytes, None, file)?;
+    bytes
+}
+
+/// Decodes the content of a source file. Bytes that are not UTF-8 are a fault, except in a comment.
+pub fn decode(bytes: Vec<u8>, file: Option<&str>) -> Result<Source<'static>, Vec<Diagnostic>> {
+    let source = Source::new(transcode(bytes), None, file)?;
     if std::str::from_utf8(source.text()).is_ok() {
         return Ok(source);
     }

@@ -27,7 +27,7 @@ mod tests;
 mod token;
 
 pub use diagnostic::{Diagnostic, DiagnosticKind, Faults};
-pub use encoding::decode;
+pub use encoding::{decode, transcode};
 pub use files::FileReader;
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;

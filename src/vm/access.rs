@@ -3,6 +3,7 @@
 use super::hooks::Member;
 use super::{Fault, Outcome, Reference, Vm};
 use crate::heap::{Key, List, Record, Str, Value, number};
+use crate::spelling::suggestion;
 
 impl Vm {
     /// The place `container[key]`. A list's element must exist.
@@ -38,7 +39,10 @@ impl Vm {
 
     #[cold]
     fn no_field(&mut self, record: Record, name: Str) -> Fault {
-        self.error(format_args!("Struct {} has no field '{}'", record.ty().name.lossy(), name.lossy()))
+        let ty = record.ty();
+        let fields: Vec<_> = ty.member_names().collect();
+        let hint = suggestion(name.bytes(), fields.iter().map(|field| field.bytes()));
+        self.error(format_args!("Struct {} has no field '{}'{hint}", ty.name.lossy(), name.lossy()))
     }
 
     fn list_index(&mut self, list: List, key: Value) -> Outcome<usize> {

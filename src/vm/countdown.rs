@@ -154,7 +154,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    pub(super) fn check_stop(&mut self) -> Outcome<()> {
+    pub fn check_stop(&mut self) -> Outcome<()> {
         if self.stop.load(Relaxed) {
             // A native that recovers from the error must not gain time by it.
             self.poll_soon();

@@ -1,5 +1,7 @@
 //! C's standard streams. Text written to them stays in order with the host's `printf`, and follows `freopen`.
 
+use std::io;
+
 use libc::FILE;
 
 #[cfg(not(windows))]
@@ -13,6 +15,7 @@ unsafe extern "C" {
 #[cfg(windows)]
 unsafe extern "C" {
     safe fn __acrt_iob_func(index: std::ffi::c_uint) -> *mut FILE;
+    fn _setmode(descriptor: std::ffi::c_int, mode: std::ffi::c_int) -> std::ffi::c_int;
 }
 
 #[derive(Clone, Copy)]
@@ -38,8 +41,31 @@ impl Stream {
         __acrt_iob_func(self as _)
     }
 
+    /// For text whose loss there is nobody to tell of.
     pub fn write(self, bytes: &[u8]) {
+        let _ = self.try_write(bytes);
+    }
+
+    #[inline]
+    pub fn try_write(self, bytes: &[u8]) -> io::Result<()> {
         // SAFETY: the stream is the C library's own, and the bytes are valid for their length.
-        unsafe { libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), self.file()) };
+        let written = unsafe { libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), self.file()) };
+        if written == bytes.len() { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
+    pub fn flush(self) -> io::Result<()> {
+        // SAFETY: the stream is the C library's own.
+        if unsafe { libc::fflush(self.file()) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
+    #[cfg(windows)]
+    pub fn make_binary(self) {
+        // SAFETY: the stream is the C library's own, and the descriptor is used only if it has one.
+        unsafe {
+            let descriptor = libc::fileno(self.file());
+            if descriptor >= 0 {
+                _setmode(descriptor, libc::O_BINARY);
+            }
+        }
     }
 }

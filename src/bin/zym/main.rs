@@ -1,33 +1,88 @@
-//! The `zym` command.
+//! The `zym` command: runs, compiles and inspects scripts, as a client of the library's public API.
+//!
+//! Start-up time and memory matter, so `zym FILE` starts no thread and builds no argument parser or line editor.
+
+#![deny(unsafe_code)]
+
+mod completion;
+mod diagnostics;
+mod executable;
+mod natives;
+mod options;
+mod products;
+mod repl;
+mod runner;
+mod saving;
+mod signals;
+#[path = "../../spelling.rs"]
+mod spelling;
+mod stop;
+mod texts;
 
 use std::env;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal};
 use std::process::ExitCode;
-use std::thread;
-use std::time::{Duration, Instant};
 
-use zym::{Error, Source, Vm};
+use zym::Program;
 
-fn run(path: &str) -> zym::Result<()> {
-    let (mut vm, start) = (Vm::new(), Instant::now());
-    vm.register_variadic("print", |context| -> Result<(), Box<dyn std::error::Error>> {
-        let mut line = context.format_arguments()?;
-        line.push(b'\n');
-        Ok(io::stdout().write_all(&line)?)
-    })?;
-    vm.register("clock", move || start.elapsed().as_secs_f64())?;
-    vm.register("sleep", |milliseconds: f64| {
-        let time = Duration::try_from_secs_f64(milliseconds / 1000.0);
-        time.map(thread::sleep).map_err(|_| Error::new("sleep() requires a time that is not negative"))
-    })?;
-    let program = vm.compile(&Source::file(path)?)?;
-    vm.run(&program)
+use executable::Appended;
+use options::{Input, Options};
+use runner::Runner;
+
+/// The exit status.
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Exit {
+    Success = 0,
+    Failure = 1,
+    Misuse = 2,
+    Interrupted = 130,
+}
+
+/// An `Err` ends the command early. What there was to say has been said.
+type Outcome<T = ()> = Result<T, Exit>;
+
+impl Exit {
+    fn failure(message: &str) -> Self {
+        diagnostics::complain(message);
+        Self::Failure
+    }
+
+    fn misuse(message: &str) -> Self {
+        diagnostics::complain(message);
+        Self::Misuse
+    }
 }
 
 fn main() -> ExitCode {
-    let Some(path) = env::args().nth(1) else {
-        eprintln!("usage: zym FILE");
-        return ExitCode::from(2);
-    };
-    run(&path).map_err(|error| eprintln!("{error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    let outcome = executable::appended().map_or_else(obey_command_line, run_appended);
+    // The VM is gone by now, so this includes what its finalizers wrote.
+    let flushed = runner::flush();
+    ExitCode::from(outcome.and(flushed).err().unwrap_or(Exit::Success) as u8)
+}
+
+fn obey_command_line() -> Outcome {
+    let options = Options::parse(env::args_os().skip(1).collect()).map_err(|refusal| {
+        let printed = refusal.print();
+        if refusal.use_stderr() { Exit::Misuse } else { runner::written(printed).err().unwrap_or(Exit::Success) }
+    })?;
+    let mut runner = Runner::new(&options)?;
+    if options.input.is_none() && io::stdin().is_terminal() {
+        return repl::converse(runner);
+    }
+    let source = runner.read(options.input.as_ref().unwrap_or(&Input::Stdin))?;
+    if !options.products.is_empty() {
+        return products::make(&mut runner, source);
+    }
+    let program = runner.compile(source)?;
+    runner.supervise(|runner| runner.vm.run(&program))
+}
+
+fn run_appended(appended: io::Result<Appended>) -> Outcome {
+    let Appended { bytecode, sandbox } =
+        appended.map_err(|error| Exit::failure(&format!("Cannot read the program in this executable: {error}")))?;
+    let options = Options { arguments: env::args_os().skip(1).collect(), sandbox, ..Options::default() };
+    let mut runner = Runner::new(&options)?;
+    let program = Program::from_bytecode(&bytecode).map_err(|error| runner.fail(&error))?;
+    drop(bytecode);
+    runner.supervise(|runner| runner.vm.run(&program))
 }

@@ -1,0 +1,20 @@
+# bash completion for zym
+
+_zym() {
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
+    COMPREPLY=()
+    # An empty reply leaves the word to file name completion.
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        [[ $word == -- ]] && return
+    done
+    case $previous in
+        -I) compopt +o default -o dirnames; return ;;
+        -e | --fuel | --memory | --timeout) compopt +o default; return ;;
+    esac
+    if [[ $current == -* ]]; then
+        COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --bounds
+            --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
+    fi
+}
+
+complete -o default -F _zym zym

@@ -1,0 +1,18 @@
+# fish completion for zym
+
+complete -c zym -s e -x -d 'Run CODE instead of a file'
+complete -c zym -s I -x -a '(__fish_complete_directories)' -d 'Look for modules in a folder'
+complete -c zym -l watch -d 'Reload the running program when one of its files changes'
+complete -c zym -s o -r -d 'Save bytecode (.zbc) or an executable'
+complete -c zym -l strip -d 'Leave line information out of the bytecode'
+complete -c zym -l dump -d 'Disassemble'
+complete -c zym -l preprocess -d 'Show the text after macros'
+complete -c zym -l combined -d 'Show the text with its modules, as one script'
+complete -c zym -l check -d 'Compile only, and report every fault'
+complete -c zym -l bounds -d 'Show the cost bounds of each top-level function'
+complete -c zym -l fuel -x -d 'Stop after about this many instructions'
+complete -c zym -l memory -x -d 'Limit memory, such as 64M'
+complete -c zym -l timeout -x -d 'Stop after this many seconds'
+complete -c zym -l sandbox -d 'Allow no extensions, no Ffi and no outside modules'
+complete -c zym -s h -l help -d 'Show help'
+complete -c zym -s V -l version -d 'Show the version'

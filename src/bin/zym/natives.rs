@@ -1,0 +1,59 @@
+//! What the command adds to the language: `print`, `clock`, `sleep` and `args`.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use cpu_time::ProcessTime;
+use zym::{Context, Error, Result, Stdout};
+
+use crate::options::Options;
+use crate::stop::{self, Reason};
+
+/// How long `sleep` goes without looking for a request to stop.
+const NAP: Duration = Duration::from_millis(20);
+
+pub fn define(context: &mut Context, options: &Options) -> Result<()> {
+    let watch = options.watch;
+    context.register_variadic("print", print)?;
+    context.register("clock", || ProcessTime::try_now().map(|time| time.as_duration().as_secs_f64()))?;
+    context.register("sleep", move |context: &mut Context, milliseconds: f64| {
+        if watch {
+            // A script that mostly sleeps would take long to use up a timeslice and let the watcher look.
+            context.set_timeslice(Some(1));
+        }
+        sleep(context, milliseconds)
+    })?;
+    context.set_global("args", options.arguments.iter().map(OsString::as_os_str).collect::<Vec<_>>())
+}
+
+fn print(context: &mut Context) -> Result<()> {
+    let mut line = context.format_arguments()?;
+    line.push(b'\n');
+    Stdout.write_all(&line).or_else(|error| output_failed(context, &error))
+}
+
+#[cold]
+fn output_failed(context: &mut Context, error: &io::Error) -> Result<()> {
+    if error.kind() != io::ErrorKind::BrokenPipe {
+        return Err(Error::new(format!("Cannot write to standard output: {error}")));
+    }
+    stop::request(Reason::ClosedPipe);
+    context.check_stop()
+}
+
+fn sleep(context: &mut Context, milliseconds: f64) -> Result<()> {
+    if milliseconds < 0.0 || milliseconds.is_nan() {
+        return Err(Error::new("sleep() needs a number of milliseconds that is not negative"));
+    }
+    Stdout.flush().or_else(|error| output_failed(context, &error))?;
+    let (start, time) = (Instant::now(), Duration::try_from_secs_f64(milliseconds / 1000.0).unwrap_or(Duration::MAX));
+    loop {
+        context.check_stop()?;
+        match time.saturating_sub(start.elapsed()) {
+            Duration::ZERO => return Ok(()),
+            left => thread::sleep(left.min(NAP)),
+        }
+    }
+}

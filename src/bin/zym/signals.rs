@@ -1,0 +1,41 @@
+//! Ctrl-C.
+
+#![allow(unsafe_code)]
+
+use crate::stop;
+
+#[cfg(unix)]
+pub fn catch_interrupts() {
+    extern "C" fn handler(_: libc::c_int) {
+        if !stop::interrupt() {
+            // SAFETY: `_exit` may be called from a signal handler.
+            unsafe { libc::_exit(crate::Exit::Interrupted as libc::c_int) }
+        }
+    }
+    // SAFETY: zero is a valid `sigaction`, and the handler only reads the clock and uses atomics.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = handler as extern "C" fn(libc::c_int) as libc::sighandler_t;
+        // C's streams drop what they hold when a write is interrupted.
+        action.sa_flags = libc::SA_RESTART;
+        libc::sigemptyset(&mut action.sa_mask);
+        libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
+    }
+}
+
+#[cfg(windows)]
+pub fn catch_interrupts() {
+    const CTRL_C_EVENT: u32 = 0;
+    const CTRL_BREAK_EVENT: u32 = 1;
+
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        fn SetConsoleCtrlHandler(handler: extern "system" fn(u32) -> i32, add: i32) -> i32;
+    }
+    /// Runs on a thread of its own. Returning 0 leaves the event to the system, which ends the process.
+    extern "system" fn handler(event: u32) -> i32 {
+        i32::from(matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT) && stop::interrupt())
+    }
+    // SAFETY: the handler has the type that Windows expects, and lives as long as the process.
+    unsafe { SetConsoleCtrlHandler(handler, 1) };
+}
