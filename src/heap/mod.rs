@@ -21,6 +21,8 @@ mod object;
 mod pages;
 mod record;
 mod shape;
+#[cfg(test)]
+mod sizes;
 mod string;
 mod table;
 #[cfg(test)]

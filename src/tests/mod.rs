@@ -1,7 +1,7 @@
 //! Tests that span the layers and need to see inside them.
 
 mod bounds;
-mod engine;
+pub mod engine;
 mod forgery;
 mod golden;
 mod random;

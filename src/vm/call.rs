@@ -3,7 +3,7 @@
 use super::code::{Ip, ReturnSite};
 use super::hooks::function_and_receiver;
 use super::marks::MarkKind;
-use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
+use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
 use super::userdata::{Method, Userdata};
 use super::{Arity, Dispatcher, Fault, Function, Native, Outcome, Qualifier, Vm};
 use crate::bytecode::{CallMode, CallSite, Callee, Passed, Passing, Place};
@@ -271,6 +271,7 @@ impl Vm {
         self.frame.above(SPECIAL_SPAN).copy_from(self.frame.slot(0), count);
         self.frame.set(1usize, lent.into());
         self.push_mark(MarkKind::Lending, Value::NULL);
+        self.frame.set_callee(Special::Lending);
         self.call_above(callee, count);
         Ok(())
     }

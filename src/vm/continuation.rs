@@ -185,7 +185,7 @@ impl Vm {
             }
             bottom = caller;
         }
-        if [Special::Interrupt, Special::Silent, Special::Agreeing].into_iter().any(|special| bottom.is(special)) {
+        if bottom.interrupts() {
             return Err(
                 self.error(format_args!("The prompt's owner was itself interrupted, so it has no pending call"))
             );
@@ -251,9 +251,7 @@ impl Vm {
     #[inline(always)]
     fn remove_above(&mut self, cut: &Cut) -> Outcome<()> {
         let pending = self.stack.offset(cut.pending);
-        if cut.pending.is(Special::Marked)
-            && self.marks[cut.index..].iter().any(|mark| mark.frame == pending && mark.kind == MarkKind::Lending)
-        {
+        if cut.pending.is(Special::Lending) {
             self.end_lending(cut.pending)?;
         }
         self.drop_marks(cut.index);

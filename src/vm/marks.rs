@@ -22,7 +22,7 @@ pub enum MarkKind {
     Shield,
     /// A `Preempt` callback or timer.
     Callback,
-    /// A call to which the caller's registers are lent. Slot 1 lists them, each followed by its cell.
+    /// See [`Special::Lending`].
     Lending,
 }
 
@@ -148,10 +148,11 @@ impl Vm {
             if matches!(mark.kind, Prompt | Resumed | Disabled | Callback) {
                 disable_depth = mark.disable_depth;
             }
-            match mark.kind {
-                PushedPrompt => self.stack.at(mark.frame).set_link(mark.link()),
-                Shield | Callback => self.count_cover(mark.kind, -1),
-                _ => {}
+            if mark.kind == PushedPrompt {
+                self.stack.at(mark.frame).set_link(mark.link());
+            } else if matches!(mark.kind, Shield | Callback) {
+                std::hint::cold_path();
+                self.count_cover(mark.kind, -1);
             }
         }
         self.set_disable_depth(disable_depth);

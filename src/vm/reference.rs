@@ -78,7 +78,10 @@ impl Reference {
     /// The [`Self::content`] of the place that `value` names, if it is a reference.
     #[inline(always)]
     pub fn content_of(value: Value) -> Option<Value> {
-        value.as_cell().map(Cell::get).or_else(|| value.downcast::<Self>()?.content())
+        match value.as_cell() {
+            Some(cell) => Some(cell.get()),
+            None => value.downcast::<Self>()?.content(),
+        }
     }
 
     /// The object that the place is in.
@@ -98,11 +101,15 @@ impl Reference {
     /// a global that is not there.
     #[inline(always)]
     pub fn content(&self) -> Option<Value> {
+        #[inline(never)]
+        fn entry(map: Map, key: Key) -> Value {
+            map.get(key).unwrap_or(Value::NULL)
+        }
         match *self {
             Self::Cell(cell) => Some(cell.get()),
             Self::Global(global) => global.variable(),
             Self::Element(list, index) => list.get(index),
-            Self::Entry(map, key) => Some(map.get(key).unwrap_or(Value::NULL)),
+            Self::Entry(map, key) => Some(entry(map, key)),
             Self::Field(record, index) => record.get(index),
             Self::Native(_) | Self::Member(..) => None,
         }

@@ -46,10 +46,20 @@ pub const KEPT_SLOTS: usize = 1 << 13;
 pub unsafe fn copy_slots(from: *const Value, to: *mut Value, count: usize) {
     // SAFETY: as this function requires.
     unsafe {
-        if count > 64 {
+        if !(4..=64).contains(&count) {
             return to.copy_from_nonoverlapping(from, count);
         }
-        (0..count).for_each(|index| to.add(index).write(from.add(index).read_volatile()));
+        let one = |index: usize| to.add(index).write(from.add(index).read_volatile());
+        let mut done = 0;
+        while done < count {
+            // The last four overlap those before them.
+            let at = done.min(count - 4);
+            one(at);
+            one(at + 1);
+            one(at + 2);
+            one(at + 3);
+            done += 4;
+        }
     }
 }
 
@@ -64,6 +74,8 @@ pub enum Special {
     Agreeing,
     /// Lies above a frame stopped at a check point. The link is where that goes on; slot 1 is how far below it is.
     Interrupt,
+    /// As `Marked`, for a call to which the caller's registers are lent. Slot 1 lists them, each followed by its cell.
+    Lending,
     /// The bottom of a run. The link is the `pc` of the frame below; slot 1 is how far below it is, or 0 if that
     /// frame did not make this call.
     Boundary,
@@ -150,6 +162,12 @@ impl Frame {
     #[inline(always)]
     pub fn is(self, special: Special) -> bool {
         self.callee() == special.into()
+    }
+
+    /// Whether it stands where a `Preempt` callback interrupted its caller.
+    #[inline(always)]
+    pub fn interrupts(self) -> bool {
+        (Special::Silent as usize..=Special::Interrupt as usize).contains(&self.callee().as_raw())
     }
 
     /// The running closure of a script frame.

@@ -9,6 +9,8 @@ mod branches;
 mod calls;
 mod emitter;
 mod literals;
+#[cfg(test)]
+mod tests;
 
 use emitter::{Emitter, Input};
 
