@@ -109,6 +109,25 @@ impl Context {
         self.vm_mut().abandon()
     }
 
+    /// Swaps in an edited program, keeping the state. Suspended runs and tasks finish their frames on the old code.
+    ///
+    /// Its functions replace those of the same name and arity, also where they are held as values. Modules run
+    /// again and new variables are initialised; the rest of the top level is skipped. Then `onReload()` is called,
+    /// if the program declares it. If any step fails, the old functions, types and variables are back.
+    ///
+    /// ```
+    /// let mut vm = zym::Vm::new();
+    /// vm.eval::<()>("var score = 5\nfunc show() { return score }")?;
+    /// let edited = vm.compile(&zym::Source::text("var score = 0\nfunc show() { return score * 10 }"))?;
+    /// vm.reload(&edited)?;
+    /// assert_eq!(vm.call::<i32>("show", ())?, 50);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn reload(&mut self, program: &Program) -> Result<()> {
+        let status = engine::reload(self.begin(), &program.code);
+        self.finish(status)
+    }
+
     /// Calls what a script's call of the global `name` would, to its end.
     pub fn call<T: FromValue>(&mut self, name: &str, arguments: impl Arguments) -> Result<T> {
         let vm = self.begin();

@@ -23,13 +23,13 @@ impl Heap {
         marker.checking = false;
     }
 
-    /// Visits every closure, reachable or not. `visit` must not allocate.
-    pub fn for_each_closure(&mut self, mut visit: impl FnMut(&mut Heap, Closure)) {
+    /// Visits every closure, reachable or not.
+    pub fn for_each_closure(&mut self, mut visit: impl FnMut(Closure)) {
         self.finish_sweep();
         for object in self.pages.objects() {
             // SAFETY: the sweep is complete, so these are all intact.
             if unsafe { object.as_ref().kind } == Kind::Closure {
-                visit(self, Closure(object.cast()));
+                visit(Closure(object.cast()));
             }
         }
     }

@@ -77,6 +77,10 @@ impl Closure {
         field!(self.quick_arity)
     }
 
+    pub fn set_quick_arity(self, quick_arity: u16) {
+        field!(self.quick_arity = quick_arity);
+    }
+
     #[inline(always)]
     pub fn captures<'a>(self) -> &'a [Value] {
         let count = field!(self.capture_count).into();

@@ -183,7 +183,8 @@ impl Environment for Survey<'_> {
     fn overloads(&self, handle: Handle) -> Vec<Overload<'_>> {
         let set = self.functions.borrow()[handle.0];
         let fallback = set.downcast::<Dispatcher>().map(|dispatcher| dispatcher.fallback());
-        let overload = |member: Value| match member.as_closure() {
+        let newest = |member| self.vm.borrow().newest(member);
+        let overload = |member: Value| match newest(member).as_closure() {
             Some(closure) => Some(self.script(closure)),
             None => member.downcast::<Native>().map(|native| self.native(&native)),
         };

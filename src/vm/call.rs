@@ -88,6 +88,7 @@ impl Vm {
         else {
             return self.invoke_with_receiver(site);
         };
+        let callee = self.newest(callee);
         self.frame.set_callee(callee);
         match (callee.as_closure(), callee.downcast::<Native>()) {
             (Some(closure), _) => self.invoke_closure(closure, site),

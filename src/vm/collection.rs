@@ -7,6 +7,7 @@ use super::code::Ip;
 use super::globals::Globals;
 use super::offsets::Offsets;
 use super::preempt::Preempt;
+use super::reload::Successors;
 use super::stack::{Frame, Stack};
 use super::userdata::HostTypes;
 use super::{Attachment, Fault, Finalizer, Outcome, Vm, marks::Mark};
@@ -38,6 +39,7 @@ struct VmRoots<'a> {
     roots: &'a [Value],
     marks: &'a [Mark],
     globals: &'a mut Globals,
+    successors: &'a mut Successors,
     preempt: &'a Preempt,
     attachment: &'a Attachment,
     host_types: &'a HostTypes,
@@ -53,6 +55,7 @@ impl Roots for VmRoots<'_> {
         self.marks.iter().for_each(|mark| marker.mark(mark.tag));
         self.host_types.trace(marker);
         self.globals.trace(marker);
+        self.successors.trace(marker);
         self.preempt.trace(marker);
         self.attachment.trace(marker);
     }
@@ -60,6 +63,7 @@ impl Roots for VmRoots<'_> {
     fn marking_ended(&mut self) {
         self.stack.forget_above(self.top);
         self.globals.forget_unmarked();
+        self.successors.forget_unmarked();
         self.offsets.forget();
         for entry in self.finalizers.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {
             entry.owner = Value::NULL;
@@ -81,6 +85,7 @@ impl Vm {
             roots: &self.roots,
             marks: &self.marks,
             globals: &mut self.globals,
+            successors: &mut self.successors,
             preempt: &self.preempt,
             attachment: &self.attachment,
             host_types: &self.host_types,

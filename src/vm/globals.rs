@@ -83,6 +83,36 @@ impl Global {
     }
 }
 
+/// What every name stood for at one time, apart from natives.
+pub(super) struct Bindings(HeapVec<Binding>);
+
+struct Binding {
+    global: Gc<Global>,
+    variable: Value,
+    functions: Value,
+    types: [Option<Gc<Type>>; 2],
+}
+
+impl Bindings {
+    pub fn trace(&self, marker: &mut Marker) {
+        for binding in self.0.iter() {
+            marker.mark_all(&[binding.global.into(), binding.functions]);
+            binding.types.iter().flatten().for_each(|&ty| marker.mark(ty));
+            if binding.variable != Value::UNDEFINED {
+                marker.mark(binding.variable);
+            }
+        }
+    }
+}
+
+impl Binding {
+    fn restore(&self) {
+        self.global.variable.set(self.variable);
+        self.global.functions.set(self.functions);
+        self.global.types.iter().zip(self.types).for_each(|(place, ty)| place.set(ty));
+    }
+}
+
 struct Link {
     owner: Gc<Function>,
     site: Ip,
@@ -227,11 +257,33 @@ impl Vm {
         }
         for &id in &unit.get().program().declarations {
             let closure = self.unit_closure(unit, id)?;
+            Function::of(closure).is_global.set(true);
             let global = self.global(Function::of(closure).name().unwrap_or_default())?;
             global.functions.set(Dispatcher::with(&mut self.heap, global.functions.get(), closure.into())?);
             self.calls_changed(global);
         }
         self.unit_closure(unit, unit.program().main)
+    }
+
+    pub(super) fn save_bindings(&mut self) -> Allocated<Bindings> {
+        // The library's maps are variables that appear when first named, and must not seem new.
+        for (name, _) in self.libraries().flat_map(|library| library.modules) {
+            self.global(name.as_bytes())?;
+        }
+        let mut bindings = self.heap.vector();
+        for global in self.known_globals() {
+            let (variable, functions) = (global.variable.get(), global.functions.get());
+            bindings.push(Binding { global, variable, functions, types: global.types.each_ref().map(Cell::get) })?;
+        }
+        Ok(Bindings(bindings))
+    }
+
+    pub(super) fn restore_bindings(&mut self, bindings: &Bindings) {
+        for global in self.known_globals() {
+            Binding { global, variable: Value::UNDEFINED, functions: Value::NULL, types: [None; 2] }.restore();
+        }
+        bindings.0.iter().for_each(Binding::restore);
+        self.unlink_calls();
     }
 
     pub(super) fn calls_changed(&mut self, global: Gc<Global>) {

@@ -37,6 +37,7 @@ mod portable;
 mod preempt;
 mod prototype;
 mod reference;
+mod reload;
 mod run;
 mod service;
 mod stack;
@@ -57,6 +58,7 @@ pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signat
 pub use offsets::NEAR as NEAR_CHARACTERS;
 pub use prototype::Prototype;
 pub use reference::{NativeReference, Reference};
+pub use reload::ModuleNames;
 pub use run::Status;
 pub use task::Task;
 pub use unit::{Function, Unit};
@@ -104,6 +106,7 @@ pub struct Vm {
     yielded: Value,
     suspended: HeapVec<run::Suspension>,
     globals: globals::Globals,
+    successors: reload::Successors,
     deadlines: countdown::Deadlines,
     preempt: preempt::Preempt,
     finalizers: collection::Finalizers,
@@ -165,6 +168,7 @@ impl Vm {
             yielded: Value::NULL,
             suspended: HeapVec::new(memory),
             globals: globals::Globals::new(memory),
+            successors: reload::Successors::new(memory),
             deadlines: countdown::Deadlines::new(),
             preempt: preempt::Preempt::new(memory),
             finalizers: collection::Finalizers::new(memory),

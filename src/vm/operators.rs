@@ -82,7 +82,7 @@ impl Vm {
         {
             return equal;
         }
-        Ok(left.equals(right))
+        Ok(self.newest(left).equals(self.newest(right)))
     }
 
     pub fn compare(&mut self, op: Comparison, left: Value, right: Value) -> Outcome<bool> {

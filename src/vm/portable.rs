@@ -121,10 +121,8 @@ impl Vm {
                 jump_if(self.compare(op, left, right)? == when, target)
             }
             JumpIfFunction { value, target } => jump_if(self.is_callable(frame.get(value)), target),
-            JumpIfReloading { target } => jump_if(unit.reloading.get(), target),
-            JumpIfKept { name, target } => {
-                jump_if(unit.reloading.get() && self.unit_global(unit, name)?.variable().is_some(), target)
-            }
+            JumpIfReloading { target } => jump_if(!unit.reload.get().is_null(), target),
+            JumpIfKept { name, target } => jump_if(self.keeps_variable(unit, name)?, target),
 
             GetGlobal { name, .. } => {
                 let global = self.unit_global(unit, name)?;

@@ -335,6 +335,15 @@ impl Vm {
         self.end(outer, flow)
     }
 
+    /// Resumes a run that ended with `status` for as long as it yields.
+    #[inline]
+    pub fn finish(&mut self, mut status: Status) -> Status {
+        while status == Status::Yielded {
+            status = self.resume(Value::NULL);
+        }
+        status
+    }
+
     /// What resuming does before the suspended code goes on. The top frame has a slot to spare.
     #[inline]
     pub(super) fn accept_resume_value(&mut self, value: Value) -> Outcome {

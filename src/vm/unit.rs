@@ -10,7 +10,7 @@ use super::{Arity, Global, Outcome, Vm, handlers, lower};
 use crate::bytecode::{
     self, Constant, ConstantId, FunctionId, Passing, Program, StringId, TypeId, TypeKind, TypeScope,
 };
-use crate::heap::{Allocated, AllocatorRef, Closure, Gc, Heap, List, Managed, Marker, Str, Type, Value};
+use crate::heap::{Allocated, AllocatorRef, Closure, Gc, Heap, List, Managed, Marker, Str, Traced, Type, Value};
 
 /// In place of a closure's arity, when its calls must take the slow path.
 const NO_QUICK_ARITY: u16 = u16::MAX;
@@ -24,8 +24,8 @@ pub struct Unit {
     /// By [`FunctionId`]; null until needed.
     functions: List,
     types: List,
-    /// Whether the top level is running as a hot reload.
-    pub(super) reloading: Cell<bool>,
+    /// Null, unless the top level is running as a hot reload.
+    pub(super) reload: Traced,
     /// The program is not in the heap, but counts as if it were.
     program_bytes: usize,
     memory: AllocatorRef,
@@ -34,6 +34,7 @@ pub struct Unit {
 impl Managed for Unit {
     fn trace(&self, marker: &mut Marker) {
         [self.strings, self.globals, self.functions, self.types].into_iter().for_each(|list| marker.mark(list));
+        marker.mark(self.reload.get());
     }
 }
 
@@ -121,6 +122,8 @@ pub struct Function {
     /// The most slots that its frame uses, the start of the calls that it makes included.
     pub(super) frame_slots: u32,
     pub(super) quick_arity: u16,
+    /// It has been declared in the global scope.
+    pub(super) is_global: Cell<bool>,
     /// Where its closures start: a stub until it has been lowered.
     pub(super) entry: Cell<Ip>,
     code: OnceCell<Code>,
@@ -190,10 +193,9 @@ impl Vm {
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
         let (functions, types) =
             (nulls(heap, program.functions.len())?, List::with_capacity(heap, program.types.len())?);
-        let (reloading, program_bytes) = (Cell::new(false), approximate_size(&program));
+        let (reload, program_bytes) = (Traced::new(Value::NULL), approximate_size(&program));
         memory.add_used(program_bytes);
-        let unit =
-            heap.boxed(Unit { program, strings, globals, functions, types, reloading, program_bytes, memory })?;
+        let unit = heap.boxed(Unit { program, strings, globals, functions, types, reload, program_bytes, memory })?;
         for declaration in &unit.get().program.types {
             let earlier = match declaration.scope {
                 TypeScope::External => self.global_type(unit.text(declaration.name), declaration.kind),
@@ -255,6 +257,7 @@ impl Vm {
         let (entry, code) = (Cell::new(handlers::FIRST_CALL.ip()), OnceCell::new());
         let function = self.heap.boxed(Function {
             unit,
+            is_global: Cell::new(false),
             id,
             source: source.into(),
             frame_slots: frame_slots as u32,

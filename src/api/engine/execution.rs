@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Compiled, Handle, begin, compile, keep, kept, load_module_files, read_file, release, report, reported};
 use crate::bytecode::Program;
 use crate::compiler::Options;
-use crate::heap::{Gc, Value};
+use crate::heap::Gc;
 use crate::syntax::{Source, decode};
 use crate::vm::{Outcome, Status, Unit, Vm};
 
@@ -65,11 +65,8 @@ pub fn run_program(vm: &mut Vm, program: &Arc<Program>) -> Status {
 
 /// Resumes a run for as long as it yields.
 #[inline]
-pub fn finish(vm: &mut Vm, mut status: Status) -> Status {
-    while status == Status::Yielded {
-        status = vm.resume(Value::NULL);
-    }
-    status
+pub fn finish(vm: &mut Vm, status: Status) -> Status {
+    vm.finish(status)
 }
 
 /// Compiles and runs text to its end. `None` if it does not compile.

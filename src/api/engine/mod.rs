@@ -10,6 +10,7 @@ mod handles;
 mod host;
 pub mod layout;
 mod modules;
+mod reload;
 mod reports;
 pub mod stdio;
 
@@ -17,4 +18,5 @@ pub use compilation::{Compiled, compile, load_bytecode, load_module_files, load_
 pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, Permissions, new_vm};
+pub use reload::reload;
 pub use reports::{Report, ReportKind, Sink, begin, report};

@@ -1,0 +1,166 @@
+//! Runs every case in `tests/scripts`, in each way that must not change its result.
+//!
+//! A file or folder whose name starts with `_` is a module, not a case. A case states its result in comments:
+//!
+//! ```text
+//! // expect: TEXT                  the next line of output
+//! // expect runtime error: TEXT    the run fails on this line, and the message contains TEXT
+//! // expect compile error: TEXT    compiling fails on this line
+//! // expect failure: TEXT          either fails, on any line of any file
+//! // differs: WHY                  a remark: the C implementation of Zym 0.1 does otherwise
+//! ```
+//!
+//! The text after an error is optional, and its case does not matter. `ZYM_CASE=word` runs only paths with that word.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+use std::{env, fs, thread};
+
+use zym::{Error, Program, Source, Vm};
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+enum Stage {
+    Compile,
+    Run,
+}
+
+#[derive(Debug)]
+struct ExpectedError {
+    /// `None` if anywhere will do.
+    place: Option<(Stage, u32)>,
+    text: String,
+}
+
+fn find_cases(folder: &Path, cases: &mut Vec<PathBuf>) {
+    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        let path = entry.path();
+        if entry.file_name().to_string_lossy().starts_with('_') {
+            continue;
+        }
+        if path.is_dir() {
+            find_cases(&path, cases);
+        } else if path.extension().is_some_and(|extension| extension == "zym") {
+            cases.push(path);
+        }
+    }
+}
+
+fn expectations(text: &str) -> (String, Option<ExpectedError>) {
+    let (mut output, mut error) = (String::new(), None);
+    for (number, line) in (1..).zip(text.lines()) {
+        let Some((_, rest)) = line.split_once("// expect") else { continue };
+        let (kind, text) = rest.split_once(':').unwrap_or((rest, ""));
+        let place = match kind {
+            "" => {
+                output.extend([text.strip_prefix(' ').unwrap_or(text), "\n"]);
+                continue;
+            }
+            " compile error" => Some((Stage::Compile, number)),
+            " runtime error" => Some((Stage::Run, number)),
+            " failure" => None,
+            _ => panic!("an unknown expectation: {line}"),
+        };
+        error = Some(ExpectedError { place, text: text.trim().to_lowercase() });
+    }
+    (output, error)
+}
+
+/// With the natives that the `zym` command adds.
+fn new_vm(output: mpsc::Sender<Vec<u8>>) -> zym::Result<Vm> {
+    let (mut vm, start) = (Vm::new(), Instant::now());
+    vm.register_variadic("print", move |context| context.format_arguments().map(|line| output.send(line).unwrap()))?;
+    vm.register("clock", move || start.elapsed().as_secs_f64())?;
+    vm.register("sleep", |milliseconds: f64| {
+        let time = Duration::try_from_secs_f64(milliseconds / 1000.0);
+        time.map(thread::sleep).map_err(|_| "sleep() requires a time that is not negative")
+    })?;
+    Ok(vm)
+}
+
+fn run(case: &Path, through_bytecode: bool, output: mpsc::Sender<Vec<u8>>) -> Result<(), (Stage, Error)> {
+    let mut vm = new_vm(output.clone()).unwrap();
+    let mut program = vm.compile(&Source::file(case).unwrap()).map_err(|error| (Stage::Compile, error))?;
+    if through_bytecode {
+        (vm, program) = (new_vm(output).unwrap(), Program::from_bytecode(&program.to_bytecode()).unwrap());
+    }
+    vm.run(&program).map_err(|error| (Stage::Run, error))
+}
+
+fn meets(expected: &ExpectedError, case: &Path, stage: Stage, error: &Error) -> bool {
+    let name = case.file_name().unwrap().to_str().unwrap();
+    error.faults().any(|fault| {
+        // A case's path often holds the word that it looks for.
+        let text = fault.to_string().replace(case.to_str().unwrap(), name);
+        let text = if expected.text.contains(name) { text } else { text.replace(name, "") };
+        let line = fault.location().map_or(0, |location| location.line);
+        text.to_lowercase().contains(&expected.text) && expected.place.is_none_or(|place| place == (stage, line))
+    })
+}
+
+fn check(case: &Path, through_bytecode: bool) -> Result<(), String> {
+    let (wanted, expected_error) = expectations(&String::from_utf8_lossy(&fs::read(case).unwrap()));
+    if wanted.is_empty() && expected_error.is_none() {
+        return Err("it expects nothing".into());
+    }
+    let (sender, lines) = mpsc::channel();
+    match (run(case, through_bytecode, sender), expected_error) {
+        (Ok(()), None) => {}
+        (Err((stage, error)), Some(expected)) if meets(&expected, case, stage, &error) => {}
+        (outcome, expected) => return Err(format!("expected {expected:?}, got {outcome:?}")),
+    }
+    let output: String = lines.try_iter().map(|line| format!("{}\n", String::from_utf8_lossy(&line))).collect();
+    let same = output.lines().zip(wanted.lines()).take_while(|(got, wanted)| got == wanted).count();
+    let (got, expected) = (output.lines().nth(same), wanted.lines().nth(same));
+    if output == wanted { Ok(()) } else { Err(format!("output line {}: expected {expected:?}, got {got:?}", same + 1)) }
+}
+
+fn check_all(through_bytecode: bool) {
+    let mut cases = Vec::new();
+    find_cases(Path::new("tests/scripts"), &mut cases);
+    let word = env::var("ZYM_CASE").unwrap_or_default();
+    cases.retain(|case| case.to_string_lossy().contains(&word));
+    cases.sort();
+    assert!(!cases.is_empty());
+    let fault = |case: &PathBuf| {
+        // If the process dies, the last of these names the case.
+        println!("{}", case.display());
+        check(case, through_bytecode).err().map(|fault| format!("{}: {fault}", case.display()))
+    };
+    let faults: Vec<_> = cases.iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{} of {} cases failed:\n{}", faults.len(), cases.len(), faults.join("\n"));
+}
+
+/// The switches are read once, so each needs a process of its own.
+fn check_all_with(switch: &str, setting: &str) {
+    let mut tests = Command::new(env::current_exe().unwrap());
+    let run = tests.args(["--exact", "from_source", "--nocapture"]).env(switch, setting).output().unwrap();
+    let (progress, faults) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
+    assert!(progress.contains("1 passed"), "{}, having got to {:?}\n{faults}", run.status, progress.lines().last());
+}
+
+#[test]
+fn from_source() {
+    check_all(false);
+}
+
+#[test]
+fn through_bytecode() {
+    check_all(true);
+}
+
+#[test]
+fn with_a_whole_collection_at_every_chance() {
+    check_all_with("ZYM_GC_STRESS", "cycles");
+}
+
+#[test]
+fn with_a_collector_step_at_every_chance() {
+    check_all_with("ZYM_GC_STRESS", "steps");
+}
+
+#[test]
+fn without_optimisation() {
+    check_all_with("ZYM_OPTIMISE", "off");
+}
