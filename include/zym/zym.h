@@ -211,6 +211,24 @@ typedef struct {
     size_t omitted_frames;
 } ZymError;
 
+// Upper bounds on one call, whatever its arguments. Each is `ZYM_UNLIMITED` if it cannot be proved.
+typedef struct {
+    // The host sets this to `sizeof(ZymBounds)`.
+    size_t struct_size;
+    // A call that starts with this much fuel does not run out.
+    uint64_t fuel;
+    // The most that the call adds to `zym_memoryUsed`, even if nothing is collected.
+    uint64_t heap_bytes;
+    // A VM with this call depth has no stack overflow.
+    uint64_t call_depth;
+    // What prevents the first bound that is unlimited, such as "a recursive call"; `NULL` if none is.
+    const char *construct;
+    // Where that is: `NULL`, 0 and 0 if unknown.
+    const char *file;
+    int line;
+    int column;
+} ZymBounds;
+
 // Other names for `ZymStatus` and its first three values.
 typedef ZymStatus ZymResult;
 #define ZYM_OK ZYM_STATUS_OK
@@ -738,6 +756,25 @@ ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, const ZymValue *arg
 // `value`. After `ZYM_STATUS_OK`, `zym_getCallResult` has the result. A task that has finished or is running gives
 // `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
 ZymStatus zym_resumeTask(ZymVM *vm, ZymValue task, ZymValue value);
+
+// ---- Cost bounds ----
+
+// Proves bounds on one call of `function` without running it, and returns whether all three are finite. They hold while
+// the functions that it calls stay as they are. The strings in `out` are the VM's, until this is next called. A value
+// that is no function has no bounds. If `struct_size` does not reach past `call_depth`, nothing is written.
+//
+// # Safety
+// `out` is `NULL`, or has `struct_size` bytes.
+bool zym_functionBounds(ZymVM *vm, ZymValue function, ZymBounds *out);
+
+// Promises that one call of the host's global natives called `name` takes no more than this, with all that it calls or
+// charges. The fuel is charged on each call. A native that is defined again needs its cost again. `false` if the
+// host has defined nothing of that name.
+bool zym_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_bytes);
+
+// Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings
+// have bounds. A `+` whose result would be longer is a runtime error. 0, the default, is no promise.
+void zym_setLongestString(ZymVM *vm, size_t bytes);
 
 // ---- Other call shapes ----
 

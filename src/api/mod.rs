@@ -17,6 +17,7 @@ macro_rules! for_each_arity {
     };
 }
 
+mod bounds;
 mod calls;
 mod context;
 mod conversion;
@@ -29,6 +30,7 @@ mod program;
 mod stdout;
 mod value;
 
+pub use bounds::{Bounds, Obstacle};
 pub use calls::{Arguments, Step, Task};
 pub use context::{Context, Vm};
 pub use conversion::{FromValue, IntoValue};

@@ -18,6 +18,7 @@
 
 #![allow(non_snake_case)]
 
+mod bounds;
 mod calls;
 mod chunks;
 mod config;

@@ -11,7 +11,7 @@ use super::marks::Mark;
 use super::offsets::Offsets;
 use super::stack::{HEADER, KEPT_SLOTS, SLACK, SPECIAL_SPAN};
 use super::{Dispatcher, Function, Global, Native, Outcome, Qualifier, Reference, Unit, Vm, lower};
-use crate::bytecode::bounds::{self, Allocation, Bounds, Captured, Environment, Handle, Hooks, Model, Overload};
+use crate::bytecode::bounds::{self, Allocation, Bounds, Captured, Environment, Handle, Hooks, Model, Overload, Price};
 use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
 use crate::heap::{Cell, Closure, Gc, Heap, List, Map, Record, Shape, Str, Value};
 
@@ -54,6 +54,28 @@ impl Vm {
             }
             Ok(bounds)
         })
+    }
+
+    /// States the cost of the host's global natives of this name. Returns whether there are any.
+    pub fn state_price(&mut self, name: &[u8], price: Price) -> bool {
+        let set = self.known_global(name).map_or(Value::NULL, |global| global.natives.get());
+        let natives = Dispatcher::members_of(set).filter_map(Value::downcast);
+        natives.fold(false, |any, native| self.set_native_price(native, price) | any)
+    }
+
+    /// Gives the global scope the names that running a unit would, with null in its new variables. Returns the functions
+    /// that it declares.
+    pub fn declare_without_running(&mut self, unit: Gc<Unit>) -> Outcome<Vec<Closure>> {
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let main = Function::of(self.declare_unit(unit)?);
+        for instruction in &main.source().code {
+            if let Instruction::DefineGlobal { name, .. } = *instruction {
+                let global = self.unit_global(unit, name)?;
+                self.define_variable(global, global.variable().unwrap_or(Value::NULL));
+            }
+        }
+        unit.program().declarations.iter().map(|&id| Ok(self.unit_closure(unit, id)?)).collect()
     }
 
     fn prepare(&mut self, units: &[Gc<Unit>], functions: HashSet<(*const Program, FunctionId)>) -> Outcome<()> {

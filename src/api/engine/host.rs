@@ -1,7 +1,7 @@
 //! What a VM holds on its host's behalf.
 
 use std::env;
-use std::ffi::c_void;
+use std::ffi::{CString, c_void};
 use std::ptr;
 use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
@@ -28,6 +28,8 @@ pub struct Host {
     pub user_data: *mut c_void,
     pub search_path: Vec<String>,
     pub permissions: Permissions,
+    /// The construct and the file that C was last told to blame for a missing cost bound.
+    pub obstacle: [Option<CString>; 2],
     pub(super) handles: Handles,
     /// Made when first needed.
     pub dropped: Option<Arc<Dropped>>,
@@ -78,6 +80,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         search_path: Vec::new(),
         dropped: None,
         permissions: Permissions::default(),
+        obstacle: [None, None],
         handles: Handles::new(&vm.heap),
     });
     vm.heap.set_stress(SWITCHES.stress);

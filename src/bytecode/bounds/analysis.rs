@@ -377,12 +377,14 @@ impl<'a> Analysis<'a> {
             Construct::Overflow => "a cost too large for 64 bits".into(),
             Construct::Complexity => "code too complex to analyse".into(),
         };
-        let located = blame.instruction.and_then(|(id, at)| {
-            let code = &self.functions[id as usize].code;
-            let position = code.function.positions.get(at as usize)?;
-            Some((position.file.map(|file| code.program.strings.get(file).to_vec()), position.line, position.column))
-        });
-        let (file, line, column) = located.unwrap_or_default();
-        Obstacle { construct, file, line, column }
+        let (file, position) = blame
+            .instruction
+            .and_then(|(id, at)| {
+                let code = &self.functions[id as usize].code;
+                let position = *code.function.positions.get(at as usize)?;
+                Some((position.file.map(|file| code.program.strings.get(file).to_vec()), position))
+            })
+            .unwrap_or_default();
+        Obstacle { construct, file, line: position.line, column: position.column, length: position.length }
     }
 }

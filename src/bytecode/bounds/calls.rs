@@ -48,12 +48,10 @@ impl Walk<'_, '_> {
             }
             None => Outcome { cost: Cost::unlimited(blame(Construct::UnknownCallee)), value: Value::Any },
             Some(Member::Native(native)) => {
-                let mut outcome = self.analysis.native(native, &arguments, blame);
-                let is_core = matches!(self.analysis.natives[native as usize].model, Model::Free(_));
-                if is_core && self.charge_hook(path, &arguments) {
-                    outcome.value = Value::Any;
+                if self.analysis.natives[native as usize].model == Model::Free(Gives::Length) {
+                    self.charge_hook(path, &arguments);
                 }
-                outcome
+                self.analysis.native(native, &arguments, blame)
             }
             Some(Member::Closure(closure)) => {
                 let callee = self.analysis.function_of(closure);
@@ -154,7 +152,7 @@ impl Analysis<'_> {
                 return Outcome { cost, value: Value::String { bytes: Some(bytes) } };
             }
             Gives::Anything => Value::Any,
-            Gives::Number => Value::NUMBER,
+            Gives::Number | Gives::Length => Value::NUMBER,
             Gives::Simple => Value::Simple { truth: None },
             Gives::Minimum => Value::Number(range(0).minimum(range(1))),
             Gives::Maximum => Value::Number(range(0).maximum(range(1))),

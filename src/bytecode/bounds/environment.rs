@@ -92,6 +92,8 @@ pub enum Model {
 pub enum Gives {
     Anything,
     Number,
+    /// A number, which may come from a hook.
+    Length,
     /// A new string.
     String {
         bytes: u64,

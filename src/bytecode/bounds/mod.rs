@@ -49,6 +49,8 @@ pub struct Obstacle {
     pub line: u32,
     /// From 1; 0 if unknown.
     pub column: u32,
+    /// Characters to mark.
+    pub length: u32,
 }
 
 /// The bounds on one call of `function` with any arguments.

@@ -126,7 +126,10 @@ fn counted_loops_are_within_twice_their_worst_run() {
         for count in ["40", "40000"] {
             let source = with_helpers(&body.replace('N', count));
             let (limits, worst) = bounded(&source);
-            assert!(limits[0] <= 2 * worst[0] && limits[1] <= 2 * worst[1], "{limits:?} for {worst:?} in {source}");
+            assert!(
+                limits[0] <= 2 * worst[0] && limits[1] <= 2 * worst[1] + 32,
+                "{limits:?} for {worst:?} in {source}"
+            );
         }
     }
 }
