@@ -23,7 +23,7 @@ pub fn reported<T>(vm: &mut Vm, result: Compiled<T>) -> Option<T> {
 
 /// Compiles against the VM's globals, without touching a file or changing the VM.
 pub fn compile(vm: &Vm, source: Source<'_>, options: Options) -> Compiled<Arc<Program>> {
-    let options = Options { optimise: options.optimise && SWITCHES.optimise, ..options };
+    let options = Options { optimise: options.optimise && SWITCHES.optimise_compiling, ..options };
     compiler::compile(source, &Globals(vm), &options).map(Arc::new)
 }
 

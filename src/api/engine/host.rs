@@ -56,7 +56,8 @@ impl Host {
 /// Settings that change no result, so that one test can be run in several ways.
 pub(super) struct Switches {
     stress: Stress,
-    pub optimise: bool,
+    pub optimise_compiling: bool,
+    optimise_running: bool,
 }
 
 pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
@@ -65,7 +66,8 @@ pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
         Ok("steps") => Stress::Steps,
         _ => Stress::default(),
     },
-    optimise: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
+    optimise_compiling: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
+    optimise_running: !matches!(env::var("ZYM_OPTIMISE").as_deref(), Ok("off" | "compiler")),
 });
 
 /// A VM with the core library, which reports to `stderr`.
@@ -84,6 +86,6 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         handles: Handles::new(&vm.heap),
     });
     vm.heap.set_stress(SWITCHES.stress);
-    vm.set_optimising(SWITCHES.optimise);
+    vm.set_optimising(SWITCHES.optimise_running);
     vm
 }
