@@ -28,7 +28,9 @@ pub struct Offsets {
     cursors: [Cursor; 4],
     /// The cursor that the next new string takes.
     oldest: usize,
-    milestones: HashMap<Value, HeapVec<u32>, DefaultHashBuilder, Uncounted>,
+    /// By the address of the first byte, so that a string which grows in place keeps its table. Appended bytes can
+    /// only change the last few characters, and no milestone that near the end is made or used.
+    milestones: HashMap<usize, HeapVec<u32>, DefaultHashBuilder, Uncounted>,
 }
 
 impl Offsets {
@@ -62,7 +64,7 @@ impl Offsets {
     fn milestone(&mut self, string: Str, index: usize) -> Allocated<usize> {
         let (memory, wanted) = (self.milestones.allocator().0, index / SPACING);
         self.milestones.try_reserve(1)?;
-        let table = self.milestones.entry(string.into()).or_insert_with(|| HeapVec::new(memory));
+        let table = self.milestones.entry(string.bytes().as_ptr().addr()).or_insert_with(|| HeapVec::new(memory));
         table.reserve((wanted + 1).saturating_sub(table.len()))?;
         while table.len() <= wanted {
             let next = table.last().map_or(0, |&last| utf8::forward(string.bytes(), last as usize, SPACING));
