@@ -125,9 +125,9 @@ impl Vm {
         self.reserve_marks(saved.marks.len() + 1)
     }
 
-    /// Puts a saved segment at `bottom`, in place of a call whose link is there, and returns `value` into it.
+    /// Puts a saved segment at `bottom`, in place of a call whose link is there. Its top frame waits for a value.
     #[inline(always)]
-    pub(super) fn restore(&mut self, saved: Saved, bottom: Frame, value: Value) {
+    pub(super) fn restore(&mut self, saved: Saved, bottom: Frame) {
         let link = bottom.link();
         // SAFETY: room was made, and what was saved is not on the stack.
         unsafe { copy_slots(saved.slots.as_ptr(), bottom.below(HEADER).slot(0), saved.slots.len()) };
@@ -143,7 +143,6 @@ impl Vm {
         self.set_disable_depth(saved.preamble.disable_depth);
         self.depth_left -= saved.preamble.depth;
         self.frame = bottom.above(saved.preamble.height as usize);
-        self.deliver(value);
     }
 
     #[inline(always)]
@@ -367,6 +366,7 @@ fn resume(vm: &mut Vm) -> Outcome {
         vm.frame = vm.frame.above(SPECIAL_SPAN);
         vm.frame.set_link(handlers::MARK_RETURNS.ip());
     }
-    vm.restore(saved, vm.frame, value);
+    vm.restore(saved, vm.frame);
+    vm.deliver(value);
     Err(Fault::Transfer)
 }

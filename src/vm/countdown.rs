@@ -195,4 +195,16 @@ impl Vm {
         }
         self.fire()
     }
+
+    /// Goes on from a yield to the host. Where a timeslice ended, `Preempt` may have been due too: that fires now, or
+    /// a short timeslice would starve it.
+    #[inline(always)]
+    pub(super) fn end_yield(&mut self, value: Value) -> Outcome<()> {
+        if self.frame.is(Special::Interrupt) && self.may_interrupt() && self.preempt.due_in() == Some(0) {
+            self.frame_len = 2;
+            return self.fire();
+        }
+        self.deliver(value);
+        Ok(())
+    }
 }

@@ -329,7 +329,7 @@ impl Vm {
             let fault = self.error(format_args!("Cannot resume: {why}"));
             return self.refuse(fault);
         };
-        let outcome = self.accept_resume_value(value).map(|value| self.deliver(value));
+        let outcome = self.accept_resume_value(value).and_then(|value| self.end_yield(value));
         self.settle(outcome);
         let flow = self.execute();
         self.end(outer, flow)

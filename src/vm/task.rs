@@ -73,8 +73,9 @@ impl Vm {
             task.state.set(State::Running);
             self.start_call(words[0], &words[1..]);
         } else {
-            let outcome = self.restore_task(task, value);
+            let restored = self.restore_task(task, value);
             task.state.set(State::Running);
+            let outcome = restored.and_then(|value| self.end_yield(value));
             self.settle(outcome);
         }
         let mut flow = self.execute();
@@ -99,7 +100,7 @@ impl Vm {
     }
 
     #[inline]
-    fn restore_task(&mut self, task: Gc<Task>, value: Value) -> Outcome<()> {
+    fn restore_task(&mut self, task: Gc<Task>, value: Value) -> Outcome {
         task.state.set(State::Restoring);
         self.frame_len = 1;
         let words = task.get().words.borrow();
@@ -108,8 +109,8 @@ impl Vm {
         let value = self.accept_resume_value(value)?;
         self.frame.set(0usize, value);
         self.prepare_restore(saved)?;
-        self.restore(saved, self.frame, value);
-        Ok(())
+        self.restore(saved, self.frame);
+        Ok(value)
     }
 
     #[inline]
