@@ -4,6 +4,7 @@
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
 # make valgrind   the same programs under valgrind
 # make headers    rewrites include/zym from src/capi
+# make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.
 
@@ -27,7 +28,7 @@ EXAMPLES := $(call programs,examples-c)
 SHARED := $(addprefix $(OUT)/,$(addsuffix .shared,$(TESTS) $(EXAMPLES)))
 STATIC := $(addprefix $(OUT)/,$(addsuffix .static,$(TESTS)))
 
-.PHONY: all demo test c-test valgrind headers clean
+.PHONY: all demo test c-test valgrind headers bench clean
 .SECONDARY:
 
 all:
@@ -54,6 +55,9 @@ valgrind: $(SHARED)
 
 headers:
 	ZYM_WRITE_HEADERS=1 $(CARGO) test --test headers
+
+bench: all
+	python3 benches/run.py --build $(LIB) $(BENCH)
 
 clean:
 	$(CARGO) clean

@@ -45,7 +45,7 @@ def functions(size: int) -> Iterable[str]:
 
 
 def variables(size: int) -> Iterable[str]:
-    yield "var v0 = length(args);"
+    yield "var v0 = length([]);"
     for i in range(size):
         yield f"var v{i + 1} = v{i} + 1;"
     yield f"print(v{size});"
