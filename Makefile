@@ -45,12 +45,14 @@ test:
 	$(CARGO) test
 	$(MAKE) PROFILE=release c-test
 
-c-test: $(SHARED) $(STATIC)
+include c-tests/extensions.mk
+
+c-test: $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $^
 	@ZYM_GC_STRESS=steps c-tests/run $(SHARED)
 	@ZYM_GC_STRESS=cycles c-tests/run $(SHARED)
 
-valgrind: $(SHARED)
+valgrind: $(SHARED) | extension-valgrind
 	@RUNNER='$(VALGRIND)' c-tests/run $^
 
 headers:

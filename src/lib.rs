@@ -5,6 +5,7 @@ mod bytecode;
 mod capi;
 mod compiler;
 mod heap;
+mod native;
 mod spelling;
 mod stdlib;
 mod syntax;

@@ -62,6 +62,12 @@ typedef struct CompilerConfig {
 // Reserved. From a host's native it is an error.
 #define ZYM_CONTROL_TRANSFER ((ZymValue)0x7ff8000000000006ULL)
 
+// For `zym_allow`: `import` may load shared libraries.
+#define ZYM_ALLOW_EXTENSIONS 1
+
+// For `zym_allow`: scripts get `Ffi`.
+#define ZYM_ALLOW_FFI 2
+
 // How compiling or running ended.
 typedef enum {
     ZYM_STATUS_OK,
@@ -112,6 +118,9 @@ typedef enum {
     // A fault in the library itself.
     ZYM_ERROR_KIND_INTERNAL,
 } ZymErrorKind;
+
+// Identifies a host type. It is never freed.
+typedef struct ZymType ZymType;
 
 // Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
 // `line` (or -1) are in the text as it was written; `message` includes the location and the callers. The strings live
@@ -228,6 +237,67 @@ typedef struct {
     int line;
     int column;
 } ZymBounds;
+
+// A method of a host type. `ZYM_METHOD("dot(other)", dot)` makes one.
+typedef struct {
+    // As for `zym_defineNative` or `zym_defineNativeVariadic`, without the instance; at most 25 parameters.
+    const char *signature;
+    // Like a native, with the instance after the VM. That is always of the right type.
+    void (*function)(void);
+} ZymMethod;
+
+typedef ZymValue (*ZymBinaryHook)(ZymVM *vm, ZymValue left, ZymValue right);
+
+typedef ZymValue (*ZymUnaryHook)(ZymVM *vm, ZymValue instance);
+
+typedef ZymValue (*ZymCallHook)(ZymVM *vm, ZymValue instance, ZymValue *argv, int argc);
+
+typedef ZymValue (*ZymGetHook)(ZymVM *vm, ZymValue instance, ZymValue key);
+
+typedef ZymValue (*ZymSetHook)(ZymVM *vm, ZymValue instance, ZymValue key, ZymValue value);
+
+// What a host type is. Only `name` is needed. Like a native, a hook returns a value or `ZYM_ERROR`.
+typedef struct {
+    // `sizeof(ZymTypeSpec)`.
+    size_t struct_size;
+    // What `typeof` gives.
+    const char *name;
+    // Ends with an entry whose signature is `NULL`. Methods of one name are chosen by the number of arguments.
+    const ZymMethod *methods;
+    // Gets an instance's bytes exactly once, under the rules of `zym_createNativeContext`.
+    void (*finalizer)(ZymVM *vm, void *data);
+    // `+`. An operator uses the left operand's hook, or else the right's: either operand may be of another type.
+    ZymBinaryHook add;
+    ZymBinaryHook subtract;
+    ZymBinaryHook multiply;
+    ZymBinaryHook divide;
+    ZymBinaryHook modulo;
+    // Unary `-`.
+    ZymUnaryHook negate;
+    // `==` and `!=`, where both operands are of host types. Without it, an instance equals only itself.
+    ZymBinaryHook equal;
+    // `<`, and `>` with the operands swapped.
+    ZymBinaryHook less;
+    // `<=`, and `>=` with the operands swapped.
+    ZymBinaryHook less_equal;
+    // `instance(...)`.
+    ZymCallHook call;
+    // `instance[key]`.
+    ZymGetHook get_index;
+    // `instance[key] = value`. It returns `ZYM_ERROR` to fail, or else any value.
+    ZymSetHook set_index;
+    // `instance.name`, unless that is a method. The key is the name as a string.
+    ZymGetHook get_field;
+    // `instance.name = value`.
+    ZymSetHook set_field;
+    // `length(instance)`, which is a number.
+    ZymUnaryHook length;
+    // The string that `print` and `str` show.
+    ZymUnaryHook display;
+} ZymTypeSpec;
+
+// An entry of a table of `ZymMethod`s.
+#define ZYM_METHOD(signature, function) {signature, (void (*)(void))(function)}
 
 // Other names for `ZymStatus` and its first three values.
 typedef ZymStatus ZymResult;
@@ -775,6 +845,44 @@ bool zym_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_b
 // Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings
 // have bounds. A `+` whose result would be longer is a runtime error. 0, the default, is no promise.
 void zym_setLongestString(ZymVM *vm, size_t bytes);
+
+// ---- Native modules and permissions ----
+
+// Grants `ZYM_ALLOW_EXTENSIONS`, `ZYM_ALLOW_FFI`, or both joined by `|`, for the VM's life. Either ends the sandbox:
+// scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
+bool zym_allow(ZymVM *vm, unsigned int permissions);
+
+// Has `import("name")` give what `entry` returns, which is called once, when a script first needs it. It needs no
+// permission, wins over files, and replaces any module registered under that name.
+bool zym_registerModule(ZymVM *vm, const char *name, ZymValue (*entry)(ZymVM *vm));
+
+// The value of the extension in the file `path`, which the VM keeps. It needs no permission. A failure is reported
+// as by `zym_runtimeError`, and gives `ZYM_ERROR`. The library stays mapped until `zym_freeVM` has run all finalizers.
+ZymValue zym_loadExtension(ZymVM *vm, const char *path);
+
+// ---- Host types ----
+
+// Defines a type in this VM, copying what it needs of `spec`. Specs with the same content give the same pointer, in
+// every VM, so it may be kept in a static variable. `NULL` if the name is missing or a method is malformed.
+const ZymType *zym_defineType(ZymVM *vm, const ZymTypeSpec *spec);
+
+// An instance with `size` zeroed bytes, aligned as `malloc` aligns, which never move. `ZYM_ERROR` if this VM has not
+// defined the type. Creates a value.
+ZymValue zym_newUserdata(ZymVM *vm, const ZymType *host_type, size_t size);
+
+// The bytes of an instance of this type; `NULL` for any other value.
+void *zym_toUserdata(ZymValue value, const ZymType *host_type);
+
+// Has an instance hold a value where the collector sees it, at an index from 0 to 65535. False if `instance` is not
+// one, or the index is out of range.
+bool zym_setHeldValue(ZymVM *vm, ZymValue instance, int index, ZymValue value);
+
+// What `zym_setHeldValue` stored at `index`, or null if nothing. `ZYM_ERROR` where that would give false.
+ZymValue zym_getHeldValue(ZymValue instance, int index);
+
+// States how much memory outside the VM an instance or a native context owns now. Until it is collected, that counts
+// towards collection and the memory limit. False for any other value.
+bool zym_setExternalSize(ZymVM *vm, ZymValue owner, size_t bytes);
 
 // ---- Other call shapes ----
 

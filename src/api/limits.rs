@@ -116,10 +116,10 @@ impl Context {
     /// # Safety
     /// Every script that this VM runs, and every library that one loads, must be trusted as `unsafe` code is.
     pub unsafe fn allow(&mut self, permission: Permission) {
-        let permissions = &mut Host::of_mut(self.vm_mut()).permissions;
         match permission {
-            Permission::Extensions => permissions.extensions = true,
-            Permission::Ffi => permissions.ffi = true,
+            Permission::Extensions => Host::of_mut(self.vm_mut()).permissions.extensions = true,
+            // Without the memory or the feature for it, scripts find no `Ffi`.
+            Permission::Ffi => _ = super::engine::allow_ffi(self.vm_mut()),
         }
     }
 }

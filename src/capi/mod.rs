@@ -1,6 +1,6 @@
 //! The C API: one file for each topic of the headers. It checks arguments and leaves the work to the layers below.
 //!
-//! `tests/headers.rs` makes `include/zym` from these files. A file's first line is its heading there, and each
+//! `tests/headers` makes `include/zym` from these files. A file's first line is its heading there, and each
 //! function's comment is its documentation: it states who owns what, the result on failure, and whether the function
 //! "creates a value" or "runs code", which the top of `zym.h` defines.
 //!
@@ -25,6 +25,7 @@ mod config;
 mod debug;
 mod errors;
 mod extensible;
+mod extensions;
 mod globals;
 mod guard;
 mod handles;
@@ -41,5 +42,6 @@ mod references;
 mod reports;
 mod status;
 mod tasks;
+mod types;
 mod utf8;
 mod values;

@@ -18,7 +18,7 @@ pub mod limits;
 mod literal;
 mod loader;
 mod parser;
-mod path;
+pub mod path;
 mod preprocessor;
 mod source;
 mod symbol;

@@ -158,6 +158,13 @@ impl Vm {
         self.record(ErrorKind::Memory, message.into_bytes());
     }
 
+    /// The source file of the instruction that is running, if its code says.
+    pub fn running_file<'a>(&self) -> Option<&'a [u8]> {
+        let activation = self.activations().next()?;
+        let function = activation.function()?.get();
+        Some(function.unit.get().text(function.source().positions.get(activation.pc as usize)?.file?))
+    }
+
     /// The error in flight. After a failed call from a native, it is there until that native returns.
     pub fn pending_error(&self) -> Option<&ScriptError> {
         self.error.as_deref()

@@ -44,8 +44,9 @@ pub fn function_and_receiver(callee: Value) -> Option<(Value, Value)> {
 }
 
 impl Vm {
+    /// Runs a host's native that takes these arguments as they are. On failure the error is in flight.
     #[inline(never)]
-    fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
+    pub fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
         let outer = self.begin(arguments.len())?;
         self.run.may_yield = false;
         arguments.iter().enumerate().for_each(|(index, &argument)| self.frame.set(index, argument));
@@ -73,7 +74,7 @@ impl Vm {
     }
 
     pub(super) fn hooked_binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Option<Outcome> {
-        let hooks = [Hook::Add, Hook::Subtract, Hook::Multiply, Hook::Divide, Hook::Remainder];
+        let hooks = &Hook::ALL[..=Hook::Remainder as usize];
         self.either_hook(*hooks.get(op as usize)?, left, right)
     }
 

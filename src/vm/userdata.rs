@@ -36,7 +36,20 @@ pub enum Hook {
 }
 
 impl Hook {
-    pub const COUNT: usize = Self::Display as usize + 1;
+    pub const ALL: [Self; 16] = {
+        use Hook::*;
+        [
+            Add, Subtract, Multiply, Divide, Remainder, Negate, Equal, Less, LessEqual, Call, GetIndex, SetIndex,
+            GetField, SetField, Length, Display,
+        ]
+    };
+
+    /// For its native, which messages may name.
+    pub fn name(self) -> &'static str {
+        let names = "add subtract multiply divide modulo negate equal less less_equal \
+            call get_index set_index get_field set_field length display";
+        names.split(' ').nth(self as usize).unwrap_or_default()
+    }
 
     /// How many arguments its native takes, the instance included. That of [`Self::Call`] takes any more.
     pub const fn arity(self) -> usize {
@@ -53,7 +66,7 @@ pub struct HostType {
     pub key: usize,
     pub name: Str,
     finalizer: Option<Finalizer>,
-    hooks: [Option<Gc<Native>>; Hook::COUNT],
+    hooks: [Option<Gc<Native>>; Hook::ALL.len()],
     /// Each name's [`Method`].
     methods: Map,
 }
@@ -238,7 +251,7 @@ impl Vm {
     ) -> Allocated<Gc<HostType>> {
         debug_assert!(self.host_type(key).is_none());
         let heap = &mut self.heap;
-        let (name, mut table) = (Str::new(heap, name)?, [None; Hook::COUNT]);
+        let (name, mut table) = (Str::new(heap, name)?, [None; Hook::ALL.len()]);
         for &(hook, native) in hooks {
             debug_assert!(native.is_quick_for(hook.arity()));
             table[hook as usize] = Some(native);

@@ -30,6 +30,7 @@ pub struct Host {
     pub permissions: Permissions,
     /// The construct and the file that C was last told to blame for a missing cost bound.
     pub obstacle: [Option<CString>; 2],
+    pub modules: modules::NativeModules,
     pub(super) handles: Handles,
     /// Made when first needed.
     pub dropped: Option<Arc<Dropped>>,
@@ -38,6 +39,7 @@ pub struct Host {
 impl Attached for Host {
     fn trace(&self, marker: &mut Marker) {
         self.handles.trace(marker);
+        self.modules.trace(marker);
     }
 }
 
@@ -83,6 +85,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         dropped: None,
         permissions: Permissions::default(),
         obstacle: [None, None],
+        modules: modules::NativeModules::default(),
         handles: Handles::new(&vm.heap),
     });
     vm.heap.set_stress(SWITCHES.stress);

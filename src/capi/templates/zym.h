@@ -62,6 +62,9 @@ typedef struct CompilerConfig {
 
 @TYPES@
 
+// An entry of a table of `ZymMethod`s.
+#define ZYM_METHOD(signature, function) {signature, (void (*)(void))(function)}
+
 // Other names for `ZymStatus` and its first three values.
 typedef ZymStatus ZymResult;
 #define ZYM_OK ZYM_STATUS_OK

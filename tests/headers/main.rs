@@ -3,6 +3,8 @@
 //! Each is a template from `src/capi/templates`, with cbindgen's declarations in place of `@TYPES@` and `@FUNCTIONS@`.
 //! With `ZYM_WRITE_HEADERS` set, as by `make headers`, they are rewritten instead.
 
+mod extension;
+
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -119,7 +121,11 @@ fn keep_current(path: &str, text: &str) {
 
 #[test]
 fn the_committed_headers_are_current() {
-    keep_current("include/zym/zym.h", &header("zym", &main_topics()));
+    let main = header("zym", &main_topics());
+    let table = extension::table(&main);
+    keep_current("include/zym/zym.h", &main);
+    keep_current(extension::TABLE, &table);
+    keep_current("include/zym/extension.h", &extension::header(&main, &table));
     for topic in SEPARATE {
         keep_current(&format!("include/zym/{topic}.h"), &header(topic, &[topic.to_owned()]));
     }

@@ -1,0 +1,54 @@
+//! Native modules and permissions
+
+use std::ffi::c_uint;
+
+use super::chunks::path_of;
+use super::guard::{Text, store, with_vm};
+use crate::api::engine::{self, Host};
+use crate::heap::Value;
+use crate::native::extension;
+use crate::vm::Vm;
+
+/// For `zym_allow`: `import` may load shared libraries.
+pub const ZYM_ALLOW_EXTENSIONS: c_uint = 1;
+/// For `zym_allow`: scripts get `Ffi`.
+pub const ZYM_ALLOW_FFI: c_uint = 2;
+
+/// Grants `ZYM_ALLOW_EXTENSIONS`, `ZYM_ALLOW_FFI`, or both joined by `|`, for the VM's life. Either ends the sandbox:
+/// scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_allow(vm: Option<&mut Vm>, permissions: c_uint) -> bool {
+    with_vm(vm, false, |vm| {
+        (permissions & !(ZYM_ALLOW_EXTENSIONS | ZYM_ALLOW_FFI) == 0).then_some(())?;
+        Host::of_mut(vm).permissions.extensions |= permissions & ZYM_ALLOW_EXTENSIONS != 0;
+        Some(permissions & ZYM_ALLOW_FFI == 0 || engine::allow_ffi(vm).ok()?)
+    })
+}
+
+/// Has `import("name")` give what `entry` returns, which is called once, when a script first needs it. It needs no
+/// permission, wins over files, and replaces any module registered under that name.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_registerModule(
+    vm: Option<&mut Vm>,
+    name: Text,
+    entry: Option<unsafe extern "C" fn(vm: *mut Vm) -> Value>,
+) -> bool {
+    with_vm(vm, false, |vm| {
+        let (bytes, text, entry) = (name.bytes().filter(|name| !name.is_empty())?, name.lossy()?, entry?);
+        // SAFETY: the host vouches for the entry.
+        let entry = store(vm, Value::NULL, |vm| unsafe { extension::entry_native(vm, &text, entry) })?;
+        engine::register_module(vm, bytes, entry);
+        Some(true)
+    })
+}
+
+/// The value of the extension in the file `path`, which the VM keeps. It needs no permission. A failure is reported
+/// as by `zym_runtimeError`, and gives `ZYM_ERROR`. The library stays mapped until `zym_freeVM` has run all finalizers.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_loadExtension(vm: Option<&mut Vm>, path: Text) -> Value {
+    with_vm(vm, Value::ERROR, |vm| {
+        let path = path_of(path)?;
+        (!vm.is_code_forbidden()).then(|| engine::begin(vm))?;
+        vm.holding_collection(|vm| engine::load_extension(vm, &path)).map_err(|fault| vm.report(fault)).ok()
+    })
+}

@@ -1,0 +1,101 @@
+//! The loader's side of `zym/extension.h`.
+//!
+//! An extension calls the API through one pointer in its static data, which the loader aims at the table. A process
+//! may hold several copies of this library, whose VMs are not interchangeable. The first copy to load an extension
+//! keeps it, and any other maps a copy of the file.
+
+use std::ffi::c_void;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+use super::library::{Libraries, Library};
+use super::rust_native;
+use super::table::TABLE;
+use crate::heap::{Allocated, Gc, Managed, Marker, Value};
+use crate::vm::{Fault, Native, Outcome, Vm};
+
+/// `ZymExtensionLink`.
+#[repr(C)]
+struct Link {
+    function_count: usize,
+    table: *const AtomicPtr<c_void>,
+}
+
+/// Gives the table to a library that was built with the header. Returns the library to use from then on.
+pub fn link(library: Rc<Library>) -> Result<Rc<Library>, String> {
+    if let Some(stand_in) = &*library.stand_in.borrow() {
+        return Ok(Rc::clone(stand_in));
+    }
+    if claim(&library)? {
+        return Ok(library);
+    }
+    let in_use = |reason| format!("another copy of libzym is using it, and it cannot be duplicated: {reason}");
+    let stand_in = Rc::new(library.duplicate().map_err(in_use)?);
+    if !claim(&stand_in)? {
+        return Err(in_use("the copy shares its data".into()));
+    }
+    library.stand_in.replace(Some(Rc::clone(&stand_in)));
+    Ok(stand_in)
+}
+
+/// Returns whether the library now has our table, or needs none.
+fn claim(library: &Library) -> Result<bool, String> {
+    let Some(link) = library.symbol("zym_extension_link") else { return Ok(true) };
+    // SAFETY: the header defines the symbol so, and it lives while the library is mapped.
+    let (needed, slot) = unsafe { ((*link.cast::<Link>()).function_count, &*(*link.cast::<Link>()).table) };
+    if needed > TABLE.len() {
+        let known = TABLE.len();
+        return Err(format!("it is built for a newer libzym: its table has {needed} functions, and this one {known}"));
+    }
+    let table = TABLE.as_ptr().cast_mut().cast();
+    let claimed = slot.compare_exchange(std::ptr::null_mut(), table, Ordering::AcqRel, Ordering::Acquire);
+    Ok(claimed.is_ok() || claimed == Err(table))
+}
+
+pub type Entry = unsafe extern "C" fn(*mut Vm) -> Value;
+
+/// The function that `ZYM_EXTENSION` defines in a file.
+pub fn open(libraries: &Libraries, file: &Path) -> Result<Entry, String> {
+    let library = link(libraries.open_file(file)?)?;
+    let entry = library.symbol("zym_extension_entry").ok_or("it has no entry: define one with ZYM_EXTENSION")?;
+    // SAFETY: the header gives it this form.
+    Ok(unsafe { std::mem::transmute::<*mut c_void, Entry>(entry) })
+}
+
+struct Start(Entry);
+
+impl Managed for Start {
+    fn trace(&self, _: &mut Marker) {}
+}
+
+/// A native that runs the entry of the module `name`.
+///
+/// # Safety
+/// Calling `entry` must be sound.
+pub unsafe fn entry_native(vm: &mut Vm, name: &str, entry: Entry) -> Allocated<Gc<Native>> {
+    let start = vm.heap.boxed(Start(entry))?;
+    rust_native(vm, name, 0, run_entry, start.into())
+}
+
+fn run_entry(vm: &mut Vm) -> Outcome {
+    let start = vm.callee().and_then(|native| native.context.downcast::<Start>()).expect("`entry_native` made this");
+    // SAFETY: promised to `entry_native`.
+    match unsafe { start.0(vm) } {
+        value if value.is_valid() => vm.load(value),
+        Value::ERROR if vm.pending_error().is_some() => Err(Fault::Raised),
+        _ => {
+            let name = vm.callee_name();
+            Err(vm.error(format_args!("The entry of the native module \"{name}\" failed")))
+        }
+    }
+}
+
+/// The files that the module `name` may be, in order.
+pub fn file_names(name: &str) -> impl Iterator<Item = String> {
+    // Build tools give plug-ins either suffix on macOS.
+    let suffixes: &[&str] =
+        if cfg!(target_os = "macos") { &[".dylib", ".so"] } else { &[std::env::consts::DLL_SUFFIX] };
+    let (folder, stem) = name.split_at(name.rfind(['/', '\\']).map_or(0, |last| last + 1));
+    suffixes.iter().flat_map(move |suffix| ["", "lib"].map(|prefix| format!("{folder}{prefix}{stem}{suffix}")))
+}
