@@ -101,6 +101,22 @@ static void modules_closures_and_overloads(void) {
     end_vm(vm);
 }
 
+static ZymValue scale(ZymVM* vm, ZymValue left, ZymValue right) { return zym_newString(vm, "scaled"); }
+
+static void host_types(void) {
+    ZymVM* vm = new_vm();
+    CHECK(run(vm,
+        "func triple(v) { var s; for (var i = 0; i < 10; i++) s = v * 3; return s }\n"
+        "func plain(v) { var s = 0; for (var i = 0; i < 10; i++) s = s * 3 + i; return s }") == OK);
+    CHECK(bound(vm, "triple"));
+    const ZymTypeSpec spec = {.struct_size = sizeof spec, .name = "Vector", .multiply = scale};
+    const ZymType* vector = zym_defineType(vm, &spec);
+    CHECK(bound(vm, "plain") && !bound(vm, "triple") && mentions(bounds.construct, "host type"));
+    CHECK(zym_setNativeCost(vm, "Vector", 70, 32));
+    CHECK(within_bounds(vm, "triple", zym_newUserdata(vm, vector, 8)) == bounds.fuel && bounds.fuel > 700);
+    end_vm(vm);
+}
+
 static void misuse(void) {
     ZymVM* vm = new_vm();
     CHECK(run(vm, "func one() { return 1 }\nvar number = 5") == OK);
@@ -108,8 +124,6 @@ static void misuse(void) {
     CHECK(!bound(vm, "absent") && bounds.call_depth == ZYM_UNLIMITED && report.count == 0);
     ZymValue one = zym_getGlobal(vm, "one");
     CHECK(zym_functionBounds(vm, one, NULL) && !zym_functionBounds(NULL, one, &bounds));
-    bounds = (ZymBounds){.fuel = 77};
-    CHECK(!zym_functionBounds(vm, one, &bounds) && bounds.fuel == 77);
     bounds = (ZymBounds){.struct_size = offsetof(ZymBounds, construct), .line = 77};
     CHECK(zym_functionBounds(vm, one, &bounds) && bounds.call_depth == 1 && bounds.line == 77);
     end_vm(vm);
@@ -120,6 +134,7 @@ int main(void) {
     natives();
     strings();
     modules_closures_and_overloads();
+    host_types();
     misuse();
     return 0;
 }

@@ -3,6 +3,7 @@
 use std::ffi::{CString, c_int};
 use std::mem::offset_of;
 
+use super::extensible::Extensible;
 use super::guard::{Text, int, on_vm, with_vm};
 use crate::api::engine::Host;
 use crate::bytecode::bounds::{Bounds, Obstacle, Price};
@@ -29,6 +30,11 @@ pub struct ZymBounds {
     pub column: c_int,
 }
 
+// SAFETY: it starts with its size, and has only numbers and pointers.
+unsafe impl Extensible for ZymBounds {
+    const FIRST_SIZE: usize = offset_of!(Self, column) + size_of::<c_int>();
+}
+
 fn unlimited(construct: &str) -> Bounds {
     let blamed = || Err(Obstacle { construct: construct.into(), file: None, line: 0, column: 0, length: 0 });
     Bounds { fuel: blamed(), heap_bytes: blamed(), call_depth: blamed(), stack_values: 0 }
@@ -36,18 +42,10 @@ fn unlimited(construct: &str) -> Bounds {
 
 /// Proves bounds on one call of `function` without running it, and returns whether all three are finite. They hold while
 /// the functions that it calls stay as they are. The strings in `out` are the VM's, until this is next called. A value
-/// that is no function has no bounds. If `struct_size` does not reach past `call_depth`, nothing is written.
-///
-/// # Safety
-/// `out` is `NULL`, or has `struct_size` bytes.
+/// that is no function has no bounds. `out` may be `NULL`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_functionBounds(vm: Option<&mut Vm>, function: Value, out: *mut ZymBounds) -> bool {
     with_vm(vm, false, |vm| {
-        // SAFETY: every version of the struct starts with its size.
-        let struct_size = if out.is_null() { 0 } else { unsafe { out.cast::<usize>().read() } };
-        if !out.is_null() && struct_size < offset_of!(ZymBounds, construct) {
-            return None;
-        }
         let Bounds { fuel, heap_bytes, call_depth, .. } = if vm.is_callable(function) {
             vm.bounds(function, cost_model).unwrap_or_else(|_| unlimited("a lack of memory for the analysis"))
         } else {
@@ -64,18 +62,21 @@ pub unsafe extern "C" fn zym_functionBounds(vm: Option<&mut Vm>, function: Value
             obstacle.map_or([0; 2], |found| [found.line, found.column]).map(|count| int(count as usize));
         let [fuel, heap_bytes, call_depth] =
             [&fuel, &heap_bytes, &call_depth].map(|bound| *bound.as_ref().unwrap_or(&Vm::UNLIMITED));
-        let bounds = ZymBounds { struct_size, fuel, heap_bytes, call_depth, construct, file, line, column };
         if !out.is_null() {
-            // SAFETY: no more is copied than both structs have.
-            unsafe { out.cast::<u8>().copy_from((&raw const bounds).cast(), struct_size.min(size_of::<ZymBounds>())) };
+            // SAFETY: the host's struct has the size that it says, and no more is copied than both have.
+            unsafe {
+                let struct_size = ZymBounds::size(out);
+                let bounds = ZymBounds { struct_size, fuel, heap_bytes, call_depth, construct, file, line, column };
+                out.cast::<u8>().copy_from((&raw const bounds).cast(), struct_size.min(size_of::<ZymBounds>()));
+            }
         }
         Some(obstacle.is_none())
     })
 }
 
 /// Promises that one call of the host's global natives called `name` takes no more than this, with all that it calls or
-/// charges. The fuel is charged on each call. A native that is defined again needs its cost again. `false` if the
-/// host has defined nothing of that name.
+/// charges. The fuel is charged on each call. A native that is defined again needs its cost again. The name of a host
+/// type stands for each of its hooks. `false` if the host has defined nothing of that name.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_setNativeCost(vm: Option<&mut Vm>, name: Text, fuel: u64, heap_bytes: usize) -> bool {
     with_vm(vm, false, |vm| Some(vm.state_price(name.bytes()?, Price { fuel, heap_bytes: heap_bytes as u64 })))

@@ -10,6 +10,7 @@ use hashbrown::{HashMap, HashSet};
 use super::marks::Mark;
 use super::offsets::Offsets;
 use super::stack::{HEADER, KEPT_SLOTS, SLACK, SPECIAL_SPAN};
+use super::userdata::{Hook, HostType, Method};
 use super::{Dispatcher, Function, Global, Native, Outcome, Qualifier, Reference, Unit, Vm, lower};
 use crate::bytecode::bounds::{self, Allocation, Bounds, Captured, Environment, Handle, Hooks, Model, Overload, Price};
 use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
@@ -56,11 +57,14 @@ impl Vm {
         })
     }
 
-    /// States the cost of the host's global natives of this name. Returns whether there are any.
+    /// States the cost of the host's global natives of this name, and of the hooks of its types of this name. Returns
+    /// whether there is any such native or type.
     pub fn state_price(&mut self, name: &[u8], price: Price) -> bool {
         let set = self.known_global(name).map_or(Value::NULL, |global| global.natives.get());
-        let natives = Dispatcher::members_of(set).filter_map(Value::downcast);
-        natives.fold(false, |any, native| self.set_native_price(native, price) | any)
+        let types: Vec<_> = self.host_types.iter().filter(|ty| ty.name.bytes() == name).collect();
+        let natives =
+            Dispatcher::members_of(set).filter_map(Value::downcast).chain(types.iter().flat_map(|&ty| hooks(ty)));
+        natives.fold(!types.is_empty(), |any, native| self.set_native_price(native, price) | any)
     }
 
     /// Gives the global scope the names that running a unit would, with null in its new variables. Returns the functions
@@ -226,8 +230,22 @@ impl Environment for Survey<'_> {
     }
 
     fn hooks(&self) -> Hooks {
-        if self.vm.borrow().host_types.is_empty() { Hooks::None } else { Hooks::Unstated }
+        let vm = self.vm.borrow();
+        if vm.host_types.is_empty() {
+            return Hooks::None;
+        }
+        // Reading a method without calling it makes a bound function.
+        let binding = Price { fuel: 0, heap_bytes: Heap::footprint(Gc::<Method>::SIZE) as u64 };
+        let worst = vm.host_types.iter().flat_map(hooks).try_fold(binding, |worst, hook| {
+            let Price { fuel, heap_bytes } = hook.price()?;
+            Some(Price { fuel: fuel.max(worst.fuel), heap_bytes: heap_bytes.max(worst.heap_bytes) })
+        });
+        worst.map_or(Hooks::Unstated, Hooks::Stated)
     }
+}
+
+fn hooks(ty: Gc<HostType>) -> impl Iterator<Item = Gc<Native>> {
+    Hook::ALL.into_iter().filter_map(move |hook| ty.hook(hook))
 }
 
 fn list_bytes(capacity: usize) -> usize {

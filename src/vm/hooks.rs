@@ -47,6 +47,7 @@ impl Vm {
     /// Runs a host's native that takes these arguments as they are. On failure the error is in flight.
     #[inline(never)]
     pub fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
+        self.charge(hook.fuel())?;
         let outer = self.begin(arguments.len())?;
         self.run.may_yield = false;
         arguments.iter().enumerate().for_each(|(index, &argument)| self.frame.set(index, argument));

@@ -224,6 +224,10 @@ impl HostTypes {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
+
+    pub fn iter(&self) -> impl Iterator<Item = Gc<HostType>> {
+        self.0.iter().copied()
+    }
 }
 
 fn hash(key: usize) -> u64 {
