@@ -28,7 +28,9 @@ EXAMPLES := $(call programs,examples-c)
 SHARED := $(addprefix $(OUT)/,$(addsuffix .shared,$(TESTS) $(EXAMPLES)))
 STATIC := $(addprefix $(OUT)/,$(addsuffix .static,$(TESTS)))
 
-.PHONY: all demo test c-test valgrind headers bench clean
+export ZYM_PROFILE := $(PROFILE)
+
+.PHONY: all demo test c-test header-test valgrind headers bench clean
 .SECONDARY:
 
 all:
@@ -47,10 +49,19 @@ test:
 
 include c-tests/extensions.mk
 
-c-test: $(SHARED) $(STATIC) | extension-test
-	@c-tests/run $^
+c-test: header-test $(SHARED) $(STATIC) | extension-test
+	@c-tests/run $(SHARED) $(STATIC)
 	@ZYM_GC_STRESS=steps c-tests/run $(SHARED)
 	@ZYM_GC_STRESS=cycles c-tests/run $(SHARED)
+
+# Each header compiles alone and twice, in old and new dialects of both languages.
+header-test:
+	@for header in $(patsubst include/%,%,$(wildcard include/*.h include/zym/*.h)); do \
+	    for compiler in '$(CC) -x c -std=c99' '$(CC) -x c -std=c17' '$(CXX) -x c++ -std=c++11' '$(CXX) -x c++ -std=c++20'; do \
+	        printf '#include "%s"\n' $$header $$header | \
+	            $$compiler -Wall -Wextra -Wpedantic -Werror -Iinclude -fsyntax-only - || exit 1; \
+	    done; \
+	done
 
 valgrind: $(SHARED) | extension-valgrind
 	@RUNNER='$(VALGRIND)' c-tests/run $^

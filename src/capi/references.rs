@@ -11,7 +11,9 @@ pub extern "C" fn zym_deref(vm: Option<&mut Vm>, value: Value) -> Value {
     with_vm(vm, value, |vm| {
         let place = Reference::of(value)?;
         match vm.quietly(|vm| vm.end_of(place))? {
-            end @ Reference::Native(_) => Some(vm.peek(end).map_err(|fault| vm.report(fault)).unwrap_or(Value::ERROR)),
+            end @ (Reference::Native(_) | Reference::Member(..)) => {
+                Some(vm.peek(end).map_err(|fault| vm.report(fault)).unwrap_or(Value::ERROR))
+            }
             end => end.content(),
         }
     })
@@ -25,7 +27,9 @@ pub extern "C" fn zym_refSet(vm: Option<&mut Vm>, reference: Value, value: Value
         let place = Reference::of(reference).filter(|_| value.is_valid())?;
         let write = |vm: &mut Vm| vm.store_in_named(place, value);
         let written = match place.content().and_then(Reference::of).unwrap_or(place) {
-            Reference::Native(_) => vm.serving_host(write).map_err(|fault| vm.report(fault)).ok(),
+            Reference::Native(_) | Reference::Member(..) => {
+                vm.serving_host(write).map_err(|fault| vm.report(fault)).ok()
+            }
             _ => vm.quietly(write),
         };
         written.map(|()| true)

@@ -94,6 +94,8 @@ pub struct Vm {
     pc: u32,
     /// The running host function has not yet created a value, so it holds nothing that is not rooted.
     host_is_fresh: bool,
+    /// A hook has created a value during this instruction, which makes the instruction's end a collection point.
+    hook_created: bool,
     /// The error in flight.
     error: Option<Box<ScriptError>>,
     run: run::Run,
@@ -158,6 +160,7 @@ impl Vm {
             accumulator: Value::NULL,
             pc: stack::NOT_STARTED,
             host_is_fresh: false,
+            hook_created: false,
             error: None,
             run: run::Run::IDLE,
             roots: HeapVec::new(memory),

@@ -398,7 +398,10 @@ impl Vm {
     pub fn call_hook(&mut self, hook: impl FnOnce(*mut Vm) -> Value) -> Outcome {
         let (outer_error, outer_run) = (self.error.take(), self.run);
         (self.run.root_floor, self.run.may_yield) = (self.roots.len() as u32, false);
+        let was_fresh = std::mem::replace(&mut self.host_is_fresh, true);
         let result = self.holding_collection(|vm| hook(vm));
+        self.hook_created |= !self.host_is_fresh;
+        self.host_is_fresh &= was_fresh;
         self.roots.truncate(self.run.root_floor as usize);
         self.run = outer_run;
         if self.error.is_some() {

@@ -61,6 +61,7 @@ impl Vm {
                 _ => {}
             }
             let used = self.heap.memory().used();
+            self.hook_created = false;
             let result = match self.retrying(|vm| vm.step(function, instruction))? {
                 Step::Next => Value::NULL,
                 Step::Write(value) => {
@@ -73,7 +74,9 @@ impl Vm {
                     return if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) };
                 }
             };
-            if self.heap.wants_collection() && allocated(instruction, result, self.heap.memory().used() > used) {
+            if self.heap.wants_collection()
+                && (self.hook_created || allocated(instruction, result, self.heap.memory().used() > used))
+            {
                 self.collection_point();
             }
             pc += 1;
