@@ -233,6 +233,11 @@ impl Context {
         native.and_then(|native| vm.define_native(native)).map_err(|refusal| Error::from_fault(vm, refusal.into()))
     }
 
+    /// Whether the running native may return [`Step::Yielded`]. It may not under another native, or in a reload.
+    pub fn can_yield(&self) -> bool {
+        self.vm().callee().is_some() && self.vm().may_yield()
+    }
+
     /// How many arguments the running native was given; 0 outside one.
     pub fn argument_count(&self) -> usize {
         self.vm().callee().map_or(0, |_| self.vm().arg_count())

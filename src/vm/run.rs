@@ -84,6 +84,11 @@ impl Vm {
         self.yielded
     }
 
+    /// Whether the running native may suspend the run.
+    pub fn may_yield(&self) -> bool {
+        self.run.may_yield
+    }
+
     /// For a native to return: suspends the run, which gives `out` to the host.
     pub fn yield_with(&mut self, out: Value) -> Fault {
         if !self.run.may_yield {

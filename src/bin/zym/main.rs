@@ -4,6 +4,7 @@
 
 #![deny(unsafe_code)]
 
+mod bounds;
 mod completion;
 mod diagnostics;
 mod executable;
@@ -18,6 +19,7 @@ mod signals;
 mod spelling;
 mod stop;
 mod texts;
+mod watch;
 
 use std::env;
 use std::io::{self, IsTerminal};
@@ -74,7 +76,10 @@ fn obey_command_line() -> Outcome {
         return products::make(&mut runner, source);
     }
     let program = runner.compile(source)?;
-    runner.supervise(|runner| runner.vm.run(&program))
+    runner.supervise(|runner| match &options.input {
+        Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
+        _ => runner.vm.run(&program),
+    })
 }
 
 fn run_appended(appended: io::Result<Appended>) -> Outcome {

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use cpu_time::ProcessTime;
-use zym::{Context, Error, Result, Stdout};
+use zym::{Context, Error, Result, Stdout, Step, Value};
 
 use crate::options::Options;
 use crate::stop::{self, Reason};
@@ -19,11 +19,9 @@ pub fn define(context: &mut Context, options: &Options) -> Result<()> {
     context.register_variadic("print", print)?;
     context.register("clock", || ProcessTime::try_now().map(|time| time.as_duration().as_secs_f64()))?;
     context.register("sleep", move |context: &mut Context, milliseconds: f64| {
-        if watch {
-            // A script that mostly sleeps would take long to use up a timeslice and let the watcher look.
-            context.set_timeslice(Some(1));
-        }
-        sleep(context, milliseconds)
+        // The watcher gets a look, so that what runs next is what has been saved meanwhile.
+        let step = if watch && context.can_yield() { Step::Yielded(Value::NULL) } else { Step::Finished(()) };
+        sleep(context, milliseconds).map(|()| step)
     })?;
     context.set_global("args", options.arguments.iter().map(OsString::as_os_str).collect::<Vec<_>>())
 }

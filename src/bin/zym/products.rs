@@ -10,7 +10,7 @@ use crate::executable::{self, Appended};
 use crate::options::{Destination, Input, has_extension};
 use crate::runner::{Runner, written};
 use crate::saving::{self, Mode};
-use crate::{Exit, Outcome};
+use crate::{Exit, Outcome, bounds};
 
 #[cold]
 pub fn make(runner: &mut Runner, source: Source) -> Outcome {
@@ -32,6 +32,10 @@ pub fn make(runner: &mut Runner, source: Source) -> Outcome {
     let Some(program) = program else { return Ok(()) };
     if let Some(destination) = &products.dump {
         list(&program.disassemble(), destination, &inputs)?;
+    }
+    if products.bounds {
+        let table = bounds::table(&mut runner.vm, &program).map_err(|error| runner.fail(&error))?;
+        list(&table, &Destination::Stdout, &inputs)?;
     }
     let Some(path) = &products.output else { return Ok(()) };
     let bytecode = if options.strip { program.to_stripped_bytecode() } else { program.to_bytecode() };

@@ -67,11 +67,10 @@ impl<'a> Runner<'a> {
         self.texts.keep(source);
         let program = compiled.map_err(|error| self.fail(&error))?;
         self.texts.note(&program);
-        self.stripped_if_asked(program).map_err(|error| self.fail(&error))
-    }
-
-    pub fn stripped_if_asked(&self, program: Program) -> zym::Result<Program> {
-        if self.options.strip { Program::from_bytecode(&program.to_stripped_bytecode()) } else { Ok(program) }
+        if !self.options.strip {
+            return Ok(program);
+        }
+        Program::from_bytecode(&program.to_stripped_bytecode()).map_err(|error| self.fail(&error))
     }
 
     /// Does `work` under the limits, and reports how it ended.
