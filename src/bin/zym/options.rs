@@ -182,7 +182,9 @@ fn command() -> Command {
                 .value_name("FOLDER")
                 .action(ArgAction::Append)
                 .help("Look for modules in FOLDER, before those of ZYM_PATH"),
-            flag("watch").conflicts_with_all(["products", "strip"]).help("Reload the running program when one of its files changes"),
+            flag("watch")
+                .conflicts_with_all(["products", "strip"])
+                .help("Reload the running program when one of its files changes"),
         ])
         .next_help_heading("Instead of running")
         .args([
