@@ -1,11 +1,12 @@
 //! Limits and the sandbox.
 
 use crate::folder::{Folder, zym};
+use crate::live::Process;
 
 #[test]
 fn fuel_ends_a_loop_and_cannot_be_caught() {
     zym(&["--fuel", "10000", "-e", "for (var i = 0; i < 10; i++) {} print(1)"]).prints("1\n");
-    let run = zym(&["--fuel", "10000", "-e", "pcall(func() { while (true) {} }) print(1)"]);
+    let run = zym(&["--fuel", "10000", "-e", "pcall(func() { while (true) {} }); print(1)"]);
     assert_eq!(run.fails(&["fuel", "<code>:1:"]).out, "");
 }
 
@@ -17,10 +18,18 @@ fn the_memory_limit_counts_only_what_is_kept() {
 
 #[test]
 fn a_timeout_ends_work_and_sleep_and_cannot_be_caught() {
-    for code in ["while (true) {}", "sleep(1e9) print(1)", "while (true) pcall(() => sleep(1e9))"] {
+    for code in ["while (true) {}", "sleep(1e9); print(1)", "while (true) pcall(() => sleep(1e9))"] {
         assert_eq!(zym(&["--timeout", "0.1", "-e", code]).fails(&["timeout is 0.1 s"]).out, "");
     }
     zym(&["--timeout", "1e15", "-e", "print(1)"]).prints("1\n");
+}
+
+#[test]
+fn a_timeout_ends_a_script_whose_output_nobody_reads() {
+    let folder = Folder::with(&[]);
+    let mut process =
+        Process(folder.command(&["--timeout", "0.5", "-e", "while (true) print(sqrt(2))"]).spawn().unwrap());
+    assert_eq!(process.status(), Some(1));
 }
 
 #[test]
@@ -62,19 +71,19 @@ mod foreign {
 
     #[test]
     fn output_of_c_stays_in_order() {
-        let code = r#"var puts = Ffi.open("libc.so.6").bind("int puts(const char*)") print(1) puts("2") print(3)"#;
+        let code = r#"var puts = Ffi.open("libc.so.6").bind("int puts(const char*)"); print(1); puts("2"); print(3)"#;
         zym(&["-e", code]).prints("1\n2\n3\n");
     }
 
     #[test]
     fn a_timeout_ends_a_call_that_never_returns() {
-        let code = r#"print(1) Ffi.open("libc.so.6").bind("int pause(void)")()"#;
+        let code = r#"print(1); Ffi.open("libc.so.6").bind("int pause(void)")()"#;
         assert_eq!(zym(&["--timeout", "0.5", "-e", code]).fails(&["timeout"]).out, "1\n");
     }
 
     #[test]
     fn a_later_ctrl_c_ends_a_call_that_never_returns() {
-        let code = r#"var get = Ffi.open("libc.so.6").bind("int getchar(void)") print(1) sleep(0) get()"#;
+        let code = r#"var get = Ffi.open("libc.so.6").bind("int getchar(void)"); print(1); sleep(0); get()"#;
         let folder = Folder::with(&[]);
         let (mut process, mut out, _) = live::start(folder.command(&["-e", code]).stdin(std::process::Stdio::piped()));
         out.until("1\n");

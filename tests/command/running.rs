@@ -8,7 +8,7 @@ use crate::live;
 
 #[test]
 fn a_file_gets_the_arguments_after_the_separator() {
-    let folder = Folder::with(&[("a.zym", "#!/usr/bin/env zym\nprint(length(args)) print(args)")]);
+    let folder = Folder::with(&[("a.zym", "#!/usr/bin/env zym\nprint(length(args)); print(args)")]);
     folder.zym(&["a.zym"]).prints("0\n[]\n");
     folder.zym(&["a.zym", "--", "--help", "é b", "--", "%s"]).prints("4\n[--help, é b, --, %s]\n");
     folder.zym(&["--fuel", "1000", "a.zym", "--", "-e"]).prints("1\n[-e]\n");
@@ -57,9 +57,9 @@ fn folders_of_the_command_line_come_before_those_of_the_environment() {
 
 #[test]
 fn print_formats_only_when_given_values() {
-    zym(&["-e", r#"print() print("100%") print("%%") print("%s=%n", "a", 1.5) print("a\0b")"#])
+    zym(&["-e", r#"print(); print("100%"); print("%%"); print("%s=%n", "a", 1.5); print("a\0b")"#])
         .prints("\n100%\n%%\na=1.5\na\0b\n");
-    assert_eq!(zym(&["-e", r#"print("kept") print("a", "b")"#]).fails(&["print"]).out, "kept\n");
+    assert_eq!(zym(&["-e", r#"print("kept"); print("a", "b")"#]).fails(&["print"]).out, "kept\n");
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn the_clock_counts_work_but_not_sleep() {
 #[test]
 fn output_is_flushed_before_a_sleep() {
     let folder = Folder::with(&[]);
-    let (_process, mut out, _) = live::start(&mut folder.command(&["-e", "print(\"ready\") sleep(1e999)"]));
+    let (_process, mut out, _) = live::start(&mut folder.command(&["-e", "print(\"ready\"); sleep(1e999)"]));
     assert_eq!(out.until("\n"), "ready\n");
 }
 
@@ -82,7 +82,7 @@ fn output_is_flushed_before_a_sleep() {
 fn output_comes_before_the_error_that_follows_it() {
     let folder = Folder::with(&[]);
     let log = fs::File::create(folder.path("log")).unwrap();
-    let mut command = folder.command(&["-e", "print(\"first\") error(\"second\")"]);
+    let mut command = folder.command(&["-e", "print(\"first\"); error(\"second\")"]);
     command.stdout(log.try_clone().unwrap()).stderr(log).status().unwrap();
     assert!(folder.read("log").starts_with(b"first\nerror: second\n"));
 }
@@ -90,7 +90,7 @@ fn output_comes_before_the_error_that_follows_it() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly_even_under_pcall() {
     let folder = Folder::with(&[]);
-    for code in ["while (true) print(1)", "while (true) pcall(() => print(1))", "while (true) { print(1) sleep(1) }"] {
+    for code in ["while (true) print(1)", "while (true) pcall(() => print(1))", "while (true) { print(1); sleep(1) }"] {
         let mut child = folder.command(&["-e", code]).spawn().unwrap();
         child.stdout.take().unwrap().read_exact(&mut [0; 2]).unwrap();
         Run::from(child.wait_with_output().unwrap()).prints("");
@@ -121,7 +121,7 @@ fn output_that_is_lost_is_a_failure() {
 #[test]
 fn ctrl_c_shows_where_the_script_was() {
     for wait in ["while (true) {}", "sleep(1e9)", "while (true) pcall(() => sleep(1e9))"] {
-        let script = format!("func spin() {{ print(\"ready\") sleep(0); {wait} }}\nspin()\nprint(\"after\")");
+        let script = format!("func spin() {{ print(\"ready\"); sleep(0); {wait} }}\nspin()\nprint(\"after\")");
         let folder = Folder::with(&[("a.zym", &script)]);
         let (mut process, mut out, mut err) = live::start(&mut folder.command(&["a.zym"]));
         out.until("ready\n");

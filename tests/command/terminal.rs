@@ -209,7 +209,7 @@ fn a_terminal_gets_colour_unless_it_is_refused() {
 #[test]
 fn a_terminal_gets_each_line_at_once() {
     let folder = Folder::with(&[]);
-    let mut terminal = Terminal::run(folder.command(&["-e", "print(\"ready\") while (true) {}"]));
+    let mut terminal = Terminal::run(folder.command(&["-e", "print(\"ready\"); while (true) {}"]));
     terminal.screen.until("ready\r\n");
     terminal.press(CTRL_C);
     terminal.screen.until("Interrupted");

@@ -63,8 +63,8 @@ fn modules_are_watched_even_those_that_come_later() {
 
 #[test]
 fn sleep_works_where_the_script_cannot_be_suspended() {
-    let script = "func onReload() { sleep(1) print(\"migrated\") }\n\
-                  sort([2, 1], func(a, b) { sleep(1) return a - b })\nprint(\"ready\")\nwhile (true) sleep(10)";
+    let script = "func onReload() { sleep(1); print(\"migrated\") }\n\
+                  sort([2, 1], func(a, b) { sleep(1); return a - b })\nprint(\"ready\")\nwhile (true) sleep(10)";
     let folder = Folder::with(&[("a.zym", script)]);
     let (_process, mut out, _) = live::start(&mut folder.command(&["a.zym", "--watch"]));
     out.until("ready\n");

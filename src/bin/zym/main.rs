@@ -75,7 +75,7 @@ fn obey_command_line() -> Outcome {
     if !options.products.is_empty() {
         return products::make(&mut runner, source);
     }
-    let program = runner.compile(source)?;
+    let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
     runner.supervise(|runner| match &options.input {
         Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
         _ => runner.vm.run(&program),

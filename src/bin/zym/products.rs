@@ -18,7 +18,9 @@ pub fn make(runner: &mut Runner, source: Source) -> Outcome {
     runner.texts.keep(source.clone());
     let needs_program = products.output.is_some() || products.dump.is_some() || products.check || products.bounds;
     let program = needs_program.then(|| runner.compile(source.clone())).transpose()?;
-    let mut inputs = runner.texts.files();
+    // Listings of text are also made of programs that do not compile, whose modules are then unknown.
+    let compiled = program.clone().or_else(|| runner.vm.compile(&source).ok());
+    let mut inputs = compiled.map_or_else(Vec::new, |program| program.files().to_vec());
     if let Some(Input::File(path)) = &options.input {
         inputs.push(path.clone());
     }
@@ -30,6 +32,7 @@ pub fn make(runner: &mut Runner, source: Source) -> Outcome {
         list(&runner.vm.combine(&source).map_err(|error| runner.fail(&error))?, destination, &inputs)?;
     }
     let Some(program) = program else { return Ok(()) };
+    let program = runner.stripped_if_asked(program)?;
     if let Some(destination) = &products.dump {
         list(&program.disassemble(), destination, &inputs)?;
     }

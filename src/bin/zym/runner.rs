@@ -67,6 +67,10 @@ impl<'a> Runner<'a> {
         self.texts.keep(source);
         let program = compiled.map_err(|error| self.fail(&error))?;
         self.texts.note(&program);
+        Ok(program)
+    }
+
+    pub fn stripped_if_asked(&self, program: Program) -> Outcome<Program> {
         if !self.options.strip {
             return Ok(program);
         }

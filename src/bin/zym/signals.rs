@@ -2,14 +2,19 @@
 
 #![allow(unsafe_code)]
 
-use crate::stop;
+use crate::{Exit, stop};
+
+/// Ends the process without flushing or unwinding, either of which could block. A signal handler may call it.
+pub fn exit_now(status: Exit) -> ! {
+    // SAFETY: `_exit` has no preconditions.
+    unsafe { libc::_exit(status as libc::c_int) }
+}
 
 #[cfg(unix)]
 pub fn catch_interrupts() {
     extern "C" fn handler(_: libc::c_int) {
         if !stop::interrupt() {
-            // SAFETY: `_exit` may be called from a signal handler.
-            unsafe { libc::_exit(crate::Exit::Interrupted as libc::c_int) }
+            exit_now(Exit::Interrupted);
         }
     }
     // SAFETY: zero is a valid `sigaction`, and the handler only reads the clock and uses atomics.
@@ -32,9 +37,13 @@ pub fn catch_interrupts() {
     unsafe extern "system" {
         fn SetConsoleCtrlHandler(handler: extern "system" fn(u32) -> i32, add: i32) -> i32;
     }
-    /// Runs on a thread of its own. Returning 0 leaves the event to the system, which ends the process.
+    /// Runs on a thread of its own. Returning 0 leaves the event to the system.
     extern "system" fn handler(event: u32) -> i32 {
-        i32::from(matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT) && stop::interrupt())
+        let is_interrupt = matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT);
+        if is_interrupt && !stop::interrupt() {
+            exit_now(Exit::Interrupted);
+        }
+        i32::from(is_interrupt)
     }
     // SAFETY: the handler has the type that Windows expects, and lives as long as the process.
     unsafe { SetConsoleCtrlHandler(handler, 1) };

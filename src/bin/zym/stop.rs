@@ -2,16 +2,16 @@
 //!
 //! The state is global because a signal handler has no other way to it.
 
+use std::io::{self, Write};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
-use std::{io, process};
 
-use zym::StopHandle;
+use zym::{Stdout, StopHandle};
 
-use crate::{Exit, diagnostics};
+use crate::{Exit, diagnostics, signals};
 
 /// How long a script has to stop before it counts as stuck, as it may be in a foreign call.
 const GRACE: Duration = Duration::from_secs(1);
@@ -63,6 +63,22 @@ pub fn timeout_message(limit: Duration) -> String {
     format!("Timed out: the timeout is {} s", limit.as_secs_f64())
 }
 
+/// Ends the process around a script that is stuck. What it is stuck in may be a write, so the last words get little time.
+fn abandon(limit: Duration) -> ! {
+    let (done, wait) = mpsc::channel::<()>();
+    let flush = || drop(Stdout.flush());
+    let complain = move || diagnostics::complain(&timeout_message(limit));
+    for words in [Box::new(flush) as Box<dyn FnOnce() + Send>, Box::new(complain)] {
+        let done = done.clone();
+        let _ = thread::Builder::new().spawn(move || {
+            words();
+            done.send(())
+        });
+        let _ = wait.recv_timeout(GRACE / 4);
+    }
+    signals::exit_now(Exit::Failure)
+}
+
 /// Stops the script after a time, unless it is dropped first.
 pub struct Timer(Option<(Sender<()>, JoinHandle<()>)>);
 
@@ -77,8 +93,7 @@ impl Timer {
             }
             request(Reason::Timeout);
             if outlasts(GRACE) {
-                diagnostics::complain(&timeout_message(limit));
-                process::exit(Exit::Failure as i32);
+                abandon(limit);
             }
         })?;
         Ok(Self(Some((cancel, waiter))))

@@ -37,11 +37,6 @@ impl Texts {
         self.files.extend(program.files().iter().map(|path| (path.clone(), Stamp::of(path))));
     }
 
-    /// The files that have been noted.
-    pub fn files(&self) -> Vec<PathBuf> {
-        self.files.iter().map(|(path, _)| path.clone()).collect()
-    }
-
     /// The text of a file that running code names. Bytecode can name any file, so only noted ones are read.
     pub fn as_it_ran(&self, name: &str) -> Option<String> {
         self.entry(name).or_else(|| {
