@@ -3,6 +3,7 @@ use std::env;
 fn main() {
     choose_dispatcher();
     build_variadic_shim();
+    detect_address_sanitizer();
     bind_own_symbols();
 }
 
@@ -32,5 +33,13 @@ fn choose_dispatcher() {
     println!("cargo::rustc-check-cfg=cfg(threaded)");
     if optimised && known_target && !instrumented && !ruled_out {
         println!("cargo::rustc-cfg=threaded");
+    }
+}
+
+/// `cfg(sanitize)` is not stable.
+fn detect_address_sanitizer() {
+    println!("cargo::rustc-check-cfg=cfg(address_sanitizer)");
+    if env::var("CARGO_CFG_SANITIZE").is_ok_and(|sanitizers| sanitizers.split(',').any(|name| name == "address")) {
+        println!("cargo::rustc-cfg=address_sanitizer");
     }
 }

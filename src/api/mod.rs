@@ -23,6 +23,9 @@ mod context;
 mod conversion;
 pub(crate) mod engine;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod inspection;
 mod limits;
 mod natives;

@@ -19,6 +19,7 @@ mod map;
 pub mod number;
 mod object;
 mod pages;
+mod poison;
 mod record;
 mod shape;
 #[cfg(test)]

@@ -10,7 +10,7 @@ use std::mem::size_of;
 use std::ptr::{self, NonNull};
 
 use super::object::{self, Colour, Header, Kind, OWNS};
-use super::{Allocated, AllocatorRef, Heap};
+use super::{Allocated, AllocatorRef, Heap, poison};
 
 const CELL_SIZES: [u16; 24] =
     [16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96, 112, 128, 144, 160, 176, 192, 224, 256, 288, 320, 384, 448, 512];
@@ -40,6 +40,16 @@ const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
 struct FreeCell {
     header: Header,
     next: *mut FreeCell,
+}
+
+impl FreeCell {
+    /// # Safety
+    /// `cell` must be free.
+    #[inline(always)]
+    unsafe fn next(cell: *mut Self) -> *mut Self {
+        // SAFETY: as this function requires.
+        unsafe { poison::peek(&raw const (*cell).next) }
+    }
 }
 
 /// Followed by its cells. A large object's block is a page of one cell.
@@ -122,12 +132,14 @@ fn cells(page: NonNull<Page>) -> impl DoubleEndedIterator<Item = NonNull<Header>
     (0..count).map(move |index| unsafe { first.add(index * size).cast() })
 }
 
-/// Puts `cell` in front of `next`.
+/// Puts `cell`, of `size` bytes, in front of `next`.
 #[inline(always)]
-unsafe fn link(cell: NonNull<Header>, next: *mut FreeCell) -> *mut FreeCell {
+unsafe fn link(cell: NonNull<Header>, size: u32, next: *mut FreeCell) -> *mut FreeCell {
     let cell = cell.cast::<FreeCell>().as_ptr();
+    poison::allow(cell.cast(), size_of::<FreeCell>());
     // SAFETY: the caller gives up the cell, and every cell has room for this.
     unsafe { cell.write(FreeCell { header: Header::new(Kind::Free, 0), next }) };
+    poison::forbid(cell.wrapping_byte_add(size_of::<Header>()).cast(), size as usize - size_of::<Header>());
     cell
 }
 
@@ -137,7 +149,7 @@ unsafe fn format(page: NonNull<Page>, bytes: usize, cell_size: u32) {
     unsafe {
         page.write(Page { next: ptr::null_mut(), free: ptr::null_mut(), bytes, free_bytes: 0, cell_size });
         let free_bytes = cells(page).len() as u32 * cell_size;
-        let free = cells(page).rev().fold(ptr::null_mut(), |next, cell| link(cell, next));
+        let free = cells(page).rev().fold(ptr::null_mut(), |next, cell| link(cell, cell_size, next));
         (*page.as_ptr()).free = free;
         (*page.as_ptr()).free_bytes = free_bytes;
     }
@@ -148,13 +160,14 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
     let (mut free, mut live) = (ptr::null_mut(), 0);
     // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
     unsafe {
+        let cell_size = page.as_ref().cell_size.max(size_of::<FreeCell>() as u32);
         for mut cell in cells(page).rev() {
             let header = cell.read();
             if header.colour == Colour::White {
                 if header.flags & OWNS != 0 {
                     object::release(cell, memory);
                 }
-                free = link(cell, free);
+                free = link(cell, cell_size, free);
             } else {
                 cell.as_mut().colour = Colour::White;
                 live += 1;
@@ -173,6 +186,7 @@ unsafe fn release(page: NonNull<Page>, memory: AllocatorRef) {
     // SAFETY: the caller gives up a page with no live object. Only a large object's block is counted as used.
     unsafe {
         let Page { bytes, cell_size, .. } = page.read();
+        poison::allow(page.as_ptr().cast(), bytes);
         if cell_size == 0 {
             memory.free(page.as_ptr().cast(), bytes)
         } else {
@@ -200,7 +214,7 @@ impl Pages {
         // SAFETY: free lists hold only free cells.
         let length = |first| {
             std::iter::successors(NonNull::new(first), |cell: &NonNull<FreeCell>| {
-                NonNull::new(unsafe { cell.as_ref().next })
+                NonNull::new(unsafe { FreeCell::next(cell.as_ptr()) })
             })
             .count()
         };
@@ -304,7 +318,8 @@ impl Pages {
         unsafe {
             let page = &mut *page.as_ptr();
             memory.add_used(std::mem::take(&mut page.free_bytes) as usize);
-            self.free[class] = (*page.free).next;
+            self.free[class] = FreeCell::next(page.free);
+            poison::allow(page.free.cast(), bytes);
             Ok(NonNull::new_unchecked(page.free.cast()))
         }
     }
@@ -347,6 +362,12 @@ impl Pages {
 }
 
 impl Heap {
+    /// Without pooling, each new object is a request to the backend.
+    #[cfg(any(test, fuzzing))]
+    pub fn set_pooled(&mut self, pooled: bool) {
+        self.pages.pooled = pooled;
+    }
+
     /// The bytes that an object of this size takes.
     pub fn footprint(bytes: usize) -> usize {
         match CLASS_OF.get(bytes.div_ceil(8)) {
@@ -363,7 +384,8 @@ impl Heap {
         unsafe {
             let first = self.pages.free.get_unchecked_mut(usize::from(class));
             let cell = NonNull::new(*first)?;
-            *first = cell.as_ref().next;
+            *first = FreeCell::next(cell.as_ptr());
+            poison::allow(cell.as_ptr().cast(), bytes);
             Some(cell.cast())
         }
     }

@@ -198,6 +198,8 @@ pub struct Stack {
     pub largest_frame: usize,
     /// The room that calls with cost bounds count on having.
     pub promised_slots: usize,
+    /// Moves at every call, so that a pointer kept across one shows at once. No frame is then below the limit.
+    restless: bool,
     memory: AllocatorRef,
 }
 
@@ -213,6 +215,7 @@ impl Stack {
             max_marks: call_depth as usize,
             largest_frame: 0,
             promised_slots: 0,
+            restless: false,
             memory,
         }
     }
@@ -239,7 +242,24 @@ impl Stack {
             // SAFETY: the callers stay within the capacity.
             unsafe { self.start.0.add(slots.start).write_bytes(0, slots.len()) };
             self.clean_end = slots.end;
-            self.limit = self.start.above(slots.end - SLACK);
+            self.limit = if self.restless { Frame::NONE } else { self.start.above(slots.end - SLACK) };
+        }
+    }
+
+    /// Moves to a new block and spoils the old one. A deep stack stays, as copying it for each call takes too long.
+    fn relocate(&mut self) {
+        let (memory, bytes) = (self.memory, self.capacity * SLOT);
+        let _unlimited = memory.unlimited();
+        if self.clean_end <= KEPT_SLOTS
+            && let Ok(block) = memory.allocate(bytes)
+        {
+            let old = std::mem::replace(&mut self.start, Frame(block.as_ptr().cast()));
+            self.start.copy_from(old.0, self.clean_end);
+            // SAFETY: the old block has this size, and the caller renews the one pointer into it.
+            unsafe {
+                old.0.write_bytes(0xff, self.clean_end);
+                memory.free(old.0.cast(), bytes);
+            }
         }
     }
 
@@ -287,6 +307,11 @@ impl Activation {
 }
 
 impl Vm {
+    /// For tests: from now on, the stack moves at every call.
+    pub fn keep_stack_moving(&mut self) {
+        (self.stack.restless, self.stack.limit) = (true, Frame::NONE);
+    }
+
     /// The first slot that is not in use.
     #[inline(always)]
     pub(super) fn top(&self) -> Frame {
@@ -326,6 +351,9 @@ impl Vm {
                 vm.frame = stack.at(offset);
                 Ok(())
             })?;
+        } else if self.stack.restless {
+            self.stack.relocate();
+            self.frame = self.stack.at(offset);
         }
         let clean_end = self.stack.clean_end;
         self.stack.zero(clean_end..(needed + needed.min(16 * SLACK)).min(self.stack.capacity));

@@ -58,6 +58,7 @@ impl Host {
 /// Settings that change no result, so that one test can be run in several ways.
 pub(super) struct Switches {
     stress: Stress,
+    moving_stack: bool,
     pub optimise_compiling: bool,
     optimise_running: bool,
 }
@@ -68,6 +69,7 @@ pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
         Ok("steps") => Stress::Steps,
         _ => Stress::default(),
     },
+    moving_stack: env::var("ZYM_STACK_STRESS").as_deref() == Ok("moves"),
     optimise_compiling: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
     optimise_running: !matches!(env::var("ZYM_OPTIMISE").as_deref(), Ok("off" | "compiler")),
 });
@@ -89,6 +91,9 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         handles: Handles::new(&vm.heap),
     });
     vm.heap.set_stress(SWITCHES.stress);
+    if SWITCHES.moving_stack {
+        vm.keep_stack_moving();
+    }
     vm.set_optimising(SWITCHES.optimise_running);
     vm
 }

@@ -1,0 +1,55 @@
+//! What the targets in `fuzz/` need beyond the public API. Only their builds have it.
+
+use std::sync::Arc;
+
+use super::{Context, engine};
+pub use crate::bytecode::seal;
+use crate::bytecode::{HEADER_SIZE, write};
+use crate::compiler::Options;
+pub use crate::heap::Stress;
+use crate::{stdlib, syntax};
+
+pub const BYTECODE_HEADER_SIZE: usize = HEADER_SIZE;
+
+/// Ways to run that must change no result.
+#[derive(Clone, Copy, Debug)]
+pub struct Mode {
+    pub handlers: bool,
+    pub stress: Stress,
+    /// The handlers allocate only from pools, but a sanitizer sees more without them.
+    pub pooled: bool,
+    pub moving_stack: bool,
+}
+
+pub fn set_mode(context: &mut Context, mode: Mode) {
+    let vm = context.vm_mut();
+    vm.set_optimising(mode.handlers);
+    vm.heap.set_stress(mode.stress);
+    vm.heap.set_pooled(mode.pooled);
+    if mode.moving_stack {
+        vm.keep_stack_moving();
+    }
+}
+
+/// The bytecode of a file, whose modules come from `read`.
+pub fn compile(
+    context: &mut Context,
+    entry: &[u8],
+    optimise: bool,
+    read: impl Fn(&str) -> Option<Vec<u8>>,
+) -> Result<Vec<u8>, String> {
+    let vm = context.vm_mut();
+    let mut read = |_: &mut _, path: &str| read(path).map(|bytes| syntax::decode(bytes, Some(path))).transpose();
+    let options = Options { optimise, value_of_last_expression: true, ..Options::default() };
+    let program: Result<Arc<_>, _> = syntax::decode(entry.to_vec(), Some("main.zym"))
+        .and_then(|entry| engine::load_modules(vm, entry, &mut read))
+        .and_then(|unit| engine::compile(vm, unit.source, options));
+    program.map(|program| write(&program, true)).map_err(|faults| faults[0].to_string())
+}
+
+/// Works out the cost bounds of every global function.
+pub fn analyse_functions(context: &mut Context) {
+    let vm = context.vm_mut();
+    let functions: Vec<_> = vm.known_globals().flat_map(|global| global.overloads()).collect();
+    functions.into_iter().for_each(|function| _ = vm.bounds(function, stdlib::cost_model));
+}
