@@ -21,10 +21,12 @@ use crate::vm::{Fault, Vm};
 /// | `HashMap<String, T>`, `BTreeMap<String, T>` | a map or a struct |
 /// | [`Value`] | anything, not copied |
 /// | `()` | anything, ignored |
+/// | `Arc<T>` | an instance of the [`HostType`](super::HostType) `T` |
 /// | `Serde<T>` | whatever `T` deserialises from |
 pub trait FromValue: Read {}
 
-/// A Rust type that can become a script value: those of [`FromValue`], and `&str`, slices, arrays and `&Value`.
+/// A Rust type that can become a script value: those of [`FromValue`], and `&str`, slices, arrays, `&Value` and
+/// any [`HostType`](super::HostType).
 ///
 /// `()` and `None` are null. An integer that a number cannot hold exactly is an error.
 pub trait IntoValue: Write {}

@@ -26,19 +26,25 @@ mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
+mod host_types;
 mod inspection;
 mod limits;
 mod natives;
 mod program;
+#[cfg(feature = "serde")]
+mod serde;
 mod stdout;
 mod value;
 
+#[cfg(feature = "serde")]
+pub use self::serde::Serde;
 pub use bounds::{Bounds, Obstacle};
 pub use calls::{Arguments, Step, Task};
 pub use context::{Context, Vm};
 pub use conversion::{FromValue, IntoValue};
 pub use engine::ReportKind as ErrorKind;
 pub use error::{Error, Frame, Location, Result};
+pub use host_types::{HostType, Members, Operator};
 pub use limits::{Permission, StopHandle};
 pub use natives::{NativeFunction, NativeResult};
 pub use program::{Modules, Program, Session, Source};

@@ -8,7 +8,7 @@ use super::conversion::{self, Failure, Read, Reader, Write};
 use super::{Context, Error, FromValue, Result, Step, Value};
 use crate::heap::{self, Allocated, Gc, Managed, Marker};
 use crate::stdlib;
-use crate::vm::{Entry, Fault, Native, Outcome, Qualifier, Signature, Vm};
+use crate::vm::{Arity, Entry, Fault, Native, Outcome, Qualifier, Signature, Vm};
 
 /// What a native may return: any [`IntoValue`](super::IntoValue); a [`Step`], to suspend the script; or a `Result`
 /// of either, whose error fails the script. That error is an [`Error`], a string or any standard error.
@@ -63,10 +63,12 @@ impl<T: Answer, E: Into<Box<dyn std::error::Error>>> Answer for Result<T, E> {
 
 /// Names the running native, and one of its arguments or else its result.
 #[cold]
-pub(super) fn blame(vm: &mut Vm, failure: Failure, argument: Option<usize>) -> Error {
+fn blame(vm: &mut Vm, failure: Failure, argument: Option<usize>) -> Error {
     let name = vm.callee_name();
+    // The receiver of a method is not counted.
+    let first = usize::from(body(vm).is_none_or(|body| !body.is_method));
     match argument {
-        Some(index) => failure.into_error(vm, format_args!("{name}() argument {}: ", index + 1)),
+        Some(index) => failure.into_error(vm, format_args!("{name}() argument {}: ", index + first)),
         None => failure.into_error(vm, format_args!("{name}() result: ")),
     }
 }
@@ -132,21 +134,27 @@ impl<T> Drop for Quiet<T> {
     }
 }
 
-type Run = dyn Fn(&mut Vm) -> Outcome + Send;
+pub(super) type Run = dyn Fn(&mut Vm) -> Outcome + Send;
 
 /// The context of a native that runs a closure.
-struct Body(Quiet<Box<Run>>);
+struct Body {
+    run: Quiet<Box<Run>>,
+    is_method: bool,
+}
 
 impl Managed for Body {
     fn trace(&self, _: &mut Marker) {}
 }
 
+/// Of the running native. Its frame keeps it alive, even if its name is defined again meanwhile.
+#[inline]
+fn body<'a>(vm: &Vm) -> Option<&'a Body> {
+    vm.callee()?.context.downcast().map(Gc::get)
+}
+
 fn run_body(vm: &mut Vm) -> Outcome {
-    // The frame keeps the native alive, and so the closure, even if the name is defined again meanwhile.
-    let body =
-        vm.callee().and_then(|native| native.context.downcast::<Body>()).and_then(|body| body.get().0.0.as_ref());
-    let body = body.expect("only natives with a body run this");
-    catch_unwind(AssertUnwindSafe(|| body(vm))).unwrap_or_else(|panic| Err(panicked(vm, &*panic)))
+    let run = body(vm).and_then(|body| body.run.0.as_ref()).expect("only natives with a body run this");
+    catch_unwind(AssertUnwindSafe(|| run(vm))).unwrap_or_else(|panic| Err(panicked(vm, &*panic)))
 }
 
 #[cold]
@@ -156,25 +164,37 @@ fn panicked(vm: &mut Vm, panic: &(dyn Any + Send)) -> Fault {
     vm.error(format_args!("{name}() panicked: {}", text.unwrap_or("no message")))
 }
 
-pub(super) fn new_native(
-    vm: &mut Vm,
-    name: &str,
-    fixed: usize,
-    variadic: bool,
-    run: Box<Run>,
-) -> Allocated<Gc<Native>> {
-    let memory = vm.heap.memory();
-    let _unlimited = memory.unlimited();
-    let body = vm.heap.boxed(Body(Quiet(Some(run))))?;
-    let parameters = &[Qualifier::None; Native::MAX_PARAMETERS][..fixed];
-    // SAFETY: the entry is not a C function.
-    unsafe {
-        vm.new_native(&Signature { name: name.as_bytes(), parameters, variadic }, Entry::Rust(run_body), body.into())
-    }
+/// A native that is not yet in any VM.
+pub(super) struct Definition {
+    pub name: String,
+    pub arity: Arity,
+    pub is_method: bool,
+    pub run: Box<Run>,
 }
 
-pub(super) fn typed_native<Shape, F: Callable<Shape>>(vm: &mut Vm, name: &str, function: F) -> Allocated<Gc<Native>> {
-    new_native(vm, name, F::ARITY, false, Box::new(move |vm| function.call(vm)))
+impl Definition {
+    pub fn new(name: &str, fixed: usize, run: impl Fn(&mut Vm) -> Outcome + Send + 'static) -> Self {
+        Self { name: name.into(), arity: Arity { fixed, variadic: false }, is_method: false, run: Box::new(run) }
+    }
+
+    pub fn typed<Shape, F: Callable<Shape>>(name: &str, function: F) -> Self {
+        Self::new(name, F::ARITY, move |vm| function.call(vm))
+    }
+
+    pub fn variadic(self) -> Self {
+        Self { arity: Arity { variadic: true, ..self.arity }, ..self }
+    }
+
+    pub fn create(self, vm: &mut Vm) -> Allocated<Gc<Native>> {
+        let Self { name, arity: Arity { fixed, variadic }, is_method, run } = self;
+        let memory = vm.heap.memory();
+        let _unlimited = memory.unlimited();
+        let body = vm.heap.boxed(Body { run: Quiet(Some(run)), is_method })?;
+        let parameters = &[Qualifier::None; Native::MAX_PARAMETERS][..fixed];
+        let signature = Signature { name: name.as_bytes(), parameters, variadic };
+        // SAFETY: the entry is not a C function.
+        unsafe { vm.new_native(&signature, Entry::Rust(run_body), body.into()) }
+    }
 }
 
 /// Natives.
@@ -195,8 +215,7 @@ impl Context {
     /// # Ok::<(), zym::Error>(())
     /// ```
     pub fn register<Shape>(&mut self, name: &str, function: impl NativeFunction<Shape>) -> Result<()> {
-        let native = typed_native(self.vm_mut(), name, function);
-        self.define(native)
+        self.define(Definition::typed(name, function))
     }
 
     /// Defines a global function that takes any number of arguments, which it gets from [`Self::argument`].
@@ -215,22 +234,25 @@ impl Context {
         name: &str,
         function: impl Fn(&mut Self) -> R + Send + 'static,
     ) -> Result<()> {
-        let native = new_native(self.vm_mut(), name, 0, true, Box::new(move |vm| function(Self::of(vm)).answer(vm)));
-        self.define(native)
+        self.define(Definition::new(name, 0, move |vm| function(Self::of(vm)).answer(vm)).variadic())
     }
 
     /// A native as a value, to put in a map or pass to a script. `name` is for messages.
     pub fn new_function<Shape>(&mut self, name: &str, function: impl NativeFunction<Shape>) -> Result<Value> {
         let vm = self.vm_mut();
-        let native = typed_native(vm, name, function).and_then(|native| Value::keep(vm, native.into()));
+        vm.collection_point();
+        let native = Definition::typed(name, function).create(vm).and_then(|native| Value::keep(vm, native.into()));
         native.map_err(|refusal| Error::from_fault(vm, refusal.into()))
     }
 
-    fn define(&mut self, native: Allocated<Gc<Native>>) -> Result<()> {
+    fn define(&mut self, native: Definition) -> Result<()> {
         let vm = self.vm_mut();
         let memory = vm.heap.memory();
         let _unlimited = memory.unlimited();
-        native.and_then(|native| vm.define_native(native)).map_err(|refusal| Error::from_fault(vm, refusal.into()))
+        native
+            .create(vm)
+            .and_then(|native| vm.define_native(native))
+            .map_err(|refusal| Error::from_fault(vm, refusal.into()))
     }
 
     /// Whether the running native may return [`Step::Yielded`]. It may not under another native, or in a reload.

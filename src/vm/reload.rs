@@ -2,7 +2,7 @@
 //!
 //! The new unit is declared like any other, and its top level runs with [`Unit::reload`] set, which makes it skip all
 //! but its modules and its new variables. Function values that are already held are then *replaced*: such a closure
-//! loses its quick arity, so that every call of it takes the slow path, which looks up its successor in
+//! loses its quick arity and its entry, so that every call of it takes the slow path, which looks up its successor in
 //! [`Successors`]. Frames that are running it are not touched, and finish on the old code. Each reload leads all the
 //! replaced closures to the newest successor, so no chain of old programs builds up.
 //!
@@ -15,12 +15,12 @@ use std::sync::Arc;
 use hashbrown::{DefaultHashBuilder, HashSet};
 
 use super::globals::Bindings;
-use super::{Function, Outcome, Status, Unit, Vm};
+use super::{Function, Outcome, Status, Unit, Vm, handlers};
 use crate::bytecode::{self, Program, TypeScope};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Managed, Marker, Type, Value};
 
 /// In place of the quick arity of a closure that has a successor.
-const REPLACED: u16 = u16::MAX - 1;
+pub(super) const REPLACED: u16 = u16::MAX - 1;
 
 /// How the module loader keeps modules in globals, which the VM does not know. Each takes a module's path.
 pub struct ModuleNames {
@@ -53,6 +53,7 @@ impl Successors {
     /// A closure that has no successor yet needs room to have been reserved.
     fn set(&mut self, old: Closure, successor: Option<Closure>) {
         let key = Value::from(old).bits();
+        old.set_entry(handlers::FIRST_CALL.ip().address());
         old.set_quick_arity(successor.map_or(Function::of(old).quick_arity, |_| REPLACED));
         match (successor, self.0.get_mut(&key)) {
             (Some(successor), Some(entry)) => entry.1 = successor,

@@ -5,6 +5,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use super::code::{Code, Ip};
+use super::reload::REPLACED;
 use super::stack::SLACK;
 use super::{Arity, Global, Outcome, Vm, handlers, lower};
 use crate::bytecode::{
@@ -282,6 +283,10 @@ impl Vm {
             let function = Function::of(closure);
             if function.lowered().is_none() {
                 self.lower_function(function)?;
+            }
+            // A call that was suspended just as it started may get here after a reload.
+            if closure.quick_arity() == REPLACED {
+                return Ok(function.entry.get());
             }
             closure.set_entry(function.entry.get().address());
         }

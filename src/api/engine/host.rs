@@ -1,5 +1,6 @@
 //! What a VM holds on its host's behalf.
 
+use std::any::TypeId;
 use std::env;
 use std::ffi::{CString, c_void};
 use std::ptr;
@@ -32,6 +33,8 @@ pub struct Host {
     pub obstacle: [Option<CString>; 2],
     pub modules: modules::NativeModules,
     pub(super) handles: Handles,
+    /// The keys of the host types that stand for Rust types.
+    pub rust_types: Vec<(TypeId, usize)>,
     /// Made when first needed.
     pub dropped: Option<Arc<Dropped>>,
 }
@@ -84,6 +87,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         reporting: false,
         user_data: ptr::null_mut(),
         search_path: Vec::new(),
+        rust_types: Vec::new(),
         dropped: None,
         permissions: Permissions::default(),
         obstacle: [None, None],
