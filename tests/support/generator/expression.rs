@@ -91,7 +91,7 @@ impl Generator<'_> {
     fn element(&mut self, depth: usize) -> String {
         match depth {
             0 => self.literal(Type::Number, 0),
-            _ if self.uses_references && self.choices.one_in(10) => format!("(ref {})", self.place(Type::Number, 0)),
+            _ if self.uses_references && self.choices.one_in(10) => format!("(ref {})", self.named_place(Type::Number)),
             _ => self.expression(Type::Number, depth - 1),
         }
     }
@@ -120,6 +120,16 @@ impl Generator<'_> {
                 format!("({}).{}", self.expression(Type::Object, depth), self.choices.word("x y"))
             }
             (Type::Any, 2..) => self.entry(depth),
+            _ => self.variable(ty, true),
+        }
+    }
+
+    /// A place that starts with a name, as it must after `ref`, `slot` or `typeof`.
+    pub(super) fn named_place(&mut self, ty: Type) -> String {
+        match (ty, self.choices.below(4)) {
+            (Type::Number, 2) => format!("{}[{}]", self.variable(Type::List, false), self.expression(Type::Index, 0)),
+            (Type::Number, 3) => format!("{}.{}", self.variable(Type::Object, false), self.choices.word("x y")),
+            (Type::Any, 3) => self.entry(0),
             _ => self.variable(ty, true),
         }
     }
@@ -199,7 +209,7 @@ impl Generator<'_> {
             0 => self.condition(depth),
             1 => self.entry(depth),
             2 => self.character(depth),
-            3 => format!("(typeof {})", self.place(Type::Number, depth)),
+            3 => format!("(typeof {})", self.named_place(Type::Number)),
             4 => "null".to_owned(),
             _ => {
                 let ty = self.choices.pick(&TYPES);

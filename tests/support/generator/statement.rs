@@ -24,7 +24,7 @@ impl Generator<'_> {
             0..3 => format!("show({});", self.expression(ty, depth)),
             3..7 => {
                 let (name, is_alias) = (self.name("v"), self.uses_references && self.choices.one_in(5));
-                let value = if is_alias { format!("ref {}", self.place(ty, 1)) } else { self.expression(ty, depth) };
+                let value = if is_alias { format!("ref {}", self.named_place(ty)) } else { self.expression(ty, depth) };
                 self.declare(&name, ty);
                 format!("var {name} = {value};")
             }
@@ -35,9 +35,12 @@ impl Generator<'_> {
             14 => format!("{} = {};", self.place(Type::Any, 1), self.choices.word("null null 1 2")),
             15 => format!("push({}, {});", self.variable(Type::List, false), self.expression(Type::Number, depth)),
             16 if self.uses_references => {
-                let value =
-                    if self.choices.one_in(2) { format!("ref {}", self.place(ty, 0)) } else { self.expression(ty, 1) };
-                format!("slot {} = {value};", self.place(ty, 0))
+                let value = if self.choices.one_in(2) {
+                    format!("ref {}", self.named_place(ty))
+                } else {
+                    self.expression(ty, 1)
+                };
+                format!("slot {} = {value};", self.named_place(ty))
             }
             16 => format!("push(later, () => {});", self.expression(ty, depth)),
             17 => return self.jump(),
@@ -63,7 +66,7 @@ impl Generator<'_> {
         let line = match (self.choices.below(12), self.affordable_call(1)) {
             (6..9, Some(call)) => format!("return {call};"),
             (9, Some(call)) => format!("return {} ? {call} : {};", self.condition(1), self.expression(Type::Number, 1)),
-            (10, _) if self.uses_references => format!("return ref {};", self.place(Type::Number, 1)),
+            (10, _) if self.uses_references => format!("return ref {};", self.named_place(Type::Number)),
             _ => format!("return {};", self.expression(Type::Number, 2)),
         };
         self.line(line);
