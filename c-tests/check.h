@@ -91,3 +91,18 @@ static inline const char* read_file(const char* path) {
     fclose(file);
     return text;
 }
+
+/* Whether an expression displays as `text`. */
+static inline bool shows(ZymVM* vm, const char* expression, const char* text) {
+    forget();
+    ZymValue shown = zym_valueToString(vm, zym_eval(vm, expression));
+    if (!is_str(shown, text)) fprintf(stderr, "shown: %s\n", zym_asCString(shown));
+    return !report.count && is_str(shown, text);
+}
+
+/* Whether running `source` fails with one report that mentions `words`, and leaves the VM usable. */
+static inline bool fails_with(ZymVM* vm, const char* source, const char* words) {
+    forget();
+    bool failed = zym_interpret(vm, source) == RUNTIME_ERROR && report.count == 1 && reported(words);
+    return failed && is_num(zym_eval(vm, "1 + length([1])"), 2);
+}
