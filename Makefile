@@ -43,8 +43,8 @@ demo: $(OUT)/examples-c/game.shared
 	@cd examples-c && $(abspath $<)
 
 # The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
-test:
-	$(CARGO) test
+test: all
+	ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
 	$(MAKE) PROFILE=release c-test
 
 include c-tests/extensions.mk

@@ -4,14 +4,6 @@ fn main() {
     choose_dispatcher();
     build_variadic_shim();
     detect_address_sanitizer();
-    bind_own_symbols();
-}
-
-/// Where a process holds two copies of the library, each must call and hand out its own functions.
-fn bind_own_symbols() {
-    if env::var_os("CARGO_CFG_UNIX").is_some() && env::var("CARGO_CFG_TARGET_VENDOR").as_deref() != Ok("apple") {
-        println!("cargo::rustc-cdylib-link-arg=-Wl,-Bsymbolic-functions");
-    }
 }
 
 fn build_variadic_shim() {

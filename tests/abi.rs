@@ -51,9 +51,15 @@ fn declared(bindings: &str) -> BTreeMap<&str, &str> {
     declarations.map(|declaration| declaration.split_at(declaration.find('(').unwrap())).collect()
 }
 
-/// Cargo builds it beside the tests.
+/// `ZYM_LIBRARY_DIR` names a finished build. Cargo makes no C library for tests by itself.
 fn library_path() -> PathBuf {
-    env::current_exe().unwrap().with_file_name(libloading::library_filename("zym"))
+    let folder = env::var_os("ZYM_LIBRARY_DIR").map_or_else(build_library, PathBuf::from);
+    folder.join(libloading::library_filename("zym"))
+}
+
+fn build_library() -> PathBuf {
+    assert!(Command::new(env!("CARGO")).args(["build", "--quiet", "--package", "libzym"]).status().unwrap().success());
+    Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("debug")
 }
 
 fn library() -> Library {
@@ -65,9 +71,12 @@ fn library() -> Library {
 fn every_declared_function_is_in_the_library() {
     let Some(bindings) = &*BINDINGS else { return };
     let (library, functions) = (library(), declared(bindings));
-    assert!(["zym_call", "loadModules", "disassembleChunk", "utf8_prev"].iter().all(|name| functions.contains_key(name)));
+    assert!(
+        ["zym_call", "loadModules", "disassembleChunk", "utf8_prev"].iter().all(|name| functions.contains_key(name))
+    );
     // SAFETY: the symbols are not used.
-    let missing: Vec<_> = functions.keys().filter(|name| unsafe { library.get::<*const ()>(**name) }.is_err()).collect();
+    let missing: Vec<_> =
+        functions.keys().filter(|name| unsafe { library.get::<*const ()>(**name) }.is_err()).collect();
     assert!(missing.is_empty(), "declared but not exported: {missing:?}");
 }
 
@@ -115,7 +124,9 @@ fn a_script_runs_through_the_declared_functions() {
         fn zym_newString(vm: *mut ZymVM, text: *const c_char) -> ZymValue;
         fn zym_asCString(value: ZymValue) -> *const c_char;
     }
-    assert!(["ZymValue=u64;", "ZymStatus=c_uint;", "ZYM_STATUS_OK:ZymStatus=0;"].iter().all(|fact| bindings.contains(fact)));
+    assert!(
+        ["ZymValue=u64;", "ZymStatus=c_uint;", "ZYM_STATUS_OK:ZymStatus=0;"].iter().all(|fact| bindings.contains(fact))
+    );
     let script = c"func label(text, n) { return repeat(second(null, text), n) }";
     // SAFETY: each call is as the header asks.
     unsafe {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use super::conversion::{Converted, Read, Reader, Write};
 use super::engine::Host;
-use super::natives::{Answer, Definition, Quiet, Run, next_argument};
+use super::natives::{Definition, Quiet, Run, next_argument};
 use super::{FromValue, NativeFunction, NativeResult};
 use crate::heap::{self, Allocated, Gc};
 use crate::spelling::suggestion;

@@ -153,7 +153,10 @@ impl Vm {
             (Fault::Raised, _) if self.error.is_some() => return,
             (Fault::OutOfMemory, usize::MAX) => "Out of memory".to_owned(),
             (Fault::OutOfMemory, limit) => format!("Out of memory: the memory limit is {limit} bytes"),
-            _ => return drop(self.record(ErrorKind::Runtime, b"The operation failed without a message".to_vec())),
+            _ => {
+                self.record(ErrorKind::Runtime, b"The operation failed without a message".to_vec());
+                return;
+            }
         };
         self.record(ErrorKind::Memory, message.into_bytes());
     }

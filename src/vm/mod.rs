@@ -57,7 +57,7 @@ pub use globals::{Global, Library};
 pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signature};
 pub use offsets::NEAR as NEAR_CHARACTERS;
 pub use prototype::Prototype;
-pub use reference::{NativeReference, Reference};
+pub use reference::Reference;
 pub use reload::ModuleNames;
 pub use run::Status;
 pub use task::Task;

@@ -17,7 +17,7 @@ pub mod stdio;
 pub use compilation::{Compiled, compile, load_bytecode, load_module_files, load_modules, read_file, reported};
 pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
-pub use host::{Host, Permissions, new_vm};
+pub use host::{Host, new_vm};
 pub use modules::{allow_ffi, load_extension, register_module};
 pub use reload::reload;
 pub use reports::{Report, ReportKind, Sink, begin, report};

@@ -164,15 +164,6 @@ impl Source for CapturedCell {
     }
 }
 
-pub struct LocalCell;
-
-impl Source for LocalCell {
-    #[inline(always)]
-    fn get(at: At, frame: Frame, _: f64) -> Value {
-        content(frame.get(at.ip.word::<usize>(at.word)))
-    }
-}
-
 /// An item of a literal or a capture, in one word: a constant, or else where to find it under a reference's tag.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
