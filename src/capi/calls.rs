@@ -42,8 +42,9 @@ pub unsafe extern "C" fn zym_call(vm: *mut Vm, name: Text, argc: c_int, _: Varia
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_callv(vm: Option<&mut Vm>, name: Text, argc: c_int, argv: *mut Value) -> ZymStatus {
     // SAFETY: the count is the host's.
-    running(vm, |vm| match (name.bytes(), unsafe { arguments(argv, argc) }) {
-        (Some(name), Some(arguments)) => vm.call_global(name, arguments),
+    running(vm, |vm| match (name.non_null(), unsafe { arguments(argv, argc) }) {
+        // SAFETY: the header asks for a NUL.
+        (Some(name), Some(arguments)) => unsafe { vm.call_c_name(name.pointer().cast(), arguments) },
         (None, _) => refuse(vm, "Cannot call: the name is NULL"),
         (_, None) => refuse(vm, BAD_ARGUMENTS),
     })

@@ -113,6 +113,8 @@ impl Binding {
     }
 }
 
+const GUESSES: usize = 16;
+
 struct Link {
     owner: Gc<Function>,
     site: Ip,
@@ -123,6 +125,8 @@ pub struct Globals {
     /// A name that stands for nothing stays only while code mentions it.
     table: HashTable<Gc<Global>, AllocatorRef>,
     links: HeapVec<Link>,
+    /// What the host last called by a name at some address. It keeps nothing alive.
+    guesses: [Option<Gc<Global>>; GUESSES],
 }
 
 /// The table takes its tags from the top bits and its positions from the bottom ones.
@@ -133,7 +137,7 @@ fn spread(hash: u32) -> u64 {
 
 impl Globals {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self { table: HashTable::new_in(memory), links: HeapVec::new(memory) }
+        Self { table: HashTable::new_in(memory), links: HeapVec::new(memory), guesses: [None; GUESSES] }
     }
 
     pub fn reserve_links(&mut self, count: usize) -> Allocated<()> {
@@ -149,7 +153,13 @@ impl Globals {
         }
     }
 
+    #[inline(always)]
+    pub fn guess(&mut self, address: usize) -> &mut Option<Gc<Global>> {
+        &mut self.guesses[(spread(address as u32) >> 32) as usize % GUESSES]
+    }
+
     pub fn forget_unmarked(&mut self) {
+        self.guesses = self.guesses.map(|guess| guess.filter(|&global| Value::from(global).is_marked()));
         self.table.retain(|&mut global| Value::from(global).is_marked());
         self.links.retain(|link| Value::from(link.owner).is_marked());
     }

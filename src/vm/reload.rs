@@ -179,7 +179,7 @@ impl Vm {
         }
         let main = self.retrying(|vm| Ok(vm.declare_unit(unit)?))?;
         unit.reload.set(&mut self.heap, reload);
-        let status = self.call(main.into(), &[]);
+        let status = self.call_from_anywhere(main.into(), &[]);
         if self.finish(status) == Status::Failed {
             return Ok(Status::Failed);
         }

@@ -3,12 +3,14 @@
 //! A run starts with a boundary frame above whatever is on the stack: nothing, a native that is calling back, or a
 //! suspended run. Only runs nest on the native stack.
 
+use std::ffi::CStr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::code::{Flow, Ip};
 use super::preempt::Cover;
-use super::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
-use super::{ErrorKind, Fault, Outcome, ScriptError, Unit, Vm, handlers};
+use super::stack::{Frame, HEADER, NOT_STARTED, SLACK, SPECIAL_SPAN, Special};
+use super::{ErrorKind, Fault, Global, Outcome, ScriptError, Unit, Vm, handlers};
 use crate::heap::{Gc, Value};
 
 /// Runs inside natives inside runs. Each takes native stack, which cannot be measured portably.
@@ -149,8 +151,54 @@ impl Vm {
     }
 
     /// Calls any callable. The callee and the arguments need not be rooted.
-    #[inline]
+    #[inline(always)]
     pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Status {
+        match self.call_from_idle(callee, arguments) {
+            Some(status) => status,
+            None => self.call_from_anywhere(callee, arguments),
+        }
+    }
+
+    /// A host's usual call: of a script function, when nothing is running or suspended. What there is to put back
+    /// afterwards is then known, so nothing is saved. `None`, having started nothing, for any other call.
+    #[inline(always)]
+    fn call_from_idle(&mut self, callee: Value, arguments: &[Value]) -> Option<Status> {
+        let closure = callee.as_closure().filter(|closure| usize::from(closure.quick_arity()) == arguments.len())?;
+        let (bottom, depth_left) = (self.frame, self.depth_left);
+        let frame = bottom.above(HEADER + SPECIAL_SPAN);
+        let is_ready =
+            bottom == self.stack.at(0) && frame <= self.stack.limit && depth_left != 0 && arguments.len() < SLACK;
+        if !is_ready || self.code_forbidden || self.stop.load(Relaxed) || self.heap.wants_collection() {
+            return None;
+        }
+        for (index, &argument) in arguments.iter().enumerate() {
+            frame.set(index, Some(argument).filter(|argument| argument.is_plain())?);
+        }
+        let boundary = bottom.above(HEADER);
+        boundary.set_callee(Special::Boundary);
+        boundary.set(1usize, Value::raw(0));
+        frame.set_link(handlers::RUN_RETURNS.ip());
+        frame.set_callee(callee);
+        (self.run.root_floor, self.run.level, self.run.may_yield) = (self.roots.len() as u32, 1, true);
+        (self.result, self.yielded, self.depth_left) = (Value::NULL, Value::NULL, depth_left - 1);
+        let flow = self.guarding(|vm| handlers::dispatch_entry(vm, frame, Ip::new(closure.entry())));
+        if flow != Flow::Returned || self.error.is_some() || self.stack.is_oversized() {
+            return Some(self.end_from_idle(depth_left, flow));
+        }
+        self.result = self.frame.get(0usize);
+        (self.frame, self.frame_len, self.pc, self.host_is_fresh) = (self.stack.at(0), 0, NOT_STARTED, false);
+        (self.run.root_floor, self.run.level, self.run.may_yield) = (0, 0, false);
+        Some(Status::Returned)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn end_from_idle(&mut self, depth_left: u32, flow: Flow) -> Status {
+        self.end(Outer { frame: 0, frame_len: 0, pc: NOT_STARTED, depth_left, run: Run::IDLE, error: None }, flow)
+    }
+
+    #[inline(never)]
+    pub(super) fn call_from_anywhere(&mut self, callee: Value, arguments: &[Value]) -> Status {
         let outer = match self.begin(arguments.len()) {
             Ok(outer) => outer,
             Err(fault) => return self.refuse(fault),
@@ -205,18 +253,53 @@ impl Vm {
     }
 
     /// Calls what a script's call of the global `name` would.
-    #[inline]
+    #[inline(never)]
     pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
         match self.callee_named(name, arguments.len()) {
-            Ok(callee) => self.call(callee, arguments),
+            Ok(callee) => self.call_from_anywhere(callee, arguments),
             Err(fault) => self.refuse(fault),
         }
+    }
+
+    /// As [`Self::call_global`], for a name that ends in NUL. Hosts mostly pass the same literal again, so its address
+    /// leads to a guess, and comparing with that is all that is done with the text.
+    ///
+    /// # Safety
+    /// `name` must point to text with a NUL after it.
+    #[inline(always)]
+    pub unsafe fn call_c_name(&mut self, name: *const u8, arguments: &[Value]) -> Status {
+        let is_named = |global: &Gc<Global>| {
+            let known = global.name.bytes();
+            // SAFETY: the comparison stops at the first NUL.
+            unsafe {
+                known.iter().enumerate().all(|(at, &byte)| name.add(at).read() == byte && byte != 0)
+                    && name.add(known.len()).read() == 0
+            }
+        };
+        if let Some(global) = self.globals.guess(name.addr()).filter(is_named)
+            && let Some(status) = self.call_from_idle(global.functions.get(), arguments)
+        {
+            return status;
+        }
+        // SAFETY: as this function requires.
+        self.call_and_remember(unsafe { CStr::from_ptr(name.cast()) }.to_bytes(), arguments)
+    }
+
+    #[inline(never)]
+    fn call_and_remember(&mut self, name: &[u8], arguments: &[Value]) -> Status {
+        let global = self.known_global(name);
+        *self.globals.guess(name.as_ptr().addr()) = global;
+        self.call_global(name, arguments)
     }
 
     /// Calls from a native, which passes a failure on by returning it.
     #[inline]
     pub fn call_nested(&mut self, callee: Value, arguments: &[Value]) -> Outcome {
-        if self.call(callee, arguments) == Status::Returned { Ok(self.result) } else { Err(Fault::Raised) }
+        if self.call_from_anywhere(callee, arguments) == Status::Returned {
+            Ok(self.result)
+        } else {
+            Err(Fault::Raised)
+        }
     }
 
     /// Declares a unit's functions and types, and runs its top level. Outside a native, this first discards all that
@@ -227,7 +310,7 @@ impl Vm {
         }
         while self.abandon() {}
         match self.check_stop().and_then(|()| Ok(self.declare_unit(unit)?)) {
-            Ok(main) => self.call(main.into(), &[]),
+            Ok(main) => self.call_from_anywhere(main.into(), &[]),
             Err(fault) => self.refuse(fault),
         }
     }
@@ -235,11 +318,17 @@ impl Vm {
     /// Runs from `ip` until the run returns, fails or yields.
     #[inline(always)]
     pub(super) fn execute(&mut self) -> Flow {
-        catch_unwind(AssertUnwindSafe(|| handlers::dispatch(self))).unwrap_or_else(|panic| self.recover(&*panic))
+        self.guarding(handlers::dispatch)
+    }
+
+    /// Turns a panic into a failed run.
+    #[inline(always)]
+    fn guarding(&mut self, dispatch: impl FnOnce(&mut Self) -> Flow) -> Flow {
+        catch_unwind(AssertUnwindSafe(|| dispatch(self))).unwrap_or_else(|panic| self.recover(panic))
     }
 
     #[cold]
-    fn recover(&mut self, panic: &(dyn std::any::Any + Send)) -> Flow {
+    fn recover(&mut self, panic: Box<dyn std::any::Any + Send>) -> Flow {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         // The frames may be half made, so the error must not walk them.
         let run = std::mem::replace(&mut self.run, Run::IDLE);

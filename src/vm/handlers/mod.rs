@@ -59,6 +59,16 @@ pub fn dispatch(vm: &mut Vm) -> Flow {
     }
 }
 
+/// As [`dispatch`], from the entry of a function whose frame is ready.
+#[inline(always)]
+pub fn dispatch_entry(vm: &mut Vm, frame: Frame, entry: Ip) -> Flow {
+    match charged(entry, frame, vm, 0.0, entry.entry_fuel()) {
+        #[cfg(not(threaded))]
+        Flow::Continue => dispatch(vm),
+        flow => flow,
+    }
+}
+
 /// The accumulator as a value.
 #[inline(always)]
 fn bits(accumulator: f64) -> Value {
