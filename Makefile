@@ -1,4 +1,5 @@
 # make            the command and both libraries, in target/release
+# make install    see packaging/install.mk
 # make demo       builds and runs examples-c/game.c
 # make test       every test, Rust and C
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
@@ -33,8 +34,10 @@ export ZYM_PROFILE := $(PROFILE)
 .PHONY: all demo test c-test header-test valgrind headers bench clean
 .SECONDARY:
 
+# libffi is built by a `make install` of its own, which would inherit DESTDIR through MAKEFLAGS.
 all:
-	$(CARGO) build $(CARGO_PROFILE)
+	MAKEFLAGS= $(CARGO) build $(CARGO_PROFILE)
+	@CC='$(CC)' packaging/finish-libraries '$(LIB)'
 
 # Cargo knows whether the libraries are stale; make looks at their dates afterwards.
 $(LIB)/libzym.a: all ;
@@ -45,9 +48,10 @@ demo: $(OUT)/examples-c/game.shared
 # The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
 test: all
 	ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
-	$(MAKE) PROFILE=release c-test
+	$(MAKE) PROFILE=release c-test test-install
 
 include c-tests/extensions.mk
+include packaging/install.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)

@@ -1,0 +1,37 @@
+# Defines zym::zym and zym::zym_static, for the installed package and for a build from source.
+# `scope` is GLOBAL or empty. Sets _zym_files to the files that the targets name.
+function(_zym_import_libraries include_dir library_dir dll_dir scope)
+  add_library(zym::zym SHARED IMPORTED ${scope})
+  add_library(zym::zym_static STATIC IMPORTED ${scope})
+  set(static "${library_dir}/libzym.a")
+  set(import "")
+
+  if(WIN32)
+    set(shared "${dll_dir}/zym.dll")
+    set(import "${library_dir}/libzym.dll.a")
+    if(MSVC)
+      set(import "${library_dir}/zym.dll.lib")
+      set(static "${library_dir}/zym.lib")
+    endif()
+    set(system_libraries ntdll userenv ws2_32 dbghelp)
+    set_target_properties(zym::zym PROPERTIES IMPORTED_IMPLIB "${import}")
+  elseif(APPLE)
+    set(shared "${library_dir}/libzym.dylib")
+    set(system_libraries m iconv)
+    set_target_properties(zym::zym PROPERTIES IMPORTED_SONAME "@rpath/libzym.dylib")
+  elseif(ANDROID)
+    set(shared "${library_dir}/libzym.so")
+    set(system_libraries m dl log)
+  else()
+    set(shared "${library_dir}/libzym.so.0")
+    set(system_libraries m pthread ${CMAKE_DL_LIBS} rt util)
+    set_target_properties(zym::zym PROPERTIES IMPORTED_SONAME libzym.so.0)
+  endif()
+
+  set_target_properties(zym::zym zym::zym_static PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${include_dir}")
+  set_target_properties(zym::zym PROPERTIES IMPORTED_LOCATION "${shared}")
+  set_target_properties(zym::zym_static PROPERTIES
+    IMPORTED_LOCATION "${static}"
+    INTERFACE_LINK_LIBRARIES "${system_libraries}")
+  set(_zym_files "${shared}" "${static}" ${import} PARENT_SCOPE)
+endfunction()
