@@ -56,7 +56,7 @@ mod values {
 
     #[test]
     fn references_are_read_through() {
-        let text = "struct P { x }\nvar n = 4\nvar list = [P{x: ref n}]\nn = 5\nlist";
+        let text = "struct P { x }\nvar n = 4\nvar list = [P{.x = ref n}]\nn = 5\nlist";
         assert_eq!(Vm::new().eval::<Vec<HashMap<String, i32>>>(text).unwrap()[0]["x"], 5);
     }
 
@@ -114,7 +114,7 @@ mod values {
         assert_eq!(vm.display(&point).unwrap(), vm.eval::<String>("str(Point(\"left\", [1]))").unwrap());
         assert_eq!(
             (vm.type_name(&point).unwrap(), vm.field_names(&point)),
-            ("Point".into(), vec!["x".into(), "y".into()])
+            ("struct".into(), vec!["x".into(), "y".into()])
         );
         assert!(vm.get::<Value>(&point, "z").is_err() && vm.set(&Value::NULL, 0, 1).is_err());
         assert_eq!(vm.global::<i32>("limit").unwrap(), 3);
@@ -122,6 +122,19 @@ mod values {
         let names = vm.global_names();
         assert!(["limit", "Point", "Side", "sqrt", "GC"].iter().all(|name| names.contains(&name.to_string())));
         assert!(!names.contains(&"missing".into()));
+    }
+
+    #[test]
+    fn what_a_host_keeps_can_be_shared_between_threads() {
+        fn shared(_: &(impl Send + Sync)) {}
+        let mut vm = Vm::new();
+        let (program, function) = (vm.compile(&Source::text("[6 * 7]")).unwrap(), vm.eval("() => 1").unwrap());
+        shared(&(vm.new_task(&function, ()), vm.stop_handle(), function));
+        thread::scope(|scope| {
+            for _ in 0..4 {
+                scope.spawn(|| assert_eq!(Vm::new().run::<Vec<i32>>(&program).unwrap(), [42]));
+            }
+        });
     }
 
     #[test]
@@ -199,6 +212,36 @@ mod natives {
         assert_eq!(vm.eval::<usize>("armed()").unwrap(), 1);
         drop(vm);
         assert_eq!(drops.load(Ordering::Relaxed), 2);
+    }
+
+    #[test]
+    fn a_panic_whose_payload_panics_when_dropped_does_not_spread() {
+        struct Payload;
+        impl Drop for Payload {
+            fn drop(&mut self) {
+                panic!("again");
+            }
+        }
+        let mut vm = with_apply();
+        vm.register("explode", |_: Value| -> bool { std::panic::panic_any(Payload) }).unwrap();
+        assert_eq!(message(&mut vm, "explode(1)"), "explode() panicked: no message");
+        assert_eq!(vm.eval::<i32>("apply((x) => x + 1, 1)").unwrap(), 2);
+    }
+
+    #[test]
+    fn a_native_cannot_disturb_the_run_that_called_it() {
+        let mut vm = Vm::new();
+        let meddle = |context: &mut Context, word: String| {
+            let program = context.compile(&Source::text("func where() { return \"new\" }"))?;
+            assert!(!context.abandon() && context.resume::<()>(()).is_err());
+            _ = context.reload(&program);
+            context.eval::<()>("func deep(n) { return n == 0 ? 0 : 1 + deep(n - 1) }\ndeep(20000)")?;
+            context.collect_garbage();
+            Ok::<_, Error>(word + &context.argument::<String>(0)?)
+        };
+        vm.register("meddle", meddle).unwrap();
+        let text = "func where() { var kept = [str(1)]; return meddle(kept[0] + \"a\") + kept[0] }\nwhere()";
+        assert_eq!(vm.eval::<String>(text).unwrap(), "1a1a1");
     }
 
     #[test]
@@ -469,6 +512,48 @@ mod host_types {
         assert!(message(&mut vm, "mine < token()").ends_with("expected an instance of Account, found a Token"));
     }
 
+    /// Runs a script's function whenever it is shown, measured or indexed.
+    struct Callback(Value);
+
+    impl HostType for Callback {
+        const NAME: &str = "Callback";
+
+        fn define(members: &mut Members<Self>) {
+            fn run(context: &mut Context, callback: Arc<Callback>) -> zym::Result<Value> {
+                let result = context.call_value(&callback.0, ());
+                context.collect_garbage();
+                result
+            }
+            members
+                .getter("faulty", |_| -> bool { panic!("no field") })
+                .operator(Operator::Display, run)
+                .operator(Operator::GetIndex, |context: &mut Context, own: Arc<Self>, _: Value| run(context, own));
+        }
+    }
+
+    #[test]
+    fn an_operator_may_run_code_that_drops_what_is_being_read() {
+        let mut vm = Vm::new();
+        vm.register("callback", Callback).unwrap();
+        let text = "var holder = [[str(1)], null, [str(2)]]
+            holder[1] = callback(() => { while (length(holder) > 0) pop(holder); GC.cycle(); return str(3) })
+            holder";
+        let holder: Value = vm.eval(text).unwrap();
+        assert!(vm.display(&holder).unwrap().contains('3'));
+        let callback: Value = vm.eval("callback(() => [str(4)])").unwrap();
+        assert_eq!(vm.get::<Vec<String>>(&callback, "key").unwrap(), ["4"]);
+        assert!(message(&mut vm, "callback(null).faulty").ends_with("panicked: no field"));
+    }
+
+    #[test]
+    fn values_inside_instances_are_released_by_a_collection() {
+        let mut vm = Vm::new();
+        vm.register("callback", Callback).unwrap();
+        vm.eval::<()>("for (var i = 0; i < 50; i++) callback(callback(repeat(\"x\", 100000)))").unwrap();
+        (0..3).for_each(|_| vm.collect_garbage());
+        assert!(vm.memory_used() < 100_000);
+    }
+
     #[test]
     fn an_instance_is_dropped_when_collected_or_with_its_vm() {
         let (mut vm, shared) = bank();
@@ -516,7 +601,7 @@ mod through_serde {
     #[test]
     fn data_makes_the_round_trip_as_maps_or_as_the_scripts_own_types() {
         let declarations =
-            [("", "map string"), ("enum Order { Wait }\nstruct Unit { costs, by_turn, orders, name }", "Unit Order")];
+            [("", "map string"), ("enum Order { Wait }\nstruct Unit { costs, by_turn, orders, name }", "struct enum")];
         for (declaration, types) in declarations {
             let mut vm = Vm::new();
             vm.eval::<()>(declaration).unwrap();

@@ -154,14 +154,16 @@ fn body<'a>(vm: &Vm) -> Option<&'a Body> {
 
 fn run_body(vm: &mut Vm) -> Outcome {
     let run = body(vm).and_then(|body| body.run.0.as_ref()).expect("only natives with a body run this");
-    catch_unwind(AssertUnwindSafe(|| run(vm))).unwrap_or_else(|panic| Err(panicked(vm, &*panic)))
+    catch_unwind(AssertUnwindSafe(|| run(vm))).unwrap_or_else(|panic| Err(panicked(vm, panic)))
 }
 
 #[cold]
-fn panicked(vm: &mut Vm, panic: &(dyn Any + Send)) -> Fault {
+fn panicked(vm: &mut Vm, panic: Box<dyn Any + Send>) -> Fault {
     let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
     let name = vm.callee_name();
-    vm.error(format_args!("{name}() panicked: {}", text.unwrap_or("no message")))
+    let fault = vm.error(format_args!("{name}() panicked: {}", text.unwrap_or("no message")));
+    drop(Quiet(Some(panic)));
+    fault
 }
 
 /// A native that is not yet in any VM.
