@@ -1,4 +1,26 @@
-//! The Zym scripting language, for embedding.
+//! The Zym scripting language, for embedding. Start with [`Vm`], whose methods are those of [`Context`].
+//!
+//! ```
+//! let mut vm = zym::Vm::new();
+//! vm.register("half", |x: f64| x / 2.0)?;
+//! vm.set_fuel(Some(1_000_000));
+//! vm.eval::<()>("func triangle(base, height) { return half(base * height) }")?;
+//! assert_eq!(vm.call::<f64>("triangle", (12, 7))?, 42.0);
+//! # Ok::<(), zym::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | run code | [`Context::eval`], [`Context::call`], [`Source`], [`Program`] |
+//! | pass data | [`FromValue`], [`IntoValue`], [`Value`], and `Serde` with the `serde` feature |
+//! | give scripts functions and types | [`Context::register`], [`HostType`] |
+//! | limit a script | [`Context::set_fuel`], [`Context::set_memory_limit`], [`StopHandle`] |
+//! | suspend and update running code | [`Task`], [`Context::reload`] |
+//!
+//! Undefined behaviour from safe code is a bug in this crate, and so is a VM that is unusable after an error or after
+//! a panic in a native.
+
+#![warn(missing_docs)]
 
 mod api;
 mod bytecode;
@@ -14,3 +36,11 @@ mod tests;
 mod vm;
 
 pub use api::*;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+#[cfg(all(doctest, feature = "serde"))]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
