@@ -9,7 +9,8 @@
 //! ```
 //!
 //! An import becomes `@__value_PATH` if the module is cached, `@__body_PATH()` if it runs each time, and
-//! `@__native("name")` for a native module. Syntax errors are left in the text for the compiler to report.
+//! `@__native("name")` for a native module. Syntax errors are left in the text for the compiler to report,
+//! unless it would not see them all.
 
 use std::collections::HashMap;
 
@@ -234,8 +235,15 @@ impl<'a> Loader<'a, '_> {
         preprocess_if_needed(source, &mut Macros::default())
     }
 
+    /// The compiler would be given one module that cannot be joined, and never see another file's syntax errors.
+    fn would_hide_faults(&self) -> bool {
+        self.modules.iter().filter(|module| module.malformed).count() > 1
+            && self.modules[1..].iter().any(|module| module.malformed && !is_closed(&module.source))
+    }
+
     fn finish(mut self) -> Result<Unit<'a>, Vec<Diagnostic>> {
-        if self.modules.iter().flat_map(|module| &module.imports).any(|import| import.target == Target::Unknown) {
+        let mut imports = self.modules.iter().flat_map(|module| &module.imports);
+        if imports.any(|import| import.target == Target::Unknown) || self.would_hide_faults() {
             for module in self.modules {
                 self.diagnostics.extend(module.faults.locate(&module.source));
             }

@@ -39,7 +39,7 @@ fn the_nearest_name_is_suggested() {
         ("func f(count) { return cuont }\nf(1)", "count"),
         ("struct Hero { health }\nHero(1).helth", "health"),
         ("struct Hero { health }\nvar h = Hero(1)\nh.helth = 2", "health"),
-        ("struct Hero { health }\nvar h = Hero { helth: 1 }", "health"),
+        ("struct Hero { health }\nvar h = Hero { .helth = 1 }", "health"),
         ("enum Colour { RED, GREEN }\nColour.GREN", "GREEN"),
         ("enum Colour { RED, GREEN }\nColor.GREEN", "Colour"),
     ] {
