@@ -28,9 +28,10 @@ static const char SCRIPT[] =
     "func control() {\n"
     "    var seen = 0, k = Cont.withPrompt(T, () => deep(3) + Cont.capture(T) + seen);\n"
     "    var timer = Preempt.once(5, func() { seen += 1; });\n"
-    "    var caught = pcall(() => error(\"planned\"));\n"
-    "    return Cont.resume(k, 2) + length(caught.error) + deep(300) + through(() => length(rest(1, 2, 3, 4, 5, 6, 7, 8, 9)));\n"
+    "    var caught = pcall(() => error(\"planned\")), far = deep(300);\n"
+    "    return Cont.resume(k, 2) + length(caught.error) + far + through(() => length(rest(1, 2, 3, 4, 5, 6, 7, 8, 9)));\n"
     "}\n"
+    "var held; func hold() { held = deep; }\n"
     "func steps(first) { var got = [first]; push(got, wait([1])); push(got, pcall(wait, 2).value); return length(got); }\n"
     "var total = containers() + strings() + control();\n";
 
@@ -85,6 +86,21 @@ static bool use_values(ZymVM* vm) {
     return true;
 }
 
+/* Whether or not it works, old and new code must not be mixed. */
+static bool reload(ZymVM* vm) {
+    static const char EDIT[] = "struct Point { x; y }\nenum Mood { Sad, Wild }\nfunc deep(n) { return -1; }\n"
+                               "func onReload() { total = [held(0)]; }";
+    STEP(ends_in(vm, zym_call(vm, "hold", 0), OK));
+    ZymChunk* chunk = zym_newChunk(vm);
+    CHECK(zym_compile(vm, EDIT, chunk, NULL, NULL, (ZymCompilerConfig){true}) == OK);
+    bool worked = ends_in(vm, zym_reload(vm, chunk), OK);
+    zym_freeChunk(vm, chunk);
+    CHECK(zym_isList(zym_getGlobal(vm, "total")) == worked && zym_isEnum(zym_newEnum(vm, "Mood", "Sad")) == worked);
+    STEP(ends_in(vm, zym_call(vm, "held", 1, NUM(0)), OK));
+    CHECK(is_num(zym_getCallResult(vm), worked ? -1 : 0));
+    return worked;
+}
+
 static bool suspend(ZymVM* vm) {
     ZymValue first = NUM(1), task = zym_newTask(vm, zym_getGlobal(vm, "steps"), 1, &first);
     ZymHandle handle = zym_keep(vm, task);
@@ -93,7 +109,7 @@ static bool suspend(ZymVM* vm) {
     CHECK(zym_listLength(zym_yieldedValue(vm)) == 1);
     STEP(ends_in(vm, zym_call(vm, "steps", 1, first), YIELD));
     STEP(ends_in(vm, zym_resumeTask(vm, task, NUM(2)), YIELD) && ends_in(vm, zym_resumeWith(vm, NUM(2)), YIELD));
-    /* RELOAD */
+    STEP(reload(vm));
     STEP(ends_in(vm, zym_resumeTask(vm, task, NUM(3)), OK));
     CHECK(is_num(zym_getCallResult(vm), 3));
     STEP(ends_in(vm, zym_resumeWith(vm, NUM(3)), OK));

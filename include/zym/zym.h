@@ -529,7 +529,8 @@ bool zym_isReference(ZymValue value);
 // Whether this is a result of `zym_createNativeReference`.
 bool zym_isNativeReference(ZymValue value);
 
-// Whether this is a script function, a native or a dispatcher.
+// Whether this can be called: a script function, a native, a dispatcher, a bound method, or an instance of a host type
+// with a `call` hook.
 bool zym_isFunction(ZymValue value);
 
 // Whether this is a script function or a native closure.
@@ -800,7 +801,7 @@ void zym_freeStruct(const ZymLayout *layout, void *instance);
 // ---- Errors as data ----
 
 // How many reports have been made since the last compile, run, call or resume began. The error callback may ask:
-// its own report is the last.
+// its own report is the last. At most 256 are kept: the first ones and the newest.
 size_t zym_errorCount(ZymVM *vm);
 
 // One of those reports, oldest first; `NULL` if out of range. It is valid until the next compile, run, call or resume.
@@ -827,19 +828,27 @@ ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, const ZymValue *arg
 // `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
 ZymStatus zym_resumeTask(ZymVM *vm, ZymValue task, ZymValue value);
 
+// ---- Hot reload ----
+
+// Swaps in an edited program, between calls, in a native, or while runs and tasks are suspended. Its functions replace
+// those of the same name and arity, even in values that are already held; suspended frames finish on the old code.
+// Variables that exist keep their values, new ones are initialised, modules run again, and other top-level statements
+// are skipped. Then `onReload()` is called if the program declares it. It never yields. Runs code.
+//
+// If any step fails, the old functions, types and global bindings are back, the error is reported and the status is
+// `ZYM_STATUS_RUNTIME_ERROR`. So it is for an empty chunk, or another VM's.
+ZymStatus zym_reload(ZymVM *vm, ZymChunk *chunk);
+
 // ---- Cost bounds ----
 
 // Proves bounds on one call of `function` without running it, and returns whether all three are finite. They hold while
 // the functions that it calls stay as they are. The strings in `out` are the VM's, until this is next called. A value
-// that is no function has no bounds. If `struct_size` does not reach past `call_depth`, nothing is written.
-//
-// # Safety
-// `out` is `NULL`, or has `struct_size` bytes.
+// that is no function has no bounds. `out` may be `NULL`.
 bool zym_functionBounds(ZymVM *vm, ZymValue function, ZymBounds *out);
 
 // Promises that one call of the host's global natives called `name` takes no more than this, with all that it calls or
-// charges. The fuel is charged on each call. A native that is defined again needs its cost again. `false` if the
-// host has defined nothing of that name.
+// charges. The fuel is charged on each call. A native that is defined again needs its cost again. The name of a host
+// type stands for each of its hooks. `false` if the host has defined nothing of that name.
 bool zym_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_bytes);
 
 // Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings

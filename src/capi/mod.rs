@@ -39,6 +39,7 @@ mod module_loader;
 mod natives;
 mod records;
 mod references;
+mod reload;
 mod reports;
 mod status;
 mod tasks;

@@ -166,4 +166,5 @@ table! {
     zym_setHeldValue
     zym_getHeldValue
     zym_setExternalSize
+    zym_reload
 }

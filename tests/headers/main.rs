@@ -14,7 +14,7 @@ use cbindgen::{Builder, Config, ItemType};
 const SEPARATE: [&str; 3] = ["debug", "module_loader", "utf8"];
 
 /// The order of the topics in `zym.h`. Those not named here follow, by name.
-const ORDER: [&str; 19] = [
+const ORDER: [&str; 20] = [
     "status",
     "lifecycle",
     "chunks",
@@ -34,6 +34,7 @@ const ORDER: [&str; 19] = [
     "layouts",
     "reports",
     "tasks",
+    "reload",
 ];
 
 /// Files of `src/capi` that declare nothing for hosts.
@@ -129,4 +130,13 @@ fn the_committed_headers_are_current() {
     for topic in SEPARATE {
         keep_current(&format!("include/zym/{topic}.h"), &header(topic, &[topic.to_owned()]));
     }
+}
+
+/// Built extensions hold positions in the table. `table.txt` is never generated, so no tool can move an entry unseen.
+#[test]
+fn the_extension_table_keeps_its_order() {
+    let (pinned, table) = (read("tests/headers/table.txt"), read(extension::TABLE));
+    let (pinned, table) = (extension::listed(&pinned), extension::listed(&table));
+    assert!(table.starts_with(&pinned), "a function has moved in, or left, {}", extension::TABLE);
+    assert!(table.len() == pinned.len(), "append to tests/headers/table.txt: {:?}", &table[pinned.len()..]);
 }
