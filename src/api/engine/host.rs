@@ -23,6 +23,8 @@ pub struct Permissions {
 pub struct Host {
     /// Of the last compile, run or call.
     pub reports: Vec<Rc<Report>>,
+    /// Those that have lost their place in `reports`, but to which C may hold a pointer.
+    pub(super) lent_reports: Vec<Rc<Report>>,
     pub sink: Sink,
     /// The sink is being told of a report.
     pub(super) reporting: bool,
@@ -83,6 +85,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
     let mut vm = Vm::new(hooks, backend, call_depth);
     vm.attachment = Attachment::new(Host {
         reports: Vec::new(),
+        lent_reports: Vec::new(),
         sink: Sink::Stderr,
         reporting: false,
         user_data: ptr::null_mut(),

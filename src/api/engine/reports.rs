@@ -166,7 +166,9 @@ pub fn begin(vm: &mut Vm) {
 fn forget(vm: &mut Vm) {
     // An error that a native may still pass on will not be reported again.
     if !vm.is_code_forbidden() && vm.pending_error().is_none() {
-        Host::of_mut(vm).reports.clear();
+        let host = Host::of_mut(vm);
+        host.reports.clear();
+        host.lent_reports = Vec::new();
     }
 }
 
@@ -174,7 +176,9 @@ fn forget(vm: &mut Vm) {
 #[cold]
 pub fn report(vm: &mut Vm, report: Report) {
     let (host, report) = (Host::of_mut(vm), Rc::new(report));
-    host.reports.truncate(KEPT_REPORTS - 1);
+    if host.reports.len() == KEPT_REPORTS {
+        host.lent_reports.extend(host.reports.pop().filter(|last| last.view.get().is_some()));
+    }
     host.reports.push(report.clone());
     match host.sink.clone() {
         Sink::Stderr => Stream::Error.write(&[&report.text()[..], b"\n"].concat()),
