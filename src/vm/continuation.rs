@@ -194,7 +194,8 @@ impl Vm {
 
     #[cold]
     fn missing_prompt(&mut self) -> Fault {
-        let tag = match self.tag_argument() {
+        let searched = self.marks.len() - self.run.visible_floor as usize;
+        let tag = match self.charge_items(searched).and_then(|()| self.tag_argument()) {
             Ok(tag) => tag,
             Err(fault) => return fault,
         };
@@ -302,7 +303,9 @@ fn push_prompt(vm: &mut Vm) -> Outcome {
 
 fn pop_prompt(vm: &mut Vm) -> Outcome {
     let floor = vm.run.mark_floor as usize;
-    match vm.marks[floor..].iter().rposition(Mark::is_prompt).map(|index| floor + index) {
+    let found = vm.marks[floor..].iter().rposition(Mark::is_prompt).map(|index| floor + index);
+    vm.charge_items(vm.marks.len() - found.unwrap_or(floor))?;
+    match found {
         Some(index) if vm.marks[index].kind == MarkKind::PushedPrompt => {
             let mark = vm.marks.remove(index);
             vm.stack.at(mark.frame).set_link(mark.link());
