@@ -90,6 +90,11 @@ impl Allocator {
         self.limit.set(limit);
     }
 
+    /// The most that can be in use: the lesser of the limit and the backend's size.
+    pub fn budget(&self) -> usize {
+        self.limit().min(self.capacity())
+    }
+
     pub(super) fn capacity(&self) -> usize {
         self.backend.capacity
     }

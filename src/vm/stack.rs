@@ -36,6 +36,8 @@ const SLOT: usize = size_of::<Value>();
 const USUAL_MAX_SLOTS: usize = 1 << 25;
 /// A larger stack is given back when nothing is running.
 pub const KEPT_SLOTS: usize = 1 << 13;
+/// So is one that takes more than this part of a memory limit or an arena.
+const KEPT_STACKS_IN_BUDGET: usize = 8;
 
 /// Copies slots that were just written, or are about to be read. A few go one at a time, because a processor cannot
 /// forward between that and the wide loads and stores of `memcpy`, and stalls.
@@ -198,6 +200,7 @@ pub struct Stack {
     pub largest_frame: usize,
     /// The room that calls with cost bounds count on having.
     pub promised_slots: usize,
+    oversized: bool,
     /// Moves at every call, so that a pointer kept across one shows at once. No frame is then below the limit.
     restless: bool,
     memory: AllocatorRef,
@@ -215,6 +218,7 @@ impl Stack {
             max_marks: call_depth as usize,
             largest_frame: 0,
             promised_slots: 0,
+            oversized: false,
             restless: false,
             memory,
         }
@@ -271,7 +275,13 @@ impl Stack {
 
     #[inline(always)]
     pub fn is_oversized(&self) -> bool {
-        self.capacity > KEPT_SLOTS
+        self.oversized
+    }
+
+    /// The largest capacity that stays between runs. It allows for the first stack, and for a promised one.
+    fn kept_slots(&self) -> usize {
+        let affordable = self.memory.budget() / KEPT_STACKS_IN_BUDGET / SLOT;
+        affordable.max(2 * (self.promised_slots + SLACK + 1)).min(KEPT_SLOTS)
     }
 
     /// Only when there is no frame.
@@ -282,6 +292,7 @@ impl Stack {
             unsafe { self.memory.free(self.start.0.cast(), self.capacity * SLOT) };
         }
         (self.limit, self.start, self.clean_end, self.capacity) = (Frame::NONE, Frame::NONE, 0, 0);
+        self.oversized = false;
     }
 }
 
@@ -348,6 +359,7 @@ impl Vm {
                 // SAFETY: the block is null or has this size, and the one pointer into it is renewed here.
                 let block = unsafe { memory.resize(stack.start.0.cast(), stack.capacity * SLOT, capacity * SLOT) }?;
                 (stack.start, stack.capacity) = (Frame(block.as_ptr().cast()), capacity);
+                stack.oversized = capacity > stack.kept_slots();
                 vm.frame = stack.at(offset);
                 Ok(())
             })?;
