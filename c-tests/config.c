@@ -77,11 +77,34 @@ static void allocator_with_a_ceiling(void) {
     CHECK(ledger.refused > 0 && ledger.blocks == 0);
 }
 
+static void count_finalized(ZymVM* vm, void* count) { ++*(int*)count; }
+
+/* zym_pushRoot has no way to say that it failed. */
+static void rooting_is_never_refused(void) {
+    int finalized = 0;
+    Ledger ledger = {0};
+    ZymVM* vm = new_vm_on(&ledger);
+    ZymValue context = zym_createNativeContext(vm, &finalized, count_finalized);
+    ledger.refuse_to = SIZE_MAX;
+    for (int i = 0; i < 1000; i++) zym_pushRoot(vm, NONE);
+    zym_pushRoot(vm, context);
+    zym_gcCycle(vm);
+    CHECK(finalized == 0 && zym_peekRoot(vm, 0) == context);
+    end_vm(vm);
+}
+
 static ZymValue make_pair(ZymVM* vm) {
     ZymValue pair = zym_newList(vm);
     bool filled = zym_listAppend(vm, pair, zym_newString(vm, "left")) && zym_listAppend(vm, pair, zym_newMap(vm));
     return filled ? pair : ZYM_ERROR;
 }
+
+static ZymValue flood(ZymVM* vm) {
+    for (ZymValue list = zym_newList(vm); zym_listAppend(vm, list, NUM(1));) {}
+    return ZYM_ERROR;
+}
+
+static ZymValue fail(ZymVM* vm) { return ZYM_ERROR; }
 
 static void arena(size_t size, size_t misalignment) {
     char *block = malloc(size + misalignment), *buffer = block + misalignment;
@@ -102,6 +125,11 @@ static void arena(size_t size, size_t misalignment) {
         for (int i = 0; i < 3000; i++) CHECK(zym_call(vm, "count", 1, zym_newString(vm, CHURN)) == OK);
         CHECK(zym_defineNative(vm, "pair()", make_pair) == OK);
         CHECK(holds(vm, "for (var i = 0; i < 3000; i++) pair(); true"));
+
+        /* A native that passes a refusal on fails the run as the script's own allocation would. */
+        CHECK(zym_defineNative(vm, "flood()", flood) == OK && zym_defineNative(vm, "fail()", fail) == OK);
+        CHECK(eval(vm, "pcall(flood)") == ZYM_ERROR && failed_with(vm, ZYM_ERROR_KIND_MEMORY, "memory"));
+        CHECK(holds(vm, "pcall(fail).error == \"fail() failed\""));
 
         ZymValue list = zym_newList(vm);
         while (zym_listAppend(vm, list, NUM(1))) {}
@@ -169,6 +197,7 @@ int main(void) {
     refused_configurations();
     allocator();
     allocator_with_a_ceiling();
+    rooting_is_never_refused();
     arena(64 * KIB, 0);
     arena(64 * KIB, 3);
     arena(MIB, 0);

@@ -10,9 +10,9 @@ enum { ROUNDS = 20, TOKENS = 5 };
 static const char USE[] =
     "var table = {}, tokens = []\n"
     "for (var i = 0; i < 100; i++) table[\"key\" + str(i)] = i\n"
-    "for (var i = 0; i < 100; i++) assert(probe.hasKey(table, \"key\" + str(i)))\n"
+    "for (var i = 0; i < 100; i++) assert(probe.hasKey(table, \"key\" + str(i)), \"key\")\n"
     "for (var i = 0; i < 5; i++) push(tokens, probe.token(i))\n"
-    "assert(pop(tokens).serial() == 4 && probe.shapes([2, 3]) == 8 && !pcall(probe.complain).ok)\n"
+    "assert(pop(tokens).serial() == 4 && probe.shapes([2, 3]) == 8 && !pcall(probe.complain).ok, \"calls\")\n"
     "GC.cycle()";
 
 static ZymVM* vm_with_probe(void) {
@@ -57,9 +57,11 @@ static void two_copies(bool linked_first) {
     CHECK(zym_loadExtension(linked, "lib/probe.so") == zym_getGlobal(linked, "probe"));
     CHECK(zym_interpret(linked, USE) == OK && COPY(zym_interpret)(other, USE) == OK);
     end_vm(linked);
-    CHECK(same(read_file("log"), "ffffffU") && COPY(zym_interpret)(other, "assert(tokens[1].serial() == 1)") == OK);
+    /* The second to come has a copy of the file, and holds the original too. */
+    CHECK(same(read_file("log"), linked_first ? "ffffff" : "ffffffU"));
+    CHECK(COPY(zym_interpret)(other, "assert(tokens[1].serial() == 1, \"token\")") == OK);
     COPY(zym_freeVM)(other);
-    CHECK(same(read_file("log"), "ffffffUffffU") && remove("log") == 0);
+    CHECK(same(read_file("log"), linked_first ? "ffffffffffUU" : "ffffffUffffU") && remove("log") == 0);
 }
 
 int main(int argc, char** argv) {

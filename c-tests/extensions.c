@@ -40,8 +40,8 @@ static void imported(void) {
     CHECK(run_file(vm, "app/main.zym",
         "import again from \"probe\"\n"
         "var probe = import(\"probe\"), own = import(\"part\")()\n"
-        "assert(probe == again() && own != probe && own == import(\"./part/probe\") && entries == 2)\n"
-        "assert(import(\"plusplus\")([3, 4]) == 81 && import(\"tripwire\") == \"source\")") == OK);
+        "assert(probe == again() && own != probe && own == import(\"./part/probe\") && entries == 2, \"once\")\n"
+        "assert(import(\"plusplus\")([3, 4]) == 81 && import(\"tripwire\") == \"source\", \"order\")") == OK);
     CHECK(zym_loadExtension(vm, "lib/probe.so") == zym_getGlobal(vm, "probe") && !exists("opened"));
     CHECK(run_file(vm, "app/main.zym", "import(\"./probe\")") == COMPILE_ERROR && reported("not found"));
     end_vm(vm);

@@ -96,6 +96,8 @@ static void expect_limit(ZymErrorKind kind, const char* work, const char* disgui
     CHECK(kind != ZYM_ERROR_KIND_FUEL || zym_getFuel(vm) == 0);
     CHECK(kind != ZYM_ERROR_KIND_MEMORY || zym_memoryUsed(vm) < 128 * KIB);
     zym_setFuel(vm, 20000), zym_clearStop(vm);
+    /* The script's callback is state like any other, and outlives the run. */
+    zym_setPreemptCallback(vm, NONE);
     CHECK(holds(vm, "Preempt.shieldDepth() == 0 && length(split(\"a b\", \" \")) == 2"));
     end_vm(vm);
 }
@@ -113,6 +115,16 @@ static void no_way_round(void) {
         expect_limit(ZYM_ERROR_KIND_STOPPED, stopped, DISGUISES[1]);
     }
     for (size_t i = 0; i < COUNT(HOGS); i++) expect_limit(ZYM_ERROR_KIND_MEMORY, HOGS[i], DISGUISES[1]);
+}
+
+/* What natives create is not held to the limit, so it must be collected as soon as it passes it. */
+static void garbage_of_natives(void) {
+    Ledger ledger = {0};
+    ZymVM* vm = new_vm_on(&ledger);
+    zym_defineNative(vm, "page()", page_native);
+    zym_setMemoryLimit(vm, 48 * KIB), zym_gcPause(vm);
+    CHECK(run(vm, "for (var i = 0; i < 2000; i++) page();") == OK && ledger.peak < 96 * KIB);
+    end_vm(vm);
 }
 
 static void bulk_work(void) {
@@ -259,6 +271,7 @@ static void collector_steps(void) {
 
 int main(void) {
     no_way_round();
+    garbage_of_natives();
     bulk_work();
     searches_are_charged();
     macros_end();

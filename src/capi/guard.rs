@@ -31,7 +31,7 @@ pub fn on_vm(vm: Option<&mut Vm>, work: impl FnOnce(&mut Vm)) {
 /// A new value for the host, or `ZYM_ERROR`. The collector may work first; `keep` survives that.
 #[inline(always)]
 pub fn create<T: Into<Value>>(vm: &mut Vm, keep: Value, make: impl FnMut(&mut Vm) -> Allocated<T>) -> Value {
-    vm.host_creates(keep, make).map_or(Value::ERROR, Into::into)
+    vm.host_creates(keep, make).inspect_err(|_| vm.note_refusal()).map_or(Value::ERROR, Into::into)
 }
 
 /// Stores `value` for the host, which never collects and ignores the memory limit.
@@ -39,7 +39,7 @@ pub fn create<T: Into<Value>>(vm: &mut Vm, keep: Value, make: impl FnMut(&mut Vm
 pub fn store<T>(vm: &mut Vm, value: Value, work: impl FnOnce(&mut Vm) -> Allocated<T>) -> Option<T> {
     let memory = vm.heap.memory();
     let _unlimited = memory.unlimited();
-    value.is_valid().then(|| work(vm).ok())?
+    value.is_valid().then(|| work(vm).inspect_err(|_| vm.note_refusal()).ok())?
 }
 
 /// `const char *`: null, or text that stays as it is during the call.

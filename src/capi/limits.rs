@@ -22,7 +22,14 @@ pub extern "C" fn zym_getFuel(vm: Option<&mut Vm>) -> u64 {
 /// reported, and the native should return `ZYM_ERROR` now.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_useFuel(vm: Option<&mut Vm>, fuel: u64) -> bool {
-    with_vm(vm, false, |vm| vm.charge(fuel).map_err(|fault| vm.report(fault)).ok().map(|()| true))
+    with_vm(vm, false, |vm| {
+        // One charge is capped, and outside a run none fails.
+        let enough = fuel <= vm.fuel();
+        if !enough {
+            vm.set_fuel(0);
+        }
+        vm.charge(fuel).map_err(|fault| vm.report(fault)).ok().map(|()| enough)
+    })
 }
 
 /// Has a run, call or task return `ZYM_STATUS_YIELD` each time it has used this much fuel; under a native, as soon

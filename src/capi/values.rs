@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use super::guard::{Text, create, guard, int, on_vm, put, with_vm};
 use crate::api::engine::stdio::Stream;
 use crate::heap::{Str, Value, Variant, View};
-use crate::vm::{Context, Dispatcher, Native, PromptTag, Reference, Vm};
+use crate::vm::{Context, Dispatcher, Native, PromptTag, Reference, Vm, is_callable};
 
 /// The value `null`.
 #[unsafe(no_mangle)]
@@ -117,13 +117,11 @@ pub extern "C" fn zym_isNativeReference(value: Value) -> bool {
     guard(false, || Some(matches!(Reference::of(value)?, Reference::Native(_))))
 }
 
-/// Whether this is a script function, a native or a dispatcher.
+/// Whether this can be called: a script function, a native, a dispatcher, a bound method, or an instance of a host type
+/// with a `call` hook.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_isFunction(value: Value) -> bool {
-    guard(false, || {
-        let is_single = value.as_closure().is_some() || value.downcast::<Native>().is_some();
-        Some(is_single || value.downcast::<Dispatcher>().is_some())
-    })
+    guard(false, || Some(is_callable(value)))
 }
 
 /// Whether this is a script function or a native closure.

@@ -84,6 +84,7 @@ fn run_entry(vm: &mut Vm) -> Outcome {
     match unsafe { start.0(vm) } {
         value if value.is_valid() => vm.load(value),
         Value::ERROR if vm.pending_error().is_some() => Err(Fault::Raised),
+        Value::ERROR if vm.was_refused() => Err(Fault::OutOfMemory),
         _ => {
             let name = vm.callee_name();
             Err(vm.error(format_args!("The entry of the native module \"{name}\" failed")))

@@ -34,7 +34,7 @@ impl Finalizers {
 
 struct VmRoots<'a> {
     top: Frame,
-    loose: [Value; 2],
+    loose: [Value; 3],
     stack: &'a mut Stack,
     roots: &'a [Value],
     marks: &'a [Mark],
@@ -80,7 +80,7 @@ impl Vm {
         }
         let mut roots = VmRoots {
             top: self.top(),
-            loose: [self.result, self.yielded],
+            loose: [self.result, self.yielded, self.kept],
             stack: &mut self.stack,
             roots: &self.roots,
             marks: &self.marks,
@@ -237,9 +237,8 @@ impl Vm {
 
     #[cold]
     pub(super) fn keeping(&mut self, value: Value, collect: fn(&mut Self)) {
-        if self.roots.push(value).is_ok() {
-            collect(self);
-            self.roots.pop();
-        }
+        let outer = std::mem::replace(&mut self.kept, value);
+        collect(self);
+        self.kept = outer;
     }
 }

@@ -55,7 +55,8 @@ impl Vm {
     }
 
     fn wind(&mut self) {
-        let mut nearest = LONGEST_WIND.min(self.deadlines.fuel);
+        // Only a check point enforces the memory limit, so a charge on the way there must not put that off.
+        let mut nearest = if self.is_far_over_limit() { 0 } else { LONGEST_WIND.min(self.deadlines.fuel) };
         if self.may_interrupt() {
             let timeslice = (self.deadlines.timeslice != 0).then_some(self.deadlines.timeslice_left);
             // These are due on reaching zero, and the countdown polls on passing it.

@@ -122,13 +122,18 @@ impl Dispatcher {
     }
 }
 
+#[inline]
+pub fn is_callable(value: Value) -> bool {
+    value.as_closure().is_some()
+        || value.downcast::<Native>().is_some()
+        || value.downcast::<Dispatcher>().is_some()
+        || function_and_receiver(value).is_some()
+}
+
 impl Vm {
     #[inline]
     pub fn is_callable(&self, value: Value) -> bool {
-        value.as_closure().is_some()
-            || value.downcast::<Native>().is_some()
-            || value.downcast::<Dispatcher>().is_some()
-            || function_and_receiver(value).is_some()
+        is_callable(value)
     }
 
     /// Whether `function` can be called with `count` arguments.

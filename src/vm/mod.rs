@@ -51,7 +51,7 @@ use std::sync::atomic::AtomicBool;
 
 pub use attachment::{Attached, Attachment};
 pub use continuation::PromptTag;
-pub use dispatcher::{Arity, Dispatcher};
+pub use dispatcher::{Arity, Dispatcher, is_callable};
 pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
 pub use globals::{Global, Library};
 pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signature};
@@ -94,12 +94,17 @@ pub struct Vm {
     pc: u32,
     /// The running host function has not yet created a value, so it holds nothing that is not rooted.
     host_is_fresh: bool,
+    /// Survives the collection under way. The root stack would not do, as it cannot grow when memory is short.
+    kept: Value,
+    /// The call during which the host was last refused memory.
+    refused_call: Option<native::CallId>,
     /// A hook has created a value during this instruction, which makes the instruction's end a collection point.
     hook_created: bool,
     /// The error in flight.
     error: Option<Box<ScriptError>>,
     run: run::Run,
-    roots: HeapVec<Value>,
+    /// Not from the VM's allocator: C cannot be told that a push was refused, and would go on to use a dead value.
+    roots: Vec<Value>,
     marks: HeapVec<marks::Mark>,
     pub attachment: Attachment,
     pub heap: Heap,
@@ -160,10 +165,12 @@ impl Vm {
             accumulator: Value::NULL,
             pc: stack::NOT_STARTED,
             host_is_fresh: false,
+            kept: Value::NULL,
+            refused_call: None,
             hook_created: false,
             error: None,
             run: run::Run::IDLE,
-            roots: HeapVec::new(memory),
+            roots: Vec::new(),
             marks: HeapVec::new(memory),
             attachment: Attachment::new(()),
             heap: Heap::new(memory),
@@ -196,7 +203,9 @@ impl Vm {
     /// Keeps a value alive until it is popped, or the running native returns.
     #[inline]
     pub fn push_root(&mut self, value: Value) -> Outcome<()> {
-        Ok(self.roots.push(value)?)
+        self.roots.try_reserve(1).map_err(|_| Fault::OutOfMemory)?;
+        self.roots.push(value);
+        Ok(())
     }
 
     /// Does nothing if the running native has nothing of its own to pop.
@@ -210,7 +219,8 @@ impl Vm {
     /// Runs `work`, which must leave the roots as it finds them, with `values` rooted.
     pub fn rooting<T>(&mut self, values: &[Value], work: impl FnOnce(&mut Self) -> T) -> Outcome<T> {
         let height = self.roots.len();
-        self.roots.extend_from_slice(values)?;
+        self.roots.try_reserve(values.len()).map_err(|_| Fault::OutOfMemory)?;
+        self.roots.extend_from_slice(values);
         let result = work(self);
         self.roots.truncate(height);
         Ok(result)

@@ -203,6 +203,13 @@ macro_rules! call_c_with_any_count {
     };
 }
 
+/// Tells a call of a native from later ones, at no cost to calls. Every loop uses fuel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct CallId {
+    native: u64,
+    fuel_spent: u64,
+}
+
 impl Vm {
     /// # Safety
     /// A C entry must have the form that the signature and the context imply.
@@ -366,6 +373,21 @@ impl Vm {
         self.roots.len() == self.run.root_floor as usize && self.error.is_none()
     }
 
+    fn call_id(&self) -> Option<CallId> {
+        Some(CallId { native: Value::from(self.callee()?).bits(), fuel_spent: self.fuel_spent() })
+    }
+
+    /// The host has been refused memory. If its native now fails without a message, that is why.
+    #[cold]
+    pub fn note_refusal(&mut self) {
+        self.refused_call = self.call_id();
+    }
+
+    /// Whether the running native has just been refused memory. It forgets that.
+    pub fn was_refused(&mut self) -> bool {
+        self.refused_call.take().is_some_and(|call| self.call_id() == Some(call))
+    }
+
     /// Makes sense of what a C function returned.
     #[inline(always)]
     pub(super) fn accept_host_result(&mut self, result: Value) -> Outcome {
@@ -388,6 +410,7 @@ impl Vm {
         }
         let name = self.callee_name();
         Err(match result {
+            Value::ERROR if self.was_refused() => Fault::OutOfMemory,
             Value::ERROR => self.error(format_args!("{name}() failed")),
             _ => self.error(format_args!("{name}() returned something that is not a value")),
         })

@@ -5,9 +5,6 @@ use std::sync::atomic::AtomicBool;
 use super::{Outcome, Vm};
 use crate::heap::Value;
 
-/// A host cannot be told that a push failed, so the root stack grows this far ahead of need.
-const SPARE_ROOTS: usize = 16;
-
 impl Vm {
     /// Runs `work` without the memory limit. Outside a run it also uses no fuel.
     pub fn serving_host<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -36,10 +33,7 @@ impl Vm {
     /// What is not a value is pushed as null, so that the matching pop does not take another root.
     #[inline]
     pub fn push_host_root(&mut self, value: Value) {
-        let memory = self.heap.memory();
-        let _unlimited = memory.unlimited();
-        _ = self.roots.reserve(SPARE_ROOTS);
-        _ = self.roots.push(if value.is_valid() { value } else { Value::NULL });
+        _ = self.push_root(if value.is_valid() { value } else { Value::NULL });
     }
 
     /// The stop flag, without borrowing a VM that another thread may be running.
