@@ -33,6 +33,14 @@ static ZymValue tail(ZymVM *vm, ZymValue list) {
     return list;
 }
 
+// A clone parameter is a copy at every depth.
+static ZymValue snapshot(ZymVM *vm, ZymValue copy) { return copy; }
+
+// A slot parameter names the caller's variable itself, even if that holds a reference.
+static ZymValue detach(ZymVM *vm, ZymValue variable) {
+    return zym_newBool(zym_refSet(vm, variable, zym_deref(vm, variable)));
+}
+
 int main(void) {
     ZymVM *vm = example_vm();
     zym_defineNative(vm, "limit(value)", limit_to_unit);
@@ -40,12 +48,18 @@ int main(void) {
     zym_defineNativeVariadic(vm, "mean(first, ...others)", mean);
     zym_defineNative(vm, "take(ref place)", take);
     zym_defineNative(vm, "tail(val list)", tail);
+    zym_defineNative(vm, "snapshot(clone value)", snapshot);
+    zym_defineNative(vm, "detach(slot variable)", detach);
     zym_defineGlobal(vm, "TOP_SPEED", zym_newNumber(90));
 
     zym_interpret(vm, "print([limit(1.5), limit(130, 0, TOP_SPEED), mean(1, 2, 6)])\n"
                       "var slots = [\"sword\", \"rope\", \"lamp\"]\n"
                       "print(take(slots[1]))\n"
                       "print([tail(slots), slots])\n"
+                      "var bag = {slots: slots}, saved = snapshot(bag)\n"
+                      "var gold = 5, purse = ref gold\n"
+                      "detach(purse); pop(slots); gold = 0\n"
+                      "print([saved, purse])\n"
                       "limit(\"fast\")");
     zym_freeVM(vm);
 }
