@@ -102,6 +102,7 @@ impl Listing<'_> {
             Field::Passed(passed) => format!("passed={}", passed.name()),
             Field::ArgumentCount(Some(count)) => format!("arguments={count}"),
             Field::ArgumentCount(None) => "arguments=any".into(),
+            Field::ArgumentIndex(index) => format!("{label}={index}"),
             Field::CaptureIndex(index) => format!("c{index}"),
             Field::Function(id) => format!("{}#{id}", function_name(program, id)),
             Field::Type(id) => format!("{}#{id}", plain(program, program.types[id as usize].name)),

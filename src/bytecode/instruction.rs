@@ -295,6 +295,16 @@ pub enum Instruction {
         container: Register,
         key: Operand,
     },
+    /// As `GetIndex`, for the argument at `position` of `arguments` (`None`: there is a spread) in a call of `callee`.
+    /// If a `ref` or `slot` parameter is to take it, the element need not exist yet and `dst` is unspecified.
+    GetArgument {
+        dst: Register,
+        container: Register,
+        key: Operand,
+        callee: Register,
+        arguments: Option<u8>,
+        position: u8,
+    },
     /// `container[key] = src`, written through.
     SetIndex {
         container: Register,
@@ -462,6 +472,7 @@ impl Instruction {
             | NewMap { dst, .. }
             | NewStruct { dst, .. }
             | GetIndex { dst, .. }
+            | GetArgument { dst, .. }
             | GetField { dst, .. }
             | GetMethod { dst, .. }
             | Call { dst, .. } => Some(dst),

@@ -19,6 +19,7 @@ pub(super) enum Field {
     Comparison(Comparison),
     Passed(Passed),
     ArgumentCount(Option<u8>),
+    ArgumentIndex(u8),
     CaptureIndex(u16),
     Function(FunctionId),
     Type(TypeId),
@@ -139,4 +140,8 @@ opcodes! {
     35 Call { dst: Register, call: Call }
     36 Return { src: Operand }
     37 ReturnReference { src: Operand }
+    38 GetArgument {
+        dst: Register, container: Register, key: Operand, callee: Register, arguments: ArgumentCount,
+        position: ArgumentIndex
+    }
 }

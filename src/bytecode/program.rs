@@ -161,6 +161,9 @@ impl Function {
             | Spread { into: held, src }
             | SetField { container: held, src, .. }
             | GetIndex { container: held, key: src, .. } => [register(held), src].into_iter().for_each(operand),
+            GetArgument { container, key, callee, .. } => {
+                [register(container), key, register(callee)].into_iter().for_each(operand)
+            }
             SetIndex { container, key, src } => [register(container), key, src].into_iter().for_each(operand),
             Ref { place: id, .. } | Peek { place: id, .. } => place(id).into_iter().flatten().for_each(operand),
             Bind { place: id, src } => place(id).into_iter().flatten().chain([src]).for_each(operand),

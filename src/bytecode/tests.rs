@@ -61,6 +61,8 @@ fn sample() -> Program {
         Call { dst: 0, call: 3 },
         Return { src: K0 },
         ReturnReference { src: R0 },
+        GetArgument { dst: 0, container: 1, key: K0, callee: 2, arguments: None, position: 254 },
+        Return { src: K0 },
     ];
     let position = |at: u32| Position {
         file: (!at.is_multiple_of(3)).then_some(4),
@@ -126,6 +128,8 @@ fn every_instruction_survives_a_round_trip() {
     let program = sample();
     let mut names: Vec<_> = program.functions[1].code.iter().map(Instruction::name).collect();
     names.dedup();
+    // The code has to end in a return, whichever opcode is last.
+    names.pop();
     assert_eq!(names, Instruction::NAMES);
     assert_eq!(read(&write(&program, true)), Ok(program));
 }

@@ -186,7 +186,7 @@ impl CodeChecker<'_> {
     fn field(&mut self, field: Field) -> Check {
         match field {
             Field::Flag(_) | Field::UnaryOp(_) | Field::BinaryOp(_) | Field::Comparison(_) => Ok(()),
-            Field::Passed(_) | Field::ArgumentCount(_) => Ok(()),
+            Field::Passed(_) | Field::ArgumentCount(_) | Field::ArgumentIndex(_) => Ok(()),
             Field::Register(register) => self.register(register),
             Field::Operand(operand) => self.operand(operand),
             Field::Target(target) => check_index("jump target", target, self.function.code.len()),

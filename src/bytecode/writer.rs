@@ -131,6 +131,7 @@ impl Writer {
             Field::BinaryOp(op) => self.choice(op),
             Field::Comparison(op) => self.choice(op),
             Field::Passed(passed) => self.choice(passed),
+            Field::ArgumentIndex(index) => self.byte(index),
             Field::ArgumentCount(count) => self.optional(count),
             Field::Place(id) => self.place(function.places[id as usize]),
             Field::Call(id) => self.call(function, &function.calls[id as usize]),

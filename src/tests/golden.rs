@@ -8,10 +8,11 @@ use crate::bytecode::{Instruction, read, write};
 use crate::vm::Status;
 
 /// Each file, and the display of what it returns.
-pub const FILES: [(&[u8], &str); 3] = [
+pub const FILES: [(&[u8], &str); 4] = [
     (include_bytes!("../../tests/golden/values.v2.zbc"), VALUES),
     (include_bytes!("../../tests/golden/values.stripped.v2.zbc"), VALUES),
     (include_bytes!("../../tests/golden/functions.v2.zbc"), FUNCTIONS),
+    (include_bytes!("../../tests/golden/arguments.v2.zbc"), "[7]"),
 ];
 
 const VALUES: &str = "[[[15, 11, 26, 6.5, 1, -13], [0, 15, 15, 52, -4, 1073741820, -14], false, true, false, false, true, \

@@ -1,5 +1,6 @@
 //! An interpreter of portable instructions: the full meaning of each, and the slow path of every handler.
 
+use super::call::takes_place;
 use super::code::Ip;
 use super::stack::Frame;
 use super::{Dispatcher, Function, Outcome, Reference, Vm};
@@ -222,7 +223,10 @@ impl Vm {
                 self.spread(frame.get(into), from).map(|()| Next)?
             }
 
-            GetIndex { container, key, .. } => {
+            GetArgument { callee, arguments, position, .. } if takes_place(frame.get(callee), arguments, position) => {
+                Write(Value::NULL)
+            }
+            GetIndex { container, key, .. } | GetArgument { container, key, .. } => {
                 let key = value(self, key)?;
                 Write(self.get_index(frame.get(container), key)?)
             }

@@ -110,7 +110,9 @@ impl Walk<'_, '_> {
                 Value::Struct { fields } => Cost::fuel(Amount::Finite(fields / ELEMENTS_PER_FUEL)),
                 _ => Cost::unsized_work(self.blame(Construct::Spread)),
             }),
-            GetIndex { container, key, .. } => self.charge_key(path, held(path, container), Key::Operand(key)),
+            GetIndex { container, key, .. } | GetArgument { container, key, .. } => {
+                self.charge_key(path, held(path, container), Key::Operand(key))
+            }
             GetField { container, name, .. } | GetMethod { container, name, .. } => {
                 self.charge_key(path, held(path, container), Key::Name(name))
             }

@@ -34,9 +34,10 @@ impl Emitter<'_> {
         let result = match self.analysis.meaning(self.ast, callee) {
             Some(Meaning::Call(index)) => {
                 let lookup = &self.analysis.lookups[index as usize];
-                let early =
-                    (!self.can_look_up_late(lookup, arguments)).then(|| self.look_up(lookup, callee, call, true));
-                let evaluated = self.evaluate_arguments(arguments, lookup.callee, call);
+                let is_late = self.can_look_up_late(lookup, arguments)
+                    && !(0..arguments.len()).any(|position| self.may_be_taken(arguments, position, lookup.callee));
+                let early = (!is_late).then(|| self.look_up(lookup, callee, call, true));
+                let evaluated = self.evaluate_arguments(arguments, lookup.callee, early, call);
                 let callee = early.unwrap_or_else(|| self.look_up(lookup, callee, call, false));
                 self.finish_call(call, callee, evaluated, mark, dst, usage)
             }
@@ -130,7 +131,7 @@ impl Emitter<'_> {
         let ExprKind::Call(callee, arguments) = self.ast[call].kind else { return self.null };
         let callee = self.computed_callee(callee, left);
         self.nesting += 1;
-        let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, call);
+        let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, Some(callee), call);
         self.nesting -= 1;
         self.finish_call(call, callee, evaluated, mark, dst, usage)
     }
@@ -148,13 +149,34 @@ impl Emitter<'_> {
         }
     }
 
+    /// Whether an argument is an element, and only the running program can tell if it is passed as a place.
+    fn may_be_taken(&self, arguments: &[ExprId], position: usize, callee: Known) -> bool {
+        callee == Known::Unknown
+            && self.analysis.takes_place.get(position) == Some(&true)
+            && matches!(self.ast[arguments[position]].kind, ExprKind::Index(..))
+    }
+
+    /// `found` is the callee, if it has been evaluated.
     #[inline(always)]
-    fn evaluate_arguments(&mut self, arguments: &[ExprId], callee: Known, call: ExprId) -> Evaluated {
+    fn evaluate_arguments(
+        &mut self,
+        arguments: &[ExprId],
+        callee: Known,
+        found: Option<Callee>,
+        call: ExprId,
+    ) -> Evaluated {
         let mut evaluated = Evaluated { first: self.arguments.len() as u32, spread: None };
         for (position, &argument) in arguments.iter().enumerate() {
             if let ExprKind::Spread(_) = self.ast[argument].kind {
                 evaluated.spread = self.argument_list(&arguments[position..], call).as_register();
                 break;
+            }
+            if self.may_be_taken(arguments, position, callee)
+                && let Some(Callee::Value(value) | Callee::Variable { value, .. } | Callee::Method { value, .. }) =
+                    found
+            {
+                self.element_argument(arguments, position, value, call);
+                continue;
             }
             match self.analysis.passing(self.ast, callee, position) {
                 passing @ (None | Some(Passing::Ref | Passing::Slot)) if self.is_place(argument) => {
@@ -167,6 +189,17 @@ impl Emitter<'_> {
             }
         }
         evaluated
+    }
+
+    /// A plain parameter gets the element as it is now, but for a `ref` or `slot` one a later argument may yet add it.
+    #[inline(never)]
+    fn element_argument(&mut self, all: &[ExprId], position: usize, callee: Register, call: ExprId) {
+        let Some(place @ Place::Index { container, key }) = self.place(all[position], call) else { return };
+        let has_spread = all.iter().any(|&argument| matches!(self.ast[argument].kind, ExprKind::Spread(_)));
+        let (arguments, span) = ((!has_spread).then_some(all.len() as u8), self.ast[all[position]].span);
+        let read = |dst| Instruction::GetArgument { dst, container, key, callee, arguments, position: position as u8 };
+        let value = self.produce(self.top, None, span, read);
+        self.arguments.push(Argument { value, place: Some(self.code.place(place)) });
     }
 
     /// The value is left out if the callee is known to want only the place.

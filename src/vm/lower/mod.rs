@@ -204,7 +204,7 @@ impl Lowering<'_> {
                 self.select(Some(dst), [left, right], loads, |[left, right]| handlers::binary(op, left, right))
             }
             Compare { .. } | JumpIfCompare { .. } => self.comparison(pc, loads),
-            GetIndex { dst, container, key } => {
+            GetIndex { dst, container, key } | GetArgument { dst, container, key, .. } => {
                 self.select(Some(dst), [register(container), key], loads, |[container, key]| {
                     handlers::get_index(container, key)
                 })
