@@ -105,7 +105,10 @@ fn tail_calls_follow_the_mode() {
     assert_eq!(call_modes(&format!("func f(a) {{ {body}")), [Tail, Tail, Returning, Trailing, Plain]);
     assert_eq!(call_modes(&format!("func f(a) {{ @tco smart {body}")), [Tail, Tail, Tail, Trailing, Trailing]);
     assert_eq!(call_modes(&format!("func f(a) {{ @tco off {body}")), [Plain; 5]);
-    assert_eq!(call_modes(&format!("func f(a) {{ a.pushPrompt; {body}")), [Plain; 5]);
+    assert_eq!(
+        call_modes(&format!("func f(a) {{ a.pushPrompt; {body}")),
+        [Returning, Returning, Returning, Plain, Plain]
+    );
 }
 
 #[test]

@@ -166,7 +166,7 @@ impl Vm {
         };
         let (index, prompt) = (floor + found, self.marks[floor + found]);
         let owner = self.stack.at(prompt.frame);
-        if prompt.kind == MarkKind::Prompt {
+        if prompt.kind != MarkKind::PushedPrompt {
             return Ok(Cut {
                 index,
                 bottom: owner.above(SPECIAL_SPAN),
@@ -217,10 +217,10 @@ impl Vm {
             depths: (prompt.depth_left, self.depth_left),
             disable_depth: self.preempt.disable_depth,
         };
-        // The owner's later prompts cannot leave without it.
         while self.marks.get(segment.marks.start).is_some_and(|mark| mark.frame == prompt.frame) {
             segment.marks.start += 1;
         }
+        let carried = cut.index + 1..segment.marks.start;
         if self.preempt.is_in_callback()
             && let Some(index) = segment.marks.clone().find(|&index| self.marks[index].kind == MarkKind::Callback)
         {
@@ -239,10 +239,60 @@ impl Vm {
         }
         self.charge_items(segment.size())?;
         self.collection_point();
+        if !carried.is_empty() {
+            return self.copy_carrying(&segment, carried);
+        }
         // SAFETY: the slots are written at once, and they are of the segment's size.
         unsafe {
             let (frames, slots) = self.retrying(|vm| Ok(Frames::new(&mut vm.heap, segment.size())?))?;
             self.save(&segment, slots);
+            Ok(frames)
+        }
+    }
+
+    /// Copies a segment with a frame under it for each of the `carried` marks: the prompts that the owner of the one
+    /// being cut pushed later. They leave with the continuation, though their owner stays.
+    #[cold]
+    fn copy_carrying(&mut self, segment: &Segment, carried: std::ops::Range<usize>) -> Outcome<Frames> {
+        let (count, inner_marks) = (carried.len(), segment.marks.len());
+        let (rise, added) = ((count * SPECIAL_SPAN) as u32, count * (Mark::SLOTS + SPECIAL_SPAN));
+        self.charge_items(added)?;
+        let returns = handlers::MARK_RETURNS.ip().to_value();
+        // SAFETY: the segment is saved at the end, where its stack slots stay. Its preamble and marks then move to
+        // the start, each read before it is overwritten, and the new marks and frames fill all that is between.
+        unsafe {
+            let (frames, start) = self.retrying(|vm| Ok(Frames::new(&mut vm.heap, added + segment.size())?))?;
+            self.save(segment, start.add(added));
+            let old = start.add(added).cast::<Preamble>().read();
+            start.cast::<Preamble>().write(Preamble {
+                height: old.height + rise,
+                mark_count: old.mark_count + count as u32,
+                depth: old.depth + count as u32,
+                ..old
+            });
+            let (marks, inner) = (start.add(PREAMBLE).cast::<Mark>(), start.add(added + PREAMBLE).cast::<Mark>());
+            for (index, mark) in self.marks[carried].iter().enumerate() {
+                let (frame, depth_left) = ((index * SPECIAL_SPAN) as u32, index as u32 + 1);
+                marks.add(index).write(Mark {
+                    kind: MarkKind::CarriedPrompt,
+                    frame,
+                    depth_left,
+                    link: returns,
+                    ..*mark
+                });
+            }
+            for index in 0..inner_marks {
+                let mark = inner.add(index).read();
+                let link = if index == 0 && mark.frame == 0 { returns } else { mark.link };
+                let (frame, depth_left) = (mark.frame + rise, mark.depth_left + count as u32);
+                marks.add(count + index).write(Mark { frame, depth_left, link, ..mark });
+            }
+            let slots = marks.add(count + inner_marks).cast::<[Value; SPECIAL_SPAN]>();
+            (0..count)
+                .for_each(|index| slots.add(index).write([returns, Special::Marked.into(), Value::NULL, Value::NULL]));
+            if segment.bottom.link() != handlers::PROMPT_OWNER_RETURNS.ip() {
+                slots.add(count).cast::<Value>().write(returns);
+            }
             Ok(frames)
         }
     }
@@ -309,6 +359,11 @@ fn pop_prompt(vm: &mut Vm) -> Outcome {
         Some(index) if vm.marks[index].kind == MarkKind::PushedPrompt => {
             let mark = vm.marks.remove(index);
             vm.stack.at(mark.frame).set_link(mark.link());
+            Ok(Value::NULL)
+        }
+        Some(index) if vm.marks[index].kind == MarkKind::CarriedPrompt => {
+            // Its frame has to stay, and from now on only passes the result down.
+            vm.marks[index] = Mark { kind: MarkKind::Resumed, tag: Value::NULL, ..vm.marks[index] };
             Ok(Value::NULL)
         }
         _ => Err(vm.error(format_args!("Cont.popPrompt() found no active prompt that was pushed"))),

@@ -14,6 +14,8 @@ use crate::heap::{Allocated, Heap, Map, Static, Str, Value};
 pub enum MarkKind {
     Prompt,
     PushedPrompt,
+    /// A pushed prompt that was captured without its owner. It has a frame of its own, like a `Prompt`.
+    CarriedPrompt,
     /// `pcall`.
     Protected,
     Resumed,
@@ -52,7 +54,7 @@ impl Mark {
 
     #[inline(always)]
     pub fn is_prompt(&self) -> bool {
-        matches!(self.kind, MarkKind::Prompt | MarkKind::PushedPrompt)
+        matches!(self.kind, MarkKind::Prompt | MarkKind::PushedPrompt | MarkKind::CarriedPrompt)
     }
 }
 

@@ -92,7 +92,10 @@ impl Emitter<'_> {
             ExprKind::Assign(..) | ExprKind::Bind(..) | ExprKind::Update(..) | ExprKind::Step { .. } => {
                 self.change(expr, false)
             }
-            ExprKind::Call(..) => self.chain(expr, None, Use { result: ResultUse::Ignored, ..Use::VALUE }),
+            // A call under a pushed prompt can be captured, and `Cont.resume` then does look at its result.
+            ExprKind::Call(..) if !self.ast[self.func].pushes_prompt => {
+                self.chain(expr, None, Use { result: ResultUse::Ignored, ..Use::VALUE })
+            }
             _ => self.value(expr, None),
         };
     }

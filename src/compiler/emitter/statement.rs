@@ -134,6 +134,8 @@ impl<'a> Emitter<'a> {
             }
             ExprKind::Call(callee, _) if self.analysis.known_callee(self.ast, callee).is_some() => {
                 let mode = match self.tail_calls(mode) {
+                    // `Cont.resume` finds out for itself whether the frame still owns a prompt.
+                    TailCalls::Off if mode != TailCalls::Off && self.func != FuncId::MAIN => CallMode::Returning,
                     TailCalls::Off => CallMode::Plain,
                     TailCalls::Safe if !self.lookup(callee).is_some_and(|lookup| lookup.declared) => {
                         CallMode::Returning
