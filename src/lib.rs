@@ -28,6 +28,7 @@ mod capi;
 mod compiler;
 mod heap;
 mod native;
+mod private_names;
 mod spelling;
 mod stdlib;
 mod syntax;

@@ -16,10 +16,10 @@ use std::collections::HashMap;
 
 use super::ast::{ImportKind, Span};
 use super::lexer::{Lexer, content_start, is_name_byte};
-use super::path::Private;
 use super::source::Builder;
 use super::token::Kind;
 use super::{Diagnostic, Faults, Macros, Position, Source, Symbols, limits, parse, path, preprocess_if_needed};
+use crate::private_names::Private;
 
 /// What the loader needs to know of the world.
 pub trait ModuleHost {

@@ -31,7 +31,6 @@ pub use encoding::{decode, transcode};
 pub use files::FileReader;
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;
-pub use path::Private;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
 pub use source::{LineMap, Locator, Position, Source};
 pub use symbol::{Symbol, Symbols};

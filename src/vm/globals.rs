@@ -12,6 +12,7 @@ use super::code::{Handler, Ip};
 use super::{Dispatcher, Fault, Function, Native, Outcome, Unit, Vm, continuation, marks, preempt};
 use crate::bytecode::{Passed, TypeKind};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, Map, Marker, Static, Str, Type, Value};
+use crate::private_names::Private;
 
 /// Core natives as static data. A VM looks a name up here when it first meets it.
 pub struct Library {
@@ -334,6 +335,10 @@ impl Vm {
     #[cold]
     pub(super) fn undefined(&mut self, global: Gc<Global>) -> Fault {
         let name = global.name.lossy();
+        if let Some(Private::Value(path)) = Private::parse(name.as_bytes()) {
+            let path = String::from_utf8_lossy(&path);
+            return self.error(format_args!("The module '{path}' has not run yet, so its value is undefined"));
+        }
         if global.value().is_some() {
             return self
                 .error(format_args!("Undefined variable '{name}': a function declaration cannot be assigned to"));

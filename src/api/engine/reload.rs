@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::begin;
 use crate::bytecode::Program;
-use crate::syntax::Private;
+use crate::private_names::Private;
 use crate::vm::{ModuleNames, Status, Vm};
 
 static MODULE_NAMES: ModuleNames =

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::*;
-use crate::syntax::path::Private;
+use crate::private_names::Private;
 
 impl Parser<'_> {
     #[inline(never)]
@@ -301,7 +301,7 @@ impl Parser<'_> {
     pub(super) fn loaded_import(&mut self) -> Parsed<ExprId> {
         let (private, symbol, span) = (self.private_name()?, self.lexer.token.symbol(), self.advance());
         let kind = match private {
-            Private::Value => ExprKind::Group(self.add_name(symbol, Role::Value, span)),
+            Private::Value(_) => ExprKind::Group(self.add_name(symbol, Role::Value, span)),
             Private::Body(_) => {
                 self.expect(Kind::LeftParen, "'('")?;
                 self.expect(Kind::RightParen, "')'")?;
