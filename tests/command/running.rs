@@ -67,8 +67,8 @@ fn the_clock_counts_work_but_not_sleep() {
     let code = "var start = clock()\nsleep(400.5)\nprint(clock() - start < 0.2)\nwhile (clock() - start < 0.01) {}";
     zym(&["-e", code]).prints("true\n");
     zym(&["-e", "sleep(-1)"]).fails(&["negative"]);
-    zym(&["-e", "sleep(0 * 1e999)"]).fails(&["sleep"]);
-    zym(&["-e", "sleep(\"1\")"]).fails(&["sleep", "number"]);
+    zym(&["-e", "print(sleep(0 * 1e999))"]).prints("null\n");
+    zym(&["-e", "sleep(\"1\")"]).fails(&["sleep() requires a number"]);
 }
 
 #[test]

@@ -18,7 +18,8 @@ pub fn define(context: &mut Context, options: &Options) -> Result<()> {
     let watch = options.watch;
     context.register_variadic("print", print)?;
     context.register("clock", || ProcessTime::try_now().map(|time| time.as_duration().as_secs_f64()))?;
-    context.register("sleep", move |context: &mut Context, milliseconds: f64| {
+    context.register("sleep", move |context: &mut Context, milliseconds: Value| {
+        let milliseconds = context.convert(milliseconds).map_err(|_| Error::new("sleep() requires a number"))?;
         // The watcher gets a look, so that what runs next is what has been saved meanwhile.
         let step = if watch && context.can_yield() { Step::Yielded(Value::NULL) } else { Step::Finished(()) };
         sleep(context, milliseconds).map(|()| step)
@@ -42,11 +43,13 @@ fn output_failed(context: &mut Context, error: &io::Error) -> Result<()> {
 }
 
 fn sleep(context: &mut Context, milliseconds: f64) -> Result<()> {
-    if milliseconds < 0.0 || milliseconds.is_nan() {
-        return Err(Error::new("sleep() needs a number of milliseconds that is not negative"));
+    if milliseconds < 0.0 {
+        return Err(Error::new("sleep() requires a number of milliseconds that is not negative"));
     }
     Stdout.flush().or_else(|error| output_failed(context, &error))?;
-    let (start, time) = (Instant::now(), Duration::try_from_secs_f64(milliseconds / 1000.0).unwrap_or(Duration::MAX));
+    // `max` turns NaN into no time at all.
+    let time = Duration::try_from_secs_f64(milliseconds.max(0.0) / 1000.0).unwrap_or(Duration::MAX);
+    let start = Instant::now();
     loop {
         context.check_stop()?;
         match time.saturating_sub(start.elapsed()) {
