@@ -4,7 +4,7 @@
 # make test       every test, Rust and C
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
 # make valgrind   the same programs under valgrind
-# make headers    rewrites include/zym from src/capi
+# make headers    rewrites include/zym and docs/c-api.md from src/capi
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.

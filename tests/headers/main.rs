@@ -1,9 +1,10 @@
-//! Makes the headers of `include/zym` from `src/capi`, and fails if the committed ones differ.
+//! Makes the headers of `include/zym` and `docs/c-api.md` from `src/capi`, and fails if the committed ones differ.
 //!
-//! Each is a template from `src/capi/templates`, with cbindgen's declarations in place of `@TYPES@` and `@FUNCTIONS@`.
+//! Each header is a template from `src/capi/templates`, with cbindgen's declarations in place of `@TYPES@` and `@FUNCTIONS@`.
 //! With `ZYM_WRITE_HEADERS` set, as by `make headers`, they are rewritten instead.
 
 mod extension;
+mod reference;
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -127,9 +128,11 @@ fn the_committed_headers_are_current() {
     keep_current("include/zym/zym.h", &main);
     keep_current(extension::TABLE, &table);
     keep_current("include/zym/extension.h", &extension::header(&main, &table));
-    for topic in SEPARATE {
-        keep_current(&format!("include/zym/{topic}.h"), &header(topic, &[topic.to_owned()]));
+    let others = SEPARATE.map(|topic| (topic, header(topic, &[topic.to_owned()])));
+    for (topic, text) in &others {
+        keep_current(&format!("include/zym/{topic}.h"), text);
     }
+    keep_current(reference::PAGE, &reference::page(&main, &others));
 }
 
 /// Built extensions hold positions in the table. `table.txt` is never generated, so no tool can move an entry unseen.
