@@ -70,8 +70,27 @@ static void reports_stay_valid(void) {
     zym_freeVM(vm);
 }
 
+static ZymValue blame(ZymVM* vm, ZymValue function) {
+    CHECK(!zym_pendingError(vm));
+    if (zym_callClosurev(vm, function, 0, NULL) == OK) return zym_newBool(zym_pendingError(vm) != NULL);
+    const ZymError* error = zym_pendingError(vm);
+    CHECK(error->kind == ZYM_ERROR_KIND_RUNTIME && error->line == 1 && same(error->file, "test.zym"));
+    return zym_newString(vm, error->message);
+}
+
+static void a_native_sees_the_error_that_a_pcall_waits_for(void) {
+    ZymVM* vm = new_vm();
+    zym_defineNative(vm, "blame(function)", blame);
+    CHECK(run(vm, "func fail() { error(\"why\") }") == OK);
+    CHECK(shows(vm, "pcall(blame, fail).value + str(blame(() => 1))", "whyfalse"));
+    CHECK(is_str(zym_eval(vm, "blame(fail)"), "why"));
+    CHECK(zym_call(vm, "fail", 0) == RUNTIME_ERROR && !zym_pendingError(vm) && !zym_pendingError(NULL));
+    end_vm(vm);
+}
+
 int main(void) {
     compile_errors();
     runtime_errors();
     reports_stay_valid();
+    a_native_sees_the_error_that_a_pcall_waits_for();
 }

@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {153, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {154, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -212,6 +212,7 @@ static inline bool zymx_setHeldValue(ZymVM *vm, ZymValue instance, int index, Zy
 static inline ZymValue zymx_getHeldValue(ZymValue instance, int index) { return ((ZymValue (*)(ZymValue instance, int index))zym_extension_table[150])(instance, index); }
 static inline bool zymx_setExternalSize(ZymVM *vm, ZymValue owner, size_t bytes) { return ((bool (*)(ZymVM *vm, ZymValue owner, size_t bytes))zym_extension_table[151])(vm, owner, bytes); }
 static inline ZymStatus zymx_reload(ZymVM *vm, ZymChunk *chunk) { return ((ZymStatus (*)(ZymVM *vm, ZymChunk *chunk))zym_extension_table[152])(vm, chunk); }
+static inline const ZymError *zymx_pendingError(ZymVM *vm) { return ((const ZymError *(*)(ZymVM *vm))zym_extension_table[153])(vm); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -431,6 +432,7 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_getHeldValue zymx_getHeldValue
 #define zym_setExternalSize zymx_setExternalSize
 #define zym_reload zymx_reload
+#define zym_pendingError zymx_pendingError
 
 #endif
 #endif

@@ -807,6 +807,10 @@ size_t zym_errorCount(ZymVM *vm);
 // One of those reports, oldest first; `NULL` if out of range. It is valid until the next compile, run, call or resume.
 const ZymError *zym_errorAt(ZymVM *vm, size_t index);
 
+// In a native whose call has failed, the error that it would pass on by returning `ZYM_ERROR`; otherwise `NULL`. It is
+// there even if it was not reported because a `pcall` is waiting. It is valid until this is next called.
+const ZymError *zym_pendingError(ZymVM *vm);
+
 // ---- Yielding and tasks ----
 
 // A native returns this to suspend the script: its run, call or task gives `ZYM_STATUS_YIELD`, with `out` as the

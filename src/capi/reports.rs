@@ -139,9 +139,20 @@ pub extern "C" fn zym_errorCount(vm: Option<&mut Vm>) -> usize {
 /// One of those reports, oldest first; `NULL` if out of range. It is valid until the next compile, run, call or resume.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_errorAt(vm: Option<&mut Vm>, index: usize) -> *const ZymError {
-    guard(ptr::null(), || {
-        let report = Host::of(vm?).reports.get(index)?;
-        let view = report.view.get_or_init(|| Box::new(ErrorView::of(report)));
-        Some(&raw const view.downcast_ref::<ErrorView>()?.error)
+    guard(ptr::null(), || view(Host::of(vm?).reports.get(index)?))
+}
+
+/// In a native whose call has failed, the error that it would pass on by returning `ZYM_ERROR`; otherwise `NULL`. It is
+/// there even if it was not reported because a `pcall` is waiting. It is valid until this is next called.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_pendingError(vm: Option<&mut Vm>) -> *const ZymError {
+    with_vm(vm, ptr::null(), |vm| {
+        let report = Box::new(vm.pending_error()?.into());
+        view(Host::of_mut(vm).pending_report.insert(report))
     })
+}
+
+fn view(report: &Report) -> Option<*const ZymError> {
+    let view = report.view.get_or_init(|| Box::new(ErrorView::of(report)));
+    Some(&raw const view.downcast_ref::<ErrorView>()?.error)
 }

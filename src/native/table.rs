@@ -167,4 +167,5 @@ table! {
     zym_getHeldValue
     zym_setExternalSize
     zym_reload
+    zym_pendingError
 }

@@ -25,6 +25,8 @@ pub struct Host {
     pub reports: Vec<Rc<Report>>,
     /// Those that have lost their place in `reports`, but to which C may hold a pointer.
     pub(super) lent_reports: Vec<Rc<Report>>,
+    /// The error in flight, as C was last shown it.
+    pub pending_report: Option<Box<Report>>,
     pub sink: Sink,
     /// The sink is being told of a report.
     pub(super) reporting: bool,
@@ -86,6 +88,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
     vm.attachment = Attachment::new(Host {
         reports: Vec::new(),
         lent_reports: Vec::new(),
+        pending_report: None,
         sink: Sink::Stderr,
         reporting: false,
         user_data: ptr::null_mut(),
