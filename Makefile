@@ -51,6 +51,7 @@ test: all
 	$(MAKE) PROFILE=release c-test test-install
 
 include c-tests/extensions.mk
+include c-tests/languages.mk
 include packaging/install.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
