@@ -22,6 +22,11 @@ const FULL_PAGE: usize = 16 * 1024 - 16;
 /// Under a limit or in an arena, a page is at most this fraction of it.
 const PAGES_IN_LIMIT: usize = 128;
 
+/// Bytes that may be swept in search of room, for each byte of room that was found. Otherwise a long run of pages that
+/// are full, or nearly, would be a pause.
+const PATIENCE: usize = 8;
+const MOST_PATIENCE: usize = PATIENCE * FULL_PAGE;
+
 /// The class of each size, in units of 8 bytes.
 const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
     let mut table = [0; LARGEST_CELL / 8 + 1];
@@ -117,6 +122,8 @@ pub struct Pages {
     spare: PageList,
     /// Classes below this one are swept.
     sweeping: usize,
+    /// Bytes that allocation may still sweep; see [`PATIENCE`].
+    patience: usize,
     /// Bytes that this sweep has freed.
     pub freed: usize,
     /// Without pooling each object has its own block, where a memory checker can watch it.
@@ -204,6 +211,7 @@ impl Pages {
             classes: [class; CLASSES + 1],
             spare: empty,
             sweeping: CLASSES + 1,
+            patience: 0,
             freed: 0,
             pooled: true,
         }
@@ -227,7 +235,7 @@ impl Pages {
         for class in &mut self.classes {
             class.unswept = [class.taken.take(), class.open.take()];
         }
-        (self.sweeping, self.freed) = (0, 0);
+        (self.sweeping, self.patience, self.freed) = (0, MOST_PATIENCE, 0);
     }
 
     /// Sweeps about `budget` bytes. Returns whether the sweep is complete.
@@ -317,7 +325,9 @@ impl Pages {
         // SAFETY: the page has at least one free cell.
         unsafe {
             let page = &mut *page.as_ptr();
-            memory.add_used(std::mem::take(&mut page.free_bytes) as usize);
+            let room = std::mem::take(&mut page.free_bytes) as usize;
+            memory.add_used(room);
+            self.patience = (self.patience + room * PATIENCE).min(MOST_PATIENCE);
             self.free[class] = FreeCell::next(page.free);
             poison::allow(page.free.cast(), bytes);
             Ok(NonNull::new_unchecked(page.free.cast()))
@@ -325,14 +335,10 @@ impl Pages {
     }
 
     fn page_with_room(&mut self, class: usize, memory: AllocatorRef) -> Allocated<NonNull<Page>> {
-        /// Pages to sweep in search of room. A long run of full ones must not become a pause.
-        const PATIENCE: usize = 8;
         let cell_size = u32::from(CELL_SIZES[class]);
-        for _ in 0..PATIENCE {
-            let has_room = !self.classes[class].open.0.is_null() || !self.spare.0.is_null();
-            if has_room || self.sweep_next(class, memory).is_none() {
-                break;
-            }
+        while self.patience != 0 && self.classes[class].open.0.is_null() && self.spare.0.is_null() {
+            let Some(swept) = self.sweep_next(class, memory) else { break };
+            self.patience = self.patience.saturating_sub(swept);
         }
         if let Some(page) = self.classes[class].open.pop() {
             return Ok(page);

@@ -187,7 +187,13 @@ impl Value {
     /// Valid, and not a reference.
     #[inline(always)]
     pub fn is_plain(self) -> bool {
-        !self.double().is_nan() || self.is_valid() && !self.is_reference()
+        let tag = (self.0 >> 48) as u16;
+        !self.double().is_nan()
+            || if tag & 0x7fff >= Tag::String as u16 {
+                tag < Tag::Reference as u16 && self.0 << 16 != 0
+            } else {
+                self.0 <= Self::TRUE.0
+            }
     }
 
     #[inline(always)]

@@ -16,12 +16,13 @@ use crate::heap::{Gc, Value};
 /// Runs inside natives inside runs. Each takes native stack, which cannot be measured portably.
 const MAX_LEVEL: u16 = 128;
 
+/// Numbered as in the C API, so that converting is free.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Status {
-    Returned,
+    Returned = 0,
     /// The error has been reported, or is kept for a `pcall`.
-    Failed,
-    Yielded,
+    Failed = 2,
+    Yielded = 3,
 }
 
 #[derive(Clone, Copy)]
@@ -172,7 +173,10 @@ impl Vm {
             return None;
         }
         for (index, &argument) in arguments.iter().enumerate() {
-            frame.set(index, Some(argument).filter(|argument| argument.is_plain())?);
+            if !argument.is_plain() {
+                return None;
+            }
+            frame.set(index, argument);
         }
         let boundary = bottom.above(HEADER);
         boundary.set_callee(Special::Boundary);
@@ -181,7 +185,8 @@ impl Vm {
         frame.set_callee(callee);
         (self.run.root_floor, self.run.level, self.run.may_yield) = (self.roots.len() as u32, 1, true);
         (self.result, self.yielded, self.depth_left) = (Value::NULL, Value::NULL, depth_left - 1);
-        let flow = self.guarding(|vm| handlers::dispatch_entry(vm, frame, Ip::new(closure.entry())));
+        let entry = Ip::new(closure.entry());
+        let flow = self.guarding(move |vm| handlers::dispatch_entry(vm, frame, entry));
         if flow != Flow::Returned || self.error.is_some() || self.stack.is_oversized() {
             return Some(self.end_from_idle(depth_left, flow));
         }
@@ -256,7 +261,7 @@ impl Vm {
     #[inline(never)]
     pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
         match self.callee_named(name, arguments.len()) {
-            Ok(callee) => self.call_from_anywhere(callee, arguments),
+            Ok(callee) => self.call(callee, arguments),
             Err(fault) => self.refuse(fault),
         }
     }
@@ -277,14 +282,16 @@ impl Vm {
             }
         };
         if let Some(global) = self.globals.guess(name.addr()).filter(is_named)
-            && let Some(status) = self.call_from_idle(global.functions.get(), arguments)
+            && let Some(closure) = global.functions.get().as_closure()
+            && usize::from(closure.quick_arity()) == arguments.len()
         {
-            return status;
+            return self.call(closure.into(), arguments);
         }
         // SAFETY: as this function requires.
         self.call_and_remember(unsafe { CStr::from_ptr(name.cast()) }.to_bytes(), arguments)
     }
 
+    #[cold]
     #[inline(never)]
     fn call_and_remember(&mut self, name: &[u8], arguments: &[Value]) -> Status {
         let global = self.known_global(name);
