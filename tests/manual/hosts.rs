@@ -55,6 +55,11 @@ fn check_program(sample: &Sample, folder: &Path) -> Outcome<String> {
     run(Command::new(folder.join("sample")).current_dir(folder).env_remove("LD_LIBRARY_PATH"), 0).map(|(out, _)| out)
 }
 
+fn build_extension(sample: &Sample, name: &str, folder: &Path) -> Outcome {
+    let library = format!("{name}{}", env::consts::DLL_SUFFIX);
+    run(compiler(&sample.language, &sample.code, folder).args(["-shared", "-fPIC", "-o", &library]), 0).map(drop)
+}
+
 fn check_fragment(sample: &Sample, folder: &Path) -> Outcome {
     let lines = significant_lines(&sample.code);
     if ORIGINALS.iter().any(|file| stands_in(&lines, file)) {
@@ -75,7 +80,9 @@ fn check_fragment(sample: &Sample, folder: &Path) -> Outcome {
 
 /// Returns what the sample printed, if it is a whole program.
 pub fn check(sample: &Sample, folder: &Path) -> Outcome<Option<String>> {
-    if sample.code.contains("int main(") {
+    if let Some(name) = sample.option.strip_prefix("extension=") {
+        build_extension(sample, name, folder).map(|()| None)
+    } else if sample.code.contains("int main(") {
         check_program(sample, folder).map(Some)
     } else {
         check_fragment(sample, folder).map(|()| None)

@@ -7,6 +7,7 @@
 //! | `zym fragment` | It compiles. |
 //! | `zym file=PATH` | It compiles, and is saved for the page's later samples to import. |
 //! | `c` or `cpp`, with `int main(` | It builds without a warning, runs and succeeds. |
+//! | `c extension=NAME` | It is built as an extension, for the page's later samples to import. |
 //! | any other `c` or `cpp` | It stands in a file of `examples-c/` or `include/`, or it compiles. |
 //! | `output` | It is exactly what the sample before it prints. |
 //!

@@ -63,7 +63,8 @@ impl Page {
                 output: None,
             });
         }
-        match self.samples.last_mut() {
+        // Shell commands may stand between a sample and what it prints.
+        match self.samples.iter_mut().rfind(|sample| sample.language != "sh") {
             Some(Sample { output: output @ None, .. }) => *output = Some(code),
             _ => panic!("{}", self.blame(line, "an output block must follow a sample")),
         }
