@@ -63,8 +63,7 @@ impl Page {
                 output: None,
             });
         }
-        // Shell commands may stand between a sample and what it prints.
-        match self.samples.iter_mut().rfind(|sample| sample.language != "sh") {
+        match self.samples.last_mut() {
             Some(Sample { output: output @ None, .. }) => *output = Some(code),
             _ => panic!("{}", self.blame(line, "an output block must follow a sample")),
         }
