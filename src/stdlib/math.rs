@@ -9,45 +9,49 @@ use crate::heap::{Static, Value, number};
 use crate::vm::{Intrinsic, Native, Outcome, Vm};
 
 pub static NATIVES: [Static<Native>; 42] = [
-    Native::core("abs", 1, |vm| unary(vm, f64::abs)).intrinsic(Intrinsic::Abs).shared(),
-    Native::core("floor", 1, |vm| unary(vm, f64::floor)).intrinsic(Intrinsic::Floor).shared(),
-    Native::core("ceil", 1, |vm| unary(vm, f64::ceil)).intrinsic(Intrinsic::Ceil).shared(),
-    Native::core("trunc", 1, |vm| unary(vm, f64::trunc)).shared(),
-    Native::core("round", 1, |vm| unary(vm, f64::round)).shared(),
-    Native::core("sign", 1, |vm| unary(vm, |x| f64::from(i8::from(x > 0.0) - i8::from(x < 0.0)))).shared(),
-    Native::core("sqrt", 1, |vm| partial(vm, f64::sqrt, |x| x < 0.0, "that is not negative"))
+    Native::core("abs", 1, |vm| Ok(vm.number_arg(0)?.abs().into())).intrinsic(Intrinsic::Abs).shared(),
+    Native::core("floor", 1, |vm| Ok(vm.number_arg(0)?.floor().into())).intrinsic(Intrinsic::Floor).shared(),
+    Native::core("ceil", 1, |vm| Ok(vm.number_arg(0)?.ceil().into())).intrinsic(Intrinsic::Ceil).shared(),
+    Native::core("trunc", 1, |vm| Ok(vm.number_arg(0)?.trunc().into())).intrinsic(Intrinsic::Trunc).shared(),
+    Native::core("sqrt", 1, |vm| Ok(within(vm, |x| x < 0.0, "that is not negative")?.sqrt().into()))
         .intrinsic(Intrinsic::Sqrt)
         .shared(),
-    Native::core("cbrt", 1, |vm| unary(vm, f64::cbrt)).shared(),
-    Native::core("exp", 1, |vm| unary(vm, f64::exp)).shared(),
-    Native::core("exp2", 1, |vm| unary(vm, f64::exp2)).shared(),
-    Native::core("expm1", 1, |vm| unary(vm, f64::exp_m1)).shared(),
-    Native::core("hypot", 2, |vm| binary(vm, f64::hypot)).shared(),
-    Native::core("pow", 2, |vm| binary(vm, f64::powf)).shared(),
-    Native::core("log", 1, |vm| logarithm(vm, f64::ln)).shared(),
-    Native::core("log2", 1, |vm| logarithm(vm, f64::log2)).shared(),
-    Native::core("log10", 1, |vm| logarithm(vm, f64::log10)).shared(),
-    Native::core("log1p", 1, |vm| partial(vm, f64::ln_1p, |x| x <= -1.0, "above -1")).shared(),
-    Native::core("sin", 1, |vm| unary(vm, f64::sin)).shared(),
-    Native::core("cos", 1, |vm| unary(vm, f64::cos)).shared(),
-    Native::core("tan", 1, |vm| unary(vm, f64::tan)).shared(),
-    Native::core("asin", 1, |vm| partial(vm, f64::asin, |x| x.abs() > 1.0, "from -1 to 1")).shared(),
-    Native::core("acos", 1, |vm| partial(vm, f64::acos, |x| x.abs() > 1.0, "from -1 to 1")).shared(),
-    Native::core("atan", 1, |vm| unary(vm, f64::atan)).shared(),
-    Native::core("atan2", 2, |vm| binary(vm, f64::atan2)).shared(),
-    Native::core("sinh", 1, |vm| unary(vm, f64::sinh)).shared(),
-    Native::core("cosh", 1, |vm| unary(vm, f64::cosh)).shared(),
-    Native::core("tanh", 1, |vm| unary(vm, f64::tanh)).shared(),
-    Native::core("asinh", 1, |vm| unary(vm, libm::asinh)).shared(),
-    Native::core("acosh", 1, |vm| partial(vm, libm::acosh, |x| x < 1.0, "of at least 1")).shared(),
-    Native::core("atanh", 1, |vm| partial(vm, libm::atanh, |x| x.abs() >= 1.0, "above -1 and below 1")).shared(),
-    Native::core("min", 2, |vm| binary(vm, |x, y| if x < y { x } else { y })).intrinsic(Intrinsic::Min).shared(),
-    Native::core("max", 2, |vm| binary(vm, |x, y| if x > y { x } else { y })).intrinsic(Intrinsic::Max).shared(),
+    Native::core("min", 2, |vm| numbers(vm).map(|[x, y]| if x < y { x } else { y }.into()))
+        .intrinsic(Intrinsic::Min)
+        .shared(),
+    Native::core("max", 2, |vm| numbers(vm).map(|[x, y]| if x > y { x } else { y }.into()))
+        .intrinsic(Intrinsic::Max)
+        .shared(),
+    unary("round", f64::round, total),
+    unary("sign", |x| f64::from(i8::from(x > 0.0) - i8::from(x < 0.0)), total),
+    unary("cbrt", f64::cbrt, total),
+    unary("exp", f64::exp, total),
+    unary("exp2", f64::exp2, total),
+    unary("expm1", f64::exp_m1, total),
+    unary("log", f64::ln, logarithm),
+    unary("log2", f64::log2, logarithm),
+    unary("log10", f64::log10, logarithm),
+    unary("log1p", f64::ln_1p, |vm| partial(vm, |x| x <= -1.0, "above -1")),
+    unary("sin", f64::sin, total),
+    unary("cos", f64::cos, total),
+    unary("tan", f64::tan, total),
+    unary("asin", f64::asin, |vm| partial(vm, |x| x.abs() > 1.0, "from -1 to 1")),
+    unary("acos", f64::acos, |vm| partial(vm, |x| x.abs() > 1.0, "from -1 to 1")),
+    unary("atan", f64::atan, total),
+    unary("sinh", f64::sinh, total),
+    unary("cosh", f64::cosh, total),
+    unary("tanh", f64::tanh, total),
+    unary("asinh", libm::asinh, total),
+    unary("acosh", libm::acosh, |vm| partial(vm, |x| x < 1.0, "of at least 1")),
+    unary("atanh", libm::atanh, |vm| partial(vm, |x| x.abs() >= 1.0, "above -1 and below 1")),
+    unary("toRadians", |x| x * PI / 180.0, total),
+    unary("toDegrees", |x| x * 180.0 / PI, total),
+    binary("hypot", f64::hypot, total),
+    binary("pow", |x, y| if y == 2.0 { x * x } else { x.powf(y) }, total),
+    binary("atan2", f64::atan2, total),
+    binary("fmod", |x, y| x % y, division),
+    binary("remainder", libm::remainder, division),
     Native::core("clamp", 3, clamp).shared(),
-    Native::core("fmod", 2, |vm| division(vm, |x, y| x % y)).shared(),
-    Native::core("remainder", 2, |vm| division(vm, libm::remainder)).shared(),
-    Native::core("toRadians", 1, |vm| unary(vm, |x| x * PI / 180.0)).shared(),
-    Native::core("toDegrees", 1, |vm| unary(vm, |x| x * 180.0 / PI)).shared(),
     Native::core("lerp", 3, lerp).shared(),
     Native::core("map", 5, map_range).shared(),
     Native::core("isNaN", 1, |vm| Ok((vm.arg(0) == Value::NAN).into())).shared(),
@@ -64,39 +68,49 @@ fn numbers<const N: usize>(vm: &mut Vm) -> Outcome<[f64; N]> {
     Ok(numbers)
 }
 
-#[inline(always)]
-fn unary(vm: &mut Vm, function: impl Fn(f64) -> f64) -> Outcome {
-    Ok(function(vm.number_arg(0)?).into())
+/// `entry` checks the arguments. It is skipped for numbers that give a finite result, so outside its domain the
+/// function must give none.
+const fn unary(name: &'static str, function: fn(f64) -> f64, entry: fn(&mut Vm) -> Outcome) -> Static<Native> {
+    Native::core(name, 1, entry).intrinsic(Intrinsic::Unary(function)).shared()
 }
 
-#[inline(always)]
-fn binary(vm: &mut Vm, function: impl Fn(f64, f64) -> f64) -> Outcome {
-    let [x, y] = numbers(vm)?;
-    Ok(function(x, y).into())
+const fn binary(name: &'static str, function: fn(f64, f64) -> f64, entry: fn(&mut Vm) -> Outcome) -> Static<Native> {
+    Native::core(name, 2, entry).intrinsic(Intrinsic::Binary(function)).shared()
+}
+
+/// Applies the running native's function to any numbers.
+fn total(vm: &mut Vm) -> Outcome {
+    match vm.callee().and_then(|native| native.intrinsic) {
+        Some(Intrinsic::Unary(function)) => Ok(function(vm.number_arg(0)?).into()),
+        Some(Intrinsic::Binary(function)) => numbers(vm).map(|[x, y]| function(x, y).into()),
+        _ => unreachable!("only `unary` and `binary` natives come here"),
+    }
 }
 
 /// The test is for numbers `outside` the domain, so that NaN passes.
-#[inline(always)]
-fn partial(vm: &mut Vm, function: impl Fn(f64) -> f64, outside: impl Fn(f64) -> bool, domain: &str) -> Outcome {
+fn within(vm: &mut Vm, outside: fn(f64) -> bool, domain: &str) -> Outcome<f64> {
     let x = vm.number_arg(0)?;
     if outside(x) {
         return Err(vm.reject(format_args!("requires a number {domain}, not {}", number::lossless(x))));
     }
-    Ok(function(x).into())
+    Ok(x)
 }
 
-#[inline(always)]
-fn logarithm(vm: &mut Vm, function: impl Fn(f64) -> f64) -> Outcome {
-    partial(vm, function, |x| x <= 0.0, "above 0")
+fn partial(vm: &mut Vm, outside: fn(f64) -> bool, domain: &str) -> Outcome {
+    within(vm, outside, domain)?;
+    total(vm)
 }
 
-#[inline(always)]
-fn division(vm: &mut Vm, function: impl Fn(f64, f64) -> f64) -> Outcome {
-    let [x, y] = numbers(vm)?;
-    if y == 0.0 {
+fn logarithm(vm: &mut Vm) -> Outcome {
+    partial(vm, |x| x <= 0.0, "above 0")
+}
+
+fn division(vm: &mut Vm) -> Outcome {
+    let [_, divisor] = numbers(vm)?;
+    if divisor == 0.0 {
         return Err(vm.reject(format_args!("requires a divisor that is not zero")));
     }
-    Ok(function(x, y).into())
+    total(vm)
 }
 
 fn clamp(vm: &mut Vm) -> Outcome {

@@ -34,7 +34,7 @@ impl Finalizers {
 
 struct VmRoots<'a> {
     top: Frame,
-    loose: [Value; 3],
+    loose: [Value; 5],
     stack: &'a mut Stack,
     roots: &'a [Value],
     marks: &'a [Mark],
@@ -80,7 +80,7 @@ impl Vm {
         }
         let mut roots = VmRoots {
             top: self.top(),
-            loose: [self.result, self.yielded, self.kept],
+            loose: [self.result, self.yielded, self.kept, self.success_shapes[0], self.success_shapes[1]],
             stack: &mut self.stack,
             roots: &self.roots,
             marks: &self.marks,

@@ -7,7 +7,7 @@
 use super::code::Ip;
 use super::stack::{Frame, NOT_STARTED, SPECIAL_SPAN, Special};
 use super::{Fault, Native, Outcome, Vm, handlers};
-use crate::heap::{Allocated, Heap, Map, Static, Str, Value};
+use crate::heap::{Allocated, Heap, Map, Shape, Static, Str, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u32)]
@@ -168,8 +168,7 @@ impl Vm {
         match self.marks[index].kind {
             MarkKind::Protected => {
                 self.collection_point();
-                result =
-                    self.retrying(|vm| Ok(result_map(&mut vm.heap, &[("ok", Value::TRUE), ("value", result)])?))?;
+                result = self.retrying(|vm| Ok(vm.success_map(result)?))?;
             }
             MarkKind::Lending => self.end_lending(self.frame)?,
             _ => {}
@@ -178,6 +177,19 @@ impl Vm {
         self.depth_left += 1;
         self.deliver(result);
         Ok(())
+    }
+
+    /// What a `pcall` returns for a call that gave `value`.
+    fn success_map(&mut self, value: Value) -> Allocated<Value> {
+        let has_value = !value.is_null();
+        let known = &mut self.success_shapes[usize::from(has_value)];
+        if let Some(shape) = known.downcast::<Shape>().filter(|_| !value.is_reference()) {
+            let field = |index| if index == 0 { Value::TRUE } else { value };
+            return Ok(Map::shaped::<false>(&mut self.heap, shape, 1 + usize::from(has_value), 2, field)?.into());
+        }
+        let map = result_map(&mut self.heap, &[("ok", Value::TRUE), ("value", value)])?;
+        *known = map.as_map().and_then(Map::cacheable_shape).map_or(Value::NULL, Value::from);
+        Ok(map)
     }
 
     /// Has the `pcall` whose mark is at `index` return the error in flight.

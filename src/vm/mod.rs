@@ -111,6 +111,8 @@ pub struct Vm {
 
     result: Value,
     yielded: Value,
+    /// Null, or the shapes of a `pcall`'s result without a value and with one.
+    success_shapes: [Value; 2],
     suspended: HeapVec<run::Suspension>,
     globals: globals::Globals,
     successors: reload::Successors,
@@ -176,6 +178,7 @@ impl Vm {
             heap: Heap::new(memory),
             result: Value::NULL,
             yielded: Value::NULL,
+            success_shapes: [Value::NULL; 2],
             suspended: HeapVec::new(memory),
             globals: globals::Globals::new(memory),
             successors: reload::Successors::new(memory),

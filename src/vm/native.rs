@@ -26,7 +26,7 @@ pub enum Qualifier {
 }
 
 /// The core natives that have instructions of their own.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy)]
 pub enum Intrinsic {
     Length,
     Size,
@@ -37,10 +37,14 @@ pub enum Intrinsic {
     Abs,
     Floor,
     Ceil,
+    Trunc,
     Min,
     Max,
     CharAt,
     CharCodeAt,
+    /// A function of numbers. Whenever it is finite, it is the native's result.
+    Unary(fn(f64) -> f64),
+    Binary(fn(f64, f64) -> f64),
 }
 
 #[derive(Clone, Copy)]

@@ -126,7 +126,7 @@ fn integer<const OP: usize, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut
         match (exact(operands.left), exact(operands.right)) {
             (Some(left @ 0..), Some(right @ 1..)) => (left as u64 % right as u64) as i64 as f64,
             (Some(left), Some(right @ 1..)) => -((left.unsigned_abs() % right as u64) as i64 as f64),
-            _ => return portable(ip, frame, vm, accumulator),
+            _ => return remainder_of_fractions::<L, R>(ip, frame, vm, accumulator),
         }
     } else {
         match (truncate(operands.left.double()), truncate(operands.right.double())) {
@@ -134,6 +134,18 @@ fn integer<const OP: usize, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut
             (left, right) => bitwise(INTEGER_OPS[OP], left as i32, right as i32),
         }
     };
+    operands.commit(ip, frame);
+    write(ip, frame, vm, number(result), Pair::<L, R>::END)
+}
+
+#[cold]
+#[inline(never)]
+fn remainder_of_fractions<L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let operands = Pair::<L, R>::read(ip, frame, accumulator);
+    let result = operands.left.double() % operands.right.double();
+    if result.is_nan() {
+        return portable(ip, frame, vm, 0.0);
+    }
     operands.commit(ip, frame);
     write(ip, frame, vm, number(result), Pair::<L, R>::END)
 }

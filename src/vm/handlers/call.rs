@@ -77,6 +77,12 @@ pub fn site(ip: Ip) -> ReturnSite {
     ip.word(CALL_WORDS - 1)
 }
 
+/// Of a call that is linked to a native.
+#[inline(always)]
+pub fn linked_native(ip: Ip) -> Gc<Native> {
+    ip.word(TARGET)
+}
+
 #[inline(always)]
 fn count<const N: usize>(ip: Ip) -> usize {
     if N == PLACED { ip.word::<u64>(COUNT) as u32 as usize } else { N }
@@ -218,7 +224,7 @@ fn call_linked_closure<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm:
 
 #[inline(never)]
 pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    call_native(ip, frame, vm, ip.word(TARGET), arguments::<N>(ip, frame))
+    call_native(ip, frame, vm, linked_native(ip), arguments::<N>(ip, frame))
 }
 
 /// For a native whose name is also a variable, which wins whenever it can be called.

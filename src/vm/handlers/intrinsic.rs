@@ -2,7 +2,7 @@
 //! all but its common case to the native itself.
 
 use super::arithmetic::{index, number, truncate};
-use super::call::{CALL_WORDS, call_linked_native, site};
+use super::call::{CALL_WORDS, call_linked_native, linked_native, site};
 use super::{Flow, Frame, Handler, Ip, Vm, next};
 use crate::heap::{Str, Value};
 use crate::vm::Intrinsic;
@@ -41,11 +41,28 @@ pub fn handler(intrinsic: Intrinsic) -> Handler {
         Intrinsic::Abs => inline!(|_, x| (!x.double().is_nan()).then(|| number(x.double().abs()))),
         Intrinsic::Floor => inline!(|_, x| floor(x.double()).map(number)),
         Intrinsic::Ceil => inline!(|_, x| floor(-x.double()).map(|floor| number(-floor))),
+        Intrinsic::Trunc => inline!(|_, x| floor(x.double().abs()).map(|whole| number(whole.copysign(x.double())))),
+        Intrinsic::Unary(_) => of_numbers::<1>,
+        Intrinsic::Binary(_) => of_numbers::<2>,
         Intrinsic::Min => inline!(|_, x, y| ordered(x, y).map(|(x, y)| number(if x < y { x } else { y }))),
         Intrinsic::Max => inline!(|_, x, y| ordered(x, y).map(|(x, y)| number(if x > y { x } else { y }))),
         Intrinsic::CharAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Str::of_byte(byte).into())),
         Intrinsic::CharCodeAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Value::int(byte.into()))),
     }
+}
+
+fn of_numbers<const COUNT: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let (x, y) = (frame.get(ip.short(0)), frame.get(ip.short(COUNT - 1)));
+    let result = match (ordered(x, y), linked_native(ip).intrinsic) {
+        (Some((x, _)), Some(Intrinsic::Unary(function))) if COUNT == 1 => function(x),
+        (Some((x, y)), Some(Intrinsic::Binary(function))) if COUNT == 2 => function(x, y),
+        _ => f64::NAN,
+    };
+    if !result.is_finite() {
+        return call_linked_native::<COUNT>(ip, frame, vm, 0.0);
+    }
+    frame.set(site(ip).dst, number(result));
+    next(ip.skip(CALL_WORDS), frame, vm, result)
 }
 
 /// Without the instruction for it, which not every x86-64 has, `f64::floor` is a call.
