@@ -140,6 +140,23 @@ static void arena(size_t size, size_t misalignment) {
     free(block);
 }
 
+/* Each way into the VM makes room for itself, even if there is no stack and the arena is full of garbage. */
+static void entering_a_full_arena(void) {
+    static char buffer[64 * KIB];
+    for (int way = 0; way < 3; way++) {
+        ZymVM* vm = new_vm_with((ZymConfig){.arena = buffer, .arena_size = sizeof buffer});
+        CHECK(eval(vm, "func echo(x) { return x; } func f() { return 1 + f(); } f()") == ZYM_ERROR);
+        ZymValue text = zym_newString(vm, "kept"), task = zym_newTask(vm, zym_getGlobal(vm, "echo"), 1, &text);
+        while (zym_newString(vm, CHURN) != ZYM_ERROR) {}
+        while (zym_newList(vm) != ZYM_ERROR) {}
+        if (way == 0) CHECK(zym_call(vm, "echo", 1, text) == OK);
+        if (way == 1) CHECK(zym_resumeTask(vm, task, NONE) == OK);
+        if (way == 2) CHECK(eval(vm, "struct S { x } func g() { return echo(\"kept\"); } g()") != ZYM_ERROR);
+        CHECK(is_str(zym_getCallResult(vm), "kept"));
+        end_vm(vm);
+    }
+}
+
 static void smallest_arena(void) {
     static char buffer[16 * KIB];
     ZymVM* vm = new_vm_with((ZymConfig){.arena = buffer, .arena_size = sizeof buffer});
@@ -201,6 +218,7 @@ int main(void) {
     arena(64 * KIB, 0);
     arena(64 * KIB, 3);
     arena(MIB, 0);
+    entering_a_full_arena();
     smallest_arena();
     call_depth();
     user_data();

@@ -151,6 +151,22 @@ impl Vm {
         Ok(outer)
     }
 
+    /// As [`Self::begin`], but if the stack cannot grow it collects all but these values, and tries again.
+    #[inline(always)]
+    pub(super) fn begin_keeping(&mut self, count: usize, callee: Value, arguments: &[Value]) -> Outcome<Outer> {
+        match self.begin(count) {
+            Err(Fault::OutOfMemory) => self.begin_again(count, callee, arguments),
+            begun => begun,
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn begin_again(&mut self, count: usize, callee: Value, arguments: &[Value]) -> Outcome<Outer> {
+        self.rooting(arguments, |vm| vm.keeping(callee, Self::collect_garbage))?;
+        self.begin(count)
+    }
+
     /// Calls any callable. The callee and the arguments need not be rooted.
     #[inline(always)]
     pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Status {
@@ -204,7 +220,7 @@ impl Vm {
 
     #[inline(never)]
     pub(super) fn call_from_anywhere(&mut self, callee: Value, arguments: &[Value]) -> Status {
-        let outer = match self.begin(arguments.len()) {
+        let outer = match self.begin_keeping(arguments.len(), callee, arguments) {
             Ok(outer) => outer,
             Err(fault) => return self.refuse(fault),
         };
@@ -316,7 +332,8 @@ impl Vm {
             return Status::Failed;
         }
         while self.abandon() {}
-        match self.check_stop().and_then(|()| Ok(self.declare_unit(unit)?)) {
+        let declare = |vm: &mut Self| vm.retrying(|vm| Ok(vm.declare_unit(unit)?));
+        match self.check_stop().and_then(|()| self.rooting(&[unit.into()], declare)?) {
             Ok(main) => self.call_from_anywhere(main.into(), &[]),
             Err(fault) => self.refuse(fault),
         }
@@ -367,6 +384,8 @@ impl Vm {
         self.drop_marks(self.run.mark_floor as usize);
         self.roots.truncate(self.run.root_floor as usize);
         self.leave(outer, false);
+        // The next run's registers must not keep alive what this one hoarded.
+        self.stack.forget_above(self.top());
         Status::Failed
     }
 

@@ -52,13 +52,13 @@ impl Vm {
 
     /// Runs a task until it yields or ends. `value` is what the native that yielded returns. Neither need be rooted.
     pub fn resume_task(&mut self, task: Gc<Task>, value: Value) -> Status {
-        let state = task.state.get();
+        let (state, count) = (task.state.get(), task.words.borrow().len());
         let begun = match state {
             State::Restoring | State::Running => Err(self.error(format_args!("Cannot resume a task that is running"))),
             State::Finished => Err(self.error(format_args!("Cannot resume a task that has finished"))),
             _ if !value.is_valid() => Err(self.error(format_args!("The value to resume with is not a value"))),
-            State::New => self.begin(task.words.borrow().len()),
-            State::Suspended => self.begin(1),
+            State::New => self.begin_keeping(count, task.into(), &[]),
+            State::Suspended => self.begin_keeping(1, task.into(), &[value]),
         };
         let outer = match begun {
             Ok(outer) => outer,
