@@ -369,7 +369,6 @@ impl Pages {
 
 impl Heap {
     /// Without pooling, each new object is a request to the backend.
-    #[cfg(any(test, fuzzing))]
     pub fn set_pooled(&mut self, pooled: bool) {
         self.pages.pooled = pooled;
     }

@@ -65,6 +65,8 @@ impl Host {
 /// Settings that change no result, so that one test can be run in several ways.
 pub(super) struct Switches {
     stress: Stress,
+    /// Each object is a request to the allocator, which a test can then refuse.
+    unpooled: bool,
     moving_stack: bool,
     pub optimise_compiling: bool,
     optimise_running: bool,
@@ -76,6 +78,7 @@ pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
         Ok("steps") => Stress::Steps,
         _ => Stress::default(),
     },
+    unpooled: env::var("ZYM_GC_STRESS").as_deref() == Ok("unpooled"),
     moving_stack: env::var("ZYM_STACK_STRESS").as_deref() == Ok("moves"),
     optimise_compiling: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
     optimise_running: !matches!(env::var("ZYM_OPTIMISE").as_deref(), Ok("off" | "compiler")),
@@ -101,6 +104,9 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         handles: Handles::new(&vm.heap),
     });
     vm.heap.set_stress(SWITCHES.stress);
+    if SWITCHES.unpooled {
+        vm.heap.set_pooled(false);
+    }
     if SWITCHES.moving_stack {
         vm.keep_stack_moving();
     }
