@@ -23,12 +23,14 @@
 #![warn(missing_docs)]
 
 mod api;
+mod budget;
 mod bytecode;
 mod capi;
 mod compiler;
 mod heap;
 mod native;
 mod private_names;
+mod quotation;
 mod spelling;
 mod stdlib;
 mod syntax;

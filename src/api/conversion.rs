@@ -7,7 +7,9 @@ use std::fmt::Display;
 use std::hash::BuildHasher;
 
 use super::{Error, ErrorKind, Result, Value};
+use crate::budget::Budget;
 use crate::heap::{self, Key, List, Map, OutOfMemory, Str, View};
+use crate::quotation::quoted;
 use crate::vm::{Fault, Vm};
 
 /// A Rust type that a script value can be read as. Nothing is coerced, and a mismatch names its path.
@@ -71,7 +73,7 @@ impl Failure {
     pub fn at_key(self, key: &[u8]) -> Self {
         let is_name = key.first().is_some_and(|first| !first.is_ascii_digit())
             && key.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let key = String::from_utf8_lossy(key);
+        let key = quoted(key);
         if is_name { self.within(format_args!(".{key}")) } else { self.within(format_args!("[{key:?}]")) }
     }
 
@@ -137,6 +139,8 @@ pub struct Reader<'a> {
     pub vm: &'a mut Vm,
     /// About how many bytes the copy has taken so far.
     copied: usize,
+    /// Made when first needed, since most values are numbers.
+    budget: Option<Budget>,
 }
 
 impl<'a> Reader<'a> {
@@ -147,7 +151,7 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub fn new(vm: &'a mut Vm) -> Self {
-        Self { vm, copied: 0 }
+        Self { vm, copied: 0, budget: None }
     }
 
     #[inline]
@@ -162,7 +166,13 @@ impl<'a> Reader<'a> {
         if self.copied.saturating_sub(Self::FREE_BYTES) / Self::EXPANSION > self.vm.heap.memory().used() {
             return Err(Failure::new("the value repeats its parts too often to be copied"));
         }
-        Ok(())
+        self.afford(1, bytes)
+    }
+
+    /// Makes sure of the memory for `count` things.
+    fn afford(&mut self, count: usize, bytes_each: usize) -> Converted<()> {
+        let granted = self.budget.get_or_insert_default().take(count.saturating_mul(bytes_each));
+        if granted { Ok(()) } else { Err(OutOfMemory.into()) }
     }
 
     #[cold]
@@ -180,28 +190,40 @@ impl<'a> Reader<'a> {
     pub fn items(&mut self, value: heap::Value) -> Converted<Vec<heap::Value>> {
         let list = value.as_list().ok_or_else(|| self.expected("a list", value))?;
         self.count(list.len() * size_of::<heap::Value>())?;
-        Ok(list.iter().collect())
+        let mut items = Vec::with_capacity(list.len());
+        items.extend(list.iter());
+        Ok(items)
     }
 
     /// Of a map or a struct.
     pub fn entries(&mut self, value: heap::Value) -> Converted<Vec<(Key, heap::Value)>> {
-        let entries: Vec<_> = match value.view() {
-            View::Map(map) => map.iter().collect(),
-            View::Record(record) => record.ty().member_names().map(Key::of_string).zip(record.iter()).collect(),
-            _ => return Err(self.expected("a map or a struct", value)),
+        let mut room = |count: usize| {
+            self.count(count.saturating_mul(size_of::<(Key, heap::Value)>())).map(|()| Vec::with_capacity(count))
         };
-        self.count(size_of_val(&entries[..]))?;
+        let mut entries;
+        match value.view() {
+            View::Map(map) => {
+                entries = room(map.len())?;
+                entries.extend(map.iter());
+            }
+            View::Record(record) => {
+                entries = room(record.iter().count())?;
+                entries.extend(record.ty().member_names().map(Key::of_string).zip(record.iter()));
+            }
+            _ => return Err(self.expected("a map or a struct", value)),
+        }
         Ok(entries)
     }
 
     pub fn key(&mut self, key: Key) -> Converted<String> {
-        let text = key.with_text(<[u8]>::to_vec);
-        self.count(text.len())?;
-        String::from_utf8(text).map_err(|_| Failure::new("the key is not UTF-8"))
+        self.count(key.with_text(<[u8]>::len))?;
+        String::from_utf8(key.with_text(<[u8]>::to_vec)).map_err(|_| Failure::new("the key is not UTF-8"))
     }
 
     fn read_entries<T: Read, C: FromIterator<(String, T)>>(&mut self, value: heap::Value) -> Converted<C> {
         let entries = self.entries(value)?;
+        // A table that doubles holds its old entries and the new ones at once.
+        self.afford(entries.len(), 4 * size_of::<(String, T)>())?;
         let entry = |(key, value): (Key, heap::Value)| {
             let entry = self.key(key).and_then(|name| Ok((name, self.read(value)?)));
             entry.map_err(|failure| key.with_text(|key| failure.at_key(key)))
@@ -356,6 +378,7 @@ impl<T: Write> Write for Option<T> {
 impl<T: Read> Read for Vec<T> {
     fn read(reader: &mut Reader, value: heap::Value) -> Converted<Self> {
         let items = reader.items(value)?.into_iter().enumerate();
+        reader.afford(items.len(), 2 * size_of::<T>())?;
         items.map(|(index, item)| reader.read(item).map_err(|failure| failure.at_index(index))).collect()
     }
 }

@@ -39,11 +39,13 @@ pub fn compile(
     read: impl Fn(&str) -> Option<Vec<u8>>,
 ) -> Result<Vec<u8>, String> {
     let vm = context.vm_mut();
-    let mut read = |_: &mut _, path: &str| read(path).map(|bytes| syntax::decode(bytes, Some(path))).transpose();
+    let budget = &engine::budget(vm);
+    let mut read =
+        |_: &mut _, path: &str| read(path).map(|bytes| syntax::decode(bytes.into(), Some(path), budget)).transpose();
     let options = Options { optimise, value_of_last_expression: true, ..Options::default() };
-    let program: Result<Arc<_>, _> = syntax::decode(entry.to_vec(), Some("main.zym"))
-        .and_then(|entry| engine::load_modules(vm, entry, &mut read))
-        .and_then(|unit| engine::compile(vm, unit.source, options));
+    let program: Result<Arc<_>, _> = syntax::decode(entry.into(), Some("main.zym"), budget)
+        .and_then(|entry| engine::load_modules(vm, entry, &mut read, budget))
+        .and_then(|unit| engine::compile(vm, unit.source, options, budget));
     program.map(|program| write(&program, true)).map_err(|faults| faults[0].to_string())
 }
 

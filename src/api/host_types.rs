@@ -229,7 +229,7 @@ fn access(vm: &mut Vm, hook: Hook, accessors: &Accessors) -> Outcome {
     }
     let mut known: Vec<_> = accessors.keys().map(Vec::as_slice).collect();
     known.sort_unstable();
-    let (ty, hint, name) = (vm.callee_name(), suggestion(name.bytes(), known.into_iter()), name.lossy());
+    let (ty, hint, name) = (vm.callee_name(), suggestion(name.bytes(), known.into_iter()), name.quoted());
     Err(match hook {
         Hook::SetField => vm.error(format_args!("{ty} has no field '{name}' that can be assigned to{hint}")),
         _ => vm.error(format_args!("{ty} has no field or method '{name}'{hint}")),

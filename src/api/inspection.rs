@@ -2,7 +2,9 @@
 
 use super::conversion::{read, write};
 use super::{Context, Error, FromValue, IntoValue, Result, Value};
+use crate::budget::is_available;
 use crate::heap::{self, Str, View};
+use crate::vm::Fault;
 use crate::vm::{Outcome, Vm};
 
 /// Runs an operation whose operands need not be rooted. The memory limit does not apply.
@@ -86,7 +88,9 @@ impl Context {
         let value = write(vm, value)?;
         let text = vm.retrying(|vm| {
             let mut text = vm.heap.vector();
-            vm.display(value, &mut text).map(|()| lossy(&text))
+            vm.display(value, &mut text)?;
+            // A byte that is not UTF-8 becomes three, in a string that doubles.
+            if is_available(text.len().saturating_mul(6)) { Ok(lossy(&text)) } else { Err(Fault::OutOfMemory) }
         });
         text.map_err(|fault| Error::from_fault(vm, fault))
     }

@@ -285,7 +285,12 @@ impl Context {
         let vm = self.vm_mut();
         let text = vm.retrying(|vm| {
             let mut text = vm.heap.vector();
-            stdlib::write_arguments(vm, &mut text).map(|()| text.to_vec())
+            stdlib::write_arguments(vm, &mut text)?;
+            let mut line = Vec::new();
+            // With room for the line break that most callers add.
+            line.try_reserve_exact(text.len() + 1).map_err(|_| Fault::OutOfMemory)?;
+            line.extend_from_slice(&text);
+            Ok(line)
         });
         text.map_err(|fault| Error::from_fault(vm, fault))
     }

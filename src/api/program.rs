@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::engine::{self, Compiled, Host};
 use super::{Context, Error, ErrorKind, Result};
+use crate::budget::{Budget, is_available};
 use crate::bytecode;
 use crate::compiler::Options;
 use crate::syntax::{self, Macros, Unit};
@@ -61,12 +62,12 @@ impl Source {
     }
 
     /// The text whose lines and characters a [`Location`](super::Location) counts, to quote in a message; `None`
-    /// for bytecode. Each byte that is not UTF-8 is one U+FFFD.
+    /// for bytecode, or if memory is short. Each byte that is not UTF-8 is one U+FFFD.
     pub fn to_text(&self) -> Option<String> {
-        if self.is_bytecode() {
+        if self.is_bytecode() || !is_available(self.bytes.len().saturating_mul(6)) {
             return None;
         }
-        let bytes = if self.name.is_some() { syntax::transcode(self.bytes.clone()) } else { self.bytes.clone() };
+        let bytes = if self.name.is_some() { syntax::transcode((&self.bytes).into()) } else { (&self.bytes).into() };
         let mut text = String::with_capacity(bytes.len());
         for chunk in bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).utf8_chunks() {
             text.push_str(chunk.valid());
@@ -78,7 +79,8 @@ impl Source {
     /// The text with its directives carried out and its macros expanded.
     pub fn preprocess(&self) -> Result<String> {
         self.require_text()?;
-        let source = self.decode().and_then(|source| syntax::preprocess(&source, &mut Macros::default()));
+        let budget = &Budget::default();
+        let source = self.decode(budget).and_then(|source| syntax::preprocess(&source, &mut Macros::default(), budget));
         source.map(text_of).map_err(Error::from_diagnostics)
     }
 
@@ -91,16 +93,16 @@ impl Source {
         if self.is_bytecode() { Err(refusal()) } else { Ok(()) }
     }
 
-    fn decode(&self) -> Compiled<syntax::Source<'_>> {
+    fn decode(&self, budget: &Budget) -> Compiled<syntax::Source<'_>> {
         match &self.name {
-            Some(name) => syntax::decode(self.bytes.clone(), Some(name)),
-            None => syntax::Source::new(&self.bytes[..], None, None),
+            Some(name) => syntax::decode((&self.bytes).into(), Some(name), budget),
+            None => syntax::Source::new(&self.bytes[..], None, None, budget),
         }
     }
 }
 
 fn text_of(source: syntax::Source) -> String {
-    String::from_utf8_lossy(source.text()).into_owned()
+    String::from_utf8(source.into_parts().0).unwrap_or_else(|text| String::from_utf8_lossy(text.as_bytes()).into())
 }
 
 /// A compiled script with its modules. It is cheap to clone, and runs in any VM that has the natives it calls.
@@ -121,7 +123,11 @@ pub struct Program {
 impl Program {
     /// Loads stored bytecode. It is checked, so that running even forged bytecode is safe.
     pub fn from_bytecode(bytes: &[u8]) -> Result<Self> {
-        let code = bytecode::read(bytes).map_err(|error| Error::of_kind(ErrorKind::Bytecode, error.to_string()))?;
+        Self::load(bytes, &Budget::default())
+    }
+
+    fn load(bytes: &[u8], budget: &Budget) -> Result<Self> {
+        let code = bytecode::read(bytes, budget).map_err(|error| Error::from_report(&error.into()))?;
         Ok(Self { code: Arc::new(code), files: Arc::default() })
     }
 
@@ -197,7 +203,10 @@ impl Context {
     /// A source and its modules as one text, which compiles without any file.
     pub fn combine(&mut self, source: &Source) -> Result<String> {
         source.require_text()?;
-        self.join(source, &mut Macros::default()).map(|unit| text_of(unit.source)).map_err(Error::from_diagnostics)
+        let budget = &engine::budget(self.vm());
+        self.join(source, &mut Macros::default(), budget)
+            .map(|unit| text_of(unit.source))
+            .map_err(Error::from_diagnostics)
     }
 
     /// Adds a folder in which imports look, after the importing file's own and those added before.
@@ -207,20 +216,21 @@ impl Context {
 
     fn compile_with(&mut self, source: &Source, macros: &mut Macros, lasting_imports: bool) -> Result<Program> {
         let entry = source.name.iter().filter(|_| source.is_file).map(PathBuf::from);
+        let budget = &engine::budget(self.vm());
         if source.is_bytecode() {
-            return Ok(Program { files: entry.collect(), ..Program::from_bytecode(&source.bytes)? });
+            return Ok(Program { files: entry.collect(), ..Program::load(&source.bytes, budget)? });
         }
-        let unit = self.join(source, macros).map_err(Error::from_diagnostics)?;
+        let unit = self.join(source, macros, budget).map_err(Error::from_diagnostics)?;
         let options = Options { value_of_last_expression: true, lasting_imports, ..Options::default() };
-        let code = engine::compile(self.vm(), unit.source, options).map_err(Error::from_diagnostics)?;
+        let code = engine::compile(self.vm(), unit.source, options, budget).map_err(Error::from_diagnostics)?;
         Ok(Program { code, files: entry.chain(unit.module_paths.into_iter().map(PathBuf::from)).collect() })
     }
 
-    fn join<'a>(&mut self, source: &'a Source, macros: &mut Macros) -> Compiled<Unit<'a>> {
-        let text = syntax::preprocess_if_needed(source.decode()?, macros)?;
+    fn join<'a>(&mut self, source: &'a Source, macros: &mut Macros, budget: &Budget) -> Compiled<Unit<'a>> {
+        let text = syntax::preprocess_if_needed(source.decode(budget)?, macros, budget)?;
         match source.modules {
             Modules::Forbidden => Ok(Unit { source: text, module_paths: Vec::new() }),
-            modules => engine::load_module_files(self.vm_mut(), text, modules == Modules::Confined),
+            modules => engine::load_module_files(self.vm_mut(), text, modules == Modules::Confined, budget),
         }
     }
 }

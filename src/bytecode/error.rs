@@ -1,6 +1,7 @@
 //! Why bytecode was refused.
 
 use super::format::VERSION;
+use crate::budget::Shortage;
 use std::fmt;
 
 #[derive(Clone, PartialEq, Eq, Debug)]
@@ -15,6 +16,8 @@ pub enum Error {
     Damaged,
     /// It is intact, but is not a well-formed program.
     Invalid(String),
+    /// There is not the memory to load it.
+    Memory(Shortage),
 }
 
 impl fmt::Display for Error {
@@ -35,6 +38,7 @@ impl fmt::Display for Error {
             Self::Cut => write!(out, "The bytecode is truncated: it ends before the length in its header."),
             Self::Damaged => write!(out, "The bytecode is damaged: it does not match its checksum."),
             Self::Invalid(ref reason) => write!(out, "The bytecode is invalid: {reason}."),
+            Self::Memory(shortage) => write!(out, "{shortage}."),
         }
     }
 }

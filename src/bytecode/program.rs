@@ -19,6 +19,14 @@ pub struct Program {
     pub declarations: Vec<FunctionId>,
 }
 
+impl Program {
+    /// About the memory that it holds.
+    pub fn footprint(&self) -> usize {
+        let functions = self.functions.iter().map(|function| size_of_val(function) + function.table_bytes());
+        functions.sum::<usize>() + self.strings.bytes.len() + size_of_val(&self.constants[..])
+    }
+}
+
 /// Byte strings, stored end to end.
 #[derive(Clone, PartialEq, Debug, Default)]
 pub struct Strings {
@@ -125,6 +133,17 @@ pub struct Function {
 }
 
 impl Function {
+    /// The memory that its code and pools hold.
+    pub fn table_bytes(&self) -> usize {
+        size_of_val(&self.code[..])
+            + size_of_val(&self.positions[..])
+            + size_of_val(&self.operands[..])
+            + size_of_val(&self.captures[..])
+            + size_of_val(&self.places[..])
+            + size_of_val(&self.calls[..])
+            + size_of_val(&self.arguments[..])
+    }
+
     /// The fuel charged on entry. It pays for one pass over all of the code.
     pub fn entry_fuel(&self) -> u64 {
         self.code.len() as u64

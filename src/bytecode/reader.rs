@@ -5,10 +5,14 @@
 
 use super::format::{Choice, HEADER_SIZE, callee_tag, canonical, capture_tag, constant_tag, place_tag, unseal};
 use super::*;
+use crate::budget::Budget;
+
+/// For the tables in which the verifier looks for equal names.
+const VERIFIER_BYTES_PER_MEMBER: usize = 192;
 
 /// The program in `file`, checked by [`verify`].
-pub fn read(file: &[u8]) -> Result<Program, Error> {
-    let mut reader = Reader { body: unseal(file)?, at: 0 };
+pub fn read(file: &[u8], budget: &Budget) -> Result<Program, Error> {
+    let mut reader = Reader { body: unseal(file)?, at: 0, budget };
     let program = Program {
         strings: reader.next()?,
         constants: reader.next()?,
@@ -20,6 +24,7 @@ pub fn read(file: &[u8]) -> Result<Program, Error> {
     if reader.at != reader.body.len() {
         return Err(reader.invalid("data after the end of the program"));
     }
+    reader.afford(program.types.iter().map(|ty| ty.members.len()).sum(), VERIFIER_BYTES_PER_MEMBER)?;
     verify(&program)?;
     Ok(program)
 }
@@ -27,6 +32,7 @@ pub fn read(file: &[u8]) -> Result<Program, Error> {
 pub(super) struct Reader<'a> {
     body: &'a [u8],
     at: usize,
+    budget: &'a Budget,
 }
 
 impl<'a> Reader<'a> {
@@ -76,9 +82,21 @@ impl<'a> Reader<'a> {
         Ok(count)
     }
 
-    fn positions(&mut self) -> Result<Vec<Position>, Error> {
+    fn afford(&self, count: usize, bytes_each: usize) -> Result<(), Error> {
+        self.budget.require(count.saturating_mul(bytes_each)).map_err(Error::Memory)
+    }
+
+    /// Reads a count, and gives it with an empty list that has room for so many.
+    fn list<T>(&mut self) -> Result<(usize, Vec<T>), Error> {
+        /// What the allocator may add to a block.
+        const OVERHEAD: usize = 32;
         let count = self.count()?;
-        let mut positions = with_room(count);
+        self.afford(count.min(1), count.saturating_mul(size_of::<T>()).saturating_add(OVERHEAD))?;
+        Ok((count, Vec::with_capacity(count)))
+    }
+
+    fn positions(&mut self) -> Result<Vec<Position>, Error> {
+        let (count, mut positions) = self.list()?;
         let mut last = Position::default();
         for _ in 0..count {
             let packed = self.number()?;
@@ -95,9 +113,12 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// An empty list for `count` items. A long one grows only as its items really arrive.
-fn with_room<T>(count: usize) -> Vec<T> {
-    Vec::with_capacity(count.min(4096))
+/// Adds an entry to one of a function's pools.
+fn pool<T>(pool: &mut Vec<T>, entry: T, budget: &Budget) -> Result<(), Error> {
+    if budget.take_growth(pool, 1) {
+        pool.push(entry);
+    }
+    budget.check().map_err(Error::Memory)
 }
 
 /// Reads a function's code, and fills its pools with what the instructions hold inline.
@@ -125,7 +146,7 @@ impl FunctionReader<'_, '_> {
     pub(super) fn operands(&mut self) -> Result<Run, Error> {
         let run = self.run(self.function.operands.len())?;
         for _ in 0..run.len {
-            self.function.operands.push(self.reader.next()?);
+            pool(&mut self.function.operands, self.reader.next()?, self.reader.budget)?;
         }
         Ok(run)
     }
@@ -133,14 +154,14 @@ impl FunctionReader<'_, '_> {
     pub(super) fn captures(&mut self) -> Result<Run, Error> {
         let run = self.run(self.function.captures.len())?;
         for _ in 0..run.len {
-            self.function.captures.push(self.reader.next()?);
+            pool(&mut self.function.captures, self.reader.next()?, self.reader.budget)?;
         }
         Ok(run)
     }
 
     pub(super) fn place(&mut self) -> Result<PlaceId, Error> {
         let id = self.reader.narrow(self.function.places.len() as u64)?;
-        self.function.places.push(self.reader.next()?);
+        pool(&mut self.function.places, self.reader.next()?, self.reader.budget)?;
         Ok(id)
     }
 
@@ -150,11 +171,12 @@ impl FunctionReader<'_, '_> {
         for _ in 0..arguments.len {
             let value = self.next()?;
             let place = if self.next()? { Some(self.place()?) } else { None };
-            self.function.arguments.push(Argument { value, place });
+            pool(&mut self.function.arguments, Argument { value, place }, self.reader.budget)?;
         }
         let (spread, first_free, mode, result) = (self.next()?, self.next()?, self.next()?, self.next()?);
         let id = self.reader.narrow(self.function.calls.len() as u64)?;
-        self.function.calls.push(CallSite { callee, arguments, spread, first_free, mode, result });
+        let site = CallSite { callee, arguments, spread, first_free, mode, result };
+        pool(&mut self.function.calls, site, self.reader.budget)?;
         Ok(id)
     }
 }
@@ -207,8 +229,7 @@ impl<T: TryFrom<u64>> Stored for Option<T> {
 
 impl<T: Stored> Stored for Vec<T> {
     fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let count = reader.count()?;
-        let mut items = with_room(count);
+        let (count, mut items) = reader.list()?;
         for _ in 0..count {
             items.push(reader.next()?);
         }
@@ -221,6 +242,7 @@ impl Stored for Strings {
         let mut strings = Strings::default();
         for _ in 0..reader.count()? {
             let length = reader.count()?;
+            reader.afford(length + size_of::<usize>(), 2)?;
             strings.push(reader.bytes(length)?);
         }
         Ok(strings)
@@ -269,8 +291,7 @@ impl Stored for Function {
             register_count: reader.next()?,
             ..Self::default()
         };
-        let count = reader.count()?;
-        let mut code = with_room(count);
+        let (count, mut code) = reader.list()?;
         let mut body = FunctionReader { reader, function };
         for _ in 0..count {
             code.push(Instruction::read(&mut body)?);

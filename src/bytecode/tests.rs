@@ -1,9 +1,14 @@
 use super::*;
+use crate::budget::Budget;
 use Instruction::*;
 use proptest::prelude::*;
 
 const R0: Operand = Operand::register(0);
 const K0: Operand = Operand::constant(0);
+
+fn read(file: &[u8]) -> Result<Program, Error> {
+    super::read(file, &Budget::default())
+}
 
 fn run(start: u32, len: u32) -> Run {
     Run { start, len }

@@ -10,6 +10,7 @@ use super::calls::{refuse, running};
 use super::guard::{Text, guard, malloc_copy, put, with_vm};
 use super::status::ZymStatus;
 use crate::api::engine::{self, Chunk};
+use crate::budget::is_available;
 use crate::bytecode::{self, Program};
 use crate::compiler::Options;
 use crate::syntax::{self, LineMap, Macros, Source};
@@ -90,8 +91,9 @@ pub extern "C" fn zym_preprocess(
 ) -> ZymStatus {
     let Some(out) = out.map(|out| out.write(std::ptr::null())) else { return ZymStatus::CompileError };
     with_vm(vm, ZymStatus::CompileError, |vm| {
-        let source = Source::new(source.bytes()?, None, None);
-        let expanded = source.and_then(|source| syntax::preprocess(&source, &mut Macros::default()));
+        let budget = &engine::budget(vm);
+        let source = Source::new(source.bytes()?, None, None, budget);
+        let expanded = source.and_then(|source| syntax::preprocess(&source, &mut Macros::default(), budget));
         let (text, lines) = engine::reported(vm, expanded)?.into_parts();
         *out = malloc_copy(&text)?;
         if let Some(map) = map {
@@ -124,8 +126,9 @@ pub extern "C" fn zym_compile(
     with_vm(vm, ZymStatus::CompileError, |vm| {
         let (chunk, options) = (chunk?, Options { line_info: config.include_line_info, ..Options::default() });
         chunk.fill(vm, None);
-        let source = Source::new(source.bytes()?, map.as_deref(), file.lossy().as_deref());
-        let compiled = source.and_then(|source| engine::compile(vm, source, options));
+        let budget = &engine::budget(vm);
+        let source = Source::new(source.bytes()?, map.as_deref(), file.lossy().as_deref(), budget);
+        let compiled = source.and_then(|source| engine::compile(vm, source, options, budget));
         let program = engine::reported(vm, compiled);
         Some(chunk.fill(vm, program))
     })
@@ -144,7 +147,9 @@ pub extern "C" fn zym_serializeChunk(
     _ = vm;
     let (status, copy, length) = guard((ZymStatus::CompileError, std::ptr::null_mut(), 0), || {
         let chunk = chunk.filter(|_| out.is_some() && size.is_some())?;
-        let bytes = bytecode::write(chunk.program()?, config.include_line_info);
+        // The stored form is smaller than the program, but it grows by doubling and is then copied.
+        let program = chunk.program().filter(|program| is_available(program.footprint().saturating_mul(4)))?;
+        let bytes = bytecode::write(program, config.include_line_info);
         Some((ZymStatus::Ok, malloc_copy(&bytes)?, bytes.len()))
     });
     put(out, copy);

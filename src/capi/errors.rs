@@ -21,11 +21,8 @@ pub type ZymErrorCallback = Option<
 pub unsafe extern "C" fn zym_setErrorCallback(vm: Option<&mut Vm>, callback: ZymErrorCallback, data: *mut c_void) {
     let sink = callback.map_or(Sink::Stderr, |callback| {
         Sink::Callback(Rc::new(move |vm, report: &Report| {
-            let (status, ending) = if report.kind.is_before_running() {
-                (ZymStatus::CompileError, "\0")
-            } else {
-                (ZymStatus::RuntimeError, "\n\0")
-            };
+            let (status, ending) =
+                if report.before_running { (ZymStatus::CompileError, "\0") } else { (ZymStatus::RuntimeError, "\n\0") };
             let mut message = report.text();
             // A NUL in a script's text would hide the location that follows it.
             message.iter_mut().filter(|byte| **byte == 0).for_each(|byte| *byte = b' ');

@@ -59,7 +59,9 @@ pub unsafe extern "C" fn zym_mapForEach(vm: Option<&mut Vm>, map: Value, visit: 
         let (entries, visit) = (map.as_map()?, visit?);
         // The callback may change the map, collect, and pop roots that it did not push.
         let held = [map].into_iter().chain(entries.stored().map(|(key, _)| key));
-        let handles: Vec<Handle> = held.map_while(|value| keep(vm, value).ok()).collect();
+        let mut handles = Vec::<Handle>::new();
+        handles.try_reserve_exact(entries.len() + 1).ok()?;
+        handles.extend(held.map_while(|value| keep(vm, value).ok()));
         for &handle in handles.iter().skip(1) {
             let Some(key) = kept(vm, handle).and_then(Key::of) else { continue };
             let Some(value) = entries.get(key) else { continue };

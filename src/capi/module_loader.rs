@@ -6,6 +6,7 @@ use std::{fs, ptr};
 use super::chunks::path_of;
 use super::guard::{Text, guard, int, malloc_copy, with_vm};
 use crate::api::engine::{self, Compiled};
+use crate::budget::Budget;
 use crate::syntax::{Diagnostic, LineMap, Source, Unit};
 use crate::vm::Vm;
 
@@ -77,16 +78,22 @@ impl Drop for ModuleLoadResult {
 
 /// # Safety
 /// The callback must keep its contract.
-unsafe fn read_module(read: ModuleReadCallback, data: *mut c_void, path: &str) -> Compiled<Option<Source<'static>>> {
+unsafe fn read_module(
+    read: ModuleReadCallback,
+    data: *mut c_void,
+    path: &str,
+    budget: &Budget,
+) -> Compiled<Option<Source<'static>>> {
     let (Some(read), Ok(name)) = (read, std::ffi::CString::new(path)) else { return Ok(None) };
     // SAFETY: the name outlives the call, which gives text that is null or ours to free.
     let (text, map) = unsafe {
         let ModuleReadResult { source, line_map } = read(Text::new(name.as_ptr()), data);
-        let text = Text::new(source).bytes().map(<[u8]>::to_vec);
+        let text = Text::new(source).bytes().map(|text| budget.require(text.len()).map(|()| text.to_vec()));
         libc::free(source.cast());
         (text, line_map)
     };
-    text.map(|text| Source::new(text, map.as_deref(), Some(path))).transpose()
+    let text = text.transpose().map_err(|shortage| Diagnostic::of_shortage(shortage, Some(path)))?;
+    text.map(|text| Source::new(text, map.as_deref(), Some(path), budget)).transpose()
 }
 
 /// Joins a script with all that it imports, asking `read` for each module. The entry's text and map stay the host's.
@@ -107,10 +114,11 @@ pub unsafe extern "C" fn loadModules(
 ) -> Box<ModuleLoadResult> {
     _ = debug_names;
     let result = with_vm(vm, None, |vm| {
-        let entry = Source::new(entry_source.bytes()?, entry_map.as_deref(), entry_path.lossy().as_deref());
+        let budget = &engine::budget(vm);
+        let entry = Source::new(entry_source.bytes()?, entry_map.as_deref(), entry_path.lossy().as_deref(), budget);
         // SAFETY: the host vouches for the callback.
-        let mut read = |_: &mut Vm, path: &str| unsafe { read_module(read, data, path) };
-        Some(match entry.and_then(|entry| engine::load_modules(vm, entry, &mut read)) {
+        let mut read = |_: &mut Vm, path: &str| unsafe { read_module(read, data, path, budget) };
+        Some(match entry.and_then(|entry| engine::load_modules(vm, entry, &mut read, budget)) {
             Ok(unit) => {
                 if let Some(path) = path_of(debug_output_path).filter(|_| write_debug_output) {
                     _ = fs::write(path, [b"// The script, joined with its modules.\n", unit.source.text()].concat());

@@ -2,6 +2,7 @@
 //! fail is left to fail when it is reached.
 
 use super::variables::{Analysis, Meaning};
+use crate::budget::Budget;
 use crate::syntax::Symbols;
 use crate::syntax::ast::{Ast, ExprId, ExprKind, Operator, Prefix};
 
@@ -9,7 +10,7 @@ use crate::syntax::ast::{Ast, ExprId, ExprKind, Operator, Prefix};
 const LONGEST_STRING: usize = 128;
 
 /// Operands come before their operations, so one pass is enough.
-pub fn fold(ast: &mut Ast, analysis: &Analysis) {
+pub fn fold(ast: &mut Ast, analysis: &Analysis, budget: &Budget) {
     for expr in (0..ast.exprs.len() as u32).map(ExprId) {
         let folded = match ast[expr].kind {
             ExprKind::Name(name) => match analysis.meanings[name.index()] {
@@ -19,7 +20,7 @@ pub fn fold(ast: &mut Ast, analysis: &Analysis) {
             ExprKind::Group(inner) => Some(ast[inner].kind).filter(|kind| kind.is_literal()),
             ExprKind::Prefix(prefix, operand) => unary(prefix, ast[operand].kind),
             ExprKind::Binary(operator, left, right) if ast[left].kind.is_literal() => {
-                binary(operator, ast[left].kind, ast[right].kind, &mut ast.symbols)
+                binary(operator, ast[left].kind, ast[right].kind, &mut ast.symbols, budget)
             }
             _ => None,
         };
@@ -54,12 +55,20 @@ fn unary(prefix: Prefix, operand: ExprKind) -> Option<ExprKind> {
     }
 }
 
-fn binary(operator: Operator, left: ExprKind, right: ExprKind, symbols: &mut Symbols) -> Option<ExprKind> {
+fn binary(
+    operator: Operator,
+    left: ExprKind,
+    right: ExprKind,
+    symbols: &mut Symbols,
+    budget: &Budget,
+) -> Option<ExprKind> {
     let equal = match (left, right) {
         (ExprKind::Number(left), ExprKind::Number(right)) => return arithmetic(operator, left, right),
         (ExprKind::String(left), ExprKind::String(right)) if operator == Operator::Add => {
             let parts = [symbols.bytes(left), symbols.bytes(right)];
-            let joined = (parts[0].len() + parts[1].len() <= LONGEST_STRING).then(|| parts.concat())?;
+            let length = parts[0].len() + parts[1].len();
+            let fits = length <= LONGEST_STRING && budget.take(Symbols::BYTES_EACH + 32 + 4 * length);
+            let joined = fits.then(|| parts.concat())?;
             return Some(ExprKind::String(symbols.intern(&joined)));
         }
         (ExprKind::String(left), ExprKind::String(right)) => left == right,

@@ -23,6 +23,7 @@ mod tests;
 mod types;
 mod variables;
 
+use crate::budget::Budget;
 use crate::bytecode::{Passing, Program, TypeKind};
 use crate::syntax::ast::{Ast, ExprKind, ImportKind};
 use crate::syntax::{Diagnostic, Faults, Macros, Source, parse, preprocess_if_needed};
@@ -84,17 +85,21 @@ pub fn compile(
     source: Source<'_>,
     environment: &dyn Environment,
     options: &Options,
+    budget: &Budget,
 ) -> Result<Program, Vec<Diagnostic>> {
-    let source = preprocess_if_needed(source, &mut Macros::default())?;
-    let (mut ast, mut faults) = parse(source.text());
+    let source = preprocess_if_needed(source, &mut Macros::default(), budget)?;
+    let (mut ast, mut faults) = parse(source.text(), budget);
+    source.check(budget)?;
     let damaged = !faults.is_empty();
     bind_imports(&mut ast, environment, &mut faults);
-    let mut analysis = resolver::resolve(&mut ast, &source, environment, options, &mut faults);
+    let mut analysis = resolver::resolve(&mut ast, &source, environment, options, budget, &mut faults);
+    source.check(budget)?;
     arguments::analyse(&ast, &mut analysis);
     if options.optimise {
-        folding::fold(&mut ast, &analysis);
+        folding::fold(&mut ast, &analysis, budget);
     }
-    let program = emitter::emit(&ast, &analysis, &source, options, damaged, &mut faults);
+    let program = emitter::emit(&ast, &analysis, &source, options, budget, damaged, &mut faults);
+    source.check(budget)?;
     if !faults.is_empty() {
         return Err(faults.locate(&source));
     }

@@ -2,6 +2,7 @@
 
 use hashbrown::HashMap;
 
+use crate::budget::Budget;
 use crate::bytecode::{Constant, ConstantId, Operand, StringId, Strings};
 use crate::syntax::{Symbol, Symbols};
 
@@ -22,6 +23,7 @@ enum Key {
 
 pub struct Pool<'a> {
     symbols: &'a Symbols,
+    budget: &'a Budget,
     /// By symbol.
     entries: Vec<Entry>,
     known: HashMap<Key, ConstantId>,
@@ -30,9 +32,9 @@ pub struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    pub fn new(symbols: &'a Symbols) -> Self {
+    pub fn new(symbols: &'a Symbols, budget: &'a Budget) -> Self {
         let entries = vec![Entry::default(); symbols.count()];
-        Pool { symbols, entries, known: HashMap::new(), strings: Strings::default(), constants: Vec::new() }
+        Pool { symbols, budget, entries, known: HashMap::new(), strings: Strings::default(), constants: Vec::new() }
     }
 
     #[inline]
@@ -56,7 +58,12 @@ impl<'a> Pool<'a> {
             Constant::String(string) => Key::String(string),
             Constant::Variant { ty, index } => Key::Variant(ty, index),
         };
+        if self.budget.is_short() {
+            return Operand::constant(0);
+        }
         Operand::constant(*self.known.entry(key).or_insert_with(|| {
+            // A hash table that doubles holds its old entries and the new ones at once.
+            _ = self.budget.take(4 * size_of::<(Key, ConstantId)>() + 2 * size_of::<Constant>());
             self.constants.push(constant);
             self.constants.len() as ConstantId - 1
         }))

@@ -8,6 +8,7 @@ use super::hoisting::Needs;
 use super::types::Types;
 use super::variables::*;
 use super::{Environment, Options};
+use crate::budget::Budget;
 use crate::bytecode::{Passed, TypeKind};
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol};
@@ -17,6 +18,7 @@ pub fn resolve(
     source: &Source<'_>,
     environment: &dyn Environment,
     options: &Options,
+    budget: &Budget,
     faults: &mut Faults,
 ) -> Analysis {
     let variables = ast.decls.iter().map(|decl| {
@@ -49,6 +51,7 @@ pub fn resolve(
         ast,
         environment,
         options,
+        budget,
         faults,
         analysis,
     };
@@ -80,6 +83,7 @@ struct Resolver<'a> {
     text: &'a [u8],
     environment: &'a dyn Environment,
     options: &'a Options,
+    budget: &'a Budget,
     faults: &'a mut Faults,
     analysis: Analysis,
     /// By symbol: an index into `bindings`.
@@ -228,7 +232,10 @@ impl Resolver<'_> {
         let start = self.analysis.captured.len();
         for (variable, previous) in self.capturing.drain(first_capture..) {
             self.last_capturer[variable.index()] = previous;
-            self.analysis.captured.push(variable);
+            // Each function between a use and the declaration captures it, so this can outgrow the text.
+            if self.budget.take_growth(&self.analysis.captured, 1) {
+                self.analysis.captured.push(variable);
+            }
         }
         self.analysis.captures[self.func.index()] = start as u32..self.analysis.captured.len() as u32;
         match self.ast[self.func].kind {
@@ -352,7 +359,7 @@ impl Resolver<'_> {
                 break lookup;
             }
             let Binding { variable, outer, .. } = self.bindings[index as usize];
-            if let Some(id) = variable {
+            if let Some(id) = variable.filter(|_| self.budget.take_growth(&self.analysis.candidates, 1)) {
                 self.reach(id, name.expr);
                 self.analysis.candidates.push(id);
             }

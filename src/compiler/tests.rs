@@ -1,5 +1,6 @@
 use super::*;
 use crate::bytecode::{CallMode, Instruction, TypeScope, disassemble};
+use crate::syntax::DiagnosticKind;
 
 /// Has the natives `plain(v)` and `bump(ref v)`, and what an earlier program declared.
 struct Host;
@@ -25,7 +26,8 @@ impl Environment for Host {
 }
 
 fn compiled(text: &str) -> Result<Program, Vec<Diagnostic>> {
-    compile(Source::new(text.as_bytes(), None, None)?, &Host, &Options::default())
+    let budget = &Budget::default();
+    compile(Source::new(text.as_bytes(), None, None, budget)?, &Host, &Options::default(), budget)
 }
 
 fn fault(text: &str) -> String {
@@ -136,7 +138,10 @@ fn faults_of_every_pass_are_reported_together_in_order() {
 #[test]
 fn line_information_can_be_left_out() {
     let options = Options { line_info: false, ..Options::default() };
-    let program = compile(Source::new(&b"if (a) f()"[..], None, Some("a.zym")).unwrap(), &Host, &options).unwrap();
+    let budget = &Budget::default();
+    let program =
+        compile(Source::new(&b"if (a) f()"[..], None, Some("a.zym"), budget).unwrap(), &Host, &options, budget)
+            .unwrap();
     assert!(program.functions[0].positions.is_empty());
 }
 
@@ -204,4 +209,25 @@ fn there_are_up_to_255_parameters_and_arguments() {
     assert!(compiled(&format!("func f({0}) {{ f({0}) }}", names(255))).is_ok());
     assert!(fault(&format!("func f({}) {{}}", names(256))).contains("255"));
     assert!(fault(&format!("f({})", names(256))).contains("255"));
+}
+
+#[test]
+fn memory_may_run_out_at_any_point() {
+    let script = concat!(
+        "#define TWICE(x) (x + x)\n#if TWICE(1)\n{ var a = \"a\" + \"b\", f = () => TWICE(a); f(); }\n#endif\n",
+        include_str!("../../tests/golden/functions.zym")
+    );
+    let within = |text: &str, room: usize| {
+        let budget = &Budget::under(0);
+        assert!(budget.take(Budget::BASE - room));
+        compile(Source::new(text.as_bytes(), None, None, budget)?, &Host, &Options::default(), budget)
+    };
+    let whole = within(script, Budget::BASE).unwrap();
+    for step in 1.. {
+        // The padding moves the tokens at which the parser looks at the budget.
+        match within(&script.replacen("#endif", &format!("#endif{}", "/**/".repeat(step % 128)), 1), step * 97) {
+            Ok(program) => return assert!(step > 500 && program == whole),
+            Err(faults) => assert!(matches!(faults[..], [Diagnostic { kind: DiagnosticKind::Memory, .. }])),
+        }
+    }
 }

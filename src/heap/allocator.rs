@@ -64,7 +64,16 @@ pub struct Allocator {
     /// `usize::MAX` for none.
     limit: Cell<usize>,
     backend: Backend,
+    /// Memory of the global allocator that is given up when the backend refuses. If the two are the same, a script
+    /// may have taken all the rest, and reporting that needs some.
+    spare: Cell<Vec<u8>>,
+    /// The count of reserved bytes beyond which the spare must be taken; `usize::MAX` while it is held.
+    spare_due: Cell<usize>,
 }
+
+const SPARE_BYTES: usize = 96 << 10;
+/// A small VM does without a spare.
+const SPARE_FROM: usize = 1 << 20;
 
 /// Room for pages that are mostly free cells, beyond twice the limit. Without a bound on those, a script could pin
 /// one object in each page of each size and take many times its limit.
@@ -74,7 +83,15 @@ impl Allocator {
     pub const ALIGNMENT: usize = 16;
 
     pub fn new(backend: Backend) -> Self {
-        Self { used: 0.into(), trigger: 0.into(), reserved: 0.into(), limit: usize::MAX.into(), backend }
+        Self {
+            used: 0.into(),
+            trigger: 0.into(),
+            reserved: 0.into(),
+            limit: usize::MAX.into(),
+            backend,
+            spare: Cell::default(),
+            spare_due: SPARE_FROM.into(),
+        }
     }
 
     #[inline(always)]
@@ -197,11 +214,30 @@ impl Allocator {
     #[inline]
     unsafe fn resize_reserved(&self, block: *mut u8, old: usize, new: usize) -> Allocated<NonNull<u8>> {
         debug_assert!(new > 0);
+        if self.reserved.get() > self.spare_due.get() {
+            self.take_spare()?;
+        }
         // SAFETY: the callers pass null or one of the backend's blocks, with its size.
         let block = unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), old, new) };
-        let block = NonNull::new(block.cast::<u8>()).ok_or(OutOfMemory)?;
+        let block = NonNull::new(block.cast::<u8>()).ok_or_else(|| self.give_up_spare())?;
         self.reserved.set(self.reserved.get() - old + new);
         Ok(block)
+    }
+
+    #[cold]
+    fn take_spare(&self) -> Allocated<()> {
+        let mut spare = Vec::new();
+        spare.try_reserve_exact(SPARE_BYTES).map_err(|_| OutOfMemory)?;
+        self.spare.set(spare);
+        self.spare_due.set(usize::MAX);
+        Ok(())
+    }
+
+    #[cold]
+    fn give_up_spare(&self) -> OutOfMemory {
+        self.spare.take();
+        self.spare_due.set(SPARE_FROM);
+        OutOfMemory
     }
 }
 

@@ -249,6 +249,11 @@ impl Str {
         String::from_utf8_lossy(self.bytes())
     }
 
+    /// For a message: cut short if it is very long.
+    pub fn quoted<'a>(self) -> std::borrow::Cow<'a, str> {
+        crate::quotation::quoted(self.bytes())
+    }
+
     #[inline(always)]
     pub fn len(self) -> usize {
         field!(self.len) as usize

@@ -143,6 +143,26 @@ impl FuncId {
 }
 
 impl Ast {
+    /// The most memory that the tables take, with those that the compiler keeps for each row and each of `symbols`.
+    /// Instructions, constants and whatever else can outgrow the rows are counted as they are made.
+    pub(super) fn footprint(&self, symbols: usize) -> usize {
+        let rows = [
+            (self.exprs.len(), if self.uses_references { 144 } else { 96 }),
+            (self.names.len(), 128),
+            (self.stmts.len(), Self::STATEMENT_BYTES),
+            (self.scopes.len(), 112),
+            (self.decls.len(), 320),
+            (self.funcs.len(), 512),
+            (self.types.len(), 256),
+            (self.members.len(), 96),
+            (self.imports.len(), 256),
+            (symbols, Symbols::BYTES_EACH + 192),
+        ];
+        rows.into_iter().fold(0, |sum, (count, bytes)| count.saturating_mul(bytes).saturating_add(sum))
+    }
+
+    pub(super) const STATEMENT_BYTES: usize = 160;
+
     /// What `scope` declares, in the order of the text.
     pub fn declarations(&self, scope: ScopeId) -> impl Iterator<Item = DeclId> + '_ {
         std::iter::successors(self[scope].first_decl, |&decl| self[decl].next)

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::ast::Span;
 use super::source::count_characters;
 use super::{Source, limits};
+use crate::budget::Shortage;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DiagnosticKind {
@@ -13,6 +14,8 @@ pub enum DiagnosticKind {
     Syntax,
     /// The text is well formed but breaks a rule or a limit.
     Compile,
+    /// There is not the memory to compile it.
+    Memory,
 }
 
 /// One fault in a program.
@@ -30,6 +33,19 @@ pub struct Diagnostic {
     pub length: u32,
     /// The text ended too early: more input could mend it.
     pub incomplete: bool,
+}
+
+impl Diagnostic {
+    /// The one fault of a file that cannot be taken at all.
+    #[cold]
+    pub(super) fn of_file(kind: DiagnosticKind, message: String, file: Option<&str>) -> Vec<Self> {
+        vec![Self { kind, message, file: file.map(str::to_owned), line: 1, column: 1, length: 0, incomplete: false }]
+    }
+
+    #[cold]
+    pub fn of_shortage(shortage: Shortage, file: Option<&str>) -> Vec<Self> {
+        Self::of_file(DiagnosticKind::Memory, shortage.to_string(), file)
+    }
 }
 
 impl fmt::Display for Diagnostic {
@@ -63,6 +79,11 @@ impl Faults {
         self.0.len() >= limits::FAULTS
     }
 
+    /// The memory that they hold.
+    pub(super) fn footprint(&self) -> usize {
+        self.0.iter().map(|fault| 4 * size_of::<Fault>() + fault.message.capacity()).sum()
+    }
+
     /// Records a broken rule or limit.
     #[cold]
     pub fn compile(&mut self, span: Span, message: impl Into<String>) {
@@ -80,9 +101,12 @@ impl Faults {
         self.add(DiagnosticKind::Syntax, range, message.into(), true);
     }
 
-    fn add(&mut self, kind: DiagnosticKind, Range { start, end }: Range<usize>, message: String, incomplete: bool) {
+    fn add(&mut self, kind: DiagnosticKind, Range { start, end }: Range<usize>, mut message: String, incomplete: bool) {
         // A second fault at one place follows from the first.
         if !self.is_full() && self.0.iter().all(|fault| fault.start != start) {
+            if message.len() > limits::MESSAGE_BYTES {
+                message = format!("{}...", &message[..message.floor_char_boundary(limits::MESSAGE_BYTES)]);
+            }
             self.0.push(Fault { kind, message, start, end, incomplete });
         }
     }

@@ -1,28 +1,40 @@
 //! Turns a file, as an editor saved it, into UTF-8 with LF or CR LF line ends.
 
-use super::lexer::{Lexer, content_start, line_end};
+use std::borrow::Cow;
+
+use super::lexer::{BYTES_PER_BYTE, Lexer, content_start, line_end};
 use super::literal::push_code_point;
 use super::token::{Flaw, Kind};
-use super::{Diagnostic, Faults, Source, Symbols};
+use super::{Diagnostic, Faults, Source, Symbols, limits, source};
+use crate::budget::Budget;
 
 /// The content of a source file in UTF-8, as far as it is valid, with a line feed at the end of each line.
-pub fn transcode(mut bytes: Vec<u8>) -> Vec<u8> {
+pub fn transcode(mut bytes: Cow<'_, [u8]>) -> Cow<'_, [u8]> {
     if let Some(unit) = utf16_order(&bytes) {
-        bytes = from_utf16(&bytes, unit);
+        bytes = from_utf16(&bytes, unit).into();
     }
-    if !bytes.contains(&b'\n') {
-        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+    if !bytes.contains(&b'\n') && bytes.contains(&b'\r') {
+        bytes.to_mut().iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
     bytes
 }
 
 /// Decodes the content of a source file. Bytes that are not UTF-8 are a fault, except in a comment.
-pub fn decode(bytes: Vec<u8>, file: Option<&str>) -> Result<Source<'static>, Vec<Diagnostic>> {
-    let source = Source::new(transcode(bytes), None, file)?;
+pub fn decode<'a>(bytes: Cow<'a, [u8]>, file: Option<&str>, budget: &Budget) -> Result<Source<'a>, Vec<Diagnostic>> {
+    // Before it is decoded, since a longer file is not read to its end.
+    if bytes.len() > limits::SOURCE_BYTES {
+        return Err(source::too_long(file));
+    }
+    let require = |bytes| budget.require(bytes).map_err(|shortage| Diagnostic::of_shortage(shortage, file));
+    require(if utf16_order(&bytes).is_some() { 2 * bytes.len() + 8 } else { bytes.len() })?;
+    let source = Source::new(transcode(bytes), None, file, budget)?;
     if std::str::from_utf8(source.text()).is_ok() {
         return Ok(source);
     }
+    let taken = budget.taken();
+    require(source.text().len().saturating_mul(BYTES_PER_BYTE))?;
     let faults = malformed_tokens(source.text());
+    budget.rewind(taken);
     if faults.is_empty() { Ok(source) } else { Err(faults.locate(&source)) }
 }
 
@@ -64,7 +76,7 @@ fn malformed_tokens(text: &[u8]) -> Faults {
             let message = format!("the byte 0x{:02X} is not UTF-8; save the file as UTF-8", text[offset]);
             faults.syntax(offset..offset + 1, message);
         }
-        lexer.advance();
+        lexer.skim();
     }
     faults
 }

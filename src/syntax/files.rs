@@ -1,9 +1,11 @@
 //! Reads modules from the file system.
 
 use std::fs;
+use std::io::Read as _;
 use std::path::{Path, PathBuf};
 
 use super::{Diagnostic, Source, decode, limits, source};
+use crate::budget::Budget;
 
 /// Reads module files. The default may read any file.
 #[derive(Clone, Debug, Default)]
@@ -21,11 +23,18 @@ impl FileReader {
     }
 
     /// The decoded file, or `None` if there is no readable, regular file that this reader may see.
-    pub fn read(&self, path: &str) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
+    pub fn read(&self, path: &str, budget: &Budget) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
         let Some(allowed) = self.allowed(path) else { return Ok(None) };
         match fs::metadata(&allowed) {
             Ok(file) if file.is_file() && file.len() > limits::SOURCE_BYTES as u64 => Err(source::too_long(Some(path))),
-            Ok(file) if file.is_file() => fs::read(allowed).ok().map(|bytes| decode(bytes, Some(path))).transpose(),
+            Ok(file) if file.is_file() => {
+                let required = budget.require(file.len() as usize);
+                required.map_err(|shortage| Diagnostic::of_shortage(shortage, Some(path)))?;
+                // Some files of the system hold far more than their length says.
+                let (mut bytes, most) = (Vec::with_capacity(file.len() as usize), file.len());
+                let read = fs::File::open(allowed).and_then(|file| file.take(most).read_to_end(&mut bytes));
+                read.ok().map(|_| decode(bytes.into(), Some(path), budget)).transpose()
+            }
             _ => Ok(None),
         }
     }

@@ -27,6 +27,9 @@ pub fn is_name_byte(byte: u8) -> bool {
     IN_NAME[usize::from(byte)]
 }
 
+/// The memory for each byte of a text that is read: a long name or string is decoded, interned, stored and quoted.
+pub const BYTES_PER_BYTE: usize = 6;
+
 pub struct Lexer<'a> {
     pub text: &'a [u8],
     pub symbols: Symbols,
@@ -53,6 +56,14 @@ impl<'a> Lexer<'a> {
 
     pub fn peek(&mut self) -> Token {
         self.after(self.token)
+    }
+
+    /// Moves on, for a reader that needs no symbol. They are forgotten now and then, so that memory stays small.
+    pub fn skim(&mut self) {
+        if self.symbols.count() >= 128 {
+            self.symbols = Symbols::default();
+        }
+        self.advance();
     }
 
     #[inline(never)]

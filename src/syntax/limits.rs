@@ -12,6 +12,9 @@ pub const FILES: usize = u16::MAX as usize;
 /// Faults that one compile reports. Later ones are seldom independent.
 pub const FAULTS: usize = 100;
 
+/// Bytes in the message of a fault, which may quote a name of any length.
+pub const MESSAGE_BYTES: usize = 4096;
+
 /// Macros being expanded at once.
 pub const MACRO_DEPTH: usize = 200;
 

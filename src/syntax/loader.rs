@@ -19,7 +19,12 @@ use super::lexer::{Lexer, content_start, is_name_byte};
 use super::source::Builder;
 use super::token::Kind;
 use super::{Diagnostic, Faults, Macros, Position, Source, Symbols, limits, parse, path, preprocess_if_needed};
+use crate::budget::Budget;
 use crate::private_names::Private;
+
+/// The memory that the loader keeps for a file, and for an import or a path that it tried, beyond their texts.
+const MODULE_BYTES: usize = 1024;
+const IMPORT_BYTES: usize = 256;
 
 /// What the loader needs to know of the world.
 pub trait ModuleHost {
@@ -49,19 +54,25 @@ pub struct Unit<'a> {
 }
 
 /// Loads what `entry` imports, relative to its file.
-pub fn load_modules<'a>(entry: Source<'a>, host: &mut dyn ModuleHost) -> Result<Unit<'a>, Vec<Diagnostic>> {
-    let entry = preprocess_if_needed(entry, &mut Macros::default())?;
+pub fn load_modules<'a>(
+    entry: Source<'a>,
+    host: &mut dyn ModuleHost,
+    budget: &Budget,
+) -> Result<Unit<'a>, Vec<Diagnostic>> {
+    let entry = preprocess_if_needed(entry, &mut Macros::default(), budget)?;
     if ["import", "load"].iter().all(|word| memchr::memmem::find(entry.text(), word.as_bytes()).is_none()) {
         return Ok(Unit { source: entry, module_paths: Vec::new() });
     }
     let mut loader = Loader {
         search_path: host.search_path(),
         host,
+        budget,
         modules: Vec::new(),
         by_path: HashMap::new(),
         order: Vec::new(),
         files: Vec::new(),
         diagnostics: Vec::new(),
+        cycles: 0,
     };
     loader.add(path::normalize(entry.files()[0].as_deref().unwrap_or_default()), entry);
     loader.visit_all();
@@ -108,6 +119,7 @@ enum Step {
 
 struct Loader<'a, 'h> {
     host: &'h mut dyn ModuleHost,
+    budget: &'h Budget,
     search_path: Vec<String>,
     /// The entry file is the first.
     modules: Vec<Module<'a>>,
@@ -118,19 +130,26 @@ struct Loader<'a, 'h> {
     files: Vec<Option<String>>,
     /// Of files that could not be decoded or preprocessed.
     diagnostics: Vec<Diagnostic>,
+    /// Describing one takes as long as the chain is, so only so many are.
+    cycles: usize,
 }
 
 impl<'a> Loader<'a, '_> {
     fn add(&mut self, path: String, source: Source<'a>) -> Target {
-        let (ast, faults) = parse(source.text());
+        let taken = self.budget.taken();
+        let (ast, faults) = parse(source.text(), self.budget);
         let malformed = !faults.is_empty();
         let mut imports = Vec::new();
         for site in ast.imports.iter().filter(|site| !site.kind.word().is_some_and(|word| self.host.has_global(word))) {
             let path = site.path.map(|(path, literal)| (ast.symbols.text(path).into_owned(), literal));
             imports.push(Import { kind: site.kind, span: site.span, path, target: Target::Unknown });
         }
-        let lexer = Lexer::new(source.text(), Symbols::default());
+        let lexer = Lexer::new(if self.budget.is_short() { &[] } else { source.text() }, Symbols::default());
         let fresh = lexer.token.kind == Kind::String && lexer.symbols.bytes(lexer.token.symbol()) == b"use fresh";
+        drop((ast, lexer));
+        self.budget.rewind(taken);
+        let written = imports.iter().map(|import| IMPORT_BYTES + import.path.as_ref().map_or(0, |path| path.0.len()));
+        _ = self.budget.take(MODULE_BYTES + 8 * path.len() + faults.footprint() + written.sum::<usize>());
         let (target, first_file) = (Target::Module(self.modules.len()), self.files.len() as u16);
         self.files.extend_from_slice(source.files());
         self.by_path.insert(path.clone(), Some(target));
@@ -142,7 +161,7 @@ impl<'a> Loader<'a, '_> {
     /// Follows imports depth first. The chain may be as long as there are files, so it is not on the native stack.
     fn visit_all(&mut self) {
         let mut chain = vec![(0, 0)];
-        while let Some((current, next)) = chain.last_mut() {
+        while let Some((current, next)) = chain.last_mut().filter(|_| !self.budget.is_short()) {
             let (current, index) = (*current, *next);
             *next += 1;
             if index == self.modules[current].imports.len() {
@@ -170,9 +189,8 @@ impl<'a> Loader<'a, '_> {
     }
 
     fn report_cycle(&mut self, chain: &[(usize, usize)], first: usize) {
-        let Some(&(last, next)) = chain.last().filter(|(last, _)| !self.modules[*last].faults.is_full()) else {
-            return;
-        };
+        let Some(&(last, next)) = chain.last().filter(|_| self.cycles < limits::FAULTS) else { return };
+        self.cycles += 1;
         let ring = chain.iter().map(|&(module, _)| module).skip_while(|&module| module != first).chain([first]);
         let paths: Vec<&str> = ring.map(|module| self.modules[module].path.as_str()).collect();
         let message = format!("circular import: {}", paths.join(" -> "));
@@ -182,7 +200,9 @@ impl<'a> Loader<'a, '_> {
     fn report(&mut self, module: usize, import: usize, message: String) {
         let module = &mut self.modules[module];
         module.imports[import].target = Target::Unknown;
-        module.faults.compile(module.imports[import].span, message);
+        if !module.faults.is_full() && self.budget.take(IMPORT_BYTES + message.len()) {
+            module.faults.compile(module.imports[import].span, message);
+        }
     }
 
     fn resolve(&mut self, module: usize, import: usize) -> Target {
@@ -193,6 +213,12 @@ impl<'a> Loader<'a, '_> {
         if self.host.has_native_module(&written) {
             return Target::Native;
         }
+        // Each candidate is cut into its parts, joined again and quoted.
+        let (taken, longest) = (self.budget.taken(), written.len() + self.modules[module].path.len());
+        if !self.budget.take(longest.saturating_mul(32 + 12 * self.search_path.len())) {
+            return Target::Unknown;
+        }
+        self.budget.rewind(taken);
         let folders = path::folders(&self.modules[module].path, &written, &self.search_path);
         // No file has a NUL in its name, and a host's callback would see only what comes before it.
         let candidates = folders.iter().flat_map(|folder| path::candidates(folder, &written));
@@ -214,11 +240,15 @@ impl<'a> Loader<'a, '_> {
         if let Some(&known) = self.by_path.get(path) {
             return known;
         }
+        if !self.budget.take(IMPORT_BYTES + path.len()) {
+            return Some(Target::Unknown);
+        }
         let read = self.host.read(path).transpose();
         let target = read.map(|source| match source.and_then(|source| self.admit(source)) {
             Ok(source) => self.add(path.to_owned(), source),
             Err(diagnostics) => {
                 self.diagnostics.extend(diagnostics);
+                self.diagnostics.truncate(limits::FAULTS);
                 Target::Unknown
             }
         });
@@ -232,7 +262,7 @@ impl<'a> Loader<'a, '_> {
             faults.compile(Span::default(), format!("too many modules: the limit is {} files", limits::FILES));
             return Err(faults.locate(&source));
         }
-        preprocess_if_needed(source, &mut Macros::default())
+        preprocess_if_needed(source, &mut Macros::default(), self.budget)
     }
 
     /// The compiler would be given one module that cannot be joined, and never see another file's syntax errors.
@@ -242,12 +272,13 @@ impl<'a> Loader<'a, '_> {
     }
 
     fn finish(mut self) -> Result<Unit<'a>, Vec<Diagnostic>> {
+        self.modules[0].source.check(self.budget)?;
         let mut imports = self.modules.iter().flat_map(|module| &module.imports);
         if imports.any(|import| import.target == Target::Unknown) || self.would_hide_faults() {
             for module in self.modules {
                 self.diagnostics.extend(module.faults.locate(&module.source));
+                self.diagnostics.truncate(limits::FAULTS);
             }
-            self.diagnostics.truncate(limits::FAULTS);
             return Err(self.diagnostics);
         }
         let module_paths = self.modules[1..].iter().map(|module| module.path.clone()).collect();
@@ -258,7 +289,7 @@ impl<'a> Loader<'a, '_> {
     }
 
     fn join(&self) -> Result<Source<'static>, Vec<Diagnostic>> {
-        let mut out = Builder::new(self.files.clone());
+        let mut out = Builder::new(self.files.clone(), self.budget);
         // Such a module would run into the text after it. Alone, it gives the compiler the right errors.
         if let Some(broken) = self.modules[1..].iter().find(|module| module.malformed && !is_closed(&module.source)) {
             self.write_text(broken, &mut out);
@@ -356,6 +387,6 @@ fn is_closed(source: &Source<'_>) -> bool {
             _ if lexer.token.is_unterminated() => return false,
             _ => {}
         }
-        lexer.advance();
+        lexer.skim();
     }
 }

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::lexer::content_start;
 use super::{Diagnostic, DiagnosticKind, limits};
+use crate::budget::{Budget, Shortage};
 
 /// A place in what the user wrote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,9 +50,12 @@ pub struct LineMap {
 
 impl LineMap {
     /// The map of a text that is as the user wrote it.
-    fn identity(text: &[u8]) -> LineMap {
-        let mut pieces = Vec::with_capacity(text.len() / 24 + 1);
+    fn identity(text: &[u8], budget: &Budget) -> Result<LineMap, Shortage> {
         let ascii = text.is_ascii();
+        let wide_runs = if ascii { 0 } else { text.split(u8::is_ascii).filter(|run| !run.is_empty()).count() };
+        let count = memchr::memchr_iter(b'\n', text).count() + wide_runs + 1;
+        budget.require(count.saturating_mul(size_of::<Piece>()))?;
+        let mut pieces = Vec::with_capacity(count);
         let mut piece = Piece { start: content_start(text) as u32, line: 1, column: 1, file: 0, verbatim: true };
         for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
             pieces.push(piece);
@@ -61,7 +65,12 @@ impl LineMap {
             piece.start = end as u32 + 1;
             piece.line += 1;
         }
-        LineMap { files: vec![None], pieces, length: text.len() }
+        Ok(LineMap { files: vec![None], pieces, length: text.len() })
+    }
+
+    fn footprint(&self) -> usize {
+        let names = self.files.iter().map(|name| 2 * size_of_val(name) + name.as_ref().map_or(0, String::len));
+        self.pieces.capacity() * size_of::<Piece>() + names.sum::<usize>()
     }
 
     fn piece_at(&self, offset: u32) -> usize {
@@ -94,18 +103,23 @@ pub struct Source<'a> {
 
 impl<'a> Source<'a> {
     /// Pairs `text` with the map that was made for it. With no map, an empty one or one of another text, lines are
-    /// the text's own. `file` names whatever the map does not. Fails only if the text is too long.
+    /// the text's own. `file` names whatever the map does not. Fails if the text is too long, or memory short.
     pub fn new(
         text: impl Into<Cow<'a, [u8]>>,
         map: Option<&LineMap>,
         file: Option<&str>,
+        budget: &Budget,
     ) -> Result<Self, Vec<Diagnostic>> {
         let text = text.into();
         if text.len() > limits::SOURCE_BYTES {
             return Err(too_long(file));
         }
         let fitting = map.filter(|map| !map.pieces.is_empty() && map.length == text.len());
-        let mut map = fitting.map_or_else(|| LineMap::identity(&text), LineMap::clone);
+        let mut map = match fitting {
+            Some(map) => budget.require(map.footprint()).map(|()| map.clone()),
+            None => LineMap::identity(&text, budget),
+        }
+        .map_err(|shortage| Diagnostic::of_shortage(shortage, file))?;
         for name in map.files.iter_mut().filter(|name| name.is_none()) {
             *name = file.map(str::to_owned);
         }
@@ -121,6 +135,16 @@ impl<'a> Source<'a> {
         &self.map.files
     }
 
+    /// The memory that it holds, if its text is its own.
+    pub(super) fn footprint(&self) -> usize {
+        2 * self.text.len() + self.map.footprint()
+    }
+
+    /// Fails, blaming this text, if `budget` has refused anything.
+    pub fn check(&self, budget: &Budget) -> Result<(), Vec<Diagnostic>> {
+        budget.check().map_err(|shortage| Diagnostic::of_shortage(shortage, self.files()[0].as_deref()))
+    }
+
     pub fn into_parts(self) -> (Vec<u8>, LineMap) {
         (self.text.into_owned(), self.map)
     }
@@ -131,15 +155,8 @@ impl<'a> Source<'a> {
 }
 
 pub(super) fn too_long(file: Option<&str>) -> Vec<Diagnostic> {
-    vec![Diagnostic {
-        kind: DiagnosticKind::Compile,
-        message: format!("the source is too long: the limit is {} MiB", limits::SOURCE_BYTES >> 20),
-        file: file.map(str::to_owned),
-        line: 1,
-        column: 1,
-        length: 0,
-        incomplete: false,
-    }]
+    let message = format!("the source is too long: the limit is {} MiB", limits::SOURCE_BYTES >> 20);
+    Diagnostic::of_file(DiagnosticKind::Compile, message, file)
 }
 
 /// Finds positions. It is fastest when each offset is near the one before.
@@ -176,17 +193,18 @@ impl Locator<'_> {
 }
 
 /// Makes a text out of parts of others, and its map out of theirs.
-pub(super) struct Builder {
+pub(super) struct Builder<'a> {
+    budget: &'a Budget,
     text: Vec<u8>,
     pieces: Vec<Piece>,
     files: Vec<Option<String>>,
 }
 
-impl Builder {
+impl<'a> Builder<'a> {
     /// `files` are those that the positions given later refer to.
-    pub fn new(files: Vec<Option<String>>) -> Self {
+    pub fn new(files: Vec<Option<String>>, budget: &'a Budget) -> Self {
         let first = Piece { start: 0, line: 1, column: 1, file: 0, verbatim: false };
-        Builder { text: Vec::new(), pieces: vec![first], files }
+        Builder { budget, text: Vec::new(), pieces: vec![first], files }
     }
 
     pub fn text(&self) -> &[u8] {
@@ -197,10 +215,14 @@ impl Builder {
         self.text.len() > limits::SOURCE_BYTES
     }
 
+    fn admits(&self, bytes: usize) -> bool {
+        !self.is_too_long() && self.budget.take_growth(&self.text, bytes)
+    }
+
     /// Appends a part of `source`, whose files are numbered from `first_file` here. Even an empty part sets the
     /// position of the end.
     pub fn copy(&mut self, source: &Source<'_>, range: Range<usize>, first_file: u16) {
-        if self.is_too_long() {
+        if !self.admits(range.len()) {
             return;
         }
         let (from, base) = (range.start as u32, self.text.len() as u32);
@@ -220,17 +242,20 @@ impl Builder {
     }
 
     pub fn write(&mut self, text: &[u8]) {
-        if !self.is_too_long() {
+        if self.admits(text.len()) {
             self.text.extend_from_slice(text);
         }
     }
 
     fn cut(&mut self, piece: Piece) {
         self.pieces.pop_if(|last| last.start == piece.start);
-        self.pieces.push(piece);
+        if self.budget.take_growth(&self.pieces, 1) {
+            self.pieces.push(piece);
+        }
     }
 
     pub fn finish(self) -> Result<Source<'static>, Vec<Diagnostic>> {
+        self.budget.check().map_err(|shortage| Diagnostic::of_shortage(shortage, self.files[0].as_deref()))?;
         if self.is_too_long() {
             return Err(too_long(self.files[0].as_deref()));
         }

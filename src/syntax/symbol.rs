@@ -86,6 +86,9 @@ impl Default for Symbols {
 }
 
 impl Symbols {
+    /// The most that the table takes for one symbol beyond its text, which is while it grows.
+    pub const BYTES_EACH: usize = 10 * size_of::<Slot>() + 2 * size_of::<u32>();
+
     /// How many symbols there are.
     pub fn count(&self) -> usize {
         self.bounds.len() - 1

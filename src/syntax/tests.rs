@@ -2,9 +2,28 @@ use std::collections::HashMap;
 
 use super::ast::ExprKind;
 use super::*;
+use crate::budget::Budget;
+
+type Outcome<T> = Result<T, Vec<Diagnostic>>;
+
+fn parse(text: &[u8]) -> (ast::Ast, Faults) {
+    super::parse(text, &Budget::default())
+}
+
+fn decode(bytes: Vec<u8>, file: Option<&str>) -> Outcome<Source<'static>> {
+    super::decode(bytes.into(), file, &Budget::default())
+}
+
+fn preprocess(source: &Source<'_>, macros: &mut Macros) -> Outcome<Source<'static>> {
+    super::preprocess(source, macros, &Budget::default())
+}
+
+fn preprocess_if_needed<'a>(source: Source<'a>, macros: &mut Macros) -> Outcome<Source<'a>> {
+    super::preprocess_if_needed(source, macros, &Budget::default())
+}
 
 fn source(text: &str) -> Source<'_> {
-    Source::new(text.as_bytes(), None, Some("main.zym")).unwrap()
+    Source::new(text.as_bytes(), None, Some("main.zym"), &Budget::default()).unwrap()
 }
 
 fn faults(text: &str) -> Vec<Diagnostic> {
@@ -149,7 +168,7 @@ fn code_keeps_its_position_through_the_preprocessor() {
 fn a_map_of_another_text_is_ignored() {
     let (_, map) =
         preprocess(&source("##define A\n1\n2\n##enddefine\nA"), &mut Macros::default()).unwrap().into_parts();
-    let other = Source::new(&b"a\nb"[..], Some(&map), Some("other.zym")).unwrap();
+    let other = Source::new(&b"a\nb"[..], Some(&map), Some("other.zym"), &Budget::default()).unwrap();
     assert_eq!(position_of(&other, "b"), ("other.zym".to_owned(), 2, 1));
 }
 
@@ -199,7 +218,8 @@ impl Files {
     }
 
     fn load<'a>(&mut self, entry: &'a str) -> Result<Unit<'a>, Vec<Diagnostic>> {
-        load_modules(Source::new(entry.as_bytes(), None, Some("app/main.zym"))?, self)
+        let budget = &Budget::default();
+        load_modules(Source::new(entry.as_bytes(), None, Some("app/main.zym"), budget)?, self, budget)
     }
 }
 
@@ -299,7 +319,7 @@ fn a_confined_reader_stays_below_its_folders() {
     std::os::unix::fs::symlink(root.join("inside.zym"), root.join("in/link.zym")).unwrap();
     let finds = |reader: &FileReader| {
         ["in/a.zym", "inside.zym", "in/../inside.zym", "in/link.zym", "in"]
-            .map(|name| reader.read(root.join(name).to_str().unwrap()).unwrap().is_some())
+            .map(|name| reader.read(root.join(name).to_str().unwrap(), &Budget::default()).unwrap().is_some())
     };
     let found = [finds(&FileReader::confined_to([root.join("in")])), finds(&FileReader::default())];
     std::fs::remove_dir_all(&root).unwrap();

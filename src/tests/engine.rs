@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::budget::Budget;
 use crate::bytecode::Program;
 use crate::compiler::{self, Environment, Global, GlobalType, Options};
 use crate::heap::{Backend, Str};
@@ -26,10 +27,12 @@ impl Environment for Nothing {
 }
 
 pub fn compile(source: &str) -> Program {
+    let budget = &Budget::default();
     let compiled = compiler::compile(
-        Source::new(source.as_bytes(), None, Some("test.zym")).unwrap(),
+        Source::new(source.as_bytes(), None, Some("test.zym"), budget).unwrap(),
         &Nothing,
         &Options::default(),
+        budget,
     );
     compiled.unwrap_or_else(|faults| panic!("{} in:\n{source}", faults[0]))
 }

@@ -3,6 +3,7 @@
 use super::engine::{LAST_ERROR, new_vm, run};
 use super::golden::FILES;
 use super::random::Random;
+use crate::budget::Budget;
 use crate::bytecode::{HEADER_SIZE, Program, read, seal, verify, write};
 use crate::stdlib::cost_model;
 use crate::vm::{ErrorKind, Status};
@@ -15,7 +16,7 @@ fn forge_bytes(file: &[u8], random: &mut Random) -> Option<Program> {
         file[at] = random.below(limit) as u8;
     }
     seal(&mut file);
-    read(&file).ok()
+    read(&file, &Budget::default()).ok()
 }
 
 /// Swaps instructions and operands, which leaves them well formed but gives them values that they do not expect.
@@ -25,7 +26,7 @@ fn forge_code(file: &[u8], random: &mut Random) -> Option<Program> {
             items.swap(random.below(items.len()), random.below(items.len()));
         }
     }
-    let mut program = read(file).unwrap();
+    let mut program = read(file, &Budget::default()).unwrap();
     for _ in 0..=random.below(3) {
         let id = random.below(program.functions.len());
         let function = &mut program.functions[id];
@@ -36,7 +37,7 @@ fn forge_code(file: &[u8], random: &mut Random) -> Option<Program> {
             _ => swap(&mut function.code, random),
         }
     }
-    verify(&program).ok().map(|()| read(&write(&program, true)).unwrap())
+    verify(&program).ok().map(|()| read(&write(&program, true), &Budget::default()).unwrap())
 }
 
 /// `ZYM_SEEDS` sets how many forgeries are tried.

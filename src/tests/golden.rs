@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::engine::{LAST_ERROR, new_vm, run};
+use crate::budget::Budget;
 use crate::bytecode::{Instruction, read, write};
 use crate::vm::Status;
 
@@ -25,7 +26,7 @@ const FUNCTIONS: &str =
 fn golden_files_load_and_run() {
     for (file, expected) in FILES {
         let mut vm = new_vm(100);
-        assert_eq!(run(&mut vm, read(file).unwrap()), Status::Returned, "{:?}", LAST_ERROR.take());
+        assert_eq!(run(&mut vm, read(file, &Budget::default()).unwrap()), Status::Returned, "{:?}", LAST_ERROR.take());
         assert_eq!(vm.display_string(vm.result()).unwrap().lossy(), expected);
     }
 }
@@ -33,13 +34,13 @@ fn golden_files_load_and_run() {
 #[test]
 fn golden_files_are_written_as_they_were_read() {
     for (file, _) in FILES {
-        assert_eq!(write(&read(file).unwrap(), true), file);
+        assert_eq!(write(&read(file, &Budget::default()).unwrap(), true), file);
     }
 }
 
 #[test]
 fn golden_files_use_every_instruction() {
-    let functions = FILES.into_iter().flat_map(|(file, _)| read(file).unwrap().functions);
+    let functions = FILES.into_iter().flat_map(|(file, _)| read(file, &Budget::default()).unwrap().functions);
     let used: BTreeSet<_> =
         functions.flat_map(|function| function.code).map(|instruction| instruction.name()).collect();
     let missing: Vec<_> = Instruction::NAMES.iter().filter(|&name| !used.contains(name)).collect();

@@ -32,7 +32,7 @@ impl Vm {
         } else if let Some(userdata) = container.downcast() {
             Ok(Reference::Member(userdata, Member::Field(name)))
         } else {
-            let (name, found) = (name.lossy(), self.type_phrase(container));
+            let (name, found) = (name.quoted(), self.type_phrase(container));
             Err(self.error(format_args!("Only maps and structs have fields: cannot use '.{name}' on {found}")))
         }
     }
@@ -40,9 +40,8 @@ impl Vm {
     #[cold]
     fn no_field(&mut self, record: Record, name: Str) -> Fault {
         let ty = record.ty();
-        let fields: Vec<_> = ty.member_names().collect();
-        let hint = suggestion(name.bytes(), fields.iter().map(|field| field.bytes()));
-        self.error(format_args!("Struct {} has no field '{}'{hint}", ty.name.lossy(), name.lossy()))
+        let hint = suggestion(name.bytes(), ty.member_names().map(Str::bytes));
+        self.error(format_args!("Struct {} has no field '{}'{hint}", ty.name.quoted(), name.quoted()))
     }
 
     fn list_index(&mut self, list: List, key: Value) -> Outcome<usize> {

@@ -8,6 +8,7 @@ use super::userdata::{Method, Userdata};
 use super::{Arity, Dispatcher, Fault, Function, Native, Outcome, Qualifier, Vm};
 use crate::bytecode::{CallMode, CallSite, Callee, Passed, Passing, Place};
 use crate::heap::{Closure, Gc, List, Value};
+use crate::quotation::quoted;
 
 /// A call instruction that is being carried out.
 #[derive(Clone, Copy)]
@@ -142,7 +143,7 @@ impl Vm {
             Some(closure) => Function::of(closure).get().name(),
             None => callee.downcast::<Native>().map(|native| native.get().name()),
         };
-        let name = name.map_or("The callee".into(), |name| format!("{}()", String::from_utf8_lossy(name)));
+        let name = name.map_or("The callee".into(), |name| format!("{}()", quoted(name)));
         match Arity::of(callee).map(|arity| Arity { fixed: arity.fixed.saturating_sub(hidden), ..arity }) {
             Some(arity) => self.error(format_args!("{name} takes {arity}, not {count}")),
             None if self.is_callable(callee) => {

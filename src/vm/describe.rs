@@ -55,14 +55,14 @@ impl Vm {
         self.type_of(value, false)
             .ok()
             .and_then(Value::as_string)
-            .map_or("unknown".into(), |name| name.lossy().into_owned().into())
+            .map_or("unknown".into(), |name| name.quoted().into_owned().into())
     }
 
     /// For messages: "null", "a list", "a Point".
     pub fn type_phrase(&self, value: Value) -> String {
         let name = value
             .as_record()
-            .map_or_else(|| self.type_name(value), |record| format!("struct {}", record.ty().name.lossy()).into());
+            .map_or_else(|| self.type_name(value), |record| format!("struct {}", record.ty().name.quoted()).into());
         match name.chars().next() {
             _ if value.is_null() => name.into_owned(),
             Some('a' | 'e' | 'i' | 'o' | 'u' | 'A' | 'E' | 'I' | 'O') => format!("an {name}"),

@@ -6,7 +6,9 @@ use std::fmt::{Arguments, Write};
 use super::marks::MarkKind;
 use super::stack::Activation;
 use super::{Vm, handlers};
+use crate::budget::is_available;
 use crate::heap::{OutOfMemory, Value};
+use crate::quotation::quoted;
 
 /// Why an operation did not give a value. It is as wide as a value so that an [`Outcome`] is returned in registers.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -75,13 +77,28 @@ pub struct ScriptError {
 impl ScriptError {
     pub const INNER_FRAMES: usize = 20;
     const OUTER_FRAMES: usize = 10;
+
+    /// Cuts the message for a host, on the way to which it is copied several times.
+    fn shorten(&mut self) {
+        const LONGEST: usize = 1 << 20;
+        const LONGEST_IF_SHORT_OF_MEMORY: usize = 1 << 10;
+        const COPIES: usize = 16;
+        let length = self.message.len().min(LONGEST);
+        let length = if is_available(length * COPIES) { length } else { LONGEST_IF_SHORT_OF_MEMORY };
+        if length < self.message.len() {
+            let start = (length - 3..=length).rfind(|&index| self.message[index] & 0xc0 != 0x80);
+            self.message.truncate(start.unwrap_or(length));
+            self.message.extend(b"...");
+            self.message.shrink_to_fit();
+        }
+    }
 }
 
 fn trace_frame(activation: Activation) -> Option<TraceFrame> {
     let function = activation.function()?;
     let position = function.source().positions.get(activation.pc as usize).copied().unwrap_or_default();
     let unnamed: &[u8] = if function.id == function.unit.program().main { b"<script>" } else { b"<anon>" };
-    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+    let text = |bytes| quoted(bytes).into_owned();
     Some(TraceFrame {
         function: text(function.name().unwrap_or(unnamed)),
         file: position.file.map(|file| text(function.unit.text(file))),
@@ -177,7 +194,9 @@ impl Vm {
     #[cold]
     pub fn take_error(&mut self, fault: Fault) -> Box<ScriptError> {
         self.materialise(fault);
-        self.error.take().expect("the fault is now an error")
+        let mut error = self.error.take().expect("the fault is now an error");
+        error.shorten();
+        error
     }
 
     /// Raises an error that was taken, with the trace that it had.
@@ -202,6 +221,7 @@ impl Vm {
         let awaited = self.is_running() && error.kind.is_catchable() && self.catcher(self.run.visible_floor).is_some();
         if !error.reported && !awaited {
             error.reported = true;
+            error.shorten();
             self.forbidding_code(|vm| (vm.hooks.report)(vm, &error));
         }
         self.error = self.is_running().then_some(error);

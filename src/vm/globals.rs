@@ -334,7 +334,7 @@ impl Vm {
 
     #[cold]
     pub(super) fn undefined(&mut self, global: Gc<Global>) -> Fault {
-        let name = global.name.lossy();
+        let name = global.name.quoted();
         if let Some(Private::Value(path)) = Private::parse(name.as_bytes()) {
             let path = String::from_utf8_lossy(&path);
             return self.error(format_args!("The module '{path}' has not run yet, so its value is undefined"));
@@ -370,7 +370,7 @@ impl Vm {
 
     #[cold]
     fn no_callee(&mut self, global: Gc<Global>, count: usize, passed: Passed) -> Fault {
-        let name = global.name.lossy();
+        let name = global.name.quoted();
         let given = super::Arity { fixed: count, variadic: false };
         let mut arities = global.overloads().filter_map(super::Arity::of);
         match (arities.next(), arities.next()) {

@@ -144,7 +144,7 @@ impl Vm {
         let hook = match member {
             Member::Index(_) => Hook::SetIndex,
             Member::Field(name) if userdata.ty.method(name).is_some() => {
-                let (name, ty) = (name.lossy(), userdata.ty.name.lossy());
+                let (name, ty) = (name.quoted(), userdata.ty.name.quoted());
                 return Err(self.error(format_args!("Cannot assign to the method '{name}' of {ty}")));
             }
             Member::Field(_) => Hook::SetField,
@@ -169,12 +169,12 @@ impl Vm {
             }
             Member::Index(_) => self.error(format_args!("{ty} cannot be indexed")),
             Member::Field(name) if hook == Hook::SetField && has(Hook::GetField) => {
-                self.error(format_args!("Cannot assign to '{}': the fields of {ty} are read-only", name.lossy()))
+                self.error(format_args!("Cannot assign to '{}': the fields of {ty} are read-only", name.quoted()))
             }
             Member::Field(name) => {
                 let methods = instance.downcast::<Userdata>().map(|userdata| userdata.ty.get().method_names());
                 let hint = suggestion(name.bytes(), methods.into_iter().flatten());
-                self.error(format_args!("{ty} has no field or method '{}'{hint}", name.lossy()))
+                self.error(format_args!("{ty} has no field or method '{}'{hint}", name.quoted()))
             }
         }
     }

@@ -17,7 +17,7 @@ use hashbrown::{DefaultHashBuilder, HashSet};
 use super::globals::Bindings;
 use super::{Function, Outcome, Status, Unit, Vm, handlers};
 use crate::bytecode::{self, Program, TypeScope};
-use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Managed, Marker, Type, Value};
+use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Managed, Marker, OutOfMemory, Type, Value};
 
 /// In place of the quick arity of a closure that has a successor.
 pub(super) const REPLACED: u16 = u16::MAX - 1;
@@ -247,6 +247,8 @@ impl Vm {
         let (unit, mut successors) = (reload.unit, HashMap::new());
         // A function that captures its module's variables has a successor only if that module has one instance.
         let (mut seen, mut repeated) = (HashSet::new(), HashSet::new());
+        successors.try_reserve(unit.program().functions.len()).map_err(|_| OutOfMemory)?;
+        seen.try_reserve(unit.program().functions.len())?;
         let own = || declared.iter().map(|&closure| (Function::of(closure), closure)).filter(|own| own.0.unit == unit);
         for (function, closure) in own() {
             if !seen.insert(function.id) && !closure.captures().is_empty() {

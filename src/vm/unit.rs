@@ -12,6 +12,7 @@ use crate::bytecode::{
     self, Constant, ConstantId, FunctionId, Passing, Program, StringId, TypeId, TypeKind, TypeScope,
 };
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, Heap, List, Managed, Marker, Str, Traced, Type, Value};
+use crate::quotation::quoted;
 
 /// In place of a closure's arity, when its calls must take the slow path.
 const NO_QUICK_ARITY: u16 = u16::MAX;
@@ -49,19 +50,6 @@ fn nulls(heap: &mut Heap, count: usize) -> Allocated<List> {
     let list = List::with_capacity(heap, count)?;
     (0..count).try_for_each(|_| list.push(heap, Value::NULL))?;
     Ok(list)
-}
-
-fn approximate_size(program: &Program) -> usize {
-    let function = |function: &bytecode::Function| {
-        size_of_val(function)
-            + size_of_val(&function.code[..])
-            + size_of_val(&function.positions[..])
-            + size_of_val(&function.operands[..])
-            + size_of_val(&function.calls[..])
-            + size_of_val(&function.arguments[..])
-    };
-    let text = (0..program.strings.count()).map(|id| program.strings.get(id as StringId).len());
-    program.functions.iter().map(function).chain(text).sum::<usize>() + size_of_val(&program.constants[..])
 }
 
 impl Unit {
@@ -194,7 +182,7 @@ impl Vm {
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
         let (functions, types) =
             (nulls(heap, program.functions.len())?, List::with_capacity(heap, program.types.len())?);
-        let (reload, program_bytes) = (Traced::new(Value::NULL), approximate_size(&program));
+        let (reload, program_bytes) = (Traced::new(Value::NULL), program.footprint());
         memory.add_used(program_bytes);
         let unit = heap.boxed(Unit { program, strings, globals, functions, types, reload, program_bytes, memory })?;
         for declaration in &unit.get().program.types {
@@ -219,7 +207,7 @@ impl Vm {
             return Ok(same);
         }
         if declaration.scope == TypeScope::External {
-            let name = String::from_utf8_lossy(unit.text(declaration.name));
+            let name = quoted(unit.text(declaration.name));
             return Err(
                 self.error(format_args!("Type '{name}' is undefined, or not as it was when this code was compiled"))
             );

@@ -8,12 +8,18 @@ use std::sync::Arc;
 use super::environment::Globals;
 use super::host::SWITCHES;
 use super::{Host, Report, ReportKind, begin, modules, report};
+use crate::budget::Budget;
 use crate::bytecode::{self, Program};
 use crate::compiler::{self, Environment, Options};
 use crate::syntax::{self, Diagnostic, FileReader, ModuleHost, Source, Unit};
 use crate::vm::Vm;
 
 pub type Compiled<T> = Result<T, Vec<Diagnostic>>;
+
+/// The memory for one compile or load, with all its stages.
+pub fn budget(vm: &Vm) -> Budget {
+    Budget::under(vm.heap.memory().limit())
+}
 
 /// Reports a step's faults, if it has any.
 pub fn reported<T>(vm: &mut Vm, result: Compiled<T>) -> Option<T> {
@@ -22,14 +28,14 @@ pub fn reported<T>(vm: &mut Vm, result: Compiled<T>) -> Option<T> {
 }
 
 /// Compiles against the VM's globals, without touching a file or changing the VM.
-pub fn compile(vm: &Vm, source: Source<'_>, options: Options) -> Compiled<Arc<Program>> {
+pub fn compile(vm: &Vm, source: Source<'_>, options: Options, budget: &Budget) -> Compiled<Arc<Program>> {
     let options = Options { optimise: options.optimise && SWITCHES.optimise_compiling, ..options };
-    compiler::compile(source, &Globals(vm), &options).map(Arc::new)
+    compiler::compile(source, &Globals(vm), &options, budget).map(Arc::new)
 }
 
 /// Joins a script with its modules, which come from the file system: if `confined`, only from below the entry
 /// file's folder and the search path.
-pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool) -> Compiled<Unit<'a>> {
+pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool, budget: &Budget) -> Compiled<Unit<'a>> {
     let host = Host::of(vm);
     let reader = if confined {
         let folder = entry.files()[0].as_deref().and_then(|file| Path::new(file).parent()).unwrap_or(Path::new(""));
@@ -37,15 +43,15 @@ pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool) -> 
     } else {
         FileReader::default()
     };
-    load_modules(vm, entry, &mut |_, path| reader.read(path))
+    load_modules(vm, entry, &mut |_, path| reader.read(path, budget), budget)
 }
 
 /// Gives the module at a path, or `None` if there is none.
 type Read<'a> = dyn FnMut(&mut Vm, &str) -> Compiled<Option<Source<'static>>> + 'a;
 
 /// Joins a script with its modules, which come from `read`.
-pub fn load_modules<'a>(vm: &mut Vm, entry: Source<'a>, read: &mut Read) -> Compiled<Unit<'a>> {
-    syntax::load_modules(entry, &mut World { vm, read })
+pub fn load_modules<'a>(vm: &mut Vm, entry: Source<'a>, read: &mut Read, budget: &Budget) -> Compiled<Unit<'a>> {
+    syntax::load_modules(entry, &mut World { vm, read }, budget)
 }
 
 struct World<'a, 'r> {
@@ -89,8 +95,5 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>, Box<Report>> {
 /// Reads and verifies stored bytecode.
 pub fn load_bytecode(vm: &mut Vm, bytes: &[u8]) -> Option<Arc<Program>> {
     begin(vm);
-    bytecode::read(bytes)
-        .map(Arc::new)
-        .map_err(|error| report(vm, Report::new(ReportKind::Bytecode, error.to_string())))
-        .ok()
+    bytecode::read(bytes, &budget(vm)).map(Arc::new).map_err(|error| report(vm, error.into())).ok()
 }

@@ -3,7 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Compiled, Handle, begin, compile, keep, kept, load_module_files, read_file, release, report, reported};
+use super::{
+    Compiled, Handle, begin, budget, compile, keep, kept, load_module_files, read_file, release, report, reported,
+};
+use crate::budget::Budget;
 use crate::bytecode::Program;
 use crate::compiler::Options;
 use crate::heap::Gc;
@@ -71,13 +74,13 @@ pub fn finish(vm: &mut Vm, status: Status) -> Status {
 
 /// Compiles and runs text to its end. `None` if it does not compile.
 pub fn interpret(vm: &mut Vm, text: &[u8]) -> Option<Status> {
-    run_compiled(vm, |vm| compile(vm, Source::new(text, None, None)?, Options::default()))
+    run_compiled(vm, |vm, budget| compile(vm, Source::new(text, None, None, budget)?, Options::default(), budget))
 }
 
 /// As [`interpret`], with the value of a last expression statement as the VM's result.
 pub fn eval(vm: &mut Vm, text: &[u8]) -> Option<Status> {
     let options = Options { value_of_last_expression: true, ..Options::default() };
-    run_compiled(vm, |vm| compile(vm, Source::new(text, None, None)?, options))
+    run_compiled(vm, |vm, budget| compile(vm, Source::new(text, None, None, budget)?, options, budget))
 }
 
 /// As [`interpret`], for a source file and its modules.
@@ -87,17 +90,17 @@ pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
     }
     begin(vm);
     let bytes = read_file(path).map_err(|failure| report(vm, *failure)).ok()?;
-    run_compiled(vm, |vm| {
-        let unit = load_module_files(vm, decode(bytes, Some(&path.to_string_lossy()))?, false)?;
-        compile(vm, unit.source, Options::default())
+    run_compiled(vm, |vm, budget| {
+        let unit = load_module_files(vm, decode(bytes.into(), Some(&path.to_string_lossy()), budget)?, false, budget)?;
+        compile(vm, unit.source, Options::default(), budget)
     })
 }
 
-fn run_compiled(vm: &mut Vm, compile: impl FnOnce(&mut Vm) -> Compiled<Arc<Program>>) -> Option<Status> {
+fn run_compiled(vm: &mut Vm, compile: impl FnOnce(&mut Vm, &Budget) -> Compiled<Arc<Program>>) -> Option<Status> {
     if vm.is_code_forbidden() {
         return Some(Status::Failed);
     }
-    let compiled = compile(vm);
+    let compiled = compile(vm, &budget(vm));
     let program = reported(vm, compiled)?;
     let status = run_program(vm, &program);
     Some(finish(vm, status))

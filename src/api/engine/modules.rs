@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::Host;
 use crate::heap::{Allocated, Gc, Marker, Value};
 use crate::native::{Libraries, extension};
+use crate::quotation::quoted;
 use crate::syntax::path;
 use crate::vm::{Fault, Native, Outcome, Vm};
 
@@ -102,8 +103,8 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
         let module = modules(vm).registered.iter_mut().find(|module| module.entry == entry);
         return Ok(module.map_or(value, |module| *module.value.get_or_insert(value)));
     }
-    let text = String::from_utf8_lossy(name);
     if !Host::of(vm).permissions.extensions {
+        let text = quoted(name);
         return Err(vm.error(format_args!("Native module not found: \"{text}\" (extensions are not allowed)")));
     }
     let importer = vm.running_file();
@@ -112,7 +113,7 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
         return Ok(import.value);
     }
     let importer = importer.map(<[u8]>::to_vec);
-    let file = find_extension(vm, &text, importer.as_deref())?;
+    let file = find_extension(vm, &String::from_utf8_lossy(name), importer.as_deref())?;
     let value = load_extension(vm, Path::new(&file))?;
     modules(vm).imported.push(Imported { name: name.to_vec(), importer, value });
     Ok(value)

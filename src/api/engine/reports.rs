@@ -7,11 +7,14 @@ use std::rc::Rc;
 
 use super::Host;
 use super::stdio::Stream;
+use crate::bytecode;
 use crate::syntax::{Diagnostic, DiagnosticKind};
 use crate::vm::{ErrorKind, ScriptError, TraceFrame, Vm};
 
 /// A native that recovers from errors can cause any number of reports in one run. The first ones and the last are kept.
 const KEPT_REPORTS: usize = 256;
+/// So that those together stay small.
+const LONGEST_LATER_MESSAGE: usize = 8 << 10;
 
 /// What went wrong.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -37,14 +40,10 @@ pub enum ReportKind {
     Internal,
 }
 
-impl ReportKind {
-    pub(crate) fn is_before_running(self) -> bool {
-        matches!(self, Self::Syntax | Self::Compile | Self::Bytecode)
-    }
-}
-
 pub struct Report {
     pub kind: ReportKind,
+    /// It is about text or bytecode, and not about a run.
+    pub before_running: bool,
     /// Without location or trace.
     pub message: Vec<u8>,
     pub file: Option<String>,
@@ -69,6 +68,7 @@ impl Report {
     pub fn new(kind: ReportKind, message: impl Into<Vec<u8>>) -> Self {
         Self {
             kind,
+            before_running: matches!(kind, ReportKind::Syntax | ReportKind::Compile | ReportKind::Bytecode),
             message: message.into(),
             file: None,
             line: None,
@@ -94,7 +94,7 @@ impl Report {
             None => format!("[line {line}]"),
         };
         let Some(line) = self.line else { return out.write_all(&self.message) };
-        if self.kind.is_before_running() {
+        if self.before_running {
             write!(out, "{}: ", location(&self.file, line))?;
             return out.write_all(&self.message);
         }
@@ -115,8 +115,16 @@ impl From<Diagnostic> for Report {
         let kind = match kind {
             DiagnosticKind::Syntax => ReportKind::Syntax,
             DiagnosticKind::Compile => ReportKind::Compile,
+            DiagnosticKind::Memory => ReportKind::Memory,
         };
-        Self { file, line: Some(line), column, length, incomplete, ..Self::new(kind, message) }
+        Self { before_running: true, file, line: Some(line), column, length, incomplete, ..Self::new(kind, message) }
+    }
+}
+
+impl From<bytecode::Error> for Report {
+    fn from(error: bytecode::Error) -> Self {
+        let kind = if matches!(error, bytecode::Error::Memory(_)) { ReportKind::Memory } else { ReportKind::Bytecode };
+        Self { before_running: true, ..Self::new(kind, error.to_string()) }
     }
 }
 
@@ -174,7 +182,11 @@ fn forget(vm: &mut Vm) {
 
 /// Keeps a report and tells the sink. The VM's own errors come here through [`Vm::report`].
 #[cold]
-pub fn report(vm: &mut Vm, report: Report) {
+pub fn report(vm: &mut Vm, mut report: Report) {
+    if !Host::of(vm).reports.is_empty() {
+        report.message.truncate(LONGEST_LATER_MESSAGE);
+        report.message.shrink_to_fit();
+    }
     let (host, report) = (Host::of_mut(vm), Rc::new(report));
     if host.reports.len() == KEPT_REPORTS {
         host.lent_reports.extend(host.reports.pop().filter(|last| last.view.get().is_some()));

@@ -48,7 +48,7 @@ impl<'v> Deserializer<'_, 'v> {
 
     fn scalar<T: Read>(self) -> Converted<T> {
         let text = self.value.as_string().filter(|_| self.is_key);
-        let number = text.and_then(|text| text.lossy().parse().ok());
+        let number = text.and_then(|text| str::from_utf8(text.bytes()).ok()?.parse().ok());
         T::read(self.reader, number.map_or(self.value, Value::number))
     }
 

@@ -69,10 +69,10 @@ fn hint(context: &Context, message: &str, text: &str) -> String {
 }
 
 /// The words of a script that could name a variable: not fields, and not those in strings and comments.
-fn names_in(mut text: &str) -> Vec<&str> {
+fn names_in(mut text: &str) -> impl Iterator<Item = &str> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    let mut names = Vec::new();
-    while let Some(first) = text.chars().next() {
+    let pieces = std::iter::from_fn(move || {
+        let (first, mut name) = (text.chars().next()?, None);
         let word_end = |from: usize| text[from..].find(|c| !is_word(c)).map_or(text.len(), |end| from + end);
         let past = |end: &str, from: usize| text[from..].find(end).map_or(text.len(), |at| from + at + end.len());
         let length = match text.as_bytes() {
@@ -91,14 +91,15 @@ fn names_in(mut text: &str) -> Vec<&str> {
             [b'.', b'.', b'.', ..] => 3,
             [b'.' | b'0'..=b'9', ..] => word_end(1),
             _ if is_word(first) => {
-                names.push(&text[..word_end(0)]);
+                name = Some(&text[..word_end(0)]);
                 word_end(0)
             }
             _ => first.len_utf8(),
         };
         text = &text[length..];
-    }
-    names
+        Some(name)
+    });
+    pieces.flatten()
 }
 
 /// `FILE:LINE:COLUMN`, as far as they are known.

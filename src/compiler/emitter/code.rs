@@ -1,5 +1,6 @@
 //! The instructions of the function being compiled, with their positions and jump targets.
 
+use crate::budget::Budget;
 use crate::bytecode::*;
 use crate::syntax::Locator;
 use crate::syntax::ast::Span;
@@ -26,9 +27,14 @@ pub struct Code<'a> {
     /// Finds positions, with the string of each file; absent without line information.
     origins: Option<(Locator<'a>, Vec<Option<StringId>>)>,
     position: Position,
+    /// What it refuses is dropped.
+    budget: &'a Budget,
 }
 
-fn append<T: Copy>(pool: &mut Vec<T>, entries: &[T]) -> Run {
+fn append<T: Copy>(pool: &mut Vec<T>, entries: &[T], budget: &Budget) -> Run {
+    if !budget.take_growth(pool, entries.len()) {
+        return Run { start: 0, len: 0 };
+    }
     pool.extend_from_slice(entries);
     Run { start: (pool.len() - entries.len()) as u32, len: entries.len() as u32 }
 }
@@ -41,7 +47,7 @@ fn take_exact<T: Copy>(table: &mut Vec<T>) -> Vec<T> {
 }
 
 impl<'a> Code<'a> {
-    pub fn new(origins: Option<(Locator<'a>, Vec<Option<StringId>>)>) -> Self {
+    pub fn new(origins: Option<(Locator<'a>, Vec<Option<StringId>>)>, budget: &'a Budget) -> Self {
         Code {
             function: Function::default(),
             reachable: true,
@@ -50,6 +56,7 @@ impl<'a> Code<'a> {
             jumps: Vec::new(),
             origins,
             position: Position::default(),
+            budget,
         }
     }
 
@@ -65,13 +72,21 @@ impl<'a> Code<'a> {
     }
 
     pub fn emit(&mut self, instruction: Instruction) {
-        if self.reachable {
+        if self.reachable && self.has_room() {
             self.function.code.push(instruction);
             if self.origins.is_some() {
                 self.function.positions.push(self.position);
             }
             self.reachable = instruction.falls_through();
         }
+    }
+
+    #[inline(always)]
+    fn has_room(&self) -> bool {
+        /// The tables of labels and jumps keep in step with the code.
+        const BYTES_EACH: usize = size_of::<(Instruction, Position, LabelState, Target)>();
+        let code = &self.function.code;
+        code.len() < code.capacity() || self.budget.take(code.len().max(4) * BYTES_EACH)
     }
 
     /// Emits an instruction that can fail.
@@ -88,7 +103,7 @@ impl<'a> Code<'a> {
     /// Emits the jump that `make` builds around the target.
     #[inline]
     pub fn jump_with(&mut self, label: Label, make: impl FnOnce(Target) -> Instruction) {
-        if self.reachable {
+        if self.reachable && !self.budget.is_short() {
             self.labels[label.0 as usize].used = true;
             self.jumps.push(self.function.code.len() as Target);
             self.emit(make(label.0));
@@ -115,28 +130,32 @@ impl<'a> Code<'a> {
     }
 
     pub fn operands(&mut self, operands: &[Operand]) -> Run {
-        append(&mut self.function.operands, operands)
+        append(&mut self.function.operands, operands, self.budget)
     }
 
     pub fn captures(&mut self, captures: &[Capture]) -> Run {
-        append(&mut self.function.captures, captures)
+        append(&mut self.function.captures, captures, self.budget)
     }
 
     pub fn arguments(&mut self, arguments: &[Argument]) -> Run {
-        append(&mut self.function.arguments, arguments)
+        append(&mut self.function.arguments, arguments, self.budget)
     }
 
     pub fn place(&mut self, place: Place) -> PlaceId {
-        append(&mut self.function.places, &[place]).start
+        append(&mut self.function.places, &[place], self.budget).start
     }
 
     pub fn call(&mut self, site: CallSite) -> CallId {
-        append(&mut self.function.calls, &[site]).start
+        append(&mut self.function.calls, &[site], self.budget).start
     }
 
     /// Gives the tables of the function, and makes ready for the next.
     pub fn finish(&mut self) -> Function {
         let function = &mut self.function;
+        if !self.budget.take(function.table_bytes()) {
+            (*function, self.reachable) = (Function::default(), true);
+            self.jumps.clear();
+        }
         // Last first, so that a forward jump finds the jumps after it already resolved.
         while let Some(from) = self.jumps.pop() {
             let mut jump = function.code[from as usize];

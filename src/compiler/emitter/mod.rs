@@ -23,20 +23,23 @@ use self::statement::{Exits, Labels};
 use super::Options;
 use super::pool::Pool;
 use super::variables::*;
+use crate::budget::Budget;
 use crate::bytecode::*;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol, limits};
 
-/// `damaged` tells that parts of the text could not be parsed, so that a name's absence proves nothing.
+/// `damaged` tells that parts of the text could not be parsed, so that a name's absence proves nothing. If
+/// `budget` is short afterwards, the result means nothing.
 pub fn emit(
     ast: &Ast,
     analysis: &Analysis,
     source: &Source<'_>,
     options: &Options,
+    budget: &Budget,
     damaged: bool,
     faults: &mut Faults,
 ) -> Program {
-    let mut pool = Pool::new(&ast.symbols);
+    let mut pool = Pool::new(&ast.symbols, budget);
     let mut file_string = |file: &Option<String>| file.as_ref().map(|name| pool.strings.push(name.as_bytes()));
     let origins = options.line_info.then(|| (source.locator(), source.files().iter().map(&mut file_string).collect()));
     let mut emitter = Emitter {
@@ -47,7 +50,7 @@ pub fn emit(
         faults,
         null: pool.constant(Constant::Null),
         pool,
-        code: Code::new(origins),
+        code: Code::new(origins, budget),
         func: FuncId::MAIN,
         locations: vec![Location::Register(0); analysis.variables.len()],
         first_temporary: 0,

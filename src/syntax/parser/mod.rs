@@ -9,18 +9,25 @@ mod expression;
 mod statement;
 
 use super::ast::*;
-use super::lexer::{Lexer, report_flaw};
+use super::lexer::{BYTES_PER_BYTE, Lexer, report_flaw};
 use super::token::{Kind, Token};
 use super::{Faults, Symbol, limits};
+use crate::budget::Budget;
 
-/// Parses text that needs no preprocessing.
-pub fn parse(text: &[u8]) -> (Ast, Faults) {
+/// Bytes of text between one look at the budget and the next.
+const AUDIT_INTERVAL: u32 = 512;
+
+/// Parses text that needs no preprocessing. If `budget` is short afterwards, the result means nothing.
+pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
+    let text = if budget.take(text.len().saturating_mul(BYTES_PER_BYTE)) { text } else { &[] };
     let mut ast = Ast::default();
     // Typical densities, so that the tables seldom grow.
     let expected = text.len().min(1 << 20);
-    ast.exprs.reserve(expected / 7);
-    ast.names.reserve(expected / 14);
-    ast.stmts.reserve(expected / 28);
+    if budget.take(expected * 6) {
+        ast.exprs.reserve(expected / 7);
+        ast.names.reserve(expected / 14);
+        ast.stmts.reserve(expected / 28);
+    }
     let mut parser = Parser {
         lexer: Lexer::new(text, std::mem::take(&mut ast.symbols)),
         ast,
@@ -34,8 +41,12 @@ pub fn parse(text: &[u8]) -> (Ast, Faults) {
         gave_up: false,
         operands: Vec::new(),
         stmts: Vec::new(),
+        budget,
+        footprint: 0,
+        next_audit: AUDIT_INTERVAL,
     };
     parser.program();
+    parser.audit();
     (Ast { symbols: parser.lexer.symbols, ..parser.ast }, parser.faults)
 }
 
@@ -61,6 +72,10 @@ struct Parser<'a> {
     /// The rows of lists that are not complete yet.
     operands: Vec<ExprId>,
     stmts: Vec<Stmt>,
+    budget: &'a Budget,
+    /// What has been taken from it for the tree.
+    footprint: usize,
+    next_audit: u32,
 }
 
 impl Parser<'_> {
@@ -99,7 +114,24 @@ impl Parser<'_> {
     fn advance(&mut self) -> Span {
         self.previous = self.span();
         self.lexer.advance();
+        if self.previous.end >= self.next_audit {
+            self.audit();
+        }
         self.previous
+    }
+
+    /// Takes from the budget for the tree so far. If that fails, the text ends just beyond where any decision has
+    /// looked, so the parser stops as it would for a file that is cut short.
+    #[cold]
+    #[inline(never)]
+    fn audit(&mut self) {
+        let pending = self.stmts.len().saturating_mul(Ast::STATEMENT_BYTES);
+        let footprint = self.ast.footprint(self.lexer.symbols.count()).saturating_add(pending).max(self.footprint);
+        self.next_audit = self.previous.end + AUDIT_INTERVAL;
+        if !self.budget.take(footprint - std::mem::replace(&mut self.footprint, footprint)) {
+            let last = (0..4).fold(self.lexer.token, |token, _| self.lexer.after(token));
+            (self.lexer.text, self.next_audit) = (&self.lexer.text[..last.end as usize], u32::MAX);
+        }
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::budget::Budget;
 use crate::syntax::token::Kind;
 use crate::syntax::{Symbol, Symbols, limits};
 
@@ -19,6 +20,9 @@ pub struct Word {
 }
 
 impl Word {
+    /// The memory for one word on its way through a definition, an expansion or a condition.
+    pub const BYTES: usize = 64;
+
     pub const LINE_BREAK: Word = Word { kind: Kind::End, spelling: Symbol(0), spaced: false, replaceable: false };
 
     pub fn is_line_break(&self) -> bool {
@@ -69,7 +73,8 @@ pub fn depth_after(kind: Kind, depth: usize) -> usize {
     }
 }
 
-pub struct Expander {
+pub struct Expander<'a> {
+    pub budget: &'a Budget,
     pub definitions: Vec<Option<Arc<Macro>>>,
     /// By symbol: the macro's text is being scanned, so its name stays.
     active: Vec<bool>,
@@ -80,9 +85,10 @@ pub struct Expander {
     bytes: usize,
 }
 
-impl Expander {
-    pub fn new(definitions: Vec<Option<Arc<Macro>>>) -> Self {
+impl<'a> Expander<'a> {
+    pub fn new(definitions: Vec<Option<Arc<Macro>>>, budget: &'a Budget) -> Self {
         Expander {
+            budget,
             active: vec![false; definitions.len()],
             definitions,
             placeholder: None,
@@ -200,6 +206,9 @@ impl Expander {
     fn charge(&mut self, tokens: usize, bytes: usize) -> Outcome<()> {
         self.tokens += tokens;
         self.bytes = self.bytes.saturating_add(bytes);
+        if !self.budget.take(tokens * Word::BYTES) {
+            return error(String::new());
+        }
         if self.is_exhausted() {
             let (tokens, mebibytes) = (limits::MACRO_TOKENS, limits::MACRO_BYTES >> 20);
             return error(format!("macro expansion yields more than {tokens} tokens or {mebibytes} MiB in this file"));

@@ -1,5 +1,6 @@
 //! Joins each line that ends in a backslash with the next.
 
+use crate::budget::Budget;
 use crate::syntax::lexer::{comment_end, content_start, line_end};
 use crate::syntax::literal::{byte_at, line_break_length, quoted};
 use crate::syntax::source::Builder;
@@ -11,7 +12,7 @@ pub fn joins_at(text: &[u8], index: usize) -> bool {
 }
 
 /// The backslashes that end a line outside strings and comments.
-fn joints(text: &[u8]) -> Vec<usize> {
+fn joints(text: &[u8], budget: &Budget) -> Vec<usize> {
     let mut joints = Vec::new();
     let mut index = if text[content_start(text)..].starts_with(b"#!") { line_end(text, 0) } else { 0 };
     while let Some(distance) = memchr::memchr3(b'\\', b'"', b'/', &text[index..]) {
@@ -20,7 +21,9 @@ fn joints(text: &[u8]) -> Vec<usize> {
             (b'"', _) => quoted(text, index).map_or(text.len(), |string| string.end),
             (b'/', b'/' | b'*') => comment_end(text, index).unwrap_or(text.len()),
             (b'\\', _) if joins_at(text, index) => {
-                joints.push(index);
+                if budget.take_growth(&joints, 1) {
+                    joints.push(index);
+                }
                 index + 1
             }
             _ => index + 1,
@@ -30,13 +33,13 @@ fn joints(text: &[u8]) -> Vec<usize> {
 }
 
 /// `None` if no line is joined. What is joined on has the position of the first backslash.
-pub fn join_lines(source: &Source<'_>) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
+pub fn join_lines(source: &Source<'_>, budget: &Budget) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
     let text = source.text();
-    let mut joints = joints(text).into_iter().peekable();
+    let mut joints = joints(text, budget).into_iter().peekable();
     if joints.peek().is_none() {
         return Ok(None);
     }
-    let mut out = Builder::new(source.files().to_vec());
+    let mut out = Builder::new(source.files().to_vec(), budget);
     let mut locator = source.locator();
     let mut copied = content_start(text);
     while let Some(joint) = joints.next() {

@@ -12,10 +12,11 @@ use std::sync::Arc;
 
 use self::expansion::{Expander, Macro, Word};
 use super::ast::Span;
-use super::lexer::{self, Lexer, comment_end, content_start, is_name_byte, line_end};
+use super::lexer::{self, BYTES_PER_BYTE, Lexer, comment_end, content_start, is_name_byte, line_end};
 use super::source::Builder;
 use super::token::{Kind, Token};
 use super::{Diagnostic, Faults, Locator, Source, Symbol, Symbols};
+use crate::budget::Budget;
 
 /// The macros in force. Each file starts with none; a REPL keeps one table for all its inputs.
 #[derive(Clone, Default)]
@@ -28,38 +29,52 @@ pub struct Macros {
 
 /// Carries out the directives of `source`, expands its macros and drops its comments. A failure leaves `macros` as
 /// it was.
-pub fn preprocess(source: &Source<'_>, macros: &mut Macros) -> Result<Source<'static>, Vec<Diagnostic>> {
-    let joined = joining::join_lines(source)?;
+pub fn preprocess(
+    source: &Source<'_>,
+    macros: &mut Macros,
+    budget: &Budget,
+) -> Result<Source<'static>, Vec<Diagnostic>> {
+    let taken = budget.taken();
+    _ = budget.take(source.text().len().saturating_mul(BYTES_PER_BYTE));
+    source.check(budget)?;
+    let joined = joining::join_lines(source, budget)?;
     let source = joined.as_ref().unwrap_or(source);
     let mut pass = Pass {
         source,
         lexer: Lexer::new(source.text(), macros.symbols.clone().unwrap_or_default()),
         previous_end: content_start(source.text()),
         copied: content_start(source.text()),
-        expander: Expander::new(macros.definitions.clone()),
+        expander: Expander::new(macros.definitions.clone(), budget),
+        paid_symbols: 0,
         branches: Vec::new(),
-        out: Builder::new(source.files().to_vec()),
+        out: Builder::new(source.files().to_vec(), budget),
         locator: source.locator(),
         faults: Faults::default(),
     };
     pass.run();
+    source.check(budget)?;
     if !pass.faults.is_empty() {
         return Err(pass.faults.locate(source));
     }
     let result = pass.out.finish()?;
     *macros = Macros { symbols: Some(pass.lexer.symbols), definitions: pass.expander.definitions };
+    budget.rewind(taken + result.footprint());
     Ok(result)
 }
 
 /// As [`preprocess`], but gives back a text that it would change in nothing but comments.
-pub fn preprocess_if_needed<'a>(source: Source<'a>, macros: &mut Macros) -> Result<Source<'a>, Vec<Diagnostic>> {
+pub fn preprocess_if_needed<'a>(
+    source: Source<'a>,
+    macros: &mut Macros,
+    budget: &Budget,
+) -> Result<Source<'a>, Vec<Diagnostic>> {
     let text = &source.text()[content_start(source.text())..];
     let acts = |index: usize| match text[index] {
         b'#' => matches!(text[..index].iter().rfind(|byte| !b" \t\r".contains(byte)), None | Some(b'\n' | b'/')),
         _ => joining::joins_at(text, index),
     };
     if macros.definitions.iter().any(Option::is_some) || memchr::memchr2_iter(b'#', b'\\', text).any(acts) {
-        preprocess(&source, macros)
+        preprocess(&source, macros, budget)
     } else {
         Ok(source)
     }
@@ -87,9 +102,11 @@ struct Pass<'a> {
     previous_end: usize,
     /// The text before this offset has been dealt with.
     copied: usize,
-    expander: Expander,
+    expander: Expander<'a>,
+    /// The symbols that the budget has been charged for.
+    paid_symbols: usize,
     branches: Vec<Conditional>,
-    out: Builder,
+    out: Builder<'a>,
     locator: Locator<'a>,
     faults: Faults,
 }
@@ -139,7 +156,13 @@ impl Pass<'_> {
         self.skip_to(self.lexer.token.end as usize);
     }
 
+    /// If memory is short, it skips all the rest.
     fn skip_to(&mut self, offset: usize) {
+        /// A symbol may name a macro.
+        const SYMBOL_BYTES: usize = Symbols::BYTES_EACH + 128;
+        let symbols = self.lexer.symbols.count();
+        let new_symbols = symbols - std::mem::replace(&mut self.paid_symbols, symbols);
+        let offset = if self.expander.budget.take(new_symbols * SYMBOL_BYTES) { offset } else { self.lexer.text.len() };
         self.previous_end = offset;
         self.lexer.token.end = offset as u32;
         self.lexer.advance();
@@ -214,6 +237,7 @@ impl Pass<'_> {
         let token = self.lexer.token;
         let spelling = self.lexer.symbols.intern(&self.lexer.text[token.range()]);
         let word = Word { kind: token.kind, spelling, spaced: !self.touches_previous(), replaceable: self.at_word() };
+        _ = self.expander.budget.take(Word::BYTES);
         self.advance();
         word
     }
@@ -238,6 +262,7 @@ impl Pass<'_> {
     fn take_if(&mut self, wanted: impl Fn(Kind) -> bool) -> Option<Token> {
         let token = self.lexer.token;
         (!self.at_line_start() && wanted(token.kind)).then(|| {
+            _ = self.expander.budget.take(Word::BYTES);
             self.advance();
             token
         })
