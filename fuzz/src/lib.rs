@@ -1,10 +1,14 @@
 //! What the targets share: a VM under limits that records what its scripts do.
 
+pub mod shipped;
+
 use std::hash::{DefaultHasher, Hasher};
 use std::sync::{Arc, Mutex};
 
 use zym::fuzzing::{self, Mode, Stress};
 use zym::{Context, ErrorKind, Program, Step, Value, Vm};
+
+const CALL_DEPTH: u32 = 200;
 
 pub const USUAL: Mode = Mode { handlers: true, stress: Stress::Off, pooled: true, moving_stack: false };
 pub const PLAIN: Mode = Mode { handlers: false, ..USUAL };
@@ -42,7 +46,7 @@ pub struct Host {
 impl Host {
     /// Scripts get `print`, `callBack(f)` and `pause()`, which yields.
     pub fn new(mode: Mode, fuel: u64, memory: usize) -> Self {
-        let (mut vm, lines) = (Vm::with_call_depth(200), Arc::new(Mutex::new(Vec::new())));
+        let (mut vm, lines) = (Vm::with_call_depth(CALL_DEPTH), Arc::new(Mutex::new(Vec::new())));
         fuzzing::set_mode(&mut vm, mode);
         vm.set_fuel(Some(fuel));
         vm.set_memory_limit(Some(memory));
@@ -50,7 +54,7 @@ impl Host {
         let print = move |context: &mut Context| {
             let text = context.format_arguments()?;
             printed.lock().unwrap().push(String::from_utf8_lossy(&text).into_owned());
-            zym::Result::Ok(())
+            Ok::<_, zym::Error>(())
         };
         vm.register_variadic("print", print).unwrap();
         vm.register("callBack", |context: &mut Context, f: Value| context.call_value::<Value>(&f, ())).unwrap();

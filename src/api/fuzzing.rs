@@ -1,15 +1,16 @@
 //! What the targets in `fuzz/` need beyond the public API. Only their builds have it.
 
+use std::ffi::c_void;
 use std::sync::Arc;
 
 use super::{Context, engine};
-pub use crate::bytecode::seal;
-use crate::bytecode::{HEADER_SIZE, write};
+pub use crate::bytecode::{is_bytecode, seal};
+use crate::bytecode::{self, write};
 use crate::compiler::Options;
 pub use crate::heap::Stress;
-use crate::{stdlib, syntax};
-
-pub const BYTECODE_HEADER_SIZE: usize = HEADER_SIZE;
+#[cfg(feature = "ffi")]
+pub use crate::native::ffi::{MAX_PARAMETERS, Type, parse_prototype, parse_type};
+use crate::{stdlib, syntax, vm};
 
 /// Ways to run that must change no result.
 #[derive(Clone, Copy, Debug)]
@@ -54,4 +55,23 @@ pub fn analyse_functions(context: &mut Context) {
     let vm = context.vm_mut();
     let functions: Vec<_> = vm.known_globals().flat_map(|global| global.overloads()).collect();
     functions.into_iter().for_each(|function| _ = vm.bounds(function, stdlib::cost_model));
+}
+
+/// A bytecode file with its structure changed. `None` if it does not load.
+pub fn forge(file: &[u8], mut choose: impl FnMut(usize) -> usize) -> Option<Vec<u8>> {
+    Some(bytecode::forge(bytecode::read(file).ok()?, &mut choose))
+}
+
+/// Parses a native's signature.
+pub fn parse_signature(text: &[u8]) {
+    if let Some(parsed) = vm::Prototype::parse(text) {
+        assert!(parsed.signature().parameters.len() <= vm::Native::MAX_PARAMETERS);
+    }
+}
+
+/// # Safety
+/// `vm` must be a `ZymVM *` that nothing else uses while the result lives.
+pub unsafe fn context_of<'a>(vm: *mut c_void) -> &'a mut Context {
+    // SAFETY: as this function requires.
+    Context::of(unsafe { &mut *vm.cast() })
 }

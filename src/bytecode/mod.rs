@@ -6,6 +6,8 @@
 pub mod bounds;
 mod disassembler;
 mod error;
+#[cfg(any(test, fuzzing))]
+mod forgery;
 mod format;
 mod instruction;
 mod opcodes;
@@ -18,9 +20,13 @@ mod writer;
 
 pub use disassembler::{disassemble, disassemble_instruction};
 pub use error::Error;
-pub use format::is_bytecode;
 #[cfg(any(test, fuzzing))]
-pub use format::{HEADER_SIZE, seal};
+pub use forgery::forge;
+pub use format::is_bytecode;
+#[cfg(test)]
+pub use format::HEADER_SIZE;
+#[cfg(any(test, fuzzing))]
+pub use format::seal;
 pub use instruction::*;
 pub use program::*;
 pub use reader::read;

@@ -97,6 +97,26 @@ macro_rules! opcodes {
                     opcode => return Err(reader.unknown("opcode", opcode)),
                 })
             }
+
+            #[cfg(any(test, fuzzing))]
+            pub(super) fn forged(forger: &mut forgery::Forger) -> Self {
+                match forger.below([$($opcode),*].len()) {
+                    $($opcode => Self::$name { $($field: forger.$kind()),* },)*
+                    _ => unreachable!("opcodes have no gaps"),
+                }
+            }
+
+            #[cfg(any(test, fuzzing))]
+            pub(super) fn with_forged_field(mut self, forger: &mut forgery::Forger) -> Self {
+                match &mut self {
+                    $(Self::$name { $($field),* } => {
+                        let names = [$(stringify!($field)),*];
+                        let chosen = names[forger.below(names.len())];
+                        $(if chosen == stringify!($field) { *$field = forger.$kind(); })*
+                    })*
+                }
+                self
+            }
         }
     };
 }

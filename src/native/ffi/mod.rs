@@ -11,7 +11,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 #[cfg(fuzzing)]
-pub use prototype::parse_prototype;
+pub use prototype::{MAX_PARAMETERS, Type, parse_prototype, parse_type};
 
 use super::library::{Libraries, Library};
 use super::{Body, extension, rust_native};
