@@ -47,7 +47,14 @@ unsafe extern "C" fn print(_vm: Pointer, string: u64) -> u64 {
     }
 }
 
-unsafe extern "C" fn record(_vm: Pointer, _status: c_int, _file: Pointer, _line: c_int, text: *const c_char, _: Pointer) {
+unsafe extern "C" fn record(
+    _vm: Pointer,
+    _status: c_int,
+    _file: Pointer,
+    _line: c_int,
+    text: *const c_char,
+    _: Pointer,
+) {
     // SAFETY: a report always has a message.
     LINES.with_borrow_mut(|lines| lines.push(unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()));
 }

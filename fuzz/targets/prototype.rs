@@ -13,7 +13,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Ok(prototype) = parse_prototype(&text) else { return };
 
     // What binding and libffi rely on.
-    assert!(!prototype.name.is_empty() && prototype.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_'));
+    assert!(
+        !prototype.name.is_empty() && prototype.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    );
     assert!(prototype.parameters.len() <= MAX_PARAMETERS);
     assert!(prototype.parameters.iter().all(|ty| matches!(ty.size(), 1 | 2 | 4 | 8)));
     if let Some(fixed) = prototype.fixed {
