@@ -4,8 +4,8 @@ use std::ffi::c_void;
 use std::sync::Arc;
 
 use super::{Context, engine};
-pub use crate::bytecode::{is_bytecode, seal};
 use crate::bytecode::{self, write};
+pub use crate::bytecode::{is_bytecode, seal};
 use crate::compiler::Options;
 pub use crate::heap::Stress;
 #[cfg(feature = "ffi")]

@@ -22,9 +22,9 @@ pub use disassembler::{disassemble, disassemble_instruction};
 pub use error::Error;
 #[cfg(any(test, fuzzing))]
 pub use forgery::forge;
-pub use format::is_bytecode;
 #[cfg(test)]
 pub use format::HEADER_SIZE;
+pub use format::is_bytecode;
 #[cfg(any(test, fuzzing))]
 pub use format::seal;
 pub use instruction::*;

@@ -294,7 +294,7 @@ fn disassembly_shows_operands_by_meaning() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 2000, failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(crate::heap::tests::seeded(2000))]
 
     #[test]
     fn whatever_loads_can_be_walked_and_written_again(edits in prop::collection::vec(any::<(prop::sample::Index, u8, bool)>(), 1..4)) {
@@ -312,6 +312,16 @@ proptest! {
             }
             let again = write(&program, true);
             prop_assert_eq!(write(&read(&again).unwrap(), true), again);
+        }
+    }
+
+    #[test]
+    fn forged_programs_survive_a_round_trip(choices in prop::collection::vec(any::<u16>(), 200)) {
+        let mut choices = choices.into_iter().map(usize::from);
+        let file = forge(sample(), &mut |limit| choices.next().unwrap_or(0) % limit);
+        match read(&file) {
+            Ok(program) => prop_assert_eq!(write(&program, true), file),
+            Err(error) => prop_assert!(matches!(error, Error::Invalid(_)), "{error}"),
         }
     }
 

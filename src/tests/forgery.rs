@@ -4,7 +4,7 @@ use super::engine::{LAST_ERROR, new_vm, run};
 use super::golden::FILES;
 use super::random::Random;
 use crate::budget::Budget;
-use crate::bytecode::{HEADER_SIZE, Program, read, seal, verify, write};
+use crate::bytecode::{HEADER_SIZE, Program, forge, read, seal};
 use crate::stdlib::cost_model;
 use crate::vm::{ErrorKind, Status};
 
@@ -19,25 +19,10 @@ fn forge_bytes(file: &[u8], random: &mut Random) -> Option<Program> {
     read(&file, &Budget::default()).ok()
 }
 
-/// Swaps instructions and operands, which leaves them well formed but gives them values that they do not expect.
+/// Changes instructions and operands, which leaves them well formed but gives them values that they do not expect.
 fn forge_code(file: &[u8], random: &mut Random) -> Option<Program> {
-    fn swap<T>(items: &mut [T], random: &mut Random) {
-        if !items.is_empty() {
-            items.swap(random.below(items.len()), random.below(items.len()));
-        }
-    }
-    let mut program = read(file, &Budget::default()).unwrap();
-    for _ in 0..=random.below(3) {
-        let id = random.below(program.functions.len());
-        let function = &mut program.functions[id];
-        match random.below(6) {
-            0 => swap(&mut function.operands, random),
-            1 => swap(&mut function.places, random),
-            2 => swap(&mut function.captures, random),
-            _ => swap(&mut function.code, random),
-        }
-    }
-    verify(&program).ok().map(|()| read(&write(&program, true), &Budget::default()).unwrap())
+    let budget = Budget::default();
+    read(&forge(read(file, &budget).unwrap(), &mut |limit| random.below(limit)), &budget).ok()
 }
 
 /// `ZYM_SEEDS` sets how many forgeries are tried.

@@ -4,5 +4,6 @@ mod bounds;
 pub mod engine;
 mod forgery;
 mod golden;
+mod properties;
 mod random;
 mod sizes;

@@ -130,7 +130,7 @@ mod tests {
     use proptest::sample::select;
 
     proptest! {
-        #![proptest_config(ProptestConfig { cases: 4000, failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(crate::heap::tests::seeded(4000))]
 
         /// Near 2^53, steps are rounded up, down or away altogether.
         #[test]

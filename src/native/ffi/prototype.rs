@@ -390,6 +390,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::heap::tests::seeded(256))]
+
         #[test]
         fn whatever_is_accepted_can_be_called(
             text in r#"(int f\()?(int |void |long |const |struct |T |x |__attribute__|\.\.\.|/\*|é|[*,;()\[\]"]){0,9}\)?"#
