@@ -5,6 +5,9 @@
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
 # make valgrind   the same programs under valgrind
 # make headers    rewrites include/zym and docs/c-api.md from src/capi
+# make sanitize   the tests under AddressSanitizer and ThreadSanitizer
+# make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
+# make headers    rewrites include/zym from src/capi
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.
@@ -53,6 +56,8 @@ test: all
 include c-tests/extensions.mk
 include c-tests/languages.mk
 include packaging/install.mk
+include c-tests/sanitizers.mk
+include fuzz/fuzz.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)
