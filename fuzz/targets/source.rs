@@ -11,7 +11,11 @@ const FUEL: u64 = 3000;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let files: Vec<_> = input.split(|&byte| byte == b'\x0c').collect();
-    let read = |path: &str| files.get(digest(path.as_bytes()) % (files.len() + 1)).map(|file| file.to_vec());
+    // If every path could exist, a module that imports from a subfolder would lead on for ever.
+    let read = |path: &str| {
+        let file = files.get(digest(path.as_bytes()) % (files.len() + 1));
+        file.filter(|_| path.len() < 40 && path.matches('/').count() < 3).map(|file| file.to_vec())
+    };
     let settings = digest(input);
     let memory = [20 << 10, 64 << 10, 1 << 20, 1 << 20][settings >> 8 & 3];
     let mut host = Host::new(mode(settings), FUEL, 16 << 20);
