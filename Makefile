@@ -7,7 +7,6 @@
 # make headers    rewrites include/zym and docs/c-api.md from src/capi
 # make sanitize   the tests under AddressSanitizer and ThreadSanitizer
 # make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
-# make headers    rewrites include/zym from src/capi
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.

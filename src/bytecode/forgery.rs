@@ -235,6 +235,10 @@ impl Forger<'_> {
         self.Flag().then(|| self.below(4) as u8)
     }
 
+    pub(super) fn ArgumentIndex(&mut self) -> u8 {
+        self.below(4) as u8
+    }
+
     pub(super) fn CaptureIndex(&mut self) -> u16 {
         let count = self.function().capture_count;
         self.below(count.into()) as u16
