@@ -20,7 +20,7 @@
 //! Undefined behaviour from safe code is a bug in this crate, and so is a VM that is unusable after an error or after
 //! a panic in a native.
 
-#![warn(missing_docs)]
+#![cfg_attr(not(fuzzing), warn(missing_docs))]
 
 mod api;
 mod budget;

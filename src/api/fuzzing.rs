@@ -59,7 +59,7 @@ pub fn analyse_functions(context: &mut Context) {
 
 /// A bytecode file with its structure changed. `None` if it does not load.
 pub fn forge(file: &[u8], mut choose: impl FnMut(usize) -> usize) -> Option<Vec<u8>> {
-    Some(bytecode::forge(bytecode::read(file).ok()?, &mut choose))
+    Some(bytecode::forge(bytecode::read(file, &Default::default()).ok()?, &mut choose))
 }
 
 /// Parses a native's signature.
