@@ -37,8 +37,8 @@ struct Player : Counted, Named {
         name = std::move(title);
     }
     string describe() const override { return "player " + name; }
-    int level() const { return level_; }
-    void set_level(int level) { level_ = level; }
+    int level() const& { return level_; }
+    void set_level(int level) & { level_ = level; }
 
     Vec position{0, 0}, home{1, 1};
     const int id = 7;

@@ -100,7 +100,7 @@ static void slots() {
     CHECK(vm["absent"].value_or(7) == 7 && vm["settings"]["absent"].as<Value>().is_null());
     FAILS("absent: expected a number, found null", vm["absent"].as<int>());
     FAILS("The list has no item 3", sizes[3] = 1);
-    FAILS("list has no field 'x'", sizes["x"].as<int>());
+    FAILS("Only a map or a struct has keys, not list", sizes["x"].as<int>());
     FAILS("Cannot take an item of null", Value()[0].as<int>());
 
     Value point = vm.eval("struct Point { x, y }\nvar n = 1\nPoint{.x = ref n, .y = 2}");

@@ -27,6 +27,10 @@ template <class R, class C, class... P, bool quiet> struct Signature<R (C::*)(P.
     using Type = R(const C &, P...);
     using Bound = R(P...);
 };
+template <class R, class C, class... P, bool quiet>
+struct Signature<R (C::*)(P...) & noexcept(quiet)> : Signature<R (C::*)(P...)> {};
+template <class R, class C, class... P, bool quiet>
+struct Signature<R (C::*)(P...) const & noexcept(quiet)> : Signature<R (C::*)(P...) const> {};
 template <class F> struct Signature<F, std::void_t<typename Signature<decltype(&F::operator())>::Bound>> {
     using Type = typename Signature<decltype(&F::operator())>::Bound;
 };

@@ -219,6 +219,8 @@ private:
             if (value == ZYM_ERROR) throw Error("The list has no item " + std::to_string(index_));
         } else if (zym_isMap(container)) {
             value = zym_mapGet(state.vm, container, key);
+        } else if (!zym_isStruct(container)) {
+            throw Error("Only a map or a struct has keys, not " + state.type_name(container));
         } else if ((value = zym_structGet(state.vm, container, key)) == ZYM_ERROR) {
             throw Error(state.type_name(container) + " has no field '" + key_ + "'");
         }
