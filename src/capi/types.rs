@@ -1,7 +1,7 @@
 //! Host types
 
 use std::ffi::{c_int, c_void};
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::BuildHasher;
 use std::ptr;
 
 use super::extensible::Extensible;
@@ -113,9 +113,7 @@ impl Definition<'_> {
 
     /// A digest, so that every VM gives one spec the same `ZymType` and an extension can keep that in a static.
     fn key(&self) -> usize {
-        let mut hasher = foldhash::quality::FixedState::default().build_hasher();
-        self.hash(&mut hasher);
-        hasher.finish() as usize | 1
+        foldhash::quality::FixedState::default().hash_one(self) as usize | 1
     }
 
     /// # Safety
