@@ -8,7 +8,7 @@ use std::mem::transmute;
 use super::userdata::ExternalSize;
 use super::{Arity, Fault, Outcome, Vm};
 use crate::bytecode::bounds::Price;
-use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Value};
+use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Traced, Value};
 
 pub type Finalizer = unsafe extern "C" fn(*mut Vm, *mut c_void);
 
@@ -178,10 +178,15 @@ impl Native {
 pub struct Context {
     pub data: *mut c_void,
     pub(super) external: ExternalSize,
+    /// Null, or a map from offsets in the data to cells. Each holds what the VM last stored there, as host memory is
+    /// not a root. A field outlives any one reference to it.
+    pub(super) stored: Traced,
 }
 
 impl Managed for Context {
-    fn trace(&self, _: &mut Marker) {}
+    fn trace(&self, marker: &mut Marker) {
+        marker.mark(self.stored.get());
+    }
 }
 
 /// Calls a C function with the VM, each of `$values`, and then `$rest`.
@@ -253,7 +258,8 @@ impl Vm {
     /// # Safety
     /// Calling `finalizer` with `data` must be sound.
     pub unsafe fn new_context(&mut self, data: *mut c_void, finalizer: Option<Finalizer>) -> Allocated<Gc<Context>> {
-        let context = self.heap.boxed(Context { data, external: ExternalSize::new(self.heap.memory()) })?;
+        let external = ExternalSize::new(self.heap.memory());
+        let context = self.heap.boxed(Context { data, external, stored: Traced::new(Value::NULL) })?;
         if let Some(finalizer) = finalizer {
             // SAFETY: as this function requires.
             unsafe { self.add_finalizer(context.into(), finalizer, data) }?;

@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use super::hooks::Member;
 use super::{Context, Fault, Global, Outcome, Userdata, Vm};
-use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Tag, Traced, Value};
+use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Tag, Value};
 
 pub type GetHook = unsafe extern "C" fn(*mut Vm, Value, Value) -> Value;
 pub type SetHook = unsafe extern "C" fn(*mut Vm, Value, Value);
@@ -15,14 +15,13 @@ pub struct NativeReference {
     field: *mut c_void,
     get: Option<GetHook>,
     set: Option<SetHook>,
-    /// What the VM last stored in the field, as host memory is not a root.
-    stored: Traced,
+    /// The context's cell for the field, if the VM stores there.
+    stored: Option<Cell>,
 }
 
 impl Managed for NativeReference {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.context);
-        marker.mark(self.stored.get());
     }
 }
 
@@ -134,8 +133,21 @@ impl Vm {
         set: Option<SetHook>,
     ) -> Allocated<Value> {
         let field = if context.data.is_null() { context.data } else { context.data.wrapping_byte_add(offset) };
-        let native = self.heap.boxed(NativeReference { context, field, get, set, stored: Traced::new(Value::NULL) })?;
+        let stored = (set.is_none() && !field.is_null()).then(|| self.cell_for_field(context, offset)).transpose()?;
+        let native = self.heap.boxed(NativeReference { context, field, get, set, stored })?;
         self.reference_to(Reference::Native(native))
+    }
+
+    fn cell_for_field(&mut self, context: Gc<Context>, offset: usize) -> Allocated<Cell> {
+        let (heap, key) = (&mut self.heap, Key::of_number(offset as f64));
+        let cells = context.stored.get().as_map().map_or_else(|| Map::new(heap), Ok)?;
+        context.stored.set(heap, cells);
+        if let Some(cell) = cells.get(key).and_then(Value::as_cell) {
+            return Ok(cell);
+        }
+        let cell = Cell::new::<false>(heap, Value::NULL)?;
+        cells.set(heap, key, cell.into())?;
+        Ok(cell)
     }
 
     /// Follows a chain, offering `visit` each place, and returns the last.
@@ -259,9 +271,9 @@ impl Vm {
                         Value::NULL
                     })?;
                 }
-                None if native.field.is_null() => return Err(self.gone(place)),
                 None => {
-                    native.stored.set(heap, value);
+                    let Some(stored) = native.stored else { return Err(self.gone(place)) };
+                    stored.set(heap, value);
                     // SAFETY: the host vouched for the field.
                     unsafe { native.field.cast::<Value>().write_unaligned(value) };
                 }
