@@ -28,6 +28,8 @@ static struct {
     ZymChunk *chunks[CHUNKS];
     const ZymType *type;
     ZymHandle released;
+    /* The newest. It is only compared, as it may have been collected. */
+    ZymValue task;
     int depth, unfinalized, refusals;
     size_t allocated, until_refusal;
     char text[256];
@@ -40,6 +42,21 @@ static bool flag(void) { return byte() & 1; }
 static ZymValue value(void) { return host.slots[byte() % SLOTS].value; }
 static ZymChunk *chunk(void) { return host.chunks[byte() % CHUNKS]; }
 static ZymCompilerConfig config(void) { return (ZymCompilerConfig){flag()}; }
+
+/* Mostly a value that passes the test, if a slot has one. */
+static ZymValue such(bool (*test)(ZymValue)) {
+    unsigned first = byte();
+    for (unsigned i = 0; i < SLOTS && first < 224; i++) {
+        if (test(host.slots[(first + i) % SLOTS].value)) return host.slots[(first + i) % SLOTS].value;
+    }
+    return host.slots[first % SLOTS].value;
+}
+
+static bool is_context(ZymValue it) { return zym_getNativeData(it); }
+static bool is_instance(ZymValue it) { return zym_toUserdata(it, host.type); }
+static bool is_reference(ZymValue it) { return zym_isReference(it) || zym_isNativeReference(it); }
+static bool is_dispatcher(ZymValue it) { return !strcmp(zym_typeName(it), "dispatcher"); }
+static bool is_task(ZymValue it) { return it == host.task; }
 
 static int integer(void) {
     static const int integers[] = {0, 0, 0, 1, 1, 2, 3, 4, 9, 255, 65535, 65536, -1, INT32_MAX, INT32_MIN};
@@ -67,6 +84,7 @@ static const char *script(void) {
         "func f(x) { return host(x) } func f(x, y) { return [x, y] } func g(...all) { return many(...all) }",
         "struct Point { x; y } enum Suit { CLUBS, HEARTS } a = Point(b, c); b = Suit.HEARTS",
         "struct Point { y } func f(ref x) { x = host(x); return x } func g(slot x) { slot x = a }",
+        "var kept = a; func f(x) { return kept(x) } func onReload() { host(f) }",
         "host(a)", "many(a, b, c)", "a(b)", "a()", "a(b, c)", "a.x(b)", "a.x", "a.x = b", "a[b]", "a[b] = c", "a = b",
         "[a + b, a - b, a * b, a / b, a % b, -a]", "[a == b, a < b, a >= b]", "a += b", "a.x++", "length(a)", "str([a, b])",
         "[clone a, val b]", "[...a]", "({...a, x: b})", "[ref a, ref b]", "ref r = a[0]; [ref r]", "({x: ref a.x})",
@@ -116,14 +134,17 @@ static void ran(ZymStatus status) {
     keep(status == ZYM_STATUS_YIELD ? zym_yieldedValue(vm) : zym_getCallResult(vm));
 }
 
-static void read_reports(void) {
-    size_t count = zym_errorCount(vm);
-    REQUIRE(!zym_errorAt(vm, count));
-    if (!count) return;
-    const ZymError *error = zym_errorAt(vm, count - 1);
+static void read_report(const ZymError *error) {
+    if (!error) return;
     REQUIRE(error->kind != ZYM_ERROR_KIND_INTERNAL && !error->message[error->message_length]);
     read_text(error->file);
     for (size_t i = 0; i < error->frame_count; i++) read_text(error->frames[i].function), read_text(error->frames[i].file);
+}
+
+static void read_reports(void) {
+    size_t count = zym_errorCount(vm);
+    REQUIRE(!zym_errorAt(vm, count));
+    read_report(zym_errorAt(vm, count - 1));
 }
 
 static void inspect(ZymValue it) {
@@ -215,9 +236,9 @@ static void define_native(void) {
     size_t at = byte() % COUNT(natives);
     switch (byte() % 4) {
     case 0: zym_defineNative(vm, natives[at].signature, natives[at].plain); break;
-    case 1: keep(zym_createNativeClosure(vm, natives[at].signature, natives[at].closure, value())); break;
+    case 1: keep(zym_createNativeClosure(vm, natives[at].signature, natives[at].closure, such(is_context))); break;
     case 2: zym_defineNativeVariadic(vm, "f(ref x, ...)", takes_1_and_rest); break;
-    case 3: keep(zym_createNativeClosureVariadic(vm, "g(...rest)", takes_1_and_rest, value())); break;
+    case 3: keep(zym_createNativeClosureVariadic(vm, "g(...rest)", takes_1_and_rest, such(is_context))); break;
     }
 }
 
@@ -289,7 +310,7 @@ static void copy_struct(void) {
     ZymField copy[COUNT(fields)];
     ZymLayout tree = {0, sizeof node, memcpy(copy, fields, sizeof copy), COUNT(fields)};
     copy[2].layout = &tree;
-    if (!zym_readStruct(vm, value(), &tree, &node)) return;
+    if (!zym_readStruct(vm, such(zym_isMap), &tree, &node)) return;
     keep(zym_writeStruct(vm, &tree, &node));
     zym_freeStruct(&tree, &node);
 }
@@ -313,7 +334,7 @@ static void step(void) {
     ZymValue values[4];
     ZymBounds bounds = {.struct_size = sizeof bounds};
     size_t at;
-    switch (byte() % 80) {
+    switch (byte() % 96) {
     case 0: inspect(value()); break;
     case 1: keep(flag() ? zym_newNull() : zym_newBool(flag())); break;
     case 2: keep(zym_newNumber(PICK(numbers))); break;
@@ -321,33 +342,33 @@ static void step(void) {
     case 4: raw_text(), keep(zym_newStringN(vm, host.text, (int)byte() - 1)); break;
     case 5: keep(zym_valueToString(vm, value())); break;
     case 6: keep(zym_newList(vm)); break;
-    case 7: keep(zym_listGet(vm, value(), integer())); break;
-    case 8: zym_listSet(vm, value(), integer(), value()); break;
-    case 9: zym_listAppend(vm, value(), value()); break;
-    case 10: zym_listInsert(vm, value(), integer(), value()); break;
-    case 11: zym_listRemove(vm, value(), integer()); break;
+    case 7: keep(zym_listGet(vm, such(zym_isList), integer())); break;
+    case 8: zym_listSet(vm, such(zym_isList), integer(), value()); break;
+    case 9: zym_listAppend(vm, such(zym_isList), value()); break;
+    case 10: zym_listInsert(vm, such(zym_isList), integer(), value()); break;
+    case 11: zym_listRemove(vm, such(zym_isList), integer()); break;
     case 12: keep(zym_newMap(vm)); break;
-    case 13: keep(zym_mapGet(vm, value(), name())); break;
-    case 14: zym_mapSet(vm, value(), name(), value()); break;
-    case 15: zym_mapHas(value(), name()), zym_mapDelete(vm, value(), name()); break;
-    case 16: zym_mapForEach(vm, value(), visit, NULL); break;
+    case 13: keep(zym_mapGet(vm, such(zym_isMap), name())); break;
+    case 14: zym_mapSet(vm, such(zym_isMap), name(), value()); break;
+    case 15: zym_mapHas(such(zym_isMap), name()), zym_mapDelete(vm, such(zym_isMap), name()); break;
+    case 16: zym_mapForEach(vm, such(zym_isMap), visit, NULL); break;
     case 17: keep(zym_newStruct(vm, name())); break;
-    case 18: zym_structHasField(value(), name()), keep(zym_structGet(vm, value(), name())); break;
-    case 19: zym_structSet(vm, value(), name(), value()); break;
+    case 18: zym_structHasField(such(zym_isStruct), name()), keep(zym_structGet(vm, such(zym_isStruct), name())); break;
+    case 19: zym_structSet(vm, such(zym_isStruct), name(), value()); break;
     case 20: keep(zym_newEnum(vm, name(), name())); break;
-    case 21: keep(zym_deref(vm, value())); break;
-    case 22: zym_refSet(vm, value(), value()); break;
+    case 21: keep(zym_deref(vm, such(is_reference))); break;
+    case 22: zym_refSet(vm, such(is_reference), value()); break;
     case 23: create_context(); break;
-    case 24: keep(zym_createNativeReference(vm, value(), 0, flag() ? takes_2 : NULL, flag() ? on_write : NULL)); break;
+    case 24: keep(zym_createNativeReference(vm, such(is_context), 0, flag() ? takes_2 : NULL, flag() ? on_write : NULL)); break;
     case 25: define_native(); break;
     case 26: zym_getNativeData(value()), keep(zym_getClosureContext(value())); break;
     case 27: keep(zym_createDispatcher(vm)); break;
-    case 28: zym_addOverload(vm, value(), value()); break;
-    case 29: zym_setVariadicFallback(vm, value(), value(), integer()); break;
+    case 28: zym_addOverload(vm, such(is_dispatcher), such(zym_isFunction)); break;
+    case 29: zym_setVariadicFallback(vm, such(is_dispatcher), such(zym_isFunction), integer()); break;
     case 30: create_instance(); break;
-    case 31: zym_setHeldValue(vm, value(), integer(), value()); break;
-    case 32: keep(zym_getHeldValue(value(), integer())); break;
-    case 33: zym_setExternalSize(vm, value(), (size_t)integer()); break;
+    case 31: zym_setHeldValue(vm, such(is_instance), integer(), value()); break;
+    case 32: keep(zym_getHeldValue(such(is_instance), integer())); break;
+    case 33: zym_setExternalSize(vm, such(is_instance), (size_t)integer()); break;
     case 34: zym_defineGlobal(vm, name(), value()); break;
     case 35: keep(zym_getGlobal(vm, name())); break;
     case 36: zym_hasFunction(vm, name(), integer()), zym_canCallWith(vm, name(), integer()), zym_hasAnyFunction(vm, name()); break;
@@ -359,14 +380,14 @@ static void step(void) {
     case 42: ran(zym_interpret(vm, script())); break;
     case 43: ran((zym_call)(vm, name(), 2, value(), value())); break;
     case 44: ran(zym_callv(vm, name(), arguments(values), values)); break;
-    case 45: ran(zym_callClosurev(vm, value(), arguments(values), values)); break;
+    case 45: ran(zym_callClosurev(vm, such(zym_isFunction), arguments(values), values)); break;
     case 46: ran(zym_resume(vm)); break;
     case 47: ran(zym_resumeWith(vm, value())); break;
     case 48: zym_abandon(vm); break;
-    case 49: keep(zym_newTask(vm, value(), arguments(values), values)); break;
-    case 50: ran(zym_resumeTask(vm, value(), value())); break;
+    case 49: keep(host.task = zym_newTask(vm, such(zym_isFunction), arguments(values), values)); break;
+    case 50: ran(zym_resumeTask(vm, such(is_task), value())); break;
     case 51: zym_yield(vm, value()); break;
-    case 52: zym_setPreemptCallback(vm, value()); break;
+    case 52: zym_setPreemptCallback(vm, such(zym_isFunction)); break;
     case 53: zym_setTimeslice(vm, byte() % 32); break;
     case 54: zym_setFuel(vm, flag() ? FUEL : byte()); break;
     case 55: zym_useFuel(vm, (uint64_t)integer()); break;
@@ -383,11 +404,15 @@ static void step(void) {
     case 66: zym_gcStep(vm, 0); break;
     case 67: host.until_refusal = byte() % 16, host.refusals = byte() % 8; break;
     case 68: copy_struct(); break;
-    case 69: zym_functionBounds(vm, value(), &bounds), read_text(bounds.construct), read_text(bounds.file); break;
+    case 69: zym_functionBounds(vm, such(zym_isFunction), &bounds), read_text(bounds.construct), read_text(bounds.file); break;
     case 70: zym_setNativeCost(vm, name(), (uint64_t)integer(), (size_t)integer()); break;
     case 71: zym_setLongestString(vm, (size_t)integer()); break;
     case 72: zym_registerModule(vm, name(), takes_0); break;
     case 73: walk_utf8(); break;
+    case 74: ran(zym_reload(vm, chunk())); break;
+    case 75: compile(), ran(zym_runChunk(vm, chunk())); break;
+    case 76: read_report(zym_pendingError(vm)); break;
+    case 77: keep(zym_newString(vm, raw_text())); break;
     default: keep(zym_eval(vm, script())); break;
     }
 }
