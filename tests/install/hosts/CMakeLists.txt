@@ -11,7 +11,9 @@ else()
   find_package(zym ${WANTED_VERSION} REQUIRED)
   # Two parts of a project may each ask for it.
   find_package(zym REQUIRED)
-  add_custom_target(script ALL COMMAND zym::command "${PROJECT_SOURCE_DIR}/main.zym")
+  if(NOT CMAKE_CROSSCOMPILING)
+    add_custom_target(script ALL COMMAND zym::command "${PROJECT_SOURCE_DIR}/main.zym")
+  endif()
 endif()
 
 set(CMAKE_CXX_STANDARD 17)

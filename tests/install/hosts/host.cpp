@@ -1,9 +1,9 @@
 // Prints the library's version and 42.
 #include <iostream>
-#include <zym/zym.h>
+#include <zym/zym.hpp>
 
 int main() {
-    ZymVM *vm = zym_newVM();
-    std::cout << zym_version() << ' ' << zym_asNumber(zym_eval(vm, "6 * 7")) << '\n';
-    zym_freeVM(vm);
+    zym::Vm vm;
+    vm.def("area", [](int width, int height) { return width * height; });
+    std::cout << zym_version() << ' ' << vm.eval<int>("area(6, 7)") << '\n';
 }
