@@ -57,6 +57,7 @@ include c-tests/languages.mk
 include packaging/install.mk
 include c-tests/sanitizers.mk
 include fuzz/fuzz.mk
+include tests/platforms/platforms.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)

@@ -17,7 +17,7 @@ static const char USE[] =
 
 static ZymVM* vm_with_probe(void) {
     ZymVM* vm = new_vm();
-    CHECK(zym_setGlobal(vm, "probe", zym_loadExtension(vm, "lib/probe.so")) == OK);
+    CHECK(zym_setGlobal(vm, "probe", zym_loadExtension(vm, "lib/probe" SO)) == OK);
     return vm;
 }
 
@@ -46,7 +46,7 @@ static void* copy;
 
 static ZymVM* other_vm_with_probe(void) {
     ZymVM* vm = COPY(zym_newVM)();
-    CHECK(COPY(zym_setGlobal)(vm, "probe", COPY(zym_loadExtension)(vm, "lib/probe.so")) == OK);
+    CHECK(COPY(zym_setGlobal)(vm, "probe", COPY(zym_loadExtension)(vm, "lib/probe" SO)) == OK);
     return vm;
 }
 
@@ -54,7 +54,7 @@ static void two_copies(bool linked_first) {
     ZymVM* linked = linked_first ? vm_with_probe() : NULL;
     ZymVM* other = other_vm_with_probe();
     if (!linked) linked = vm_with_probe();
-    CHECK(zym_loadExtension(linked, "lib/probe.so") == zym_getGlobal(linked, "probe"));
+    CHECK(zym_loadExtension(linked, "lib/probe" SO) == zym_getGlobal(linked, "probe"));
     CHECK(zym_interpret(linked, USE) == OK && COPY(zym_interpret)(other, USE) == OK);
     end_vm(linked);
     /* The second to come has a copy of the file, and holds the original too. */
@@ -68,14 +68,14 @@ int main(int argc, char** argv) {
     link_libraries(argv[0]);
     two_threads();
 
-    CHECK(mkdir("temporary", 0700) == 0 && setenv("TMPDIR", "temporary", 1) == 0);
-    CHECK((copy = dlopen("lib/zym_copy.so", RTLD_NOW | RTLD_LOCAL)) && COPY(zym_newVM) != zym_newVM);
+    CHECK(mkdir("temporary", 0700) == 0 && setenv(TEMPORARY_FOLDER_VARIABLE, "temporary", 1) == 0);
+    CHECK((copy = dlopen("lib/zym_copy" SO, RTLD_NOW | RTLD_LOCAL)) && COPY(zym_newVM) != zym_newVM);
     two_copies(true);
     two_copies(false);
     /* Nothing is left in the folder, and without it there is a message. */
     CHECK(rmdir("temporary") == 0);
     ZymVM *other = other_vm_with_probe(), *linked = new_vm();
-    CHECK(zym_loadExtension(linked, "lib/probe.so") == ZYM_ERROR && reported("another copy of libzym"));
+    CHECK(zym_loadExtension(linked, "lib/probe" SO) == ZYM_ERROR && reported("another copy of libzym"));
     end_vm(linked);
     COPY(zym_freeVM)(other);
 }

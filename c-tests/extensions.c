@@ -19,10 +19,15 @@ static ZymStatus run_file(ZymVM* vm, const char* path, const char* source) {
 
 static void loaded_by_the_host(void) {
     ZymVM* vm = new_vm();
-    ZymValue earlier = zym_newString(vm, "not rooted"), probe = zym_loadExtension(vm, "lib/probe.so");
+    ZymValue earlier = zym_newString(vm, "not rooted"), probe = zym_loadExtension(vm, "lib/probe" SO);
     CHECK(zym_isMap(probe) && is_str(earlier, "not rooted"));
     zym_gcCycle(vm);
-    CHECK(zym_loadExtension(vm, "./lib/../libraries/probe.so") == probe && is_num(zym_getGlobal(vm, "entries"), 1));
+#ifdef _WIN32
+    const char* other_spelling = ".\\lib\\..\\LIB/Probe.dll";
+#else
+    const char* other_spelling = "./lib/../libraries/probe.so";
+#endif
+    CHECK(zym_loadExtension(vm, other_spelling) == probe && is_num(zym_getGlobal(vm, "entries"), 1));
     zym_setGlobal(vm, "probe", probe);
     CHECK(shows(vm, "probe.shapes([2, 5])", "32") && fails_with(vm, "probe.complain()", "complaint 7 2.5"));
     CHECK(shows(vm, "var kept = probe.token(3); probe.token(4).serial() + kept.serial()", "7"));
@@ -34,7 +39,7 @@ static void loaded_by_the_host(void) {
 static void imported(void) {
     ZymVM* vm = allowing_vm();
     CHECK(mkdir("app", 0700) == 0 && mkdir("app/part", 0700) == 0);
-    copy_file("lib/probe.so", "app/part/probe.so", LONG_MAX);
+    copy_file("lib/probe" SO, "app/part/probe" SO, LONG_MAX);
     write_file("app/part/main.zym", "return () => import(\"probe\")");
     write_file("app/tripwire.zym", "return \"source\"");
     CHECK(run_file(vm, "app/main.zym",
@@ -42,7 +47,7 @@ static void imported(void) {
         "var probe = import(\"probe\"), own = import(\"part\")()\n"
         "assert(probe == again() && own != probe && own == import(\"./part/probe\") && entries == 2, \"once\")\n"
         "assert(import(\"plusplus\")([3, 4]) == 81 && import(\"tripwire\") == \"source\", \"order\")") == OK);
-    CHECK(zym_loadExtension(vm, "lib/probe.so") == zym_getGlobal(vm, "probe") && !exists("opened"));
+    CHECK(zym_loadExtension(vm, "lib/probe" SO) == zym_getGlobal(vm, "probe") && !exists("opened"));
     CHECK(run_file(vm, "app/main.zym", "import(\"./probe\")") == COMPILE_ERROR && reported("not found"));
     end_vm(vm);
     CHECK(remove("log") == 0);
@@ -50,7 +55,7 @@ static void imported(void) {
 
 static void refused(ZymVM* vm, const char* name, const char* words) {
     char path[64], source[64];
-    snprintf(path, sizeof path, "%s.so", name);
+    snprintf(path, sizeof path, "%s" SO, name);
     forget();
     CHECK(zym_loadExtension(vm, path) == ZYM_ERROR && report.count == 1 && reported(words) && zym_errorCount(vm) == 1);
     if (!exists(path)) return;
@@ -64,22 +69,26 @@ static void faults(void) {
     int finalized = 0;
     ZymVM* vm = allowing_vm();
     zym_setUserData(vm, &finalized);
-    write_file("text.so", "This is no library.");
-    copy_file("lib/probe.so", "short.so", 5000);
-    CHECK(mkfifo("pipe.so", 0600) == 0);
-    refused(vm, "absent", "\"absent.so\": the file was not found");
+    write_file("text" SO, "This is no library.");
+    copy_file("lib/probe" SO, "short" SO, 5000);
+    refused(vm, "absent", "\"absent" SO "\": the file was not found");
     refused(vm, "text", "not a shared library");
-    refused(vm, "pipe", "not a shared library");
     refused(vm, "short", "cut short");
     refused(vm, "lib/plain", "no entry");
+#ifdef _WIN32
+    refused(vm, "lib/needy", "a dependency is missing");
+#else
+    CHECK(mkfifo("pipe.so", 0600) == 0);
+    refused(vm, "pipe", "not a shared library");
     refused(vm, "lib/needy", "a dependency is missing (plain.so");
     refused(vm, "lib/unresolved", "undefined symbol: absent");
+#endif
     refused(vm, "lib/newer", "newer libzym");
     refused(vm, "lib/loud", "no device");
-    refused(vm, "lib/silent", "The entry of the native module \"lib/silent.so\" failed");
-    CHECK(zym_loadExtension(vm, NULL) == ZYM_ERROR && zym_loadExtension(NULL, "lib/probe.so") == ZYM_ERROR);
+    refused(vm, "lib/silent", "The entry of the native module \"lib/silent" SO "\" failed");
+    CHECK(zym_loadExtension(vm, NULL) == ZYM_ERROR && zym_loadExtension(NULL, "lib/probe" SO) == ZYM_ERROR);
     CHECK(run_file(vm, "main.zym", "var r = pcall(() => load(\"loud\"))") == OK && shows(vm, "r.error", "no device"));
-    CHECK(zym_isMap(zym_loadExtension(vm, "lib/probe.so")));
+    CHECK(zym_isMap(zym_loadExtension(vm, "lib/probe" SO)));
     /* The entries that failed left finalizers behind. */
     end_vm(vm);
     CHECK(finalized == 2);
@@ -130,7 +139,7 @@ static ZymStatus run_foreign_bytecode(ZymVM* vm, const char* name, bool with_lin
 static void permissions(void) {
     ZymVM* vm = new_vm();
     zym_addSearchPath(vm, "lib");
-    CHECK(fails_with(vm, "Ffi.open(\"lib/tripwire.so\")", "undefined"));
+    CHECK(fails_with(vm, "Ffi.open(\"lib/tripwire" SO "\")", "undefined"));
     CHECK(!zym_allow(vm, 4 | ZYM_ALLOW_EXTENSIONS) && zym_allow(vm, 0));
     /* Neither permission grants the other. */
     for (int round = 0; round < 2; round++, zym_allow(vm, ZYM_ALLOW_FFI)) {
@@ -143,7 +152,7 @@ static void permissions(void) {
 
     vm = allowing_vm();
     CHECK(fails_with(vm, "Ffi", "undefined"));
-    CHECK(run_foreign_bytecode(vm, "absent", true) == RUNTIME_ERROR && reported("not found") && reported("lib/libabsent.so"));
+    CHECK(run_foreign_bytecode(vm, "absent", true) == RUNTIME_ERROR && reported("not found") && reported("lib/libabsent" SO));
     /* Compiling finds an extension, and only running opens it. */
     CHECK(run_file(vm, "main.zym", "import(\"tripwire\"); break") == COMPILE_ERROR && !exists("opened"));
     CHECK(run_foreign_bytecode(vm, "tripwire", false) == OK && shows(vm, "got", "1") && exists("opened"));

@@ -68,24 +68,24 @@ static void buffers(ZymVM* vm) {
 }
 
 static void binding(ZymVM* vm) {
-    write_file("text.so", "This is no library.");
-    CHECK(fails_with(vm, "Ffi.open(\"./absent.so\")", "not found") && fails_with(vm, "Ffi.open(\"absent.so\")", "absent.so"));
-    CHECK(fails_with(vm, "Ffi.open(\"./text.so\")", "not a shared library") && fails_with(vm, "Ffi.open(\"lib/needy.so\")", "dependency"));
+    write_file("text" SO, "This is no library.");
+    CHECK(fails_with(vm, "Ffi.open(\"./absent" SO "\")", "not found") && fails_with(vm, "Ffi.open(\"absent" SO "\")", "absent" SO));
+    CHECK(fails_with(vm, "Ffi.open(\"./text" SO "\")", "not a shared library") && fails_with(vm, "Ffi.open(\"lib/needy" SO "\")", "dependency"));
     CHECK(fails_with(vm, "Ffi.open(\"\")", "empty") && fails_with(vm, "Ffi.open(\"a\\0b\")", "cannot open") && fails_with(vm, "Ffi.open(1)", "string"));
     CHECK(fails_with(vm, "lib.bind(\"int absent(void)\")", "no symbol 'absent'") && fails_with(vm, "lib.bind(1)", "string as argument 1"));
     CHECK(fails_with(vm, "lib.bind(\"int largest(thing)\")", "Bad prototype") && reported("'thing' is unknown"));
     CHECK(fails_with(vm, "lib.bind(repeat(\"(\", 100000))", "at most") && fails_with(vm, "lib.bnd", "did you mean 'bind'"));
 
-    CHECK(shows(vm, "var add = Ffi.open(\"lib/bare.so\").native(\"add(a, b)\"); GC.cycle(); add(1, 2)", "3"));
-    CHECK(shows(vm, "var bare = Ffi.open(\"lib/bare.so\"), n; bare.native(\"count(ref out, ...)\")(n, 1, 1); n", "2"));
+    CHECK(shows(vm, "var add = Ffi.open(\"lib/bare" SO "\").native(\"add(a, b)\"); GC.cycle(); add(1, 2)", "3"));
+    CHECK(shows(vm, "var bare = Ffi.open(\"lib/bare" SO "\"), n; bare.native(\"count(ref out, ...)\")(n, 1, 1); n", "2"));
     CHECK(fails_with(vm, "bare.native(\"add(a,\")", "Bad signature") && fails_with(vm, "bare.native(\"sub(a)\")", "no symbol"));
-    CHECK(fails_with(vm, "Ffi.open(\"lib/newer.so\")", "newer libzym"));
+    CHECK(fails_with(vm, "Ffi.open(\"lib/newer" SO "\")", "newer libzym"));
 }
 
 int main(int argc, char** argv) {
     link_libraries(argv[0]);
     ZymVM* vm = new_vm();
-    CHECK(zym_allow(vm, ZYM_ALLOW_FFI) && zym_interpret(vm, "var lib = Ffi.open(\"lib/plain.so\")") == OK);
+    CHECK(zym_allow(vm, ZYM_ALLOW_FFI) && zym_interpret(vm, "var lib = Ffi.open(\"lib/plain" SO "\")") == OK);
     numbers(vm);
     pointers(vm);
     buffers(vm);

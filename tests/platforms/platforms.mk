@@ -1,0 +1,94 @@
+# make test-windows     cross-builds with MinGW and runs the tests under Wine; ONLY picks C tests
+# make check-platforms  type-checks for macOS, aarch64 Linux and MSVC
+#
+# Both build Rust's standard library from source, so no target need be installed. docs/installing.md lists the packages.
+
+CROSS_CARGO ?= RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo -Zbuild-std
+CROSS_DIR ?= $(CARGO_TARGET_DIR)/cross
+# Wine keeps a link to / there, which Cargo would follow if it were inside the checkout.
+WINE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/zym-wine
+MINGW ?= x86_64-w64-mingw32-
+CHECKED_TARGETS ?= aarch64-apple-darwin x86_64-apple-darwin aarch64-unknown-linux-gnu x86_64-pc-windows-msvc
+
+WINDOWS_LIB := $(abspath $(CROSS_DIR))/x86_64-pc-windows-gnu/$(PROFILE)
+WINDOWS_OUT := build/windows-$(PROFILE)
+CROSS := MAKEFLAGS= CARGO_TARGET_DIR=$(abspath $(CROSS_DIR)) $(CROSS_CARGO)
+WINDOWS_OPTIONS := --locked --target x86_64-pc-windows-gnu $(CARGO_PROFILE) --config tests/platforms/unoptimised.toml
+WINDOWS_RUST_TESTS := --test scripts --test command
+WINDOWS_CC := $(MINGW)gcc -std=c11 $(WARNINGS) $(CFLAGS) -Iinclude -Itests/platforms/posix -D__USE_MINGW_ANSI_STDIO -static
+WINDOWS_CXX := $(MINGW)g++ -std=c++17 $(WARNINGS) -Wa,-mbig-obj -Iinclude -Itests/platforms/posix -static
+WINE := $(abspath tests/platforms/wine)
+WINE_ENV := WINEPREFIX='$(WINE_DIR)' WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe=' \
+	WINEPATH='$(WINDOWS_LIB);$(abspath $(WINDOWS_OUT))'
+
+# These tests need more of POSIX than posix/ supplies.
+UNIX_TESTS = $(basename $(shell grep -lE '<sys/(wait|mman|resource)\.h>|sigaction' c-tests/*.c c-tests/*.cpp))
+WINDOWS_PROGRAMS := $(patsubst %,$(WINDOWS_OUT)/%.exe,$(filter-out $(UNIX_TESTS),$(TESTS)) $(EXAMPLES))
+WINDOWS_FIXTURES := $(WINDOWS_OUT)/c-tests/libraries
+WINDOWS_LIBRARIES := $(patsubst $(FIXTURES)/%.so,$(WINDOWS_FIXTURES)/%.dll,$(filter-out %/unresolved.so,$(LIBRARIES)))
+WINDOWS_EXTENSIONS := $(WINDOWS_OUT)/examples-c/extensions
+
+.PHONY: test-windows windows-build windows-c-test windows-rust-test windows-command-test check-platforms
+
+test-windows: windows-c-test windows-command-test windows-rust-test
+
+# With the tests, whose dependencies add features: apart, the engine would be compiled twice.
+windows-build: $(WINDOWS_OUT)/bcryptprimitives.dll
+	$(CROSS) build $(WINDOWS_OPTIONS) --lib --bins $(WINDOWS_RUST_TESTS)
+	@test -d '$(WINE_DIR)' || { mkdir -p '$(WINE_DIR)' && $(WINE_ENV) wine wineboot --init >/dev/null; }
+
+windows-c-test: $(WINDOWS_PROGRAMS) $(WINDOWS_LIBRARIES) | windows-build
+	@echo "Skipped as Unix only: $(notdir $(UNIX_TESTS))"
+	@$(WINE_ENV) RUNNER=$(WINE) c-tests/run $(WINDOWS_PROGRAMS)
+
+windows-rust-test: windows-build
+	$(WINE_ENV) CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine $(CROSS) test $(WINDOWS_OPTIONS) \
+	    --no-fail-fast $(WINDOWS_RUST_TESTS) </dev/null
+
+windows-command-test: $(WINDOWS_EXTENSIONS)/vec2.dll $(WINDOWS_EXTENSIONS)/tally.dll | windows-build
+	@$(WINE_ENV) MINGW=$(MINGW) tests/platforms/windows $(WINDOWS_LIB) $(abspath $(WINDOWS_EXTENSIONS))
+
+$(WINDOWS_LIB)/zym.dll: windows-build ;
+
+$(WINDOWS_OUT)/%.exe: %.c $(HEADERS) | windows-build
+	@mkdir -p $(@D)
+	@$(WINDOWS_CC) $< $(WINDOWS_LIB)/libzym.dll.a -pthread -o $@
+
+$(WINDOWS_OUT)/%.exe: %.cpp $(HEADERS) $(CPP_HEADERS) | windows-build
+	@mkdir -p $(@D)
+	@$(WINDOWS_CXX) $< $(WINDOWS_LIB)/libzym.dll.a -pthread -o $@
+
+$(WINDOWS_OUT)/%.dll: %.c $(HEADERS)
+	@mkdir -p $(@D)
+	@$(WINDOWS_CC) -shared $(filter %.c,$^) -o $@
+
+$(WINDOWS_OUT)/%.dll: %.cpp $(HEADERS)
+	@mkdir -p $(@D)
+	@$(WINDOWS_CXX) -shared $< -o $@
+
+$(WINDOWS_OUT)/bcryptprimitives.dll: tests/platforms/bcryptprimitives.c
+	@mkdir -p $(@D)
+	@$(WINDOWS_CC) -shared $< -ladvapi32 -o $@
+
+$(WINDOWS_FIXTURES)/probe.dll: c-tests/libraries/probe_calls.c
+
+$(WINDOWS_FIXTURES)/libplusplus.dll: $(WINDOWS_FIXTURES)/plusplus.dll
+	@cp $< $@
+
+$(WINDOWS_FIXTURES)/zym_copy.dll: $(WINDOWS_LIB)/zym.dll
+	@mkdir -p $(@D)
+	@cp $< $@
+
+# Windows finds a dependency beside the library, so needy.dll depends on a file that is kept elsewhere.
+$(WINDOWS_OUT)/missing.dll.a: c-tests/libraries/plain.c
+	@mkdir -p $(@D)/hidden
+	@$(WINDOWS_CC) -shared $< -Wl,--out-implib,$@ -o $(@D)/hidden/missing.dll
+
+$(FAULTS:%=$(WINDOWS_FIXTURES)/%.dll): $(WINDOWS_FIXTURES)/%.dll: c-tests/libraries/faulty.c $(WINDOWS_OUT)/missing.dll.a $(HEADERS)
+	@mkdir -p $(@D)
+	@$(WINDOWS_CC) -shared -DFAULT_$* $< $(WINDOWS_OUT)/missing.dll.a -o $@
+
+# Nothing is linked, so no C code need be compiled.
+check-platforms:
+	CRATE_CC_NO_DEFAULTS=1 TARGET_CC=true TARGET_AR=true $(CROSS) check --locked --features libffi/check_only \
+	    $(CHECKED_TARGETS:%=--target %)
