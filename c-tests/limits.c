@@ -156,6 +156,14 @@ static void searches_are_charged(void) {
     end_vm(vm);
 }
 
+static void nothing_is_within_reach(void) {
+    static const char* const OUTSIDE[] = {"print", "clock", "sleep", "Ffi", "import(\"near.zym\")", "load(\"near.zym\")"};
+    write_file("near.zym", "return 1;");
+    ZymVM* vm = new_vm();
+    for (size_t i = 0; i < COUNT(OUTSIDE); i++) CHECK(eval(vm, OUTSIDE[i]) == ZYM_ERROR && report.count == 1);
+    end_vm(vm);
+}
+
 static void macros_end(void) {
     char source[4096] = "#define M0 x\n";
     for (int i = 1; i <= 40; i++) sprintf(source + strlen(source), "#define M%d M%d M%d\n", i, i - 1, i - 1);
@@ -274,6 +282,7 @@ int main(void) {
     garbage_of_natives();
     bulk_work();
     searches_are_charged();
+    nothing_is_within_reach();
     macros_end();
     exact_fuel();
     natives_use_fuel();

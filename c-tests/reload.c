@@ -2,6 +2,10 @@
 #include "hosting.h"
 #include "zym/module_loader.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 static const ZymCompilerConfig WITH_LINES = {true};
 
 /* The text of "lib.zym", the only module there is. */
@@ -208,6 +212,15 @@ static void misuse(void) {
     zym_freeChunk(vm, empty), zym_freeChunk(vm, good), zym_freeChunk(other, foreign), end_vm(other), end_vm(vm);
 }
 
+/* Programs live outside the VM's allocator. 0 where the C library cannot tell. */
+static size_t c_heap_in_use(void) {
+#if defined __GLIBC__ && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
+    return mallinfo2().uordblks;
+#else
+    return 0;
+#endif
+}
+
 /* Every version is a new program, and a task stays suspended in the first. */
 static size_t bytes_after_reloads(ZymVM* vm, const Ledger* ledger, int count) {
     for (int i = 0; i < count; i++) {
@@ -230,8 +243,9 @@ static void memory_stays_flat(void) {
     ZymValue task = zym_newTask(vm, zym_getGlobal(vm, "job"), 0, NULL);
     CHECK(zym_keep(vm, task) && zym_resumeTask(vm, task, NONE) == YIELD);
     const int count = stressed() ? 300 : 10000;
-    size_t early = bytes_after_reloads(vm, &ledger, 200), used = zym_memoryUsed(vm), late = bytes_after_reloads(vm, &ledger, count);
-    CHECK(late <= early + 64 * KIB && zym_memoryUsed(vm) <= used + 16 * KIB);
+    size_t early = bytes_after_reloads(vm, &ledger, 200), used = zym_memoryUsed(vm), c_heap = c_heap_in_use();
+    CHECK(bytes_after_reloads(vm, &ledger, count) <= early + 64 * KIB && zym_memoryUsed(vm) <= used + 16 * KIB);
+    CHECK(c_heap_in_use() <= c_heap + 128 * KIB);
     CHECK(zym_resumeTask(vm, task, NONE) == OK && is_num(zym_getCallResult(vm), 3 * (count - 1)));
     end_vm(vm);
     CHECK(ledger.blocks == 0);
