@@ -49,6 +49,7 @@ static void imported(void) {
         "assert(import(\"plusplus\")([3, 4]) == 81 && import(\"tripwire\") == \"source\", \"order\")") == OK);
     CHECK(zym_loadExtension(vm, "lib/probe" SO) == zym_getGlobal(vm, "probe") && !exists("opened"));
     CHECK(run_file(vm, "app/main.zym", "import(\"./probe\")") == COMPILE_ERROR && reported("not found"));
+    CHECK(reported("app/probe.zym") && reported("app/libprobe."));
     end_vm(vm);
     CHECK(remove("log") == 0);
 }
@@ -143,7 +144,7 @@ static void permissions(void) {
     CHECK(!zym_allow(vm, 4 | ZYM_ALLOW_EXTENSIONS) && zym_allow(vm, 0));
     /* Neither permission grants the other. */
     for (int round = 0; round < 2; round++, zym_allow(vm, ZYM_ALLOW_FFI)) {
-        CHECK(run_file(vm, "main.zym", "import(\"tripwire\")") == COMPILE_ERROR && reported("not found"));
+        CHECK(run_file(vm, "main.zym", "import(\"tripwire\")") == COMPILE_ERROR && reported("not found") && !reported("libtripwire"));
         CHECK(run_file(vm, "main.zym", "@__native(\"tripwire\")") != OK);
         CHECK(run_foreign_bytecode(vm, "tripwire", true) == RUNTIME_ERROR && reported("not allowed"));
         CHECK(run_foreign_bytecode(vm, "./lib/tripwire", false) == RUNTIME_ERROR && reported("not allowed"));

@@ -42,6 +42,11 @@ pub trait ModuleHost {
 
     /// Whether an extension `name` may be loaded from one of `folders`; the empty one is the current folder.
     fn has_extension(&mut self, name: &str, folders: &[String]) -> bool;
+
+    /// The files that [`Self::has_extension`] looks for, to name them if none is there.
+    fn extension_files(&self, _name: &str, _folders: &[String]) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// A script with all its modules.
@@ -222,7 +227,7 @@ impl<'a> Loader<'a, '_> {
         let folders = path::folders(&self.modules[module].path, &written, &self.search_path);
         // No file has a NUL in its name, and a host's callback would see only what comes before it.
         let candidates = folders.iter().flat_map(|folder| path::candidates(folder, &written));
-        let candidates: Vec<String> = candidates.filter(|candidate| !candidate.contains('\0')).collect();
+        let mut candidates: Vec<String> = candidates.filter(|candidate| !candidate.contains('\0')).collect();
         for candidate in &candidates {
             if let Some(target) = self.open(candidate) {
                 return target;
@@ -231,6 +236,7 @@ impl<'a> Loader<'a, '_> {
         if self.host.has_extension(&written, &folders) {
             return Target::Native;
         }
+        candidates.extend(self.host.extension_files(&written, &folders));
         let tried = if candidates.is_empty() { String::new() } else { format!(" (tried {})", candidates.join(", ")) };
         self.report(module, import, format!("module not found: \"{written}\"{tried}"));
         Target::Unknown

@@ -79,6 +79,10 @@ impl ModuleHost for World<'_, '_> {
     fn has_extension(&mut self, name: &str, folders: &[String]) -> bool {
         modules::has_extension(self.vm, name, folders)
     }
+
+    fn extension_files(&self, name: &str, folders: &[String]) -> Vec<String> {
+        modules::extension_files(self.vm, name, folders)
+    }
 }
 
 /// The content of an entry file.

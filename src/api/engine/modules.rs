@@ -87,6 +87,12 @@ pub(super) fn has_extension(vm: &mut Vm, name: &str, folders: &[String]) -> bool
     true
 }
 
+pub(super) fn extension_files(vm: &Vm, name: &str, folders: &[String]) -> Vec<String> {
+    // With a suffix of its own, the name is most likely meant for a source file.
+    let is_wanted = Host::of(vm).permissions.extensions && !name.ends_with(".zym") && !name.contains('\0');
+    if is_wanted { candidates(name, folders).collect() } else { Vec::new() }
+}
+
 fn candidates<'a>(name: &'a str, folders: &'a [String]) -> impl Iterator<Item = String> {
     folders.iter().flat_map(|folder| extension::file_names(name).flat_map(|file| path::candidates(folder, &file)))
 }
