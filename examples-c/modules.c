@@ -9,6 +9,8 @@ static const struct {
 } ARCHIVE[] = {
     {"units/scale.zym", "return {kilo: 1000}"},
     {"units/length.zym", "var scale = import(\"scale.zym\")\nreturn {metres: func(km) { return km * scale.kilo }}"},
+    {"hen.zym", "return import(\"egg.zym\")"},
+    {"egg.zym", "return import(\"hen.zym\")"},
 };
 
 static ModuleReadResult read_module(const char *path, void *vm) {
@@ -40,5 +42,6 @@ int main(void) {
     ZymVM *vm = example_vm();
     run(vm, "var units = import(\"units/length.zym\")\nprint(units.metres(4.2))");
     run(vm, "var units = import(\"units/mass.zym\")");
+    run(vm, "import(\"hen.zym\")");
     zym_freeVM(vm);
 }
