@@ -1,0 +1,68 @@
+//! Imports point one way: each folder of `src` names only those below it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Each folder, and those that it may use. Any may use the small files at the top of `src`, which use none. The
+/// command is a crate of its own, so the compiler keeps it to the public API.
+const LAYERS: [(&str, &[&str]); 9] = [
+    ("syntax", &[]),
+    ("bytecode", &[]),
+    ("heap", &[]),
+    ("compiler", &["syntax", "bytecode"]),
+    ("vm", &["heap", "bytecode"]),
+    ("stdlib", &["vm", "heap", "bytecode"]),
+    ("native", &["vm", "heap"]),
+    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native"]),
+    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "api"]),
+];
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_tests = |path: &PathBuf| path.file_stem().is_some_and(|stem| stem == "tests");
+    fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).filter(move |path| !is_tests(path))
+}
+
+fn sources(path: PathBuf) -> Vec<PathBuf> {
+    match path.is_dir() {
+        true => entries(&path).flat_map(sources).collect(),
+        false => Vec::from_iter(path.extension().is_some_and(|extension| extension == "rs").then_some(path)),
+    }
+}
+
+/// The folders that paths from the crate's root start with, outside comments and the tests at the end of a file.
+/// `depth` is how many `super`s lead from the file to the root.
+fn folders_named(text: &str, depth: usize) -> Vec<&'static str> {
+    let lines = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
+    let code = lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n");
+    let code = code.replace(&"super::".repeat(depth), "crate::");
+    let is_mark = |character: char| !character.is_alphanumeric() && character != '_';
+    let words = code.split("crate::").skip(1).flat_map(|path| match path.strip_prefix('{') {
+        Some(group) => group.split(';').next().unwrap().split(is_mark).collect(),
+        None => Vec::from_iter(path.split(is_mark).next()),
+    });
+    words.filter_map(|word| LAYERS.iter().map(|layer| layer.0).find(|&folder| folder == word)).collect()
+}
+
+#[test]
+fn each_form_of_path_is_seen() {
+    let text = "use crate::{heap::Value, vm};\n// crate::capi\nfn f() { crate::api::g(super::super::native::H, super::syntax) }";
+    assert_eq!(folders_named(text, 2), ["heap", "vm", "api", "native"]);
+}
+
+#[test]
+fn imports_point_one_way() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut faults = Vec::new();
+    for part in entries(&root).filter(|part| !part.ends_with("bin") && !part.ends_with("lib.rs")) {
+        let name = part.file_name().unwrap().to_str().unwrap();
+        let allowed = LAYERS.iter().find(|layer| layer.0 == name).map(|layer| layer.1);
+        assert!(allowed.is_some() || part.is_file(), "src/{name} has no place among the layers");
+        for file in sources(part.clone()) {
+            let depth = file.strip_prefix(&root).unwrap().iter().count() - usize::from(file.ends_with("mod.rs"));
+            let mut used = folders_named(&fs::read_to_string(&file).unwrap().replace('\r', ""), depth);
+            used.retain(|folder| *folder != name && !allowed.unwrap_or_default().contains(folder));
+            faults.extend(used.iter().map(|folder| format!("{} uses {folder}", file.display())));
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
