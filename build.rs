@@ -6,6 +6,7 @@ fn main() {
     choose_dispatcher();
     build_variadic_shim();
     detect_address_sanitizer();
+    export_api_from_command();
     shrink_resident_command();
 }
 
@@ -35,6 +36,15 @@ fn detect_address_sanitizer() {
     println!("cargo::rustc-check-cfg=cfg(address_sanitizer)");
     if env::var("CARGO_CFG_SANITIZE").is_ok_and(|sanitizers| sanitizers.split(',').any(|name| name == "address")) {
         println!("cargo::rustc-cfg=address_sanitizer");
+    }
+}
+
+/// Natives that `Ffi` binds must call the copy of the engine that runs them, whatever they were linked against.
+fn export_api_from_command() {
+    if setting("CARGO_CFG_TARGET_OS") == "linux" && env::var_os("CARGO_FEATURE_CLI").is_some() {
+        let list = Path::new(&setting("CARGO_MANIFEST_DIR")).join("src/bin/zym/exports.ld");
+        println!("cargo::rerun-if-changed=src/bin/zym/exports.ld");
+        println!("cargo::rustc-link-arg-bins=-Wl,--dynamic-list={}", list.display());
     }
 }
 

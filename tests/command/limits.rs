@@ -76,6 +76,16 @@ mod foreign {
     }
 
     #[test]
+    fn a_native_built_against_the_plain_header_finds_the_api() {
+        let source = "#include <zym/zym.h>\nZymValue greet(ZymVM *vm) { return zym_newString(vm, \"hello\"); }\n";
+        let folder = Folder::with(&[("greet.c", source)]);
+        let include = concat!("-I", env!("CARGO_MANIFEST_DIR"), "/include");
+        let built = folder.program("cc", &[include, "-shared", "-fPIC", "greet.c", "-o", "greet.so"]).status();
+        assert!(built.unwrap().success());
+        folder.zym(&["-e", r#"print(Ffi.open("./greet.so").native("greet()")())"#]).prints("hello\n");
+    }
+
+    #[test]
     fn a_timeout_ends_a_call_that_never_returns() {
         let code = r#"print(1); Ffi.open("libc.so.6").bind("int pause(void)")()"#;
         assert_eq!(zym(&["--timeout", "0.5", "-e", code]).fails(&["timeout"]).out, "1\n");
