@@ -46,7 +46,8 @@ pub unsafe extern "C" fn zym_defineNative(vm: Option<&mut Vm>, signature: Text, 
 }
 
 /// As `zym_defineNative`, for a signature that ends in `...` or `...name`. After its fixed parameters `function`
-/// takes `ZymValue *rest, int count`; `rest` is valid until it returns. An exact arity wins over a variadic one.
+/// takes `ZymValue *rest, int count`; `rest` is valid until it returns. An exact arity wins over a variadic one,
+/// and of the variadic ones that fit a call, the newest.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_defineNativeVariadic(
     vm: Option<&mut Vm>,
@@ -113,7 +114,8 @@ pub extern "C" fn zym_createDispatcher(vm: Option<&mut Vm>) -> Value {
     with_vm(vm, Value::ERROR, |vm| Some(create(vm, Value::NULL, |vm| Dispatcher::new(&mut vm.heap))))
 }
 
-/// Adds to a dispatcher any function that is not one itself; otherwise false. Of two with one arity, the first wins.
+/// Adds a script function or a native to a dispatcher; false for any other value, such as a dispatcher or a bound
+/// method. Of two with one arity, the first wins.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_addOverload(vm: Option<&mut Vm>, dispatcher: Value, function: Value) -> bool {
     with_vm(vm, false, |vm| {

@@ -96,7 +96,9 @@ impl Globals {
         if let Some(function) = pick(own.chain(global.functions.clone().map(Known::External)), count, shape) {
             return Reached::Function(function);
         }
-        let native = pick(global.natives.clone().map(Known::External), count, shape);
+        // Unlike functions, several natives of one name may be variadic.
+        let fits = |&native: &Known| count.is_none_or(|count| shape(native).0 <= count.into());
+        let native = pick(global.natives.clone().map(Known::External).filter(fits), count, shape);
         native.filter(|_| !global.is_variable).map_or(Reached::Unknown, Reached::Native)
     }
 }

@@ -26,11 +26,6 @@ impl Arity {
     pub fn accepts(self, count: usize) -> bool {
         count == self.fixed || self.variadic && count > self.fixed
     }
-
-    /// Whether one set cannot hold functions of both arities.
-    fn clashes_with(self, other: Self) -> bool {
-        self == other || self.variadic && other.variadic
-    }
 }
 
 impl std::fmt::Display for Arity {
@@ -105,19 +100,23 @@ impl Dispatcher {
         variadic.or((!fallback.is_null() && count >= dispatcher.fallback_least.get()).then_some(fallback))
     }
 
-    /// A set with `function` in place of any member of its arity. The old set is unchanged.
+    /// A set with `function` in place of any member of its arity. The old set is unchanged. A variadic script
+    /// function replaces any other, but a variadic native leaves an older one the calls that are too short for itself.
     pub fn with(heap: &mut Heap, set: Value, function: Value) -> Allocated<Value> {
-        let stays = |&member: &Value| {
-            Arity::of(member).zip(Arity::of(function)).is_none_or(|(old, new)| !old.clashes_with(new))
+        let stays = |&member: &Value| match Arity::of(member).zip(Arity::of(function)) {
+            Some((old, new)) if old.variadic && new.variadic => {
+                function.as_closure().is_none() && old.fixed < new.fixed
+            }
+            arities => arities.is_none_or(|(old, new)| old != new),
         };
         if !Self::members_of(set).any(|member| stays(&member)) {
             return Ok(function);
         }
         let dispatcher = Self::new(heap)?;
-        Self::members_of(set)
-            .filter(stays)
-            .chain([function])
-            .try_for_each(|member| dispatcher.members.push(heap, member))?;
+        let is_variadic = |member: Value| Arity::of(member).is_some_and(|arity| arity.variadic);
+        let leads = is_variadic(function) && Self::members_of(set).filter(stays).any(is_variadic);
+        let members = leads.then_some(function).into_iter().chain(Self::members_of(set).filter(stays));
+        members.chain((!leads).then_some(function)).try_for_each(|member| dispatcher.members.push(heap, member))?;
         Ok(dispatcher.into())
     }
 }
