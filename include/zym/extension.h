@@ -197,7 +197,7 @@ static inline const ZymError *zymx_errorAt(ZymVM *vm, size_t index) { return ((c
 static inline ZymValue zymx_yield(ZymVM *vm, ZymValue out) { return ((ZymValue (*)(ZymVM *vm, ZymValue out))zym_extension_table[135])(vm, out); }
 static inline ZymValue zymx_yieldedValue(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[136])(vm); }
 static inline ZymStatus zymx_resumeWith(ZymVM *vm, ZymValue value) { return ((ZymStatus (*)(ZymVM *vm, ZymValue value))zym_extension_table[137])(vm, value); }
-static inline ZymValue zymx_newTask(ZymVM *vm, ZymValue function, int argc, const ZymValue *argv) { return ((ZymValue (*)(ZymVM *vm, ZymValue function, int argc, const ZymValue *argv))zym_extension_table[138])(vm, function, argc, argv); }
+static inline ZymValue zymx_newTask(ZymVM *vm, ZymValue function, int argc, ZymValue *argv) { return ((ZymValue (*)(ZymVM *vm, ZymValue function, int argc, ZymValue *argv))zym_extension_table[138])(vm, function, argc, argv); }
 static inline ZymStatus zymx_resumeTask(ZymVM *vm, ZymValue task, ZymValue value) { return ((ZymStatus (*)(ZymVM *vm, ZymValue task, ZymValue value))zym_extension_table[139])(vm, task, value); }
 static inline bool zymx_functionBounds(ZymVM *vm, ZymValue function, ZymBounds *out) { return ((bool (*)(ZymVM *vm, ZymValue function, ZymBounds *out))zym_extension_table[140])(vm, function, out); }
 static inline bool zymx_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_bytes) { return ((bool (*)(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_bytes))zym_extension_table[141])(vm, name, fuel, heap_bytes); }

@@ -444,7 +444,8 @@ bool zym_hasAnyFunction(ZymVM *vm, const char *name);
 ZymStatus zym_defineNative(ZymVM *vm, const char *signature, void *function);
 
 // As `zym_defineNative`, for a signature that ends in `...` or `...name`. After its fixed parameters `function`
-// takes `ZymValue *rest, int count`; `rest` is valid until it returns. An exact arity wins over a variadic one.
+// takes `ZymValue *rest, int count`; `rest` is valid until it returns. An exact arity wins over a variadic one,
+// and of the variadic ones that fit a call, the newest.
 ZymStatus zym_defineNativeVariadic(ZymVM *vm, const char *signature, void *function);
 
 // Wraps the host's `data` as an opaque value. Unless it is `NULL`, `finalizer(vm, data)` is called exactly once:
@@ -468,7 +469,8 @@ ZymValue zym_getClosureContext(ZymValue closure);
 // A function value that chooses among its overloads by the number of arguments. Creates a value.
 ZymValue zym_createDispatcher(ZymVM *vm);
 
-// Adds to a dispatcher any function that is not one itself; otherwise false. Of two with one arity, the first wins.
+// Adds a script function or a native to a dispatcher; false for any other value, such as a dispatcher or a bound
+// method. Of two with one arity, the first wins.
 bool zym_addOverload(ZymVM *vm, ZymValue dispatcher, ZymValue function);
 
 // Has a dispatcher call `function` when no overload fits and there are at least `min_arity` arguments. False for
@@ -624,8 +626,7 @@ bool zym_mapSet(ZymVM *vm, ZymValue map, const char *key, ZymValue value);
 bool zym_mapDelete(ZymVM *vm, ZymValue map, const char *key);
 
 // Calls `visit` with each entry in the order of insertion, until it returns false. It may use the whole API: keys
-// that it deletes or adds are skipped. A key's text lives as long as its entry, except that for a key which is a
-// number the function creates a value, and the text lives as long as that.
+// that it deletes or adds are skipped. A key's text lives as long as its entry.
 void zym_mapForEach(ZymVM *vm, ZymValue map, ZymMapIterFunc visit, void *data);
 
 // ---- Structs and enums ----
@@ -671,11 +672,11 @@ bool zym_enumEquals(ZymValue left, ZymValue right);
 // ---- References ----
 
 // The value at the end of a reference of either kind. Any other value comes back unchanged, and so does a reference
-// whose place is gone. A get hook may run; if it fails the running script, the result is `ZYM_ERROR`.
+// whose place is gone. A get hook may run; if it raises an error, the result is `ZYM_ERROR`.
 ZymValue zym_deref(ZymVM *vm, ZymValue value);
 
 // Stores in the place that a reference of either kind names. A set hook may run. False if `reference` is not one,
-// its place is gone, or the hook fails the running script.
+// its place is gone, or the hook raises an error.
 bool zym_refSet(ZymVM *vm, ZymValue reference, ZymValue value);
 
 // A reference to the `ZymValue` at `offset` in a context's data, to store in a container or a global. It keeps the
@@ -801,7 +802,8 @@ void zym_freeStruct(const ZymLayout *layout, void *instance);
 // ---- Errors as data ----
 
 // How many reports have been made since the last compile, run, call or resume began. The error callback may ask:
-// its own report is the last. At most 256 are kept: the first ones and the newest.
+// its own report is the last. At most 256 are kept: the first ones and the newest. Between the first and the
+// newest, messages may be cut at 8 KiB.
 size_t zym_errorCount(ZymVM *vm);
 
 // One of those reports, oldest first; `NULL` if out of range. It is valid until the next compile, run, call or resume.
@@ -825,7 +827,7 @@ ZymStatus zym_resumeWith(ZymVM *vm, ZymValue value);
 
 // A call of `function` that has not started. It is collected like any value, so keep it while it is suspended.
 // `ZYM_ERROR` if `function` cannot be called or an argument is not a value. Creates a value.
-ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, const ZymValue *argv);
+ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, ZymValue *argv);
 
 // Runs a task until it yields, returns or fails; a native may do so too. If a native had yielded, its call returns
 // `value`. After `ZYM_STATUS_OK`, `zym_getCallResult` has the result. A task that has finished or is running gives

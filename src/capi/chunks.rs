@@ -44,13 +44,30 @@ impl ZymChunk {
     }
 
     /// Replaces the content, and makes the chunk this VM's.
-    fn fill(&mut self, vm: &mut Vm, program: Option<Arc<Program>>) -> ZymStatus {
+    fn fill(&mut self, vm: &mut Vm, program: Option<Arc<Program>>) {
         if !self.belongs_to(vm) {
             *self = Self::new(vm);
         }
         self.content.set(vm, program);
-        if self.program().is_some() { ZymStatus::Ok } else { ZymStatus::CompileError }
     }
+}
+
+/// Empties a chunk, and fills it with what `make` gives.
+///
+/// # Safety
+/// The chunk must be null or alive. The error callback may free it, which it hears of only if `make` fails.
+unsafe fn refill(
+    vm: Option<&mut Vm>,
+    chunk: *mut ZymChunk,
+    make: impl FnOnce(&mut Vm) -> Option<Arc<Program>>,
+) -> ZymStatus {
+    with_vm(vm, ZymStatus::CompileError, |vm| {
+        // SAFETY: as this function requires.
+        let fill = |vm: &mut Vm, program| unsafe { chunk.as_mut() }.map(|chunk| chunk.fill(vm, program));
+        fill(vm, None)?;
+        let program = make(vm)?;
+        fill(vm, Some(program)).map(|()| ZymStatus::Ok)
+    })
 }
 
 /// An empty chunk, to hold compiled code. The host frees it with `zym_freeChunk`.
@@ -62,7 +79,7 @@ pub extern "C" fn zym_newChunk(vm: Option<&mut Vm>) -> Option<Box<ZymChunk>> {
 /// Frees a chunk, or nothing for `NULL`. It is always safe: its functions, and a run in progress, live on.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_freeChunk(vm: Option<&mut Vm>, chunk: Option<Box<ZymChunk>>) {
-    with_vm(vm, ZymStatus::Ok, |vm| Some(chunk?.fill(vm, None)));
+    with_vm(vm, (), |vm| chunk.map(|mut chunk| chunk.fill(vm, None)));
 }
 
 /// An empty line map, which leads from generated text back to files and lines. The host frees it with
@@ -115,23 +132,23 @@ pub unsafe extern "C" fn zym_freeProcessedSource(vm: *mut Vm, source: Text) {
 /// `map` and `file` may be `NULL`. On failure each fault is reported, the chunk is empty and the status is
 /// `ZYM_STATUS_COMPILE_ERROR`.
 #[unsafe(no_mangle)]
-pub extern "C" fn zym_compile(
+pub unsafe extern "C" fn zym_compile(
     vm: Option<&mut Vm>,
     source: Text,
-    chunk: Option<&mut ZymChunk>,
+    chunk: *mut ZymChunk,
     map: Option<&mut LineMap>,
     file: Text,
     config: ZymCompilerConfig,
 ) -> ZymStatus {
-    with_vm(vm, ZymStatus::CompileError, |vm| {
-        let (chunk, options) = (chunk?, Options { line_info: config.include_line_info, ..Options::default() });
-        chunk.fill(vm, None);
+    let compile = |vm: &mut Vm| {
+        let options = Options { line_info: config.include_line_info, ..Options::default() };
         let budget = &engine::budget(vm);
         let source = Source::new(source.bytes()?, map.as_deref(), file.lossy().as_deref(), budget);
         let compiled = source.and_then(|source| engine::compile(vm, source, options, budget));
-        let program = engine::reported(vm, compiled);
-        Some(chunk.fill(vm, program))
-    })
+        engine::reported(vm, compiled)
+    };
+    // SAFETY: the chunk is null or alive.
+    unsafe { refill(vm, chunk, compile) }
 }
 
 /// Gives a chunk's bytecode, which any VM can load. `*out` is the host's to `free`. An empty chunk gives
@@ -162,16 +179,12 @@ pub extern "C" fn zym_serializeChunk(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_deserializeChunk(
     vm: Option<&mut Vm>,
-    chunk: Option<&mut ZymChunk>,
+    chunk: *mut ZymChunk,
     bytes: Text,
     size: usize,
 ) -> ZymStatus {
-    with_vm(vm, ZymStatus::CompileError, |vm| {
-        let chunk = chunk?;
-        // SAFETY: the length is the host's.
-        let program = engine::load_bytecode(vm, unsafe { bytes.counted(size) }.unwrap_or_default());
-        Some(chunk.fill(vm, program))
-    })
+    // SAFETY: the chunk is null or alive, and the length is the host's.
+    unsafe { refill(vm, chunk, |vm| engine::load_bytecode(vm, bytes.counted(size).unwrap_or_default())) }
 }
 
 /// Declares a chunk's functions and types, and runs its top level, as often as asked. Outside a native this first

@@ -53,7 +53,7 @@ pub unsafe extern "C" fn zym_runtimeError(vm: *mut Vm, format: Text, _: Variadic
 pub unsafe extern "C" fn zym_runtimeErrorN(vm: Option<&mut Vm>, message: Text, length: usize) {
     with_vm(vm, (), |vm| {
         // SAFETY: the length is the host's.
-        let fault = vm.error_bytes(unsafe { message.counted(length) }?);
+        let fault = vm.host_error(unsafe { message.counted(length) }?);
         vm.report(fault);
         Some(())
     });

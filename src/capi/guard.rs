@@ -7,6 +7,7 @@ use std::ffi::{CStr, c_char, c_int};
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use crate::api::engine::Host;
 use crate::heap::{Allocated, Str, Value};
 use crate::vm::Vm;
 
@@ -40,6 +41,14 @@ pub fn store<T>(vm: &mut Vm, value: Value, work: impl FnOnce(&mut Vm) -> Allocat
     let memory = vm.heap.memory();
     let _unlimited = memory.unlimited();
     value.is_valid().then(|| work(vm).inspect_err(|_| vm.note_refusal()).ok())?
+}
+
+/// Runs a callback that may use the whole API. The VM cannot be freed meanwhile.
+pub fn calling_back<T>(vm: &mut Vm, callback: impl FnOnce(&mut Vm) -> T) -> T {
+    Host::of_mut(vm).callbacks += 1;
+    let result = callback(vm);
+    Host::of_mut(vm).callbacks -= 1;
+    result
 }
 
 /// `const char *`: null, or text that stays as it is during the call.

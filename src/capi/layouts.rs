@@ -68,7 +68,7 @@ pub struct ZymLayout {
     pub field_count: usize,
 }
 
-// SAFETY: it starts with its size, and its kinds are checked before use.
+// SAFETY: it starts with its size, its kinds are checked before use, and a C `bool` is 0 or 1.
 unsafe impl Extensible for ZymField {
     const FIRST_SIZE: usize = offset_of!(Self, fallback) + size_of::<f64>();
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::guard::guard;
-use crate::api::engine;
+use crate::api::engine::{self, Host};
 use crate::heap::Backend;
 use crate::vm::Vm;
 
@@ -20,7 +20,7 @@ pub extern "C" fn zym_newVM() -> Option<Box<Vm>> {
 pub unsafe extern "C" fn zym_freeVM(vm: *mut Vm) {
     guard((), || {
         // SAFETY: the pointer is null or a live VM.
-        unsafe { vm.as_mut() }.filter(|vm| !vm.is_in_callback())?.finalize_all();
+        unsafe { vm.as_mut() }.filter(|vm| !vm.is_in_callback() && Host::of(vm).callbacks == 0)?.finalize_all();
         // SAFETY: it came from a box, and nothing of it is on the native stack.
         drop(unsafe { Box::from_raw(vm) });
         Some(())

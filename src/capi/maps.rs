@@ -2,8 +2,8 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::guard::{Text, create, guard, int, store, with_vm};
-use crate::api::engine::{Handle, keep, kept, release};
+use super::guard::{Text, calling_back, create, guard, int, store, with_vm};
+use crate::api::engine::{Handle, keep, kept, key_text, release};
 use crate::heap::{Key, Map, Value};
 use crate::vm::Vm;
 
@@ -51,8 +51,7 @@ pub extern "C" fn zym_mapDelete(vm: Option<&mut Vm>, map: Value, key: Text) -> b
 }
 
 /// Calls `visit` with each entry in the order of insertion, until it returns false. It may use the whole API: keys
-/// that it deletes or adds are skipped. A key's text lives as long as its entry, except that for a key which is a
-/// number the function creates a value, and the text lives as long as that.
+/// that it deletes or adds are skipped. A key's text lives as long as its entry.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_mapForEach(vm: Option<&mut Vm>, map: Value, visit: ZymMapIterFunc, data: *mut c_void) {
     with_vm(vm, (), |vm| {
@@ -65,11 +64,10 @@ pub unsafe extern "C" fn zym_mapForEach(vm: Option<&mut Vm>, map: Value, visit: 
         for &handle in handles.iter().skip(1) {
             let Some(key) = kept(vm, handle).and_then(Key::of) else { continue };
             let Some(value) = entries.get(key) else { continue };
-            let made = |vm: &mut Vm| vm.host_creates(Value::NULL, |vm| key.to_string(&mut vm.heap)).ok();
-            let Some(name) = key.value().as_string().or_else(|| made(vm)) else { break };
+            let Some(name) = store(vm, map, |vm| key_text(vm, entries, key)) else { break };
             let (Some(text), Ok(name)) = (Text::of_string(name).non_null(), keep(vm, name.into())) else { break };
             // SAFETY: the host vouches for the callback.
-            let go_on = unsafe { visit(vm, text, value, data) };
+            let go_on = calling_back(vm, |vm| unsafe { visit(vm, text, value, data) });
             release(vm, name);
             if !go_on {
                 break;

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int, c_void};
 use std::{fs, ptr};
 
 use super::chunks::path_of;
-use super::guard::{Text, guard, int, malloc_copy, with_vm};
+use super::guard::{Text, calling_back, guard, int, malloc_copy, with_vm};
 use crate::api::engine::{self, Compiled};
 use crate::budget::Budget;
 use crate::syntax::{Diagnostic, LineMap, Source, Unit};
@@ -117,7 +117,7 @@ pub unsafe extern "C" fn loadModules(
         let budget = &engine::budget(vm);
         let entry = Source::new(entry_source.bytes()?, entry_map.as_deref(), entry_path.lossy().as_deref(), budget);
         // SAFETY: the host vouches for the callback.
-        let mut read = |_: &mut Vm, path: &str| unsafe { read_module(read, data, path, budget) };
+        let mut read = |vm: &mut Vm, path: &str| calling_back(vm, |_| unsafe { read_module(read, data, path, budget) });
         Some(match entry.and_then(|entry| engine::load_modules(vm, entry, &mut read, budget)) {
             Ok(unit) => {
                 if let Some(path) = path_of(debug_output_path).filter(|_| write_debug_output) {

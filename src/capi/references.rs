@@ -5,7 +5,7 @@ use crate::heap::Value;
 use crate::vm::{Context, Reference, Vm};
 
 /// The value at the end of a reference of either kind. Any other value comes back unchanged, and so does a reference
-/// whose place is gone. A get hook may run; if it fails the running script, the result is `ZYM_ERROR`.
+/// whose place is gone. A get hook may run; if it raises an error, the result is `ZYM_ERROR`.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_deref(vm: Option<&mut Vm>, value: Value) -> Value {
     with_vm(vm, value, |vm| {
@@ -20,7 +20,7 @@ pub extern "C" fn zym_deref(vm: Option<&mut Vm>, value: Value) -> Value {
 }
 
 /// Stores in the place that a reference of either kind names. A set hook may run. False if `reference` is not one,
-/// its place is gone, or the hook fails the running script.
+/// its place is gone, or the hook raises an error.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_refSet(vm: Option<&mut Vm>, reference: Value, value: Value) -> bool {
     with_vm(vm, false, |vm| {

@@ -130,7 +130,8 @@ impl ErrorView {
 }
 
 /// How many reports have been made since the last compile, run, call or resume began. The error callback may ask:
-/// its own report is the last. At most 256 are kept: the first ones and the newest.
+/// its own report is the last. At most 256 are kept: the first ones and the newest. Between the first and the
+/// newest, messages may be cut at 8 KiB.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_errorCount(vm: Option<&mut Vm>) -> usize {
     with_vm(vm, 0, |vm| Some(Host::of(vm).reports.len()))

@@ -37,7 +37,7 @@ pub extern "C" fn zym_resumeWith(vm: Option<&mut Vm>, value: Value) -> ZymStatus
 /// A call of `function` that has not started. It is collected like any value, so keep it while it is suspended.
 /// `ZYM_ERROR` if `function` cannot be called or an argument is not a value. Creates a value.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn zym_newTask(vm: Option<&mut Vm>, function: Value, argc: c_int, argv: *const Value) -> Value {
+pub unsafe extern "C" fn zym_newTask(vm: Option<&mut Vm>, function: Value, argc: c_int, argv: *mut Value) -> Value {
     with_vm(vm, Value::ERROR, |vm| {
         // SAFETY: the host vouches for the array.
         let values = unsafe { arguments(argv, argc) }.filter(|values| values.iter().all(|value| value.is_valid()))?;

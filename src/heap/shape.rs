@@ -139,7 +139,9 @@ impl Heap {
         }
         let mut new = Shape::empty();
         for key in keys[..index].iter().chain(&keys[index + 1..]).filter_map(|key| key.as_string()) {
-            let Some(longer) = self.shape_with(new, key)? else { return Ok(None) };
+            // A host may hold the address of a key's text, so an equal string will not do.
+            let has_same_key = |longer: &Gc<Shape>| longer.keys().last() == Some(&key.into());
+            let Some(longer) = self.shape_with(new, key)?.filter(has_same_key) else { return Ok(None) };
             new = longer;
         }
         self.shapes.remember(shape, removed, new)?;

@@ -8,6 +8,9 @@ use crate::heap::Marker;
 pub trait Attached: 'static {
     /// Marks the values that it holds. They are roots, so storing them needs no barrier.
     fn trace(&self, marker: &mut Marker);
+
+    /// Marking has ended, and the values that it did not reach are about to be freed.
+    fn forget_unmarked(&mut self) {}
 }
 
 impl Attached for () {
@@ -39,5 +42,9 @@ impl Attachment {
 
     pub(super) fn trace(&self, marker: &mut Marker) {
         self.content.trace(marker);
+    }
+
+    pub(super) fn forget_unmarked(&mut self) {
+        self.content.forget_unmarked();
     }
 }

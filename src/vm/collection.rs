@@ -41,7 +41,7 @@ struct VmRoots<'a> {
     globals: &'a mut Globals,
     successors: &'a mut Successors,
     preempt: &'a Preempt,
-    attachment: &'a Attachment,
+    attachment: &'a mut Attachment,
     host_types: &'a HostTypes,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
@@ -64,6 +64,7 @@ impl Roots for VmRoots<'_> {
         self.stack.forget_above(self.top);
         self.globals.forget_unmarked();
         self.successors.forget_unmarked();
+        self.attachment.forget_unmarked();
         self.offsets.forget();
         for entry in self.finalizers.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {
             entry.owner = Value::NULL;
@@ -87,7 +88,7 @@ impl Vm {
             globals: &mut self.globals,
             successors: &mut self.successors,
             preempt: &self.preempt,
-            attachment: &self.attachment,
+            attachment: &mut self.attachment,
             host_types: &self.host_types,
             finalizers: &mut self.finalizers,
             offsets: &mut self.offsets,

@@ -72,6 +72,8 @@ pub struct ScriptError {
     /// Frames left out after the first [`Self::INNER_FRAMES`].
     pub omitted: usize,
     reported: bool,
+    /// The host wrote the message, so it is cut only if memory is short.
+    whole: bool,
 }
 
 impl ScriptError {
@@ -83,8 +85,8 @@ impl ScriptError {
         const LONGEST: usize = 1 << 20;
         const LONGEST_IF_SHORT_OF_MEMORY: usize = 1 << 10;
         const COPIES: usize = 16;
-        let length = self.message.len().min(LONGEST);
-        let length = if is_available(length * COPIES) { length } else { LONGEST_IF_SHORT_OF_MEMORY };
+        let length = if self.whole { self.message.len() } else { self.message.len().min(LONGEST) };
+        let length = if is_available(length.saturating_mul(COPIES)) { length } else { LONGEST_IF_SHORT_OF_MEMORY };
         if length < self.message.len() {
             let start = (length - 3..=length).rfind(|&index| self.message[index] & 0xc0 != 0x80);
             self.message.truncate(start.unwrap_or(length));
@@ -138,6 +140,14 @@ impl Vm {
         if message.append(bytes).is_err() { Fault::OutOfMemory } else { self.record(ErrorKind::Runtime, message.0) }
     }
 
+    /// As [`Self::error_bytes`], for a message that the host is to get back at any length.
+    #[cold]
+    pub fn host_error(&mut self, bytes: &[u8]) -> Fault {
+        let fault = self.error_bytes(bytes);
+        self.error.iter_mut().for_each(|error| error.whole = fault == Fault::Raised);
+        fault
+    }
+
     #[cold]
     pub fn raise(&mut self, kind: ErrorKind, text: Arguments) -> Fault {
         let mut message = Message(Vec::new());
@@ -159,7 +169,7 @@ impl Vm {
             outer.push_back(activation);
         }
         frames.extend(outer.into_iter().filter_map(trace_frame));
-        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false }));
+        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false, whole: false }));
         Fault::Raised
     }
 
@@ -202,7 +212,7 @@ impl Vm {
     /// Raises an error that was taken, with the trace that it had.
     #[cold]
     pub fn raise_again(&mut self, kind: ErrorKind, message: Vec<u8>, frames: Vec<TraceFrame>, omitted: usize) -> Fault {
-        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false }));
+        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false, whole: false }));
         Fault::Raised
     }
 

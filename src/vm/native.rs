@@ -429,13 +429,26 @@ impl Vm {
     /// Calls a host function that is not a native, such as a reference's hook, from the middle of an operation. That
     /// may hold values which are not rooted, so nothing is collected meanwhile. It fails if the hook raised an error.
     pub fn call_hook(&mut self, hook: impl FnOnce(*mut Vm) -> Value) -> Outcome {
-        let (outer_error, outer_run) = (self.error.take(), self.run);
-        (self.run.root_floor, self.run.may_yield) = (self.roots.len() as u32, false);
+        // What the host starts outside a run gets a run of its own, so that the rules for natives hold in the hook.
+        // Where none can begin, no code can run either.
+        let own_run = if self.is_running() { None } else { self.quietly(|vm| vm.begin(0)) };
+        let outcome = self.call_hook_in_place(hook);
+        if let Some(outer) = own_run {
+            let error = self.error.take();
+            self.leave(outer, false);
+            self.error = error;
+        }
+        outcome
+    }
+
+    fn call_hook_in_place(&mut self, hook: impl FnOnce(*mut Vm) -> Value) -> Outcome {
+        let (outer_error, outer_run, root_count) = (self.error.take(), self.run, self.roots.len());
+        (self.run.root_floor, self.run.may_yield) = (root_count as u32, false);
         let was_fresh = std::mem::replace(&mut self.host_is_fresh, true);
         let result = self.holding_collection(|vm| hook(vm));
         self.hook_created |= !self.host_is_fresh;
         self.host_is_fresh &= was_fresh;
-        self.roots.truncate(self.run.root_floor as usize);
+        self.roots.truncate(root_count);
         self.run = outer_run;
         if self.error.is_some() {
             return Err(Fault::Raised);

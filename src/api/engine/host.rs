@@ -8,6 +8,7 @@ use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
 
 use super::handles::{Dropped, Handles};
+use super::map_keys::KeyTexts;
 use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
 use crate::stdlib;
@@ -30,6 +31,8 @@ pub struct Host {
     pub sink: Sink,
     /// The sink is being told of a report.
     pub(super) reporting: bool,
+    /// How many callbacks of C's are running that the VM does not know of, as they are free to use all of it.
+    pub callbacks: u32,
     pub user_data: *mut c_void,
     pub search_path: Vec<String>,
     pub permissions: Permissions,
@@ -37,6 +40,7 @@ pub struct Host {
     pub obstacle: [Option<CString>; 2],
     pub modules: modules::NativeModules,
     pub(super) handles: Handles,
+    pub(super) key_texts: KeyTexts,
     /// The keys of the host types that stand for Rust types.
     pub rust_types: Vec<(TypeId, usize)>,
     /// Made when first needed.
@@ -47,6 +51,11 @@ impl Attached for Host {
     fn trace(&self, marker: &mut Marker) {
         self.handles.trace(marker);
         self.modules.trace(marker);
+        self.key_texts.trace(marker);
+    }
+
+    fn forget_unmarked(&mut self) {
+        self.key_texts.forget_unmarked();
     }
 }
 
@@ -94,6 +103,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         pending_report: None,
         sink: Sink::Stderr,
         reporting: false,
+        callbacks: 0,
         user_data: ptr::null_mut(),
         search_path: Vec::new(),
         rust_types: Vec::new(),
@@ -102,6 +112,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
         obstacle: [None, None],
         modules: modules::NativeModules::default(),
         handles: Handles::new(&vm.heap),
+        key_texts: KeyTexts::default(),
     });
     vm.heap.set_stress(SWITCHES.stress);
     if SWITCHES.unpooled {

@@ -9,6 +9,7 @@ mod execution;
 mod handles;
 mod host;
 pub mod layout;
+mod map_keys;
 mod modules;
 mod reload;
 mod reports;
@@ -18,6 +19,7 @@ pub use compilation::{Compiled, budget, compile, load_bytecode, load_module_file
 pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, new_vm};
+pub use map_keys::key_text;
 pub use modules::{allow_ffi, load_extension, register_module};
 pub use reload::reload;
 pub use reports::{Report, ReportKind, Sink, begin, report};

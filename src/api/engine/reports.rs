@@ -13,8 +13,8 @@ use crate::vm::{ErrorKind, ScriptError, TraceFrame, Vm};
 
 /// A native that recovers from errors can cause any number of reports in one run. The first ones and the last are kept.
 const KEPT_REPORTS: usize = 256;
-/// So that those together stay small.
-const LONGEST_LATER_MESSAGE: usize = 8 << 10;
+/// So that those together stay small, only the first and the last are kept whole.
+const LONGEST_MIDDLE_MESSAGE: usize = 8 << 10;
 
 /// What went wrong.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -182,12 +182,14 @@ fn forget(vm: &mut Vm) {
 
 /// Keeps a report and tells the sink. The VM's own errors come here through [`Vm::report`].
 #[cold]
-pub fn report(vm: &mut Vm, mut report: Report) {
-    if !Host::of(vm).reports.is_empty() {
-        report.message.truncate(LONGEST_LATER_MESSAGE);
-        report.message.shrink_to_fit();
-    }
+pub fn report(vm: &mut Vm, report: Report) {
     let (host, report) = (Host::of_mut(vm), Rc::new(report));
+    if let [_, .., previous] = &mut host.reports[..]
+        && let Some(previous) = Rc::get_mut(previous)
+    {
+        previous.message.truncate(LONGEST_MIDDLE_MESSAGE);
+        previous.message.shrink_to_fit();
+    }
     if host.reports.len() == KEPT_REPORTS {
         host.lent_reports.extend(host.reports.pop().filter(|last| last.view.get().is_some()));
     }

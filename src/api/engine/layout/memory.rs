@@ -25,22 +25,22 @@ impl Address {
 
     /// For what [`Self::zeroed`] gave, or the host took from `malloc`.
     pub(super) fn release(self) {
-        // SAFETY: see above.
+        // SAFETY: the block is from `malloc`, and its one owner is letting go of it.
         unsafe { libc::free(self.0.as_ptr().cast()) }
     }
 
     pub(super) fn plus(self, offset: usize) -> Self {
-        // SAFETY: see above.
+        // SAFETY: a checked layout keeps each offset within its struct or array.
         Self(unsafe { self.0.add(offset) })
     }
 
     pub(super) fn get<T: Copy>(self) -> T {
-        // SAFETY: see above.
+        // SAFETY: the layout says that a `T` is here, and any bits are valid for the types that are read.
         unsafe { self.0.cast().read_unaligned() }
     }
 
     pub(super) fn set<T: Copy>(self, value: T) {
-        // SAFETY: see above.
+        // SAFETY: the layout says that a `T` is here.
         unsafe { self.0.cast().write_unaligned(value) }
     }
 
@@ -74,23 +74,23 @@ impl Address {
 
     /// Up to the NUL.
     pub(super) fn text<'a>(self) -> &'a [u8] {
-        // SAFETY: see above.
+        // SAFETY: the layout says that this is a C string.
         unsafe { CStr::from_ptr(self.0.as_ptr().cast()) }.to_bytes()
     }
 
     /// Up to the NUL, or the end of the array.
     pub(super) fn text_within<'a>(self, size: usize) -> &'a [u8] {
-        // SAFETY: see above. Bytes after the NUL may be uninitialised, and are not looked at.
+        // SAFETY: the array has this size. Bytes after the NUL may be uninitialised, and are not looked at.
         unsafe { std::slice::from_raw_parts(self.0.as_ptr(), libc::strnlen(self.0.as_ptr().cast(), size)) }
     }
 
     pub(super) fn set_bytes(self, bytes: &[u8]) {
-        // SAFETY: see above.
+        // SAFETY: the caller has checked that they fit, and they are a script's, so they lie elsewhere.
         unsafe { self.0.as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
     }
 
     fn copy_from(self, source: Self, size: usize) {
-        // SAFETY: see above.
+        // SAFETY: both are the same member, of two different structs.
         unsafe { self.0.copy_from_nonoverlapping(source.0, size) }
     }
 }
