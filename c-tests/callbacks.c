@@ -35,6 +35,26 @@ static void hooks(void) {
     end_vm(vm);
 }
 
+static void set_by_script(ZymVM* vm, V context, V value) {
+    CHECK(zym_getMemoryLimit(vm) == MIB && get(vm, "work") == ZYM_ERROR);
+    zym_setMemoryLimit(vm, 2 * MIB);
+}
+
+static V display_by_script(ZymVM* vm, V instance) { return get(vm, "work"); }
+
+/* The host's own work is free of the memory limit, but a script that it leads to is not. */
+static void hooks_keep_the_memory_limit(void) {
+    ZymVM* vm = new_vm();
+    CHECK(run(vm, "func work() { var all = []; for (var i = 0; i < 1000000; i++) { push(all, i); } return \"\"; }") == OK);
+    zym_setMemoryLimit(vm, MIB);
+    V reference = zym_createNativeReference(vm, zym_createNativeContext(vm, &field, NULL), 0, NULL, set_by_script);
+    CHECK(!zym_refSet(vm, reference, NUM(1)) && reported("memory") && zym_getMemoryLimit(vm) == 2 * MIB);
+    forget();
+    const ZymType* type = zym_defineType(vm, &(ZymTypeSpec){.name = "Shown", .display = display_by_script});
+    CHECK(zym_valueToString(vm, zym_newUserdata(vm, type, 1)) == ZYM_ERROR && report.count == 1 && reported("memory"));
+    end_vm(vm);
+}
+
 static bool visit_and_free(ZymVM* vm, const char* key, V value, void* visits) {
     zym_freeVM(vm);
     return ++*(int*)visits;
@@ -145,6 +165,7 @@ static void messages_arrive_whole(void) {
 
 int main(void) {
     hooks();
+    hooks_keep_the_memory_limit();
     a_vm_outlives_its_callbacks();
     the_error_callback_frees_the_chunk();
     key_texts_last_as_long_as_their_entries();

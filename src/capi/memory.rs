@@ -77,5 +77,5 @@ pub extern "C" fn zym_setMemoryLimit(vm: Option<&mut Vm>, bytes: usize) {
 /// The memory limit; 0 if there is none.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_getMemoryLimit(vm: Option<&Vm>) -> usize {
-    guard(0, || Some(vm?.heap.memory().limit()).filter(|&limit| limit != usize::MAX))
+    guard(0, || Some(vm?.heap.memory().stated_limit()).filter(|&limit| limit != usize::MAX))
 }

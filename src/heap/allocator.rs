@@ -63,6 +63,8 @@ pub struct Allocator {
     reserved: Cell<usize>,
     /// `usize::MAX` for none.
     limit: Cell<usize>,
+    /// All ones while the limit is lifted, and otherwise 0.
+    lifted: Cell<usize>,
     backend: Backend,
     /// Memory of the global allocator that is given up when the backend refuses. If the two are the same, a script
     /// may have taken all the rest, and reporting that needs some.
@@ -88,6 +90,7 @@ impl Allocator {
             trigger: 0.into(),
             reserved: 0.into(),
             limit: usize::MAX.into(),
+            lifted: 0.into(),
             backend,
             spare: Cell::default(),
             spare_due: SPARE_FROM.into(),
@@ -99,7 +102,13 @@ impl Allocator {
         self.used.get()
     }
 
+    /// The limit that is in force.
     pub fn limit(&self) -> usize {
+        self.limit.get() | self.lifted.get()
+    }
+
+    /// The limit that was set, even while it is lifted.
+    pub fn stated_limit(&self) -> usize {
         self.limit.get()
     }
 
@@ -133,6 +142,17 @@ impl Allocator {
     /// Lifts the limit until the result is dropped, for what the host asks for itself.
     #[inline]
     pub fn unlimited(&self) -> impl Drop {
+        self.lifting(usize::MAX)
+    }
+
+    /// Puts the limit in force until the result is dropped, for script code that the host's work leads to.
+    #[inline]
+    pub fn limited(&self) -> impl Drop {
+        self.lifting(0)
+    }
+
+    #[inline]
+    fn lifting(&self, lifted: usize) -> impl Drop {
         struct Restore<'a>(&'a Cell<usize>, usize);
         impl Drop for Restore<'_> {
             #[inline]
@@ -140,7 +160,7 @@ impl Allocator {
                 self.0.set(self.1);
             }
         }
-        Restore(&self.limit, self.limit.replace(usize::MAX))
+        Restore(&self.lifted, self.lifted.replace(lifted))
     }
 
     /// Whether `bytes` more would stay within the limit.

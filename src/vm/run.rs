@@ -342,6 +342,8 @@ impl Vm {
     /// Runs from `ip` until the run returns, fails or yields.
     #[inline(always)]
     pub(super) fn execute(&mut self) -> Flow {
+        let memory = self.heap.memory();
+        let _limited = memory.limited();
         self.guarding(handlers::dispatch)
     }
 

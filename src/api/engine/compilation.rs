@@ -18,7 +18,7 @@ pub type Compiled<T> = Result<T, Vec<Diagnostic>>;
 
 /// The memory for one compile or load, with all its stages.
 pub fn budget(vm: &Vm) -> Budget {
-    Budget::under(vm.heap.memory().limit())
+    Budget::under(vm.heap.memory().stated_limit())
 }
 
 /// Reports a step's faults, if it has any.
