@@ -59,17 +59,17 @@ impl Shape {
 
 /// Adding `key` to a shape that lacks it, or removing it from one that has it, leads to `to`.
 struct Transition {
-    from: u32,
+    from: Gc<Shape>,
     key: Str,
     to: Gc<Shape>,
 }
 
-fn transition_hash(from: u32, key: Str) -> u64 {
-    (u64::from(from) << 32 | u64::from(key.hash())).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26)
+fn transition_hash(from: Gc<Shape>, key: Str) -> u64 {
+    (u64::from(from.layout) << 32 | u64::from(key.hash())).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26)
 }
 
 pub struct Shapes {
-    /// Weak: an entry goes when its shape or key dies.
+    /// Weak: an entry goes when either of its shapes or its key dies.
     transitions: HashTable<Transition, Uncounted>,
     next_layout: u32,
 }
@@ -81,7 +81,8 @@ impl Shapes {
     }
 
     pub fn forget_unmarked(&mut self) {
-        self.transitions.retain(|entry| Value::from(entry.to).is_marked() && Value::from(entry.key).is_marked());
+        self.transitions
+            .retain(|entry| [entry.from.into(), entry.key.into(), entry.to.into()].into_iter().all(Value::is_marked));
     }
 
     /// A layout number that is not `u32::MAX`, which is how an empty cache matches nothing.
@@ -93,18 +94,14 @@ impl Shapes {
 
     #[inline]
     fn find(&self, from: Gc<Shape>, key: Str) -> Option<Gc<Shape>> {
-        let matches = |entry: &Transition| entry.from == from.layout && entry.key.same_name(key);
-        self.transitions.find(transition_hash(from.layout, key), matches).map(|entry| entry.to)
+        let matches = |entry: &Transition| entry.from == from && entry.key.same_name(key);
+        self.transitions.find(transition_hash(from, key), matches).map(|entry| entry.to)
     }
 
     fn remember(&mut self, from: Gc<Shape>, key: Str, to: Gc<Shape>) -> Allocated<()> {
         let hash = |entry: &Transition| transition_hash(entry.from, entry.key);
         self.transitions.try_reserve(1, hash)?;
-        self.transitions.insert_unique(
-            transition_hash(from.layout, key),
-            Transition { from: from.layout, key, to },
-            hash,
-        );
+        self.transitions.insert_unique(transition_hash(from, key), Transition { from, key, to }, hash);
         Ok(())
     }
 }
@@ -146,5 +143,24 @@ impl Heap {
         }
         self.shapes.remember(shape, removed, new)?;
         Ok(Some(new))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::{Kept, with_heap};
+    use super::*;
+
+    #[test]
+    fn a_removal_is_forgotten_with_the_shape_that_it_starts_from() {
+        with_heap(|heap| {
+            let with = |heap: &mut Heap, shape, key| heap.shape_with(shape, Str::of_byte(key)).unwrap().unwrap();
+            let mut kept = Kept(vec![with(heap, Shape::empty(), b'b').into()]);
+            let first = with(heap, Shape::empty(), b'a');
+            let both = with(heap, first, b'b');
+            assert_eq!(heap.shape_without(both, 0).unwrap().map(Value::from), Some(kept.0[0]));
+            heap.collect(&mut kept);
+            assert_eq!(heap.shapes.transitions.len(), 1);
+        });
     }
 }

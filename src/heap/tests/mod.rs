@@ -53,7 +53,7 @@ pub fn characters(bytes: &[u8]) -> Vec<&[u8]> {
     characters
 }
 
-struct Kept(Vec<Value>);
+pub struct Kept(pub Vec<Value>);
 
 impl Roots for Kept {
     fn trace(&mut self, marker: &mut Marker) {
@@ -64,7 +64,7 @@ impl Roots for Kept {
 }
 
 /// Runs `test` on a new heap, and checks that dropping that gives all its memory back.
-fn with_heap(test: impl FnOnce(&mut Heap)) {
+pub fn with_heap(test: impl FnOnce(&mut Heap)) {
     let allocator = Allocator::new(Backend::SYSTEM);
     // SAFETY: the allocator stays here until after the heap is dropped.
     let mut heap = Heap::new(unsafe { AllocatorRef::new(NonNull::from(&allocator)) });
