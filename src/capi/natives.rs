@@ -134,6 +134,8 @@ pub extern "C" fn zym_setVariadicFallback(
     min_arity: c_int,
 ) -> bool {
     with_vm(vm, false, |vm| {
+        // Scripts can hand over the set of a global's functions, whose calls may be linked to the old fallback.
+        vm.unlink_calls();
         Some(dispatcher.downcast::<Dispatcher>()?.set_fallback(&mut vm.heap, function, min_arity.try_into().ok()?))
     })
 }

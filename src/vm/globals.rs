@@ -303,7 +303,7 @@ impl Vm {
         }
     }
 
-    pub(super) fn unlink_calls(&mut self) {
+    pub fn unlink_calls(&mut self) {
         while let Some(link) = self.globals.links.pop() {
             link.site.set_handler(link.unlinked);
         }
