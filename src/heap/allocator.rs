@@ -231,6 +231,8 @@ impl Allocator {
         unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), bytes, 0) };
     }
 
+    /// # Safety
+    /// `block` must be null with `old` 0, or be the backend's with size `old`. `new` must not be 0.
     #[inline]
     unsafe fn resize_reserved(&self, block: *mut u8, old: usize, new: usize) -> Allocated<NonNull<u8>> {
         debug_assert!(new > 0);

@@ -123,6 +123,8 @@ impl AnyObject {
         128
     }
 
+    /// # Safety
+    /// The object must be unreachable, and not yet released.
     pub(super) unsafe fn release(self) {
         let drop = field!(self.methods).drop;
         // SAFETY: the methods are those of this object's type, and the caller is done with it.

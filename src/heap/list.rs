@@ -213,6 +213,8 @@ impl List {
         Ok(())
     }
 
+    /// # Safety
+    /// There must be room for `items`, which need no barrier.
     #[inline]
     unsafe fn append_reserved(self, items: &[Value]) {
         if items.iter().any(|item| item.is_reference()) {
@@ -316,6 +318,9 @@ impl List {
     }
 
     /// Makes the items start `front` slots into the storage, without moving any.
+    ///
+    /// # Safety
+    /// `front` must be within the storage, and the slot before it must hold no item.
     #[inline(always)]
     unsafe fn move_start(self, front: usize) {
         let old = self.front();
@@ -388,6 +393,8 @@ impl List {
         marker.mark_items(self.0.cast(), unsafe { self.items() })
     }
 
+    /// # Safety
+    /// The list must own its buffer, which is not used again.
     pub(super) unsafe fn release(self, memory: AllocatorRef) {
         let (items, front) = (field!(self.items), self.front());
         // SAFETY: the caller has checked that the list owns this buffer.

@@ -488,6 +488,8 @@ impl Map {
         marker.mark_items(self.0.cast(), unsafe { self.traced_items() })
     }
 
+    /// # Safety
+    /// What the map owns must not be used again.
     pub(super) unsafe fn release(self, memory: AllocatorRef) {
         // SAFETY: the flags say what the map owns, and the caller is done with it.
         unsafe {

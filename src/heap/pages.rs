@@ -140,6 +140,9 @@ fn cells(page: NonNull<Page>) -> impl DoubleEndedIterator<Item = NonNull<Header>
 }
 
 /// Puts `cell`, of `size` bytes, in front of `next`.
+///
+/// # Safety
+/// The cell must hold no live object.
 #[inline(always)]
 unsafe fn link(cell: NonNull<Header>, size: u32, next: *mut FreeCell) -> *mut FreeCell {
     let cell = cell.cast::<FreeCell>().as_ptr();
@@ -151,6 +154,9 @@ unsafe fn link(cell: NonNull<Header>, size: u32, next: *mut FreeCell) -> *mut Fr
 }
 
 /// Makes every cell of a page free, at a new size.
+///
+/// # Safety
+/// The page must be a block of `bytes` with no live object, and in no list.
 unsafe fn format(page: NonNull<Page>, bytes: usize, cell_size: u32) {
     // SAFETY: the caller owns a block of `bytes` with no live object.
     unsafe {
@@ -163,6 +169,9 @@ unsafe fn format(page: NonNull<Page>, bytes: usize, cell_size: u32) {
 }
 
 /// Frees the white objects of a page and whitens the others. Returns how many are left.
+///
+/// # Safety
+/// The page must not have been swept since marking ended.
 unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
     let (mut free, mut live) = (ptr::null_mut(), 0);
     // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
@@ -189,6 +198,8 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
     live
 }
 
+/// # Safety
+/// The page must hold no live object, and is not used again.
 unsafe fn release(page: NonNull<Page>, memory: AllocatorRef) {
     // SAFETY: the caller gives up a page with no live object. Only a large object's block is counted as used.
     unsafe {
@@ -353,7 +364,7 @@ impl Pages {
             return Ok(page);
         }
         let wanted = &mut self.classes[class].next_page_bytes;
-        let bytes = (*wanted).min((memory.limit().min(memory.capacity()) / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
+        let bytes = (*wanted).min((memory.budget() / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
         let (page, bytes) = match memory.reserve(bytes) {
             Ok(page) => (page, bytes),
             // A nearly full backend may still have a small gap.

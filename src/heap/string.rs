@@ -101,14 +101,10 @@ static TINY: [StaticStr; 257] = {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Str(pub(super) NonNull<StringObject>);
 
-pub(super) fn hash_bytes(bytes: &[u8]) -> u32 {
-    let laborious = if bytes.len() >= Str::LONG || number::parse_key(bytes).is_some() { LABORIOUS } else { 0 };
-    let mut hasher = HASHER.build_hasher();
-    std::hash::Hasher::write(&mut hasher, bytes);
-    std::hash::Hasher::finish(&hasher) as u32 & !LABORIOUS | HASHED | laborious
-}
-
 /// Copies without a call of `memcpy` when there are few bytes, as there mostly are.
+///
+/// # Safety
+/// `to` must have room for `from`, and not overlap it.
 #[inline(always)]
 unsafe fn copy(from: &[u8], to: *mut u8) {
     #[inline(always)]
@@ -229,6 +225,8 @@ impl Str {
         }
     }
 
+    /// # Safety
+    /// `object` must be a new cell, and `data` must have `len` bytes for as long as the string lives.
     #[inline(always)]
     unsafe fn initialise(object: NonNull<StringObject>, flags: u8, data: *const u8, len: usize, chars: usize) -> Self {
         let (header, hash) = (Header::new(Kind::String, flags), AtomicU32::new(0));
@@ -286,7 +284,7 @@ impl Str {
     pub fn hash(self) -> u32 {
         #[inline(never)]
         fn compute(string: Str) -> u32 {
-            let hash = hash_bytes(string.bytes());
+            let hash = Str::hash_of(string.bytes());
             string.hash_field().store(hash, Relaxed);
             hash
         }
@@ -298,7 +296,10 @@ impl Str {
 
     /// The hash that a string of these bytes would have.
     pub fn hash_of(bytes: &[u8]) -> u32 {
-        hash_bytes(bytes)
+        let laborious = if bytes.len() >= Self::LONG || number::parse_key(bytes).is_some() { LABORIOUS } else { 0 };
+        let mut hasher = HASHER.build_hasher();
+        std::hash::Hasher::write(&mut hasher, bytes);
+        std::hash::Hasher::finish(&hasher) as u32 & !LABORIOUS | HASHED | laborious
     }
 
     /// Equal content, for strings that are likely to be one object or have been hashed.
@@ -471,6 +472,8 @@ impl Str {
         32
     }
 
+    /// # Safety
+    /// The string must own its bytes, which are not used again.
     pub(super) unsafe fn release(self, memory: AllocatorRef) {
         let data = field!(self.data).cast_mut();
         // SAFETY: a string owns only the copy that `terminate` made.
