@@ -10,7 +10,7 @@ use super::{Allocated, Heap, Marker, OutOfMemory, Value};
 pub(super) struct ClosureObject {
     header: Header,
     capture_count: u16,
-    quick_arity: u16,
+    quick_arity: i16,
     entry: *const u64,
     function: Value,
 }
@@ -26,7 +26,7 @@ impl Closure {
         heap: &mut Heap,
         function: Value,
         entry: *const u64,
-        quick_arity: u16,
+        quick_arity: i16,
         capture_count: u16,
         mut capture: impl FnMut(usize) -> Value,
     ) -> Allocated<Self> {
@@ -73,11 +73,17 @@ impl Closure {
     }
 
     #[inline(always)]
-    pub fn quick_arity(self) -> u16 {
+    pub fn quick_arity(self) -> i16 {
         field!(self.quick_arity)
     }
 
-    pub fn set_quick_arity(self, quick_arity: u16) {
+    /// Whether `count` is its quick arity. A negative one is no count, however many arguments a spread gives.
+    #[inline(always)]
+    pub fn is_quick_for(self, count: usize) -> bool {
+        self.quick_arity() as usize == count
+    }
+
+    pub fn set_quick_arity(self, quick_arity: i16) {
         field!(self.quick_arity = quick_arity);
     }
 
@@ -169,7 +175,7 @@ impl Frames {
     #[inline(always)]
     pub fn slots<'a>(self) -> &'a [Value] {
         let len = field!(self.len) as usize;
-        // SAFETY: the slots follow the object and never change.
+        // SAFETY: the slots follow the object and never change; consuming it only sets their number to 0.
         unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), len) }
     }
 

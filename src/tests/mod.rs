@@ -1,6 +1,7 @@
 //! Tests that span the layers and need to see inside them.
 
 mod bounds;
+mod corners;
 pub mod engine;
 mod forgery;
 mod golden;

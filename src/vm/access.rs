@@ -121,6 +121,11 @@ impl Vm {
             Ok(into.extend(&mut self.heap, from)?)
         } else if let (Some(into), Some(from)) = (into.as_map(), from.as_map()) {
             self.charge_items(from.len())?;
+            if into.len() != 0 {
+                // Equal keys are compared in full.
+                let fuel = |(key, _): (Value, _)| key.as_string().map_or(0, |key| (key.len() / Str::LONG) as u64);
+                self.charge(from.stored().map(fuel).sum())?;
+            }
             Ok(into.merge(&mut self.heap, from)?)
         } else if let (Some(into), Some(from)) = (into.as_record(), from.as_record())
             && into.ty() == from.ty()

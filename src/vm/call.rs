@@ -56,7 +56,7 @@ impl Vm {
             None => None,
         };
         let count = written.len() + spread.map_or(0, List::len);
-        self.make_room(site.distance() + count)?;
+        self.make_room(site.distance() + written.len())?;
         let callee = self.retrying(|vm| {
             let callee = vm.callee_at(site, spread.is_none().then_some(count))?;
             for (index, argument) in written.iter().enumerate() {
@@ -65,10 +65,12 @@ impl Vm {
             }
             Ok(callee)
         })?;
-        (self.frame, self.frame_len, self.pc) = (self.frame.above(site.distance()), count as u32, NOT_STARTED);
+        (self.frame, self.frame_len, self.pc) = (self.frame.above(site.distance()), written.len() as u32, NOT_STARTED);
         self.frame.set_link(link);
-        self.frame.set_callee(callee);
+        self.frame.set_unchecked_callee(callee);
         if let Some(spread) = spread {
+            self.make_room(count)?;
+            self.frame_len = count as u32;
             // All are in place before any is read through, as a host's hook may change the list.
             (written.len()..count)
                 .for_each(|index| self.frame.set(index, spread.get(index - written.len()).unwrap_or(Value::NULL)));
@@ -107,6 +109,7 @@ impl Vm {
         self.frame.set_callee(callee);
         match (callee.as_closure(), callee.downcast::<Native>()) {
             (Some(closure), _) => self.invoke_closure(closure, site),
+            (_, Some(native)) if native.is_member.get() => Err(self.malformed("a function")),
             (_, Some(native)) => self.invoke_native(native, site),
             _ => Err(self.cannot_call(callee, count, 0)),
         }
@@ -157,7 +160,7 @@ impl Vm {
         let function = Function::of(closure);
         let entry = self.entry_of(closure)?;
         let mut lent = None;
-        if usize::from(function.quick_arity) != self.arg_count() {
+        if usize::try_from(function.quick_arity) != Ok(self.arg_count()) {
             let source = function.get().source();
             let qualifier = |passing: &Passing| match passing {
                 Passing::Value => Qualifier::None,
@@ -295,11 +298,15 @@ impl Vm {
     /// Copies lent variables back to the caller of a lending mark's frame.
     pub(super) fn end_lending(&mut self, frame: Frame) -> Outcome<()> {
         let Some(lent) = frame.get(1usize).as_list() else { return Ok(()) };
-        let caller = self.stack.offset(frame.below_bytes(frame.link().return_site().distance));
+        let caller = frame.below_bytes(frame.link().return_site().distance);
+        let (registers, caller) = (frame.slots_above(caller) - HEADER, self.stack.offset(caller));
         let mut items = lent.iter();
         while let (Some(register), Some(cell)) = (items.next(), items.next()) {
+            // Forged code can find the list in a register that it has not written, and change it.
+            let register = register.as_natural().map(|register| register as usize).filter(|&it| it < registers);
+            let register = register.ok_or_else(|| self.malformed("a lent register"))?;
             let value = self.load(cell)?;
-            self.stack.at(caller).set(register.double() as usize, value);
+            self.stack.at(caller).set(register, value);
         }
         Ok(())
     }

@@ -121,15 +121,15 @@ impl Vm {
             return Err(self.stack_overflow());
         }
         self.charge_items(saved.slots.len())?;
-        self.make_room(SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame)?;
-        self.reserve_marks(saved.marks.len() + 1)
+        self.reserve_marks(saved.marks.len() + 1)?;
+        self.make_room(SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame)
     }
 
     /// Puts a saved segment at `bottom`, in place of a call whose link is there. Its top frame waits for a value.
     #[inline(always)]
     pub(super) fn restore(&mut self, saved: Saved, bottom: Frame) {
         let link = bottom.link();
-        // SAFETY: room was made, and what was saved is not on the stack.
+        // SAFETY: room was made, nothing has collected since, and what was saved is not on the stack.
         unsafe { copy_slots(saved.slots.as_ptr(), bottom.below(HEADER).slot(0), saved.slots.len()) };
         let (offset, first_mark) = (self.stack.offset(bottom), self.marks.len());
         for mark in saved.marks {
@@ -185,6 +185,8 @@ impl Vm {
             bottom = caller;
         }
         if bottom.interrupts() {
+            // Otherwise the search is paid for by the frames that it removes.
+            self.charge_items(self.frame.slots_above(bottom))?;
             return Err(
                 self.error(format_args!("The prompt's owner was itself interrupted, so it has no pending call"))
             );
@@ -402,7 +404,7 @@ fn resume(vm: &mut Vm) -> Outcome {
         Some(_) => return Err(vm.error(format_args!("The continuation is already consumed: it can be resumed once"))),
         None => return Err(vm.error(format_args!("Cont.resume() requires a continuation as first argument"))),
     };
-    // SAFETY: only `copy_above` makes continuations.
+    // SAFETY: only `copy_above` makes continuations, and this one is not consumed.
     let saved = unsafe { Saved::new(continuation.slots()) };
     vm.prepare_restore(saved)?;
     continuation.consume();

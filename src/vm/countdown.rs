@@ -55,8 +55,9 @@ impl Vm {
     }
 
     fn wind(&mut self) {
-        // Only a check point enforces the memory limit, so a charge on the way there must not put that off.
-        let mut nearest = if self.is_far_over_limit() { 0 } else { LONGEST_WIND.min(self.deadlines.fuel) };
+        // A script can have the countdown rewound before it ever runs out, which must not put off either of these.
+        let is_urgent = self.is_far_over_limit() || self.stop.load(Relaxed);
+        let mut nearest = if is_urgent { 0 } else { LONGEST_WIND.min(self.deadlines.fuel) };
         if self.may_interrupt() {
             let timeslice = (self.deadlines.timeslice != 0).then_some(self.deadlines.timeslice_left);
             // These are due on reaching zero, and the countdown polls on passing it.

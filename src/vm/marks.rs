@@ -62,6 +62,8 @@ pub static PCALL: [Static<Native>; 1] = [Native::core("pcall", 1, pcall).variadi
 
 fn pcall(vm: &mut Vm) -> Outcome {
     let (callee, count) = (vm.arg(0), vm.arg_count() - 1);
+    // The callee may be `pcall` again, so the arguments can be moved once for each of them.
+    vm.charge_items(count)?;
     vm.prepare_mark(count)?;
     vm.frame.above(SPECIAL_SPAN).copy_from(vm.frame.slot(1), count);
     vm.push_mark(MarkKind::Protected, Value::NULL);
@@ -134,7 +136,7 @@ impl Vm {
     pub(super) fn call_above(&mut self, callee: Value, count: usize) -> Fault {
         (self.frame, self.frame_len, self.pc) = (self.frame.above(SPECIAL_SPAN), count as u32, NOT_STARTED);
         self.frame.set_link(handlers::MARK_RETURNS.ip());
-        self.frame.set_callee(callee);
+        self.frame.set_unchecked_callee(callee);
         self.ip = handlers::INVOKE.ip();
         Fault::Transfer
     }

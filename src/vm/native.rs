@@ -12,8 +12,8 @@ use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Traced, Valu
 
 pub type Finalizer = unsafe extern "C" fn(*mut Vm, *mut c_void);
 
-/// In place of a native's arity, when its calls must take the slow path.
-const NO_QUICK_ARITY: u8 = u8::MAX;
+/// In place of a native's arity, when its calls must take the slow path. No stack holds so many arguments.
+const NO_QUICK_ARITY: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Qualifier {
@@ -71,11 +71,14 @@ enum Name {
 
 pub struct Native {
     /// The count of arguments with which it can be called without any preparation.
-    pub(super) quick_arity: Cell<u8>,
+    quick_arity: Cell<u32>,
     fixed: u8,
     variadic: bool,
     /// It changes nothing when it fails, so it can be run again after a collection.
     restartable: bool,
+    /// It is a host type's hook or method, which trusts its first argument and so is never called as a value. Forged
+    /// code can find one in a register that it has not written.
+    pub(super) is_member: Cell<bool>,
     pub intrinsic: Option<Intrinsic>,
     pub(super) entry: Entry,
     /// Null, or what it closes over.
@@ -105,10 +108,11 @@ impl Native {
     /// A native of the core library. If it fails for lack of memory it is run again, so it must have changed nothing.
     pub const fn core(name: &'static str, arity: u8, body: fn(&mut Vm) -> Outcome) -> Self {
         Self {
-            quick_arity: Cell::new(arity),
+            quick_arity: Cell::new(arity as u32),
             fixed: arity,
             variadic: false,
             restartable: true,
+            is_member: Cell::new(false),
             intrinsic: None,
             entry: Entry::Rust(body),
             context: Value::NULL,
@@ -169,8 +173,8 @@ impl Native {
     /// Whether a call with `count` arguments needs no preparation.
     #[inline]
     pub(super) fn is_quick_for(&self, count: usize) -> bool {
-        let quick = usize::from(self.quick_arity.get());
-        quick == count || self.variadic && quick < count && quick != NO_QUICK_ARITY.into()
+        let quick = self.quick_arity.get() as usize;
+        quick == count || self.variadic && quick < count
     }
 }
 
@@ -229,13 +233,14 @@ impl Vm {
         let fixed = parameters.len() as u8;
         let plain = parameters.iter().all(|&qualifier| qualifier == Qualifier::None);
         let (quick_arity, name) =
-            (Cell::new(if plain { fixed } else { NO_QUICK_ARITY }), Name::Heap(Str::new(&mut self.heap, name)?));
+            (Cell::new(if plain { fixed.into() } else { NO_QUICK_ARITY }), Name::Heap(Str::new(&mut self.heap, name)?));
         let (restartable, intrinsic, price) = (false, None, Cell::new(None));
         self.heap.boxed(Native {
             quick_arity,
             fixed,
             variadic,
             restartable,
+            is_member: Cell::new(false),
             intrinsic,
             entry,
             context,

@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use super::hooks::Member;
 use super::{Context, Fault, Global, Outcome, Userdata, Vm};
-use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Tag, Value};
+use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Str, Tag, Value};
 
 pub type GetHook = unsafe extern "C" fn(*mut Vm, Value, Value) -> Value;
 pub type SetHook = unsafe extern "C" fn(*mut Vm, Value, Value);
@@ -74,13 +74,21 @@ impl Reference {
         value.as_cell().map(Self::Cell).or_else(|| value.downcast::<Self>().map(|boxed| *boxed))
     }
 
-    /// The [`Self::content`] of the place that `value` names, if it is a reference.
+    /// The [`Self::content`] of the place that `value` names, if it is a reference whose use costs no fuel.
     #[inline(always)]
     pub fn content_of(value: Value) -> Option<Value> {
         match value.as_cell() {
             Some(cell) => Some(cell.get()),
-            None => value.downcast::<Self>()?.content(),
+            None => value.downcast::<Self>().filter(|place| place.costly_bytes() == 0)?.content(),
         }
+    }
+
+    /// The bytes to charge for each use through a reference: those of a key that takes long to compare.
+    #[inline(always)]
+    pub fn costly_bytes(&self) -> usize {
+        const LEAST: usize = 1024;
+        let Self::Entry(_, key) = self else { return 0 };
+        key.value().as_string().map(Str::len).filter(|&len| len >= LEAST).unwrap_or(0)
     }
 
     /// The object that the place is in.
@@ -161,6 +169,7 @@ impl Vm {
             if next == landmark {
                 return Err(self.circular());
             }
+            self.charge_bytes(next.costly_bytes())?;
             (place, steps) = (next, steps + 1);
             if steps.is_power_of_two() {
                 landmark = place;
@@ -196,6 +205,7 @@ impl Vm {
     #[inline(never)]
     fn load_slowly(&mut self, reference: Value, lenient: bool) -> Outcome {
         let Some(place) = Reference::of(reference) else { return Ok(reference) };
+        self.charge_bytes(place.costly_bytes())?;
         match self.end_of(place)? {
             Reference::Element(list, index) if lenient && index >= list.len() => Ok(Value::NULL),
             end => self.peek(end),
@@ -317,7 +327,8 @@ impl Vm {
 
     #[inline]
     pub(super) fn named_by(&mut self, reference: Value) -> Outcome<Reference> {
-        Reference::of(reference).ok_or_else(|| self.malformed("a reference"))
+        let place = Reference::of(reference).ok_or_else(|| self.malformed("a reference"))?;
+        self.charge_bytes(place.costly_bytes()).map(|()| place)
     }
 
     /// A reference to a new variable that holds `value`.

@@ -20,7 +20,7 @@ use crate::bytecode::{self, Program, TypeScope};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Managed, Marker, OutOfMemory, Type, Value};
 
 /// In place of the quick arity of a closure that has a successor.
-pub(super) const REPLACED: u16 = u16::MAX - 1;
+pub(super) const REPLACED: i16 = -2;
 
 /// How the module loader keeps modules in globals, which the VM does not know. Each takes a module's path.
 pub struct ModuleNames {

@@ -180,12 +180,13 @@ impl Vm {
     /// afterwards is then known, so nothing is saved. `None`, having started nothing, for any other call.
     #[inline(always)]
     fn call_from_idle(&mut self, callee: Value, arguments: &[Value]) -> Option<Status> {
-        let closure = callee.as_closure().filter(|closure| usize::from(closure.quick_arity()) == arguments.len())?;
+        let closure = callee.as_closure().filter(|closure| closure.is_quick_for(arguments.len()))?;
         let (bottom, depth_left) = (self.frame, self.depth_left);
         let frame = bottom.above(HEADER + SPECIAL_SPAN);
         let is_ready =
             bottom == self.stack.at(0) && frame <= self.stack.limit && depth_left != 0 && arguments.len() < SLACK;
-        if !is_ready || self.code_forbidden || self.stop.load(Relaxed) || self.heap.wants_collection() {
+        // Collection is on hold wherever code is forbidden, and in a hook, whose floor of roots must be put back.
+        if !is_ready || self.collection_holds != 0 || self.stop.load(Relaxed) || self.heap.wants_collection() {
             return None;
         }
         for (index, &argument) in arguments.iter().enumerate() {
@@ -238,12 +239,10 @@ impl Vm {
             self.frame.set(index, argument);
         }
         self.frame_len = arguments.len() as u32;
-        self.frame.set_callee(callee);
+        self.frame.set_unchecked_callee(callee);
         (self.result, self.yielded) = (Value::NULL, Value::NULL);
         match callee.as_closure() {
-            Some(closure)
-                if plain && usize::from(closure.quick_arity()) == arguments.len() && !self.heap.wants_collection() =>
-            {
+            Some(closure) if plain && closure.is_quick_for(arguments.len()) && !self.heap.wants_collection() => {
                 self.ip = handlers::ENTER.ip();
             }
             _ => {
@@ -265,9 +264,11 @@ impl Vm {
         }
         self.collection_point();
         self.enforce_memory_limit()?;
-        for index in slots {
-            let value = self.load(self.frame.below(1).get(index))?;
-            self.frame.below(1).set(index, value);
+        let callee = self.load(self.frame.callee())?;
+        self.frame.set_unchecked_callee(callee);
+        for index in 0..self.arg_count() {
+            let value = self.load(self.frame.get(index))?;
+            self.frame.set(index, value);
         }
         self.ip = handlers::INVOKE.ip();
         Ok(())
@@ -299,7 +300,7 @@ impl Vm {
         };
         if let Some(global) = self.globals.guess(name.addr()).filter(is_named)
             && let Some(closure) = global.functions.get().as_closure()
-            && usize::from(closure.quick_arity()) == arguments.len()
+            && closure.is_quick_for(arguments.len())
         {
             return self.call(closure.into(), arguments);
         }

@@ -79,7 +79,7 @@ pub enum Special {
     /// As `Marked`, for a call to which the caller's registers are lent. Slot 1 lists them, each followed by its cell.
     Lending,
     /// The bottom of a run. The link is the `pc` of the frame below; slot 1 is how far below it is, or 0 if that
-    /// frame did not make this call.
+    /// frame did not make this call. It must stay the last.
     Boundary,
 }
 
@@ -95,7 +95,8 @@ impl From<Special> for Value {
 pub struct Frame(*mut Value);
 
 /// The accessors are safe on the understanding that frames come only from the VM's stack, and that indexes are within
-/// the room that was made for the frame. The verifier and [`Vm::make_room`] see to that.
+/// the room that was made for the frame. The verifier and [`Vm::make_room`] see to that. The verifier does not prove
+/// that a register is written before it is read, so forged code can get whatever an earlier frame held.
 impl Frame {
     pub const NONE: Self = Self(ptr::null_mut());
 
@@ -151,6 +152,14 @@ impl Frame {
         self.below(1).set(0usize, callee.into());
     }
 
+    /// As [`Self::set_callee`], for any value that a script or a host wants called. The tiniest numbers have the bits
+    /// of a [`Special`], so another number, which fails in the same way, takes their place.
+    #[inline(always)]
+    pub fn set_unchecked_callee(self, callee: Value) {
+        let is_special = callee.bits() <= Value::from(Special::Boundary).bits();
+        self.set_callee(if is_special { Value::int(1) } else { callee });
+    }
+
     #[inline(always)]
     pub fn link(self) -> Ip {
         Ip::from_value(self.below(HEADER).get(0usize))
@@ -175,7 +184,7 @@ impl Frame {
     /// The running closure of a script frame.
     #[inline(always)]
     pub fn closure(self) -> Closure {
-        // SAFETY: only a closure starts a script frame, and no register reaches the slot.
+        // SAFETY: only a closure starts a script frame, and no register of it or a callee reaches the slot.
         unsafe { Closure::from_value(self.callee()) }
     }
 
@@ -337,6 +346,7 @@ impl Vm {
     }
 
     /// Makes sure of `slots` slots from the top frame on, and [`SLACK`] more. This may move the stack, and collect.
+    /// A collection takes back what is more than the largest frame above the top, so such room is asked for last.
     #[inline(always)]
     pub(super) fn make_room(&mut self, slots: usize) -> Outcome<()> {
         if self.frame.above(slots) < self.stack.limit { Ok(()) } else { self.extend_stack(slots) }

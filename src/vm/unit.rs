@@ -15,7 +15,7 @@ use crate::heap::{Allocated, AllocatorRef, Closure, Gc, Heap, List, Managed, Mar
 use crate::quotation::quoted;
 
 /// In place of a closure's arity, when its calls must take the slow path.
-const NO_QUICK_ARITY: u16 = u16::MAX;
+const NO_QUICK_ARITY: i16 = -1;
 
 pub struct Unit {
     program: Arc<Program>,
@@ -110,7 +110,7 @@ pub struct Function {
     source: NonNull<bytecode::Function>,
     /// The most slots that its frame uses, the start of the calls that it makes included.
     pub(super) frame_slots: u32,
-    pub(super) quick_arity: u16,
+    pub(super) quick_arity: i16,
     /// It has been declared in the global scope.
     pub(super) is_global: Cell<bool>,
     /// Where its closures start: a stub until it has been lowered.
@@ -242,7 +242,7 @@ impl Vm {
         let source = &unit.program.functions[id as usize];
         let frame_slots = lower::frame_slots(source);
         let plain = !source.has_rest && source.parameters.iter().all(|&passing| passing == Passing::Value);
-        let quick_arity = if plain && frame_slots <= SLACK { source.parameters.len() as u16 } else { NO_QUICK_ARITY };
+        let quick_arity = if plain && frame_slots <= SLACK { source.parameters.len() as i16 } else { NO_QUICK_ARITY };
         let (entry, code) = (Cell::new(handlers::FIRST_CALL.ip()), OnceCell::new());
         let function = self.heap.boxed(Function {
             unit,

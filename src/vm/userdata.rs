@@ -258,11 +258,13 @@ impl Vm {
         let (name, mut table) = (Str::new(heap, name)?, [None; Hook::ALL.len()]);
         for &(hook, native) in hooks {
             debug_assert!(native.is_quick_for(hook.arity()));
+            native.is_member.set(true);
             table[hook as usize] = Some(native);
         }
         let by_name = Map::new(heap)?;
         let ty = heap.boxed(HostType { key, name, finalizer, hooks: table, methods: by_name })?;
         for &native in methods {
+            native.is_member.set(true);
             let name = native.name().rsplit(|&byte| byte == b'.').next().unwrap_or_default();
             let others = by_name.get_text(name).and_then(Value::downcast::<Method>);
             let function = Dispatcher::with(heap, others.map_or(Value::NULL, |method| method.function), native.into())?;

@@ -147,7 +147,7 @@ fn call_value<const GLOBAL: bool, const N: usize, const MODE: u8>(
 ) -> Flow {
     let callee = callee::<GLOBAL>(ip, frame);
     match callee.as_closure() {
-        Some(closure) if usize::from(closure.quick_arity()) == count::<N>(ip) => {
+        Some(closure) if closure.is_quick_for(count::<N>(ip)) => {
             enter::<N, MODE>(ip, frame, vm, accumulator, callee, Ip::new(closure.entry()))
         }
         Some(_) => call_value_prepared::<GLOBAL, N, MODE>(ip, frame, vm, accumulator),
@@ -191,7 +191,7 @@ fn call_prepared<const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> F
 #[inline(never)]
 fn call_other_value<const GLOBAL: bool, const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     match callee::<GLOBAL>(ip, frame).downcast::<Native>() {
-        Some(native) if native.is_quick_for(count::<N>(ip)) => {
+        Some(native) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
             call_native(ip, frame, vm, native, arguments::<N>(ip, frame))
         }
         _ if GLOBAL || N >= MAX_COPIED => portable(ip, frame, vm, accumulator),
@@ -276,6 +276,8 @@ fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Nat
     }
 }
 
+/// # Safety
+/// `function` must take the VM, the context unless that is null, and `N` values.
 #[inline(always)]
 unsafe fn call_c<const N: usize>(function: *const c_void, vm: *mut Vm, context: Value, arguments: [Value; N]) -> Value {
     macro_rules! with {
@@ -333,7 +335,7 @@ fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
     let lowered = |closure: &Closure| Function::of(*closure).lowered().is_some();
     let native = Dispatcher::select(global.natives.get(), count).and_then(Value::downcast::<Native>);
     let handler = match Dispatcher::select(global.functions.get(), count).map(Value::as_closure) {
-        Some(Some(closure)) if usize::from(closure.quick_arity()) == count => {
+        Some(Some(closure)) if closure.is_quick_for(count) => {
             if !lowered(&closure) {
                 return vm.interpret(ip);
             }

@@ -72,7 +72,7 @@ pub fn dispatch_entry(vm: &mut Vm, frame: Frame, entry: Ip) -> Flow {
 /// The accumulator as a value.
 #[inline(always)]
 fn bits(accumulator: f64) -> Value {
-    // SAFETY: the accumulator is a copy of a register, or a number.
+    // SAFETY: these are the bits of a number, of a register or of a constant that the code keeps alive.
     unsafe { Value::from_bits(accumulator.to_bits()) }
 }
 
@@ -202,7 +202,7 @@ pub static PROMPT_OWNER_RETURNS: Stub = link(HEADER, 1, |ip, frame, vm, _| {
 
 /// Calls the top frame's callee.
 pub static INVOKE: Stub = entry(|ip, frame, vm, accumulator| match frame.callee().as_closure() {
-    Some(closure) if u32::from(closure.quick_arity()) == vm.frame_len => enter(ip, frame, vm, accumulator),
+    Some(closure) if closure.is_quick_for(vm.arg_count()) => enter(ip, frame, vm, accumulator),
     _ => invoke(ip, frame, vm, accumulator),
 });
 
@@ -228,7 +228,7 @@ fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
 pub static FIRST_CALL: Stub = entry(|ip, frame, vm, _| {
     outside(ip, frame, vm, |vm, _| {
         let closure = vm.frame.closure();
-        (vm.frame_len, vm.pc) = (Function::of(closure).quick_arity.into(), NOT_STARTED);
+        (vm.frame_len, vm.pc) = (Function::of(closure).arity().fixed as u32, NOT_STARTED);
         vm.ip = vm.entry_of(closure)?;
         vm.pass_check_point(vm.ip.entry_fuel())
     })

@@ -68,7 +68,7 @@ pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let (functions, variable) = (global.functions.get(), global.variable.get());
     let count = ip.word::<u16>(FIRST_WORD + 1);
     match (functions.as_closure(), variable.as_closure()) {
-        (Some(function), _) if function.quick_arity() == count => write(ip, frame, vm, functions, FIRST_WORD + 2),
+        (Some(function), _) if function.is_quick_for(count.into()) => write(ip, frame, vm, functions, FIRST_WORD + 2),
         (_, Some(_)) if functions.is_null() => write(ip, frame, vm, variable, FIRST_WORD + 2),
         _ => match global.natives.get().downcast::<Native>() {
             Some(native)
@@ -129,7 +129,7 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
         let Some(place) = reference.downcast::<Reference>() else { return false };
         match *place {
             Reference::Element(list, index) => !list.holds_references() && list.set(&mut vm.heap, index, value),
-            _ if place.content().is_none_or(Value::is_reference) => false,
+            _ if place.costly_bytes() != 0 || place.content().is_none_or(Value::is_reference) => false,
             Reference::Global(global) => {
                 global.variable.set(value);
                 true
