@@ -161,6 +161,11 @@ fn with_a_collector_step_at_every_chance() {
 }
 
 #[test]
+fn with_every_store_checked_for_its_barrier() {
+    check_all_with("ZYM_GC_STRESS", "barriers");
+}
+
+#[test]
 fn with_the_stack_moving_at_every_call() {
     check_all_with("ZYM_STACK_STRESS", "moves");
 }

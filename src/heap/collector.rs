@@ -42,8 +42,10 @@ pub enum Stress {
     Off,
     /// A whole cycle at every chance, which finds missing roots.
     Cycles,
-    /// A tiny step at every chance, which finds missing barriers.
+    /// A tiny step at every chance, which finds faults in how marking and sweeping are cut up.
     Steps,
+    /// All but the newest objects are kept black, so that a store which lacks its barrier fails the check.
+    Barriers,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -319,8 +321,8 @@ impl Heap {
         if self.collector.paused {
             return self.set_trigger();
         }
-        if self.collector.stress != Stress::Off {
-            self.stress_step(roots);
+        if self.collector.stress != Stress::Off && self.stress_step(roots) {
+            return;
         }
         let used = self.memory.used();
         let debt = match self.collector.phase {
@@ -341,21 +343,43 @@ impl Heap {
         self.memory.used() + self.pages.freed
     }
 
-    fn stress_step(&mut self, roots: &mut impl Roots) {
+    /// Returns whether the usual step is to be left out.
+    #[cold]
+    fn stress_step(&mut self, roots: &mut impl Roots) -> bool {
         /// One chance is passed up for each this many bytes in use, beyond what small tests reach.
         const BYTES_PER_DELAY: usize = 256;
-        const SMALL_HEAP: usize = 48 * 1024;
-        if let Some(delay) = self.collector.stress_delay.checked_sub(1) {
-            self.collector.stress_delay = delay;
-            return;
-        }
-        if self.collector.stress == Stress::Cycles {
-            self.collect(roots);
-        } else {
-            self.advance(16, roots);
+        let stays_black = self.collector.stress == Stress::Barriers;
+        let small_heap = if stays_black { 128 * 1024 } else { 48 * 1024 };
+        let has_doubled = self.allocation_clock().saturating_sub(self.collector.stepped_at) > self.memory.used() / 2;
+        if self.collector.stress_delay > 0 && !(stays_black && has_doubled) {
+            self.collector.stress_delay -= 1;
+            if stays_black && self.memory.used() <= small_heap {
+                self.check();
+            }
+            return stays_black;
         }
         self.check();
-        self.collector.stress_delay = self.memory.used().saturating_sub(SMALL_HEAP) / BYTES_PER_DELAY;
+        if self.collector.stress == Stress::Steps {
+            self.advance(16, roots);
+        } else {
+            self.collect(roots);
+        }
+        self.collector.stress_delay = self.memory.used().saturating_sub(small_heap) / BYTES_PER_DELAY;
+        if stays_black {
+            self.blacken(roots);
+            // A new object is a root at the next chance, and must still be white when it is stored after that.
+            self.collector.stress_delay += (self.collector.cycles / 2 % 8) as usize;
+        }
+        stays_black
+    }
+
+    /// Starts a cycle and marks all that is reachable, but leaves the marking open.
+    fn blacken(&mut self, roots: &mut impl Roots) {
+        let memory = self.memory;
+        let _unlimited = memory.unlimited();
+        self.collector.phase = Phase::Marking;
+        roots.trace(&mut self.collector.marker);
+        self.drain(&mut { usize::MAX });
     }
 
     /// Does as much work as allocating `debt` bytes earns, starting a cycle if none is under way. Returns whether

@@ -85,6 +85,7 @@ pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
     stress: match env::var("ZYM_GC_STRESS").as_deref() {
         Ok("cycles") => Stress::Cycles,
         Ok("steps") => Stress::Steps,
+        Ok("barriers") => Stress::Barriers,
         _ => Stress::default(),
     },
     unpooled: env::var("ZYM_GC_STRESS").as_deref() == Ok("unpooled"),

@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::{Allocator, AllocatorRef, Backend, Heap, Marker, Roots, Stress, Value};
+use super::{Allocator, AllocatorRef, Backend, Cell, Heap, List, Marker, Roots, Stress, Value};
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -72,4 +72,29 @@ pub fn with_heap(test: impl FnOnce(&mut Heap)) {
     test(&mut heap);
     drop(heap);
     assert_eq!(allocator.used(), 0);
+}
+
+/// Stores a new list in a cell that has been marked.
+fn store_while_marking(store: fn(Cell, &mut Heap, Value)) {
+    with_heap(|heap| {
+        heap.set_stress(Stress::Barriers);
+        let cell = Cell::new::<false>(heap, Value::NULL).unwrap();
+        let mut roots = Kept(vec![cell.into()]);
+        for _ in 0..2 {
+            let list = List::with_capacity(heap, 0).unwrap();
+            store(cell, heap, list.into());
+            heap.step(&mut roots);
+        }
+    });
+}
+
+#[test]
+fn the_heap_check_passes_a_store_with_its_barrier() {
+    store_while_marking(|cell, heap, value| cell.set(heap, value));
+}
+
+#[test]
+#[should_panic(expected = "a write barrier is missing")]
+fn the_heap_check_fails_a_store_without_its_barrier() {
+    store_while_marking(|cell, _, value| cell.set_unbarriered(value));
 }
