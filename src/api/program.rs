@@ -45,7 +45,8 @@ impl Source {
 
     /// Reads a file, which can import any other.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
-        let bytes = engine::read_file(path.as_ref()).map_err(|report| Error::from_report(&report))?;
+        let bytes =
+            engine::read_file(path.as_ref(), &Budget::default()).map_err(|report| Error::from_report(&report))?;
         let name = Some(path.as_ref().to_string_lossy().into_owned());
         Ok(Self { name, bytes, is_file: true, modules: Modules::Anywhere })
     }

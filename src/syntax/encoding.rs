@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::lexer::{BYTES_PER_BYTE, Lexer, content_start, line_end};
 use super::literal::push_code_point;
 use super::token::{Flaw, Kind};
-use super::{Diagnostic, Faults, Source, Symbols, limits, source};
+use super::{Diagnostic, DiagnosticKind, Faults, Source, Symbols, limits, source};
 use crate::budget::Budget;
 
 /// The content of a source file in UTF-8, as far as it is valid, with a line feed at the end of each line.
@@ -24,6 +24,10 @@ pub fn decode<'a>(bytes: Cow<'a, [u8]>, file: Option<&str>, budget: &Budget) -> 
     // Before it is decoded, since a longer file is not read to its end.
     if bytes.len() > limits::SOURCE_BYTES {
         return Err(source::too_long(file));
+    }
+    if let [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] = *bytes {
+        let message = "the file is in UTF-32; save the file as UTF-8".to_owned();
+        return Err(Diagnostic::of_file(DiagnosticKind::Syntax, message, file));
     }
     let require = |bytes| budget.require(bytes).map_err(|shortage| Diagnostic::of_shortage(shortage, file));
     require(if utf16_order(&bytes).is_some() { 2 * bytes.len() + 8 } else { bytes.len() })?;

@@ -25,22 +25,24 @@ impl FileReader {
     /// The decoded file, or `None` if there is no readable, regular file that this reader may see.
     pub fn read(&self, path: &str, budget: &Budget) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
         let Some(allowed) = self.allowed(path) else { return Ok(None) };
-        match fs::metadata(&allowed) {
-            Ok(file) if file.is_file() && file.len() > limits::SOURCE_BYTES as u64 => Err(source::too_long(Some(path))),
-            Ok(file) if file.is_file() => {
-                let required = budget.require(file.len() as usize);
-                required.map_err(|shortage| Diagnostic::of_shortage(shortage, Some(path)))?;
-                // Some files of the system hold far more than their length says.
-                let (mut bytes, most) = (Vec::with_capacity(file.len() as usize), file.len());
-                let read = fs::File::open(allowed).and_then(|file| file.take(most).read_to_end(&mut bytes));
-                read.ok().map(|_| decode(bytes.into(), Some(path), budget)).transpose()
-            }
-            _ => Ok(None),
-        }
+        let Some(file) = fs::metadata(&allowed).ok().filter(fs::Metadata::is_file) else { return Ok(None) };
+        // Some files of the system hold far more than their length says.
+        let (mut bytes, most) = (room_for_file(file.len(), path, budget)?, file.len());
+        let read = fs::File::open(allowed).and_then(|file| file.take(most).read_to_end(&mut bytes));
+        read.ok().map(|_| decode(bytes.into(), Some(path), budget)).transpose()
     }
 
     fn allowed(&self, path: &str) -> Option<PathBuf> {
         let Some(roots) = &self.roots else { return Some(path.into()) };
         fs::canonicalize(path).ok().filter(|real| roots.iter().any(|root| real.starts_with(root)))
     }
+}
+
+/// An empty buffer for a file of this length, unless that is too long or memory is short.
+pub fn room_for_file(length: u64, path: &str, budget: &Budget) -> Result<Vec<u8>, Vec<Diagnostic>> {
+    if length > limits::SOURCE_BYTES as u64 {
+        return Err(source::too_long(Some(path)));
+    }
+    budget.require(length as usize).map_err(|shortage| Diagnostic::of_shortage(shortage, Some(path)))?;
+    Ok(Vec::with_capacity(length as usize))
 }

@@ -28,7 +28,7 @@ mod token;
 
 pub use diagnostic::{Diagnostic, DiagnosticKind, Faults};
 pub use encoding::{decode, transcode};
-pub use files::FileReader;
+pub use files::{FileReader, room_for_file};
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};

@@ -1,7 +1,7 @@
 //! From text, files and stored bytecode to programs.
 
 use std::fs;
-use std::io::Read as _;
+use std::io::{ErrorKind, Read as _};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -86,12 +86,19 @@ impl ModuleHost for World<'_, '_> {
 }
 
 /// The content of an entry file.
-pub fn read_file(path: &Path) -> Result<Vec<u8>, Box<Report>> {
+pub fn read_file(path: &Path, budget: &Budget) -> Result<Vec<u8>, Box<Report>> {
+    let name = path.to_string_lossy();
+    let length = fs::metadata(path).map_or(0, |file| file.len());
+    let mut bytes =
+        syntax::room_for_file(length, &name, budget).map_err(|mut faults| Report::from(faults.remove(0)))?;
     // One byte more than any source may have is enough to refuse it, and a device may never end.
-    let (mut bytes, most) = (Vec::new(), syntax::limits::SOURCE_BYTES as u64 + 1);
+    let most = syntax::limits::SOURCE_BYTES as u64 + 1;
     fs::File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)).map_err(|error| {
-        let failure = Report::new(ReportKind::Compile, format!("Cannot read \"{}\": {error}", path.display()));
-        Report { file: Some(path.display().to_string()), ..failure }
+        // It may hold all the memory that there is.
+        bytes = Vec::new();
+        let kind = if error.kind() == ErrorKind::OutOfMemory { ReportKind::Memory } else { ReportKind::Compile };
+        let failure = Report::new(kind, format!("Cannot read \"{name}\": {error}"));
+        Report { before_running: true, file: Some(name.into_owned()), ..failure }
     })?;
     Ok(bytes)
 }

@@ -89,7 +89,7 @@ pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
         return Some(Status::Failed);
     }
     begin(vm);
-    let bytes = read_file(path).map_err(|failure| report(vm, *failure)).ok()?;
+    let bytes = read_file(path, &budget(vm)).map_err(|failure| report(vm, *failure)).ok()?;
     run_compiled(vm, |vm, budget| {
         let unit = load_module_files(vm, decode(bytes.into(), Some(&path.to_string_lossy()), budget)?, false, budget)?;
         compile(vm, unit.source, Options::default(), budget)
