@@ -7,6 +7,7 @@
 # make headers    rewrites include/zym and docs/c-api.md from src/capi
 # make sanitize   the tests under AddressSanitizer and ThreadSanitizer
 # make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
+# make sabotage   script cases and C tests with each allocation failing in turn, and the stack moving
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.
@@ -50,10 +51,11 @@ demo: $(OUT)/examples-c/game.shared
 # The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
 test: all
 	ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
-	$(MAKE) PROFILE=release c-test test-install
+	$(MAKE) PROFILE=release c-test sabotage-test test-install
 
 include c-tests/extensions.mk
 include c-tests/languages.mk
+include c-tests/sabotage/sabotage.mk
 include packaging/install.mk
 include c-tests/sanitizers.mk
 include fuzz/fuzz.mk
@@ -63,6 +65,7 @@ c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)
 	@ZYM_GC_STRESS=steps c-tests/run $(SHARED)
 	@ZYM_GC_STRESS=cycles c-tests/run $(SHARED)
+	@ZYM_GC_STRESS=barriers c-tests/run $(SHARED)
 
 # Each header compiles alone and twice, in old and new dialects of both languages.
 header-test:

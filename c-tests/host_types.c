@@ -12,6 +12,7 @@ static double number(ZymValue value) { return to_box(value) ? *to_box(value) : z
 
 static ZymValue box(ZymVM* vm, ZymValue content) {
     ZymValue made = zym_newUserdata(vm, box_type, sizeof(double));
+    if (made == ZYM_ERROR) return made;
     *to_box(made) = zym_asNumber(content);
     return made;
 }
@@ -82,6 +83,7 @@ static ZymValue serial(ZymVM* vm, ZymValue self) { return NUM(*(int*)zym_toUserd
 
 static ZymValue resource(ZymVM* vm, ZymValue id, ZymValue external) {
     ZymValue made = zym_newUserdata(vm, resource_type, sizeof(int));
+    if (made == ZYM_ERROR) return made;
     *(int*)zym_toUserdata(made, resource_type) = (int)zym_asNumber(id);
     CHECK(zym_setExternalSize(vm, made, (size_t)zym_asNumber(external)));
     return made;

@@ -88,6 +88,8 @@ static void failures(ZymVM* vm) {
     CHECK(report.count == 1 && report.line == 1);
     CHECK(run(vm, "func forever() { around(forever, \"abab\"); } forever();") == RUNTIME_ERROR);
     CHECK(report.count == 1 && reported("stack overflow"));
+    CHECK(run(vm, "func nest(n) { return n == 0 ? 0 : around(() => nest(n - 1), \"abab\"); } nest(127);") == OK);
+    CHECK(run(vm, "nest(128);") == RUNTIME_ERROR && reported("stack overflow"));
     CHECK(run(vm, "assert(!attempt(forever) and levels(3) == 20004, \"recovered\");") == OK);
     CHECK(run(vm, "assert(!pcall(fall, 3).ok, \"caught\");") == OK && report.count == 0);
     CHECK(run(vm, "assert(resume() == 2, \"a native cannot resume\");") == OK && report.count == 1);

@@ -1,14 +1,5 @@
 /* VMs that move between threads, run side by side, and run on a small stack. */
-#include "check.h"
-#include <pthread.h>
-
-static void on_thread(void* (*work)(void*), void* argument, size_t stack_bytes) {
-    pthread_attr_t attributes;
-    pthread_t thread;
-    CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, stack_bytes) == 0);
-    CHECK(pthread_create(&thread, &attributes, work, argument) == 0 && pthread_join(thread, NULL) == 0);
-    pthread_attr_destroy(&attributes);
-}
+#include "small_stack.h"
 
 static void* start(void* out) {
     ZymVM* vm = *(ZymVM**)out = new_vm();
@@ -68,6 +59,5 @@ int main(void) {
     side_by_side();
     ZymVM* vm = new_vm();
     zym_defineNative(vm, "apply(fn)", apply);
-    /* Unoptimised frames are many times larger. */
-    on_thread(cramped, vm, same(getenv("ZYM_PROFILE"), "debug") ? 2 << 20 : 256 << 10);
+    on_thread(cramped, vm, small_stack());
 }

@@ -19,6 +19,7 @@ static ZymValue serial(ZymVM *vm, ZymValue self) { return zym_newNumber(*(double
 
 static ZymValue token(ZymVM *vm, ZymValue context, ZymValue number) {
     ZymValue made = zym_newUserdata(vm, token_type, sizeof(double));
+    if (made == ZYM_ERROR) return made;
     *(double *)zym_toUserdata(made, token_type) = zym_asNumber(number);
     return made;
 }
