@@ -52,14 +52,14 @@ impl LineMap {
     /// The map of a text that is as the user wrote it.
     fn identity(text: &[u8], budget: &Budget) -> Result<LineMap, Shortage> {
         let ascii = text.is_ascii();
-        let wide_runs = if ascii { 0 } else { text.split(u8::is_ascii).filter(|run| !run.is_empty()).count() };
+        let wide_runs = if ascii { 0 } else { wide_runs(text) };
         let count = memchr::memchr_iter(b'\n', text).count() + wide_runs + 1;
         budget.require(count.saturating_mul(size_of::<Piece>()))?;
         let mut pieces = Vec::with_capacity(count);
         let mut piece = Piece { start: content_start(text) as u32, line: 1, column: 1, file: 0, verbatim: true };
         for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
             pieces.push(piece);
-            if !ascii {
+            if !ascii && !text[piece.start as usize..end].is_ascii() {
                 cut_after_wide_characters(&text[..end], piece, &mut pieces);
             }
             piece.start = end as u32 + 1;
@@ -76,6 +76,12 @@ impl LineMap {
     fn piece_at(&self, offset: u32) -> usize {
         self.pieces.partition_point(|piece| piece.start <= offset).saturating_sub(1)
     }
+}
+
+/// At least the number of runs of bytes that are not ASCII.
+fn wide_runs(text: &[u8]) -> usize {
+    let runs = |chunk: &[u8]| chunk.split(u8::is_ascii).filter(|run| !run.is_empty()).count();
+    text.chunks(256).filter(|chunk| !chunk.is_ascii()).map(runs).sum()
 }
 
 fn cut_after_wide_characters(text: &[u8], mut piece: Piece, pieces: &mut Vec<Piece>) {

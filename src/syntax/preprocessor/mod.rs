@@ -46,6 +46,7 @@ pub fn preprocess(
         copied: content_start(source.text()),
         expander: Expander::new(macros.definitions.clone(), budget),
         paid_symbols: 0,
+        next_audit: 0,
         branches: Vec::new(),
         out: Builder::new(source.files().to_vec(), budget),
         locator: source.locator(),
@@ -105,6 +106,7 @@ struct Pass<'a> {
     expander: Expander<'a>,
     /// The symbols that the budget has been charged for.
     paid_symbols: usize,
+    next_audit: usize,
     branches: Vec<Conditional>,
     out: Builder<'a>,
     locator: Locator<'a>,
@@ -156,13 +158,25 @@ impl Pass<'_> {
         self.skip_to(self.lexer.token.end as usize);
     }
 
-    /// If memory is short, it skips all the rest.
-    fn skip_to(&mut self, offset: usize) {
+    /// Charges for the symbols since the last time. If memory is short, it gives the end of the text.
+    #[inline(never)]
+    fn audit(&mut self, offset: usize) -> usize {
         /// A symbol may name a macro.
         const SYMBOL_BYTES: usize = Symbols::BYTES_EACH + 128;
+        const INTERVAL: usize = 128;
         let symbols = self.lexer.symbols.count();
         let new_symbols = symbols - std::mem::replace(&mut self.paid_symbols, symbols);
-        let offset = if self.expander.budget.take(new_symbols * SYMBOL_BYTES) { offset } else { self.lexer.text.len() };
+        if !self.expander.budget.take(new_symbols * SYMBOL_BYTES) {
+            self.next_audit = 0;
+            return self.lexer.text.len();
+        }
+        self.next_audit = offset + INTERVAL;
+        offset
+    }
+
+    #[inline(always)]
+    fn skip_to(&mut self, offset: usize) {
+        let offset = if offset < self.next_audit { offset } else { self.audit(offset) };
         self.previous_end = offset;
         self.lexer.token.end = offset as u32;
         self.lexer.advance();
