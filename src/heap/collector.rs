@@ -353,9 +353,6 @@ impl Heap {
         let has_doubled = self.allocation_clock().saturating_sub(self.collector.stepped_at) > self.memory.used() / 2;
         if self.collector.stress_delay > 0 && !(stays_black && has_doubled) {
             self.collector.stress_delay -= 1;
-            if stays_black && self.memory.used() <= small_heap {
-                self.check();
-            }
             return stays_black;
         }
         self.check();

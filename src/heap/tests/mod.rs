@@ -80,7 +80,7 @@ fn store_while_marking(store: fn(Cell, &mut Heap, Value)) {
         heap.set_stress(Stress::Barriers);
         let cell = Cell::new::<false>(heap, Value::NULL).unwrap();
         let mut roots = Kept(vec![cell.into()]);
-        for _ in 0..2 {
+        for _ in 0..10 {
             let list = List::with_capacity(heap, 0).unwrap();
             store(cell, heap, list.into());
             heap.step(&mut roots);
