@@ -203,6 +203,8 @@ impl Vm {
         let error = self.error.take().ok_or(Fault::Raised)?;
         self.collection_point();
         self.charge_bytes(error.message.len())?;
+        // An error from under a native was traced through the whole stack.
+        self.charge_items(error.omitted)?;
         let place = error.frames.first().filter(|place| place.line != 0);
         let result = self.retrying(|vm| {
             let message = Str::new(&mut vm.heap, &error.message)?.into();
