@@ -74,11 +74,13 @@ static void faults(void) {
     copy_file("lib/probe" SO, "short" SO, 5000);
     refused(vm, "absent", "\"absent" SO "\": the file was not found");
     refused(vm, "text", "not a shared library");
-    refused(vm, "short", "cut short");
     refused(vm, "lib/plain", "no entry");
 #ifdef _WIN32
+    /* Here the system's loader checks the length. */
+    refused(vm, "short", "os error 193");
     refused(vm, "lib/needy", "a dependency is missing");
 #else
+    refused(vm, "short", "cut short");
     CHECK(mkfifo("pipe.so", 0600) == 0);
     refused(vm, "pipe", "not a shared library");
     refused(vm, "lib/needy", "a dependency is missing (plain.so");

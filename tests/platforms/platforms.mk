@@ -16,7 +16,8 @@ CROSS := MAKEFLAGS= CARGO_TARGET_DIR=$(abspath $(CROSS_DIR)) $(CROSS_CARGO)
 WINDOWS_OPTIONS := --locked --target x86_64-pc-windows-gnu $(CARGO_PROFILE) --config tests/platforms/unoptimised.toml
 WINDOWS_RUST_TESTS := --test scripts --test command
 WINDOWS_CC := $(MINGW)gcc -std=c11 $(WARNINGS) $(CFLAGS) -Iinclude -Itests/platforms/posix -D__USE_MINGW_ANSI_STDIO -static
-WINDOWS_CXX := $(MINGW)g++ -std=c++17 $(WARNINGS) -Wa,-mbig-obj -Iinclude -Itests/platforms/posix -static
+# Debian's other flavour has no std::thread.
+WINDOWS_CXX := $(MINGW)g++-posix -std=c++17 $(WARNINGS) -Wa,-mbig-obj -Iinclude -Itests/platforms/posix -static
 WINE := $(abspath tests/platforms/wine)
 WINE_ENV := WINEPREFIX='$(WINE_DIR)' WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe=' \
 	WINEPATH='$(WINDOWS_LIB);$(abspath $(WINDOWS_OUT))'
