@@ -22,7 +22,8 @@ pub static NATIVES: [Static<Native>; 42] = [
     Native::core("max", 2, |vm| numbers(vm).map(|[x, y]| if x > y { x } else { y }.into()))
         .intrinsic(Intrinsic::Max)
         .shared(),
-    unary("round", f64::round, total),
+    // MinGW's `round` takes the number just below a half up to 1.
+    unary("round", libm::round, total),
     unary("sign", |x| f64::from(i8::from(x > 0.0) - i8::from(x < 0.0)), total),
     unary("cbrt", f64::cbrt, total),
     unary("exp", f64::exp, total),
