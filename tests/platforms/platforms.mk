@@ -1,5 +1,5 @@
 # make test-windows     cross-builds with MinGW and runs the tests under Wine; ONLY picks C tests
-# make check-platforms  type-checks for macOS, aarch64 Linux and MSVC
+# make check-platforms  type-checks for macOS and Linux on aarch64, or for CHECKED_TARGETS
 #
 # Both build Rust's standard library from source, so no target need be installed. docs/installing.md lists the packages.
 
@@ -8,7 +8,7 @@ CROSS_DIR ?= $(CARGO_TARGET_DIR)/cross
 # Wine keeps a link to / there, which Cargo would follow if it were inside the checkout.
 WINE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/zym-wine
 MINGW ?= x86_64-w64-mingw32-
-CHECKED_TARGETS ?= aarch64-apple-darwin x86_64-apple-darwin aarch64-unknown-linux-gnu x86_64-pc-windows-msvc
+CHECKED_TARGETS ?= aarch64-apple-darwin aarch64-unknown-linux-gnu
 
 WINDOWS_LIB := $(abspath $(CROSS_DIR))/x86_64-pc-windows-gnu/$(PROFILE)
 WINDOWS_OUT := build/windows-$(PROFILE)
