@@ -110,7 +110,7 @@ static V named(ZymVM* vm, const char* name, const char* first, const char* secon
 
 static void key_texts_last_as_long_as_their_entries(void) {
     ZymVM* vm = new_vm();
-    const char *before[3], *after[3];
+    const char *before[3] = {0}, *after[3] = {0};
     /* Without "first", `map` has the keys of `twin`, which are other strings. */
     named(vm, "twin", "second", "third", NULL);
     const V maps[] = {named(vm, "map", "first", "second", "third"), named(vm, "numbers", "10", "2.5", "300")};

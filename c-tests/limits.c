@@ -74,11 +74,11 @@ static ZymValue abandon_native(ZymVM* vm) { return zym_abandon(vm), NONE; }
 
 static ZymVM* sandbox(void) {
     ZymVM* vm = with_natives(new_vm());
-    zym_defineNative(vm, "stop()", stop_native);
-    zym_defineNative(vm, "page()", page_native);
-    zym_defineNative(vm, "toil(fuel)", toil_native);
-    zym_defineNative(vm, "ignore(f)", ignore_native);
-    zym_defineNative(vm, "abandon()", abandon_native);
+    CHECK(zym_defineNative(vm, "stop()", stop_native) == OK);
+    CHECK(zym_defineNative(vm, "page()", page_native) == OK);
+    CHECK(zym_defineNative(vm, "toil(fuel)", toil_native) == OK);
+    CHECK(zym_defineNative(vm, "ignore(f)", ignore_native) == OK);
+    CHECK(zym_defineNative(vm, "abandon()", abandon_native) == OK);
     CHECK(run(vm, "var escaped = false; var T = Cont.newPrompt();") == OK);
     return vm;
 }
