@@ -84,7 +84,8 @@ fn find_text(vm: &mut Vm, string: Str) -> Outcome<Option<usize>> {
 
 fn find_item(vm: &mut Vm, list: List) -> Outcome<Option<usize>> {
     let wanted = vm.arg(1);
-    if list.holds_references() || wanted.has_tag(crate::heap::Tag::Object) {
+    // Host types define their own equality, and a reloaded function equals its replacement.
+    if list.holds_references() || wanted.has_tag(crate::heap::Tag::Object) || wanted.as_closure().is_some() {
         position(vm, list, |vm, item| {
             let item = vm.load(item)?;
             vm.equal(item, wanted)
