@@ -110,11 +110,12 @@ static V named(ZymVM* vm, const char* name, const char* first, const char* secon
 
 static void key_texts_last_as_long_as_their_entries(void) {
     ZymVM* vm = new_vm();
-    const char *before[3] = {0}, *after[3] = {0};
+    const char *before[3], *after[3] = {0};
     /* Without "first", `map` has the keys of `twin`, which are other strings. */
     named(vm, "twin", "second", "third", NULL);
     const V maps[] = {named(vm, "map", "first", "second", "third"), named(vm, "numbers", "10", "2.5", "300")};
     for (int i = 0; i < 2; i++) {
+        memset(before, 0, sizeof before);
         zym_mapForEach(vm, maps[i], gather, before);
         CHECK(zym_mapDelete(vm, maps[i], before[0]));
         zym_gcCycle(vm);
