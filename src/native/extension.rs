@@ -49,7 +49,8 @@ fn claim(library: &Library) -> Result<bool, String> {
         return Err(format!("it is built for a newer libzym: its table has {needed} functions, and this one {known}"));
     }
     let table = TABLE.as_ptr().cast_mut().cast();
-    let claimed = slot.compare_exchange(std::ptr::null_mut(), table, Ordering::AcqRel, Ordering::Acquire);
+    // It looks first: other threads read the slot plainly, and to ThreadSanitizer even a failed exchange is a write.
+    let claimed = slot.try_update(Ordering::AcqRel, Ordering::Acquire, |held| held.is_null().then_some(table));
     Ok(claimed.is_ok() || claimed == Err(table))
 }
 
