@@ -6,6 +6,17 @@ use crate::{Exit, stop};
 
 /// Ends the process without flushing or unwinding, either of which could block. A signal handler may call it.
 pub fn exit_now(status: Exit) -> ! {
+    // There `_exit` lets the C runtime's DLL flush its streams after all.
+    #[cfg(windows)]
+    {
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetCurrentProcess() -> *mut libc::c_void;
+            fn TerminateProcess(process: *mut libc::c_void, status: u32) -> i32;
+        }
+        // SAFETY: the handle is this process's own.
+        unsafe { TerminateProcess(GetCurrentProcess(), status as u32) };
+    }
     // SAFETY: `_exit` has no preconditions.
     unsafe { libc::_exit(status as libc::c_int) }
 }
