@@ -25,7 +25,10 @@ fn edits_take_effect_and_state_stays() {
 
         // As editors save: a new file takes the name.
         folder.write("draft", game("\"end\"", pause));
-        fs::rename(folder.path("draft"), folder.path("a.zym")).unwrap();
+        // Windows may refuse that for the moment in which the command reads the file.
+        let rename = || fs::rename(folder.path("draft"), folder.path("a.zym"));
+        let wait = |_: &_| std::thread::sleep(std::time::Duration::from_millis(5));
+        (0..1000).find_map(|_| rename().inspect_err(wait).ok()).unwrap();
         out.until("end 3\n");
         assert_eq!(process.status(), Some(0));
     }
