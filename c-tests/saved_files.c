@@ -4,6 +4,7 @@
 
 #ifdef _WIN32
 #define IS_WINDOWS true
+#undef mkdir
 #define mkdir(path, mode) mkdir(path)
 #else
 #define IS_WINDOWS false
