@@ -23,13 +23,13 @@ impl Managed for PromptTag {
 pub static CONT: [Static<Native>; 12] = [
     Native::core("newPrompt", 0, new_prompt).shared(),
     Native::core("newPrompt", 1, new_prompt).shared(),
-    Native::core("withPrompt", 2, with_prompt).runs_code().shared(),
-    Native::core("pushPrompt", 1, push_prompt).runs_code().shared(),
+    Native::control("withPrompt", 2, with_prompt).shared(),
+    Native::control("pushPrompt", 1, push_prompt).shared(),
     Native::core("popPrompt", 0, pop_prompt).shared(),
-    Native::core("capture", 1, capture).runs_code().shared(),
-    Native::core("abort", 2, abort).runs_code().shared(),
-    Native::core("shift", 2, shift).runs_code().shared(),
-    Native::core("resume", 2, resume).runs_code().shared(),
+    Native::control("capture", 1, capture).shared(),
+    Native::control("abort", 2, abort).shared(),
+    Native::control("shift", 2, shift).shared(),
+    Native::control("resume", 2, resume).shared(),
     Native::core("isValid", 1, |vm| Ok(vm.arg(0).as_frames().is_some_and(|k| !k.is_consumed()).into())).shared(),
     Native::core("isContinuation", 1, |vm| Ok(vm.arg(0).as_frames().is_some().into())).shared(),
     Native::core("isPromptTag", 1, |vm| Ok(vm.arg(0).downcast::<PromptTag>().is_some().into())).shared(),
@@ -239,15 +239,20 @@ impl Vm {
             segment.marks.start += 1;
             segment.depths.0 -= 1;
         }
+        self.copy_segment(&segment, carried)
+    }
+
+    #[inline(always)]
+    fn copy_segment(&mut self, segment: &Segment, carried: std::ops::Range<usize>) -> Outcome<Frames> {
         self.charge_items(segment.size())?;
         self.collection_point();
         if !carried.is_empty() {
-            return self.copy_carrying(&segment, carried);
+            return self.copy_carrying(segment, carried);
         }
         // SAFETY: the slots are written at once, and they are of the segment's size.
         unsafe {
             let (frames, slots) = self.retrying(|vm| Ok(Frames::new(&mut vm.heap, segment.size())?))?;
-            self.save(&segment, slots);
+            self.save(segment, slots);
             Ok(frames)
         }
     }
@@ -372,7 +377,35 @@ fn pop_prompt(vm: &mut Vm) -> Outcome {
     }
 }
 
+/// A generator's turn: a function has pushed the prompt and called `resume`, and there is no mark above those two.
+/// That needs no search, and the continuation has no marks.
 fn capture(vm: &mut Vm) -> Outcome {
+    let (top, count) = (vm.frame, vm.marks.len());
+    let Some(&[prompt, resumed]) = vm.marks.get(vm.run.mark_floor as usize..).and_then(<[Mark]>::last_chunk) else {
+        return capture_anywhere(vm);
+    };
+    let (owner, pending) = (vm.stack.at(prompt.frame), vm.stack.at(resumed.frame));
+    let is_turn = prompt.kind == MarkKind::PushedPrompt
+        && prompt.tag == top.get(0usize)
+        && resumed.kind == MarkKind::Resumed
+        && pending.is(Special::Marked)
+        && pending.below_bytes(pending.link().return_site().distance) == owner;
+    if !is_turn {
+        return capture_anywhere(vm);
+    }
+    let (depths, disable_depth) = ((prompt.depth_left - 1, vm.depth_left), vm.preempt.disable_depth);
+    let segment = Segment { bottom: pending.above(SPECIAL_SPAN), top, marks: 0..0, depths, disable_depth };
+    let continuation = vm.copy_segment(&segment, 0..0)?;
+    vm.marks.truncate(count - 2);
+    owner.set_link(prompt.link());
+    vm.set_disable_depth(resumed.disable_depth);
+    (vm.frame, vm.frame_len, vm.depth_left) = (pending, 0, prompt.depth_left);
+    vm.deliver(continuation.into());
+    Err(Fault::Transfer)
+}
+
+#[inline(never)]
+fn capture_anywhere(vm: &mut Vm) -> Outcome {
     let cut = vm.find_prompt()?;
     let continuation = vm.copy_above(&cut)?;
     vm.remove_above(&cut)?;

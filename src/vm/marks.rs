@@ -58,7 +58,7 @@ impl Mark {
     }
 }
 
-pub static PCALL: [Static<Native>; 1] = [Native::core("pcall", 1, pcall).variadic().runs_code().shared()];
+pub static PCALL: [Static<Native>; 1] = [Native::control("pcall", 1, pcall).variadic().shared()];
 
 fn pcall(vm: &mut Vm) -> Outcome {
     let (callee, count) = (vm.arg(0), vm.arg_count() - 1);

@@ -51,6 +51,8 @@ pub enum Intrinsic {
 pub enum Entry {
     /// Reads its arguments from the VM.
     Rust(fn(&mut Vm) -> Outcome),
+    /// As `Rust`, for one that leaves nothing to tidy up: it pushes no root, and does its own collecting.
+    Control(fn(&mut Vm) -> Outcome),
     /// `V f(vm, [V context,] V a, ... [, V* rest, int count])`, with a context if the native has one.
     C(*const c_void),
 }
@@ -120,6 +122,11 @@ impl Native {
             name: Name::Static(name),
             qualifiers: [Qualifier::None; Self::MAX_PARAMETERS],
         }
+    }
+
+    /// A native that works on the stack of frames.
+    pub(super) const fn control(name: &'static str, arity: u8, body: fn(&mut Vm) -> Outcome) -> Self {
+        Self { entry: Entry::Control(body), ..Self::core(name, arity, body).runs_code() }
     }
 
     /// It also takes more arguments than its arity.
@@ -318,6 +325,7 @@ impl Vm {
     pub(super) fn run_native(&mut self, native: Gc<Native>) -> Outcome {
         match native.entry {
             Entry::Rust(body) => self.run_rust_native(native, body),
+            Entry::Control(body) => body(self),
             Entry::C(function) => {
                 let result = self.run_c_native(native, function)?;
                 self.accept_host_result(result)

@@ -266,7 +266,8 @@ fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Nat
             fn settle(vm: &mut Vm, fault: Fault) {
                 vm.settle(Err(fault));
             }
-            match run(vm, native) {
+            let outcome = if let Entry::Control(body) = native.entry { body(vm) } else { run(vm, native) };
+            match outcome {
                 Ok(result) => return deliver(vm.frame, vm, result),
                 Err(Fault::Transfer) => {}
                 Err(fault) => settle(vm, fault),
