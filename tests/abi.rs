@@ -20,7 +20,7 @@ static BINDINGS: LazyLock<Option<String>> = LazyLock::new(|| {
     if std::panic::catch_unwind(bindgen::clang_version).is_err() {
         assert!(env::var("CI").as_deref() != Ok("true"), "the ABI test needs libclang");
         // Written past the harness, which would hide it.
-        writeln!(std::io::stderr(), "skipped: the ABI test needs libclang, which is not installed").unwrap();
+        std::io::stderr().write_all(b"skipped: the ABI test needs libclang, which is not installed\n").unwrap();
         return None;
     }
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("include/zym");
