@@ -85,6 +85,26 @@ static void free_chunk(ZymVM* vm, ZymStatus status, const char* file, int line, 
     *(ZymChunk**)chunk = NULL;
 }
 
+static void* refuse_once(void* armed, void* block, size_t old_size, size_t size) {
+    if (size == 0) return free(block), NULL;
+    if (*(bool*)armed) return *(bool*)armed = false, NULL;
+    return realloc(block, size);
+}
+
+static void finalize_chunk(ZymVM* vm, void* chunk) { free_chunk(vm, OK, NULL, 0, NULL, chunk); }
+
+static void a_finalizer_frees_the_chunk_that_is_being_loaded(void) {
+    bool armed = false;
+    ZymConfig config = {.allocator = refuse_once, .allocator_data = &armed};
+    ZymVM* vm = zym_newVMWith(&config);
+    ZymChunk* chunk = zym_newChunk(vm);
+    CHECK(zym_compile(vm, "func answer() { return 42 }", chunk, NULL, NULL, LINES) == OK);
+    CHECK(zym_createNativeContext(vm, &chunk, finalize_chunk) != ZYM_ERROR);
+    armed = true;
+    CHECK(zym_runChunk(vm, chunk) == OK && !chunk && is_num(get(vm, "answer"), 42));
+    zym_freeVM(vm);
+}
+
 static void the_error_callback_frees_the_chunk(void) {
     ZymVM* vm = zym_newVM();
     ZymChunk* chunk = zym_newChunk(vm);
@@ -169,6 +189,7 @@ int main(void) {
     hooks_keep_the_memory_limit();
     a_vm_outlives_its_callbacks();
     the_error_callback_frees_the_chunk();
+    a_finalizer_frees_the_chunk_that_is_being_loaded();
     key_texts_last_as_long_as_their_entries();
     messages_arrive_whole();
 }

@@ -192,8 +192,8 @@ pub unsafe extern "C" fn zym_deserializeChunk(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_runChunk(vm: Option<&mut Vm>, chunk: *mut ZymChunk) -> ZymStatus {
     // SAFETY: the chunk is null or alive, and is not used once the run has started, as a native may free it.
-    running(vm, |vm| match unsafe { chunk.as_mut() } {
-        Some(chunk) if chunk.belongs_to(vm) => chunk.content.prepare(vm)(vm),
+    running(vm, |vm| match unsafe { chunk.as_ref() } {
+        Some(chunk) if chunk.belongs_to(vm) => chunk.content.prepare()(vm),
         Some(_) => refuse(vm, "Cannot run a chunk of another VM"),
         None => refuse(vm, "Cannot run a chunk that is NULL"),
     })

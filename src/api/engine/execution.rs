@@ -1,6 +1,8 @@
 //! Running programs.
 
+use std::cell::Cell;
 use std::path::Path;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use super::{
@@ -18,7 +20,7 @@ use crate::vm::{Outcome, Status, Unit, Vm};
 pub struct Chunk {
     program: Option<Arc<Program>>,
     /// Made by the first run.
-    unit: Option<Handle>,
+    unit: Rc<Cell<Option<Handle>>>,
 }
 
 impl Chunk {
@@ -28,28 +30,33 @@ impl Chunk {
 
     /// Replaces the content. A chunk is emptied before it is dropped, or its code lives as long as the VM.
     pub fn set(&mut self, vm: &mut Vm, program: Option<Arc<Program>>) {
-        self.unit.take().into_iter().for_each(|unit| release(vm, unit));
+        std::mem::take(&mut self.unit).get().into_iter().for_each(|unit| release(vm, unit));
         self.program = program;
     }
 
-    /// Gives a way to run the chunk that does not borrow it, as a native may free it meanwhile.
-    pub fn prepare(&mut self, vm: &mut Vm) -> impl FnOnce(&mut Vm) -> Status + use<> {
-        begin(vm);
-        let unit = self.unit(vm);
-        move |vm| run(vm, unit)
-    }
-
-    fn unit(&mut self, vm: &mut Vm) -> Outcome<Gc<Unit>> {
-        if let Some(unit) = self.unit.and_then(|unit| kept(vm, unit)?.downcast()) {
-            return Ok(unit);
+    /// Gives a way to run the chunk that does not borrow it, as a native or a finalizer may free it meanwhile.
+    pub fn prepare(&self) -> impl FnOnce(&mut Vm) -> Status + use<> {
+        let (program, slot) = (self.program.clone(), Rc::downgrade(&self.unit));
+        move |vm| {
+            begin(vm);
+            let unit = unit_of(vm, program, &slot);
+            run(vm, unit)
         }
-        let Some(program) = &self.program else { return Err(vm.error(format_args!("Cannot run an empty chunk"))) };
-        vm.retrying(|vm| {
-            let unit = vm.load_unit(program.clone())?;
-            self.unit = Some(keep(vm, unit.into())?);
-            Ok(unit)
-        })
     }
+}
+
+fn unit_of(vm: &mut Vm, program: Option<Arc<Program>>, slot: &Weak<Cell<Option<Handle>>>) -> Outcome<Gc<Unit>> {
+    if let Some(unit) = slot.upgrade().and_then(|slot| kept(vm, slot.get()?)?.downcast()) {
+        return Ok(unit);
+    }
+    let Some(program) = program else { return Err(vm.error(format_args!("Cannot run an empty chunk"))) };
+    vm.retrying(|vm| {
+        let unit = vm.load_unit(program.clone())?;
+        if let Some(slot) = slot.upgrade() {
+            slot.set(Some(keep(vm, unit.into())?));
+        }
+        Ok(unit)
+    })
 }
 
 fn run(vm: &mut Vm, unit: Outcome<Gc<Unit>>) -> Status {
