@@ -215,6 +215,12 @@ static void misuse(void) {
 /* Programs live outside the VM's allocator. 0 where the C library cannot tell. */
 static size_t c_heap_in_use(void) {
 #if defined __GLIBC__ && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
+    /* Freed blocks in the thread's cache count as used. Filling the cache makes that a constant. */
+    for (size_t size = 16; size <= KIB; size += 16) {
+        void* volatile blocks[16];
+        for (int i = 0; i < 16; i++) blocks[i] = malloc(size);
+        for (int i = 0; i < 16; i++) free(blocks[i]);
+    }
     return mallinfo2().uordblks;
 #else
     return 0;
