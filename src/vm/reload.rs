@@ -44,6 +44,14 @@ impl Successors {
 
     pub fn forget_unmarked(&mut self) {
         self.0.retain(|_, &mut (old, _)| Value::from(old).is_marked());
+        // A reload makes room for every closure that it may replace, dead ones too.
+        if self.0.capacity() > 4 * self.0.len() + 16 {
+            let mut smaller = Self::new(*self.0.allocator());
+            if smaller.0.try_reserve(self.0.len()).is_ok() {
+                self.0.drain().for_each(|(key, entry)| _ = smaller.0.insert(key, entry));
+                *self = smaller;
+            }
+        }
     }
 
     fn get(&self, old: Closure) -> Option<Closure> {
