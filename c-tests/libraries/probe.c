@@ -1,4 +1,5 @@
 /* An extension of two files, which logs to the file "log" when its finalizers run and when it is unmapped. */
+#include <stdatomic.h>
 #include <stdio.h>
 #include <zym/extension.h>
 
@@ -6,9 +7,13 @@ void add_calls(ZymVM *vm, ZymValue module, ZymValue context);
 
 static const ZymType *_Atomic token_type;
 
+/* On Windows, appending is a seek and then a write, so two threads could write the same byte. */
 static void note(char event) {
+    static atomic_flag busy = ATOMIC_FLAG_INIT;
+    while (atomic_flag_test_and_set(&busy)) {}
     FILE *file = fopen("log", "a");
     if (file) fputc(event, file), fclose(file);
+    atomic_flag_clear(&busy);
 }
 
 __attribute__((destructor)) static void unmapped(void) { note('U'); }
