@@ -129,8 +129,15 @@ pub(super) struct Quiet<T>(pub Option<T>);
 impl<T> Drop for Quiet<T> {
     fn drop(&mut self) {
         let content = self.0.take();
-        // The payload's own drop could panic again.
-        catch_unwind(AssertUnwindSafe(|| drop(content))).unwrap_or_else(mem::forget);
+        catch_unwind(AssertUnwindSafe(|| drop(content))).unwrap_or_else(discard);
+    }
+}
+
+/// Frees a panic's message. Any other payload is leaked, as its own drop could panic again.
+#[cold]
+fn discard(panic: Box<dyn Any + Send>) {
+    if !panic.is::<String>() && !panic.is::<&str>() {
+        mem::forget(panic);
     }
 }
 
