@@ -1,4 +1,4 @@
-/* The twin of zym_host.c, for Lua 5.4; see measure.h.
+/* The twin of zym_host.c, for Lua 5.4 or LuaJIT; see measure.h.
  *
  *     cc -O2 lua_host.c $(pkg-config --cflags --libs lua5.4) -o lua_host
  */
@@ -6,6 +6,10 @@
 
 #include <lauxlib.h>
 #include <lua.h>
+
+#if LUA_VERSION_NUM < 504
+#define lua_newuserdatauv(L, bytes, values) lua_newuserdata(L, bytes)
+#endif
 
 static const char SCRIPT[] =
     "local counter, calls = ...\n"
