@@ -4,6 +4,11 @@ SECTIONS {
     /* Shared by everything, whichever crate they are named after. */
     .text.shared : { *(.text.*raw_vec* .text.*4core3fmt* .text.*rust_native*) }
     .text.seldom : {
+        /* What only some scripts use, kept together as several of them may be used at once. */
+        *(.text.*preprocessor*expansion* .text.*preprocessor*Pass* .text.*preprocessor*condition* .text.*6Loader*)
+        *(.text.*2vm9reference* .text.*2vm5hooks* .text.*2vm4copy* .text.*2vm8userdata* .text.*2vm4task*)
+        *(.text.*6stdlib4sort* .text.*to_lowercase* .text.*to_uppercase* .text.*last_index_of* .text.*flt2dec*)
+        *(.text.*collections*btree* .text.*engine*reports* .text.*3api5error* .text.*3api10inspection*)
         /* Options, the REPL, diagnostics, and the command's other jobs. */
         *(.text.*clap* .text.*anstyle* .text.*strsim* .text.*3zym7options7command* .text.*7Options7general*)
         *(.text.*rustyline* .text.*3nix* .text.*unicode_* .text.*3zym4repl* .text.*3zym10completion*)
