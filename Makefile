@@ -50,7 +50,7 @@ demo: $(OUT)/examples-c/game.shared
 
 # The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
 test: all
-	ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
+	MAKEFLAGS= ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
 	$(MAKE) PROFILE=release c-test sabotage-test test-install
 
 include c-tests/extensions.mk
@@ -72,7 +72,7 @@ header-test:
 	@for header in $(patsubst include/%,%,$(wildcard include/*.h include/zym/*.h)); do \
 	    for compiler in '$(CC) -x c -std=c99' '$(CC) -x c -std=c17' '$(CXX) -x c++ -std=c++11' '$(CXX) -x c++ -std=c++20'; do \
 	        printf '#include "%s"\n' $$header $$header | \
-	            $$compiler -Wall -Wextra -Wpedantic -Werror -Iinclude -fsyntax-only - || exit 1; \
+	            $$compiler -O1 -Wall -Wextra -Wpedantic -Werror -Iinclude -fsyntax-only - || exit 1; \
 	    done; \
 	done
 

@@ -953,4 +953,36 @@ static inline ZymValue zym_createNativeClosureVariadic(ZymVM *vm, const char *si
 
 #endif
 
+// ---- Inline numbers ----
+
+// Calls into a shared library are most of what a small native costs, so an optimising GCC or Clang may use these
+// bodies instead. The symbols stay, and `&` gives them. Only bits are tested, so `-ffast-math` changes nothing.
+#if defined(__GNUC__) && defined(__OPTIMIZE__)
+#define ZYM_INLINE_ extern __inline__ __attribute__((__gnu_inline__))
+#define ZYM_NAN_ 0x7ff8000000000000ULL
+
+ZYM_INLINE_ bool zym_isNumber(ZymValue value) { return value << 1 <= ZYM_NAN_ << 1; }
+
+ZYM_INLINE_ double zym_asNumber(ZymValue value) {
+    double number;
+    if (!zym_isNumber(value)) value = ZYM_NAN_;
+    __builtin_memcpy(&number, &value, sizeof number);
+    return number;
+}
+
+ZYM_INLINE_ bool zym_toNumber(ZymValue value, double *out) {
+    if (out && zym_isNumber(value)) *out = zym_asNumber(value);
+    return zym_isNumber(value);
+}
+
+ZYM_INLINE_ ZymValue zym_newNumber(double number) {
+    ZymValue value;
+    __builtin_memcpy(&value, &number, sizeof value);
+    return value << 1 > 0x7ff0000000000000ULL << 1 ? ZYM_NAN_ : value;
+}
+
+#undef ZYM_NAN_
+#undef ZYM_INLINE_
+#endif
+
 #endif

@@ -5,6 +5,8 @@
 //!
 //! As every non-number is a NaN, arithmetic can be done first and checked afterwards: a result that is not NaN
 //! proves that both operands were numbers.
+//!
+//! `zym.h` makes, tests and reads numbers inline, so built hosts depend on their bits.
 
 use std::ptr::NonNull;
 

@@ -7,6 +7,9 @@ pub const TABLE: &str = "src/native/table.rs";
 /// Parts the declarations of `zym.h` from its inline functions, macros and overloads.
 const SHAPES: &str = "// ---- Other call shapes ----\n";
 
+/// Ends the shapes. What follows defines functions that are declared already.
+const INLINE_NUMBERS: &str = "// ---- Inline numbers ----\n";
+
 struct Function<'a> {
     result: &'a str,
     name: &'a str,
@@ -72,7 +75,7 @@ pub fn table(header: &str) -> String {
 
 pub fn header(header: &str, table: &str) -> String {
     let (template, declared) = (read("src/capi/templates/extension.h"), functions(header));
-    let (order, shapes) = (listed(table), header.split_once(SHAPES).unwrap().1.trim().strip_suffix("#endif").unwrap());
+    let (order, shapes) = (listed(table), header.split_once(SHAPES).unwrap().1.split_once(INLINE_NUMBERS).unwrap().0);
     let (mut wrappers, mut names) = (Vec::new(), Vec::new());
     for (index, name) in order.iter().enumerate() {
         let Function { result, parameters, .. } = declared.iter().find(|function| function.name == *name).unwrap();
