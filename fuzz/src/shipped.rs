@@ -56,7 +56,10 @@ unsafe extern "C" fn record(
     _: Pointer,
 ) {
     // SAFETY: a report always has a message.
-    LINES.with_borrow_mut(|lines| lines.push(unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()));
+    let text = unsafe { CStr::from_ptr(text) }.to_string_lossy();
+    // A report in C ends in a newline, and the Rust error that it is compared with does not.
+    let text = text.strip_suffix('\n').expect("a report ends in a newline");
+    LINES.with_borrow_mut(|lines| lines.push(text.to_owned()));
 }
 
 /// What files of bytecode print and report, when run in one VM.
