@@ -1,5 +1,5 @@
 # make            the command and both libraries, in target/release
-# make install    see packaging/install.mk
+# make install    see mk/install.mk
 # make demo       builds and runs examples-c/game.c
 # make test       every test, Rust and C
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
@@ -53,13 +53,13 @@ test: all
 	MAKEFLAGS= ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
 	$(MAKE) PROFILE=release c-test sabotage-test test-install
 
-include c-tests/extensions.mk
-include c-tests/languages.mk
-include c-tests/sabotage/sabotage.mk
-include packaging/install.mk
-include c-tests/sanitizers.mk
-include fuzz/fuzz.mk
-include tests/platforms/platforms.mk
+include mk/extensions.mk
+include mk/languages.mk
+include mk/sabotage.mk
+include mk/install.mk
+include mk/sanitizers.mk
+include mk/fuzz.mk
+include mk/platforms.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)

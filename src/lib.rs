@@ -23,16 +23,15 @@
 #![cfg_attr(not(fuzzing), warn(missing_docs))]
 
 mod api;
-mod budget;
 mod bytecode;
 mod capi;
 mod compiler;
+mod cost;
+mod engine;
 mod heap;
 mod native;
-mod private_names;
-mod quotation;
-mod spelling;
 mod stdlib;
+mod support;
 mod syntax;
 #[cfg(test)]
 mod tests;

@@ -3,9 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// Each folder, and those that it may use. Any may use the small files at the top of `src`, which use none. The
-/// command is a crate of its own, so the compiler keeps it to the public API.
-const LAYERS: [(&str, &[&str]); 9] = [
+/// Each folder, and those that it may use besides `support`. The command is a crate of its own, so the compiler keeps
+/// it to the public API.
+const LAYERS: &[(&str, &[&str])] = &[
+    ("support", &[]),
     ("syntax", &[]),
     ("bytecode", &[]),
     ("heap", &[]),
@@ -13,8 +14,10 @@ const LAYERS: [(&str, &[&str]); 9] = [
     ("vm", &["heap", "bytecode"]),
     ("stdlib", &["vm", "heap", "bytecode"]),
     ("native", &["vm", "heap"]),
-    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native"]),
-    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "api"]),
+    ("cost", &["stdlib", "vm", "heap", "bytecode"]),
+    ("engine", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost"]),
+    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine"]),
+    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine"]),
 ];
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
@@ -56,11 +59,11 @@ fn imports_point_one_way() {
     for part in entries(&root).filter(|part| !part.ends_with("bin") && !part.ends_with("lib.rs")) {
         let name = part.file_name().unwrap().to_str().unwrap();
         let allowed = LAYERS.iter().find(|layer| layer.0 == name).map(|layer| layer.1);
-        assert!(allowed.is_some() || part.is_file(), "src/{name} has no place among the layers");
+        assert!(allowed.is_some(), "src/{name} has no place among the layers");
         for file in sources(part.clone()) {
             let depth = file.strip_prefix(&root).unwrap().iter().count() - usize::from(file.ends_with("mod.rs"));
             let mut used = folders_named(&fs::read_to_string(&file).unwrap().replace('\r', ""), depth);
-            used.retain(|folder| *folder != name && !allowed.unwrap_or_default().contains(folder));
+            used.retain(|folder| ![name, "support"].contains(folder) && !allowed.unwrap_or_default().contains(folder));
             faults.extend(used.iter().map(|folder| format!("{} uses {folder}", file.display())));
         }
     }

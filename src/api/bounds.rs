@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::conversion::write;
 use super::{Context, Error, Location, Program, Result, Value};
-use crate::bytecode::bounds::{self, Price};
-use crate::stdlib::cost_model;
+use crate::cost::bounds_of;
+use crate::cost::{self, Price};
 use crate::vm::{Function, Outcome, Vm};
 
 /// Upper bounds on one call of a function, whatever its arguments. They hold while the functions that it calls stay
@@ -59,8 +59,8 @@ impl fmt::Display for Obstacle {
 
 impl std::error::Error for Obstacle {}
 
-fn public(bounds: bounds::Bounds) -> Bounds {
-    let obstacle = |bounds::Obstacle { construct, file, line, column, length }| {
+fn public(bounds: cost::Bounds) -> Bounds {
+    let obstacle = |cost::Obstacle { construct, file, line, column, length }| {
         let file = file.map(|file| String::from_utf8_lossy(&file).into_owned());
         Obstacle { construct, location: (line != 0).then_some(Location { file, line, column, length }) }
     };
@@ -80,7 +80,7 @@ fn declared_bounds(vm: &mut Vm, program: &Program) -> Outcome<Vec<(String, Bound
         (name, closure)
     };
     let functions = vm.declare_without_running(unit)?.into_iter().map(bounded);
-    functions.map(|(name, closure)| Ok((name, public(vm.bounds(closure.into(), cost_model)?)))).collect()
+    functions.map(|(name, closure)| Ok((name, public(bounds_of(vm, closure.into())?)))).collect()
 }
 
 /// Cost bounds.
@@ -92,7 +92,7 @@ impl Context {
         if !vm.is_callable(function) {
             return Err(Error::new(format!("Only a function has cost bounds, not {}", vm.type_phrase(function))));
         }
-        vm.bounds(function, cost_model).map(public).map_err(|fault| Error::from_fault(vm, fault))
+        bounds_of(vm, function).map(public).map_err(|fault| Error::from_fault(vm, fault))
     }
 
     /// The bounds of each of a program's top-level functions, by name and count of parameters: `move/2`, or `log/1+`

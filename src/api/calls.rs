@@ -1,7 +1,8 @@
 //! Running programs, calling functions, and suspending either.
 
 use super::conversion::{self, Write};
-use super::{Context, Error, FromValue, IntoValue, Program, Result, Source, Value, engine};
+use super::{Context, Error, FromValue, IntoValue, Program, Result, Source, Value};
+use crate::engine;
 use crate::heap::{self, Gc};
 use crate::vm::{self, Status, Vm};
 

@@ -4,8 +4,8 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::slice;
 
-use super::engine::{self, Host, Sink};
 use super::{Error, Result};
+use crate::engine::{self, Host, Sink};
 use crate::heap::{self, Backend};
 use crate::vm::{self, Status};
 

@@ -7,9 +7,9 @@ use std::fmt::Display;
 use std::hash::BuildHasher;
 
 use super::{Error, ErrorKind, Result, Value};
-use crate::budget::Budget;
 use crate::heap::{self, Key, List, Map, OutOfMemory, Str, View};
-use crate::quotation::quoted;
+use crate::support::budget::Budget;
+use crate::support::quotation::quoted;
 use crate::vm::{Fault, Vm};
 
 /// A Rust type that a script value can be read as. Nothing is coerced, and a mismatch names its path.

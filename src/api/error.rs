@@ -4,7 +4,7 @@ use std::fmt;
 use std::iter;
 
 use super::ErrorKind;
-use super::engine::Report;
+use crate::engine::Report;
 use crate::syntax::Diagnostic;
 use crate::vm::{self, Fault, ScriptError, TraceFrame};
 

@@ -54,7 +54,7 @@ pub fn compile(
 pub fn analyse_functions(context: &mut Context) {
     let vm = context.vm_mut();
     let functions: Vec<_> = vm.known_globals().flat_map(|global| global.overloads()).collect();
-    functions.into_iter().for_each(|function| _ = vm.bounds(function, stdlib::cost_model));
+    functions.into_iter().for_each(|function| _ = crate::cost::bounds_of(vm, function));
 }
 
 /// A bytecode file with its structure changed. `None` if it does not load.

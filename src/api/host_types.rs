@@ -11,11 +11,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::conversion::{Converted, Read, Reader, Write};
-use super::engine::Host;
 use super::natives::{Definition, Quiet, Run, next_argument};
 use super::{FromValue, NativeFunction, NativeResult};
+use crate::engine::Host;
 use crate::heap::{self, Allocated, Gc};
-use crate::spelling::suggestion;
+use crate::support::spelling::suggestion;
 use crate::vm::{self, Arity, Hook, Outcome, Userdata, Vm};
 
 /// A Rust type whose values scripts hold and use like built-in ones.

@@ -2,8 +2,8 @@
 
 use super::conversion::{read, write};
 use super::{Context, Error, FromValue, IntoValue, Result, Value};
-use crate::budget::is_available;
 use crate::heap::{self, Str, View};
+use crate::support::budget::is_available;
 use crate::vm::Fault;
 use crate::vm::{Outcome, Vm};
 

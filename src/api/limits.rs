@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::engine::{self, Host};
 use super::{Context, Error, Result};
+use crate::engine::{self, Host};
 use crate::vm::Vm;
 
 /// Stops a VM from any thread or signal handler. It may outlive the VM.
@@ -119,7 +119,7 @@ impl Context {
         match permission {
             Permission::Extensions => Host::of_mut(self.vm_mut()).permissions.extensions = true,
             // Without the memory or the feature for it, scripts find no `Ffi`.
-            Permission::Ffi => _ = super::engine::allow_ffi(self.vm_mut()),
+            Permission::Ffi => _ = crate::engine::allow_ffi(self.vm_mut()),
         }
     }
 }

@@ -21,7 +21,6 @@ mod bounds;
 mod calls;
 mod context;
 mod conversion;
-pub(crate) mod engine;
 mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -38,11 +37,11 @@ mod value;
 
 #[cfg(feature = "serde")]
 pub use self::serde::Serde;
+pub use crate::engine::ReportKind as ErrorKind;
 pub use bounds::{Bounds, Obstacle};
 pub use calls::{Arguments, Step, Task};
 pub use context::{Context, Vm};
 pub use conversion::{FromValue, IntoValue};
-pub use engine::ReportKind as ErrorKind;
 pub use error::{Error, Frame, Location, Result};
 pub use host_types::{HostType, Members, Operator};
 pub use limits::{Permission, StopHandle};

@@ -8,7 +8,7 @@ use super::conversion::{self, Failure, Read, Reader, Write};
 use super::{Context, Error, FromValue, Result, Step, Value};
 use crate::heap::{self, Allocated, Gc, Managed, Marker};
 use crate::stdlib;
-use crate::vm::{Arity, Entry, Fault, Native, Outcome, Qualifier, Signature, Vm};
+use crate::vm::{Arity, Fault, Native, NativeBody, Outcome, Qualifier, Signature, Vm};
 
 /// What a native may return: any [`IntoValue`](super::IntoValue); a [`Step`], to suspend the script; or a `Result`
 /// of either, whose error fails the script. That error is an [`Error`], a string or any standard error.
@@ -202,7 +202,7 @@ impl Definition {
         let parameters = &[Qualifier::None; Native::MAX_PARAMETERS][..fixed];
         let signature = Signature { name: name.as_bytes(), parameters, variadic };
         // SAFETY: the entry is not a C function.
-        unsafe { vm.new_native(&signature, Entry::Rust(run_body), body.into()) }
+        unsafe { vm.new_native(&signature, NativeBody::Rust(run_body), body.into()) }
     }
 }
 

@@ -4,11 +4,11 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::engine::{self, Compiled, Host};
 use super::{Context, Error, ErrorKind, Result};
-use crate::budget::{Budget, is_available};
 use crate::bytecode;
 use crate::compiler::Options;
+use crate::engine::{self, Compiled, Host};
+use crate::support::budget::{Budget, is_available};
 use crate::syntax::{self, Macros, Unit};
 
 /// Which files a source may import.

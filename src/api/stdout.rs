@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::engine::stdio::Stream;
+use crate::engine::stdio::Stream;
 
 /// The C library's standard output, for a host's `print`. Unlike with [`std::io::Stdout`], what is written here stays
 /// in order with what extensions and foreign calls write with `printf`.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::engine::{self, Dropped, Handle, Host};
+use crate::engine::{self, Dropped, Handle, Host};
 use crate::heap::{self, Allocated};
 use crate::vm::Vm;
 

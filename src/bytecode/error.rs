@@ -1,7 +1,7 @@
 //! Why bytecode was refused.
 
 use super::format::VERSION;
-use crate::budget::Shortage;
+use crate::support::budget::Shortage;
 use std::fmt;
 
 #[derive(Clone, PartialEq, Eq, Debug)]

@@ -221,7 +221,7 @@ pub enum Instruction {
         captures: Run,
     },
     /// An overload set of the closures in `members`, a run of [`Function::operands`](super::Function::operands).
-    NewDispatcher {
+    NewOverloadSet {
         dst: Register,
         members: Run,
     },
@@ -464,7 +464,7 @@ impl Instruction {
             | GetCapture { dst, .. }
             | GetSelf { dst }
             | NewClosure { dst, .. }
-            | NewDispatcher { dst, .. }
+            | NewOverloadSet { dst, .. }
             | NewCell { dst, .. }
             | Ref { dst, .. }
             | Peek { dst, .. }

@@ -3,7 +3,6 @@
 //! It is plain data and says nothing about caches, fusion or how values are represented. The VM lowers it to
 //! execution code one function at a time.
 
-pub mod bounds;
 mod disassembler;
 mod error;
 #[cfg(any(test, fuzzing))]

@@ -140,7 +140,7 @@ opcodes! {
     15 GetCapture { dst: Register, index: CaptureIndex }
     16 GetSelf { dst: Register }
     17 NewClosure { dst: Register, function: Function, captures: Captures }
-    18 NewDispatcher { dst: Register, members: Operands }
+    18 NewOverloadSet { dst: Register, members: Operands }
     19 NewCell { dst: Register, src: Operand }
     20 Store { reference: Register, src: Operand }
     21 Ref { dst: Register, place: Place }

@@ -186,7 +186,7 @@ impl Function {
             SetIndex { container, key, src } => [register(container), key, src].into_iter().for_each(operand),
             Ref { place: id, .. } | Peek { place: id, .. } => place(id).into_iter().flatten().for_each(operand),
             Bind { place: id, src } => place(id).into_iter().flatten().chain([src]).for_each(operand),
-            NewDispatcher { members: run, .. }
+            NewOverloadSet { members: run, .. }
             | NewList { items: run, .. }
             | NewMap { entries: run, .. }
             | NewStruct { fields: run, .. } => self.operands[run.range()].iter().copied().for_each(operand),

@@ -5,7 +5,7 @@
 
 use super::format::{Choice, HEADER_SIZE, callee_tag, canonical, capture_tag, constant_tag, place_tag, unseal};
 use super::*;
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 /// For the tables in which the verifier looks for equal names.
 const VERIFIER_BYTES_PER_MEMBER: usize = 192;

@@ -1,5 +1,5 @@
 use super::*;
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 use Instruction::*;
 use proptest::prelude::*;
 
@@ -43,7 +43,7 @@ fn sample() -> Program {
         GetCapture { dst: 0, index: 2 },
         GetSelf { dst: 0 },
         NewClosure { dst: 0, function: 1, captures: run(0, 3) },
-        NewDispatcher { dst: 0, members: run(0, 1) },
+        NewOverloadSet { dst: 0, members: run(0, 1) },
         NewCell { dst: 0, src: K0 },
         Store { reference: 0, src: K0 },
         Ref { dst: 0, place: 0 },

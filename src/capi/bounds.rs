@@ -5,10 +5,10 @@ use std::mem::offset_of;
 
 use super::extensible::Extensible;
 use super::guard::{Text, int, on_vm, with_vm};
-use crate::api::engine::Host;
-use crate::bytecode::bounds::{Bounds, Obstacle, Price};
+use crate::cost::bounds_of;
+use crate::cost::{Bounds, Obstacle, Price};
+use crate::engine::Host;
 use crate::heap::Value;
-use crate::stdlib::cost_model;
 use crate::vm::Vm;
 
 /// Upper bounds on one call, whatever its arguments. Each is `ZYM_UNLIMITED` if it cannot be proved.
@@ -47,7 +47,7 @@ fn unlimited(construct: &str) -> Bounds {
 pub unsafe extern "C" fn zym_functionBounds(vm: Option<&mut Vm>, function: Value, out: *mut ZymBounds) -> bool {
     with_vm(vm, false, |vm| {
         let Bounds { fuel, heap_bytes, call_depth, .. } = if vm.is_callable(function) {
-            vm.bounds(function, cost_model).unwrap_or_else(|_| unlimited("a lack of memory for the analysis"))
+            bounds_of(vm, function).unwrap_or_else(|_| unlimited("a lack of memory for the analysis"))
         } else {
             unlimited("a value that is not a function")
         };

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use super::guard::{Text, Variadic, arguments, jump_to, on_vm, with_vm};
 use super::status::ZymStatus;
-use crate::api::engine::begin;
+use crate::engine::begin;
 use crate::heap::Value;
 use crate::vm::{Status, Vm};
 

@@ -9,10 +9,10 @@ use std::sync::atomic::AtomicBool;
 use super::calls::{refuse, running};
 use super::guard::{Text, guard, malloc_copy, put, with_vm};
 use super::status::ZymStatus;
-use crate::api::engine::{self, Chunk};
-use crate::budget::is_available;
 use crate::bytecode::{self, Program};
 use crate::compiler::Options;
+use crate::engine::{self, Chunk};
+use crate::support::budget::is_available;
 use crate::syntax::{self, LineMap, Macros, Source};
 use crate::vm::Vm;
 

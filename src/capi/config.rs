@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 
 use super::extensible::Extensible;
 use super::guard::{Text, guard, on_vm, with_vm};
-use crate::api::engine::{self, Host};
+use crate::engine::{self, Host};
 use crate::heap::Backend;
 use crate::vm::Vm;
 

@@ -6,8 +6,8 @@ use libc::FILE;
 
 use super::chunks::ZymChunk;
 use super::guard::{Text, guard, int};
-use crate::api::engine::stdio::Stream;
 use crate::bytecode::{disassemble, disassemble_instruction};
+use crate::engine::stdio::Stream;
 
 fn listing(chunk: Option<&mut ZymChunk>, name: Text) -> Vec<u8> {
     let code = chunk.and_then(|chunk| Some(disassemble(chunk.program()?))).unwrap_or_default();

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::guard::{Text, Variadic, int, jump_to, on_vm, with_vm};
 use super::status::ZymStatus;
-use crate::api::engine::{Host, Report, Sink};
+use crate::engine::{Host, Report, Sink};
 use crate::vm::Vm;
 
 /// Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and

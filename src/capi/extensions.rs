@@ -4,7 +4,7 @@ use std::ffi::c_uint;
 
 use super::chunks::path_of;
 use super::guard::{Text, store, with_vm};
-use crate::api::engine::{self, Host};
+use crate::engine::{self, Host};
 use crate::heap::Value;
 use crate::native::extension;
 use crate::vm::Vm;

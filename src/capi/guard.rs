@@ -7,7 +7,7 @@ use std::ffi::{CStr, c_char, c_int};
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::api::engine::Host;
+use crate::engine::Host;
 use crate::heap::{Allocated, Str, Value};
 use crate::vm::Vm;
 

@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 
 use super::guard::{Text, on_vm, with_vm};
-use crate::api::engine::{self, Handle};
+use crate::engine::{self, Handle};
 use crate::heap::Value;
 use crate::vm::{Status, Vm};
 

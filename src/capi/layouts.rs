@@ -5,7 +5,7 @@ use std::mem::{MaybeUninit, offset_of};
 
 use super::extensible::Extensible;
 use super::guard::{Text, guard, with_vm};
-use crate::api::engine::layout::{self, Address, Field, Form, Integer, Item, Layout, MAX_DEPTH, Struct};
+use crate::engine::layout::{self, Address, Field, Form, Integer, Item, Layout, MAX_DEPTH, Struct};
 use crate::heap::{OutOfMemory, Value};
 use crate::vm::{Fault, Outcome, Vm};
 

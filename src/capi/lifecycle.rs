@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::guard::guard;
-use crate::api::engine::{self, Host};
+use crate::engine::{self, Host};
 use crate::heap::Backend;
 use crate::vm::Vm;
 

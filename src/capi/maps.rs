@@ -3,7 +3,7 @@
 use std::ffi::{c_int, c_void};
 
 use super::guard::{Text, calling_back, create, guard, int, store, with_vm};
-use crate::api::engine::{Handle, keep, kept, key_text, release};
+use crate::engine::{Handle, keep, kept, key_text, release};
 use crate::heap::{Key, Map, Value};
 use crate::vm::Vm;
 

@@ -5,8 +5,8 @@ use std::{fs, ptr};
 
 use super::chunks::path_of;
 use super::guard::{Text, calling_back, guard, int, malloc_copy, with_vm};
-use crate::api::engine::{self, Compiled};
-use crate::budget::Budget;
+use crate::engine::{self, Compiled};
+use crate::support::budget::Budget;
 use crate::syntax::{Diagnostic, LineMap, Source, Unit};
 use crate::vm::Vm;
 

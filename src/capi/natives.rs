@@ -6,7 +6,7 @@ use super::guard::{Text, create, guard, store, with_vm};
 use super::status::ZymStatus;
 use super::values::closure_context;
 use crate::heap::Value;
-use crate::vm::{Context, Dispatcher, Entry, Prototype, Vm};
+use crate::vm::{NativeBody, NativeContext, OverloadSet, Prototype, Vm};
 
 fn prototype<'a>(signature: Text, function: *mut c_void, variadic: bool) -> Option<Prototype<'a>> {
     Prototype::parse(signature.bytes()?).filter(|parsed| parsed.signature().variadic == variadic && !function.is_null())
@@ -19,7 +19,7 @@ unsafe fn define(vm: Option<&mut Vm>, signature: Text, function: *mut c_void, va
         let prototype = prototype(signature, function, variadic)?;
         store(vm, Value::NULL, |vm| {
             // SAFETY: as this function requires.
-            let native = unsafe { vm.new_native(&prototype.signature(), Entry::C(function), Value::NULL) }?;
+            let native = unsafe { vm.new_native(&prototype.signature(), NativeBody::C(function), Value::NULL) }?;
             vm.define_native(native).map(|()| ZymStatus::Ok)
         })
     })
@@ -29,9 +29,11 @@ unsafe fn define(vm: Option<&mut Vm>, signature: Text, function: *mut c_void, va
 /// `function` must have the form that the signature implies, with a context.
 unsafe fn close(vm: Option<&mut Vm>, signature: Text, function: *mut c_void, context: Value, variadic: bool) -> Value {
     with_vm(vm, Value::NULL, |vm| {
-        let prototype = context.downcast::<Context>().and(prototype(signature, function, variadic))?;
+        let prototype = context.downcast::<NativeContext>().and(prototype(signature, function, variadic))?;
         // SAFETY: as this function requires.
-        Some(create(vm, context, |vm| unsafe { vm.new_native(&prototype.signature(), Entry::C(function), context) }))
+        Some(create(vm, context, |vm| unsafe {
+            vm.new_native(&prototype.signature(), NativeBody::C(function), context)
+        }))
     })
 }
 
@@ -74,7 +76,7 @@ pub unsafe extern "C" fn zym_createNativeContext(
 /// A context's data; `NULL` for any other value.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_getNativeData(context: Value) -> *mut c_void {
-    guard(std::ptr::null_mut(), || Some(context.downcast::<Context>()?.data))
+    guard(std::ptr::null_mut(), || Some(context.downcast::<NativeContext>()?.data))
 }
 
 /// A function value that keeps `context` alive. It is as for `zym_defineNative`, but `function` takes the context
@@ -111,7 +113,7 @@ pub extern "C" fn zym_getClosureContext(closure: Value) -> Value {
 /// A function value that chooses among its overloads by the number of arguments. Creates a value.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_createDispatcher(vm: Option<&mut Vm>) -> Value {
-    with_vm(vm, Value::ERROR, |vm| Some(create(vm, Value::NULL, |vm| Dispatcher::new(&mut vm.heap))))
+    with_vm(vm, Value::ERROR, |vm| Some(create(vm, Value::NULL, |vm| OverloadSet::new(&mut vm.heap))))
 }
 
 /// Adds a script function or a native to a dispatcher; false for any other value, such as a dispatcher or a bound
@@ -119,7 +121,7 @@ pub extern "C" fn zym_createDispatcher(vm: Option<&mut Vm>) -> Value {
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_addOverload(vm: Option<&mut Vm>, dispatcher: Value, function: Value) -> bool {
     with_vm(vm, false, |vm| {
-        let dispatcher = dispatcher.downcast::<Dispatcher>()?;
+        let dispatcher = dispatcher.downcast::<OverloadSet>()?;
         store(vm, function, |vm| dispatcher.add(&mut vm.heap, function))
     })
 }
@@ -136,6 +138,6 @@ pub extern "C" fn zym_setVariadicFallback(
     with_vm(vm, false, |vm| {
         // Scripts can hand over the set of a global's functions, whose calls may be linked to the old fallback.
         vm.unlink_calls();
-        Some(dispatcher.downcast::<Dispatcher>()?.set_fallback(&mut vm.heap, function, min_arity.try_into().ok()?))
+        Some(dispatcher.downcast::<OverloadSet>()?.set_fallback(&mut vm.heap, function, min_arity.try_into().ok()?))
     })
 }

@@ -2,7 +2,7 @@
 
 use super::guard::{create, with_vm};
 use crate::heap::Value;
-use crate::vm::{Context, Reference, Vm};
+use crate::vm::{NativeContext, Reference, Vm};
 
 /// The value at the end of a reference of either kind. Any other value comes back unchanged, and so does a reference
 /// whose place is gone. A get hook may run; if it raises an error, the result is `ZYM_ERROR`.
@@ -51,7 +51,7 @@ pub unsafe extern "C" fn zym_createNativeReference(
     set: Option<unsafe extern "C" fn(vm: *mut Vm, context: Value, value: Value)>,
 ) -> Value {
     with_vm(vm, Value::NULL, |vm| {
-        let owner = context.downcast::<Context>()?;
+        let owner = context.downcast::<NativeContext>()?;
         // SAFETY: the host vouches for the field and the hooks.
         Some(create(vm, context, |vm| unsafe { vm.new_native_reference(owner, offset, get, set) }))
     })

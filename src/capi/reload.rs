@@ -3,7 +3,7 @@
 use super::calls::{refuse, running};
 use super::chunks::ZymChunk;
 use super::status::ZymStatus;
-use crate::api::engine;
+use crate::engine;
 use crate::vm::Vm;
 
 /// Swaps in an edited program, between calls, in a native, or while runs and tasks are suspended. Its functions replace

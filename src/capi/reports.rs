@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 use std::ptr;
 
 use super::guard::{guard, int, with_vm};
-use crate::api::engine::{Host, Report, ReportKind};
+use crate::engine::{Host, Report, ReportKind};
 use crate::vm::Vm;
 
 /// What went wrong.

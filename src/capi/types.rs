@@ -7,7 +7,7 @@ use std::ptr;
 use super::extensible::Extensible;
 use super::guard::{Text, create, guard, store, with_vm};
 use crate::heap::{Gc, Value};
-use crate::vm::{Entry, Hook, Native, Prototype, Qualifier, Signature, Userdata, Vm};
+use crate::vm::{Hook, Native, NativeBody, Prototype, Qualifier, Signature, Userdata, Vm};
 
 /// Identifies a host type. It is never freed.
 pub struct ZymType;
@@ -123,7 +123,7 @@ impl Definition<'_> {
             let signature = Signature { name: &[self.name, b".", name].concat(), parameters, variadic };
             let fits = parameters.len() <= Native::MAX_PARAMETERS;
             // SAFETY: as this function requires.
-            fits.then(|| unsafe { vm.new_native(&signature, Entry::C(function), Value::NULL) }.ok())?
+            fits.then(|| unsafe { vm.new_native(&signature, NativeBody::C(function), Value::NULL) }.ok())?
         };
         let (mut hooks, mut methods) = (Vec::new(), Vec::new());
         for (hook, function) in Hook::ALL.into_iter().zip(self.hooks).filter(|(_, function)| !function.is_null()) {

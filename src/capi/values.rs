@@ -4,9 +4,9 @@ use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
 use super::guard::{Text, create, guard, int, on_vm, put, with_vm};
-use crate::api::engine::stdio::Stream;
+use crate::engine::stdio::Stream;
 use crate::heap::{Str, Value, Variant, View};
-use crate::vm::{Context, Dispatcher, Native, PromptTag, Reference, Vm, is_callable};
+use crate::vm::{Native, NativeContext, OverloadSet, PromptTag, Reference, Vm, is_callable};
 
 /// The value `null`.
 #[unsafe(no_mangle)]
@@ -102,7 +102,7 @@ pub extern "C" fn zym_isPromptTag(value: Value) -> bool {
 /// Whether this is a continuation, resumed already or not.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_isContinuation(value: Value) -> bool {
-    value.as_frames().is_some()
+    value.as_continuation().is_some()
 }
 
 /// Whether this is a reference to a script's variable, element, entry or field.
@@ -132,7 +132,7 @@ pub extern "C" fn zym_isClosure(value: Value) -> bool {
 
 /// The context of a native closure.
 pub(super) fn closure_context(closure: Value) -> Option<Value> {
-    Some(closure.downcast::<Native>()?.context).filter(|context| context.downcast::<Context>().is_some())
+    Some(closure.downcast::<Native>()?.context).filter(|context| context.downcast::<NativeContext>().is_some())
 }
 
 /// Reads a boolean into `out`, which may be `NULL`. For any other value it returns false and leaves `out` alone.
@@ -236,8 +236,8 @@ pub extern "C" fn zym_typeName(value: Value) -> Text {
             View::Continuation(_) => c"continuation",
             View::Reference if zym_isNativeReference(value) => c"native_reference",
             View::Reference => c"reference",
-            View::Object(object) if object.downcast::<Dispatcher>().is_some() => c"dispatcher",
-            View::Object(object) if object.downcast::<Context>().is_some() => c"native_context",
+            View::Object(object) if object.downcast::<OverloadSet>().is_some() => c"dispatcher",
+            View::Object(object) if object.downcast::<NativeContext>().is_some() => c"native_context",
             View::Object(object) if object.downcast::<PromptTag>().is_some() => c"prompt_tag",
             View::Object(_) | View::Invalid => return None,
         })

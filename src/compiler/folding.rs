@@ -2,7 +2,7 @@
 //! fail is left to fail when it is reached.
 
 use super::variables::{Analysis, Meaning};
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 use crate::syntax::Symbols;
 use crate::syntax::ast::{Ast, ExprId, ExprKind, Operator, Prefix};
 

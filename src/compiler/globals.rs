@@ -1,9 +1,9 @@
-//! The global scope: what the unit declares at its top level, and what the environment has.
+//! The global scope: what the unit declares at its top level, and what the VM has.
 
 use std::ops::Range;
 
 use super::variables::{Known, choose};
-use super::{Environment, Signature};
+use super::{KnownGlobals, Signature};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Ast, FuncId};
 
@@ -53,17 +53,17 @@ impl Globals {
         self.names.get((*self.indices.get(name.index())? as usize).checked_sub(1)?)
     }
 
-    /// Asks the environment the first time.
+    /// Asks the VM the first time.
     #[inline]
-    pub fn entry(&mut self, name: Symbol, ast: &Ast, environment: &dyn Environment) -> &mut GlobalName {
+    pub fn entry(&mut self, name: Symbol, ast: &Ast, known: &dyn KnownGlobals) -> &mut GlobalName {
         if self.get(name).is_none() {
-            self.add(name, ast, environment);
+            self.add(name, ast, known);
         }
         &mut self.names[self.indices[name.index()] as usize - 1]
     }
 
-    fn add(&mut self, name: Symbol, ast: &Ast, environment: &dyn Environment) {
-        let global = environment.global(&ast.symbols.text(name));
+    fn add(&mut self, name: Symbol, ast: &Ast, known: &dyn KnownGlobals) {
+        let global = known.global(&ast.symbols.text(name));
         let [functions, natives] = [global.functions, global.natives].map(|signatures| {
             let start = self.signatures.len() as u32;
             self.signatures.extend(signatures);

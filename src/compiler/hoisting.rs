@@ -24,12 +24,12 @@ struct Node {
     first_need: Option<u32>,
     /// The last function found to need it.
     last_user: Option<VariableId>,
-    dispatcher: Option<VariableId>,
+    overloads: Option<VariableId>,
     progress: Progress,
 }
 
 const UNUSED: Node =
-    Node { first_use: NEVER, first_need: None, last_user: None, dispatcher: None, progress: Progress::Waiting };
+    Node { first_use: NEVER, first_need: None, last_user: None, overloads: None, progress: Progress::Waiting };
 
 /// Which variables and functions each declared function needs from its own scope.
 pub struct Needs {
@@ -70,12 +70,12 @@ impl Needs {
         self.needs.push((used, next));
     }
 
-    /// `dispatcher` must be the newest variable.
-    pub fn add_dispatcher(&mut self, dispatcher: VariableId, members: &[VariableId]) {
+    /// `overloads` must be the newest variable.
+    pub fn add_dispatcher(&mut self, overloads: VariableId, members: &[VariableId]) {
         self.nodes.push(UNUSED);
         for &member in members {
-            self.nodes[member.index()].dispatcher = Some(dispatcher);
-            self.add(dispatcher, member);
+            self.nodes[member.index()].overloads = Some(overloads);
+            self.add(overloads, member);
         }
     }
 
@@ -110,9 +110,9 @@ impl Needs {
     }
 
     fn visit(&mut self, mut id: VariableId, needed: ExprId, path: &mut Vec<VariableId>, analysis: &mut Analysis) {
-        // A dispatcher holds its members themselves, so it has to be the one that closes any cycle through them.
-        let dispatcher = self.nodes[id.index()].dispatcher;
-        id = dispatcher.filter(|dispatcher| self.nodes[dispatcher.index()].progress == Progress::Waiting).unwrap_or(id);
+        // An overload set holds its members themselves, so it has to be the one that closes any cycle through them.
+        let overloads = self.nodes[id.index()].overloads;
+        id = overloads.filter(|overloads| self.nodes[overloads.index()].progress == Progress::Waiting).unwrap_or(id);
         let (node, variable) = (&mut self.nodes[id.index()], &mut analysis.variables[id.index()]);
         match node.progress {
             _ if !variable.is_function() => node.first_use = node.first_use.min(needed),

@@ -6,7 +6,7 @@
 //!
 //! The passes before emission are loops over the tables of the tree. They settle how each variable is stored and
 //! what each function captures, so the emitter can take one function at a time, in any order. Every pass runs even
-//! after a fault, to find the others. The compiler never sees a VM: an [`Environment`] describes what exists.
+//! after a fault, to find the others. The compiler never sees a VM: [`KnownGlobals`] describes what exists.
 
 #![forbid(unsafe_code)]
 
@@ -23,13 +23,13 @@ mod tests;
 mod types;
 mod variables;
 
-use crate::budget::Budget;
 use crate::bytecode::{Passing, Program, TypeKind};
+use crate::support::budget::Budget;
 use crate::syntax::ast::{Ast, ExprKind, ImportKind};
 use crate::syntax::{Diagnostic, Faults, Macros, Source, parse, preprocess_if_needed};
 
 /// What exists before the program runs. Each question is asked at most once for a name that the program uses.
-pub trait Environment {
+pub trait KnownGlobals {
     fn global(&self, name: &str) -> Global;
 
     /// The latest struct or enum of this name that an earlier program declared at its top level.
@@ -83,7 +83,7 @@ impl Default for Options {
 /// Compiles `source`, preprocessed or not. Modules in files must have been joined to it by the module loader.
 pub fn compile(
     source: Source<'_>,
-    environment: &dyn Environment,
+    known: &dyn KnownGlobals,
     options: &Options,
     budget: &Budget,
 ) -> Result<Program, Vec<Diagnostic>> {
@@ -91,8 +91,8 @@ pub fn compile(
     let (mut ast, mut faults) = parse(source.text(), budget);
     source.check(budget)?;
     let damaged = !faults.is_empty();
-    bind_imports(&mut ast, environment, &mut faults);
-    let mut analysis = resolver::resolve(&mut ast, &source, environment, options, budget, &mut faults);
+    bind_imports(&mut ast, known, &mut faults);
+    let mut analysis = resolver::resolve(&mut ast, &source, known, options, budget, &mut faults);
     source.check(budget)?;
     arguments::analyse(&ast, &mut analysis);
     if options.optimise {
@@ -108,14 +108,14 @@ pub fn compile(
 }
 
 /// An import that the loader has not replaced can only name a registered native module.
-fn bind_imports(ast: &mut Ast, environment: &dyn Environment, faults: &mut Faults) {
+fn bind_imports(ast: &mut Ast, known: &dyn KnownGlobals, faults: &mut Faults) {
     for site in std::mem::take(&mut ast.imports) {
-        if site.kind.word().is_some_and(|word| environment.global(word).exists()) {
+        if site.kind.word().is_some_and(|word| known.global(word).exists()) {
             continue;
         }
         match site.path.map(|(path, _)| (path, ast.symbols.text(path))) {
             None => faults.compile(site.span, ImportKind::NOT_LITERAL),
-            Some((path, name)) if environment.has_native_module(&name) => {
+            Some((path, name)) if known.has_native_module(&name) => {
                 ast[site.expr].kind = ExprKind::NativeModule(path);
             }
             Some((_, name)) => {

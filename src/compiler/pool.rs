@@ -2,12 +2,12 @@
 
 use hashbrown::HashMap;
 
-use crate::budget::Budget;
 use crate::bytecode::{Constant, ConstantId, Operand, StringId, Strings};
+use crate::support::budget::Budget;
 use crate::syntax::{Symbol, Symbols};
 
 #[derive(Clone, Copy, Default)]
-struct Entry {
+struct SymbolIds {
     string: Option<StringId>,
     constant: Option<ConstantId>,
 }
@@ -25,7 +25,7 @@ pub struct Pool<'a> {
     symbols: &'a Symbols,
     budget: &'a Budget,
     /// By symbol.
-    entries: Vec<Entry>,
+    entries: Vec<SymbolIds>,
     known: HashMap<Key, ConstantId>,
     pub strings: Strings,
     pub constants: Vec<Constant>,
@@ -33,7 +33,7 @@ pub struct Pool<'a> {
 
 impl<'a> Pool<'a> {
     pub fn new(symbols: &'a Symbols, budget: &'a Budget) -> Self {
-        let entries = vec![Entry::default(); symbols.count()];
+        let entries = vec![SymbolIds::default(); symbols.count()];
         Pool { symbols, budget, entries, known: HashMap::new(), strings: Strings::default(), constants: Vec::new() }
     }
 

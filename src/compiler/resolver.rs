@@ -7,16 +7,16 @@ use super::globals::Reached;
 use super::hoisting::Needs;
 use super::types::Types;
 use super::variables::*;
-use super::{Environment, Options};
-use crate::budget::Budget;
+use super::{KnownGlobals, Options};
 use crate::bytecode::{Passed, TypeKind};
+use crate::support::budget::Budget;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol};
 
 pub fn resolve(
     ast: &mut Ast,
     source: &Source<'_>,
-    environment: &dyn Environment,
+    known: &dyn KnownGlobals,
     options: &Options,
     budget: &Budget,
     faults: &mut Faults,
@@ -49,7 +49,7 @@ pub fn resolve(
         needs: Needs::new(ast),
         text: source.text(),
         ast,
-        environment,
+        known,
         options,
         budget,
         faults,
@@ -67,7 +67,7 @@ struct Binding {
     outer: Option<u32>,
     variable: Option<VariableId>,
     funcs: Vec<FuncId>,
-    dispatcher: Option<VariableId>,
+    overloads: Option<VariableId>,
 }
 
 /// An open scope, and the lengths that the stacks had before it.
@@ -81,7 +81,7 @@ struct Open {
 struct Resolver<'a> {
     ast: &'a mut Ast,
     text: &'a [u8],
-    environment: &'a dyn Environment,
+    known: &'a dyn KnownGlobals,
     options: &'a Options,
     budget: &'a Budget,
     faults: &'a mut Faults,
@@ -152,7 +152,7 @@ impl Resolver<'_> {
             }
             _ => None,
         };
-        let global = self.analysis.globals.entry(decl.name, self.ast, self.environment);
+        let global = self.analysis.globals.entry(decl.name, self.ast, self.known);
         let DeclKind::Func(func) = decl.kind else { return global.is_variable = true };
         let rivals = global.funcs.iter().copied().chain(global.import.map(|(func, _)| func));
         if is_new_overload(self.ast, rivals, func, decl, self.faults) {
@@ -180,7 +180,7 @@ impl Resolver<'_> {
         let innermost = &mut self.innermost[decl.name.index()];
         let index = innermost.filter(|&index| self.bindings[index as usize].scope == decl.scope).unwrap_or_else(|| {
             let (name, scope, outer) = (decl.name, decl.scope, *innermost);
-            self.bindings.push(Binding { name, scope, outer, variable: None, funcs: Vec::new(), dispatcher: None });
+            self.bindings.push(Binding { name, scope, outer, variable: None, funcs: Vec::new(), overloads: None });
             self.bindings.len() as u32 - 1
         });
         *innermost = Some(index);
@@ -214,7 +214,7 @@ impl Resolver<'_> {
         let mut functions = Vec::new();
         for binding in &self.bindings[first_binding..] {
             self.innermost[binding.name.index()] = binding.outer;
-            functions.extend(binding.funcs.iter().map(|&func| variable_of(self.ast, func)).chain(binding.dispatcher));
+            functions.extend(binding.funcs.iter().map(|&func| variable_of(self.ast, func)).chain(binding.overloads));
         }
         if !functions.is_empty() {
             self.needs.order(scope, functions, unordered, &mut self.analysis);
@@ -266,7 +266,7 @@ impl Resolver<'_> {
     }
 
     fn find_type(&mut self, name: Name, kind: TypeKind) -> Option<u32> {
-        self.analysis.types.find(name.symbol, kind, self.ast, self.environment)
+        self.analysis.types.find(name.symbol, kind, self.ast, self.known)
     }
 
     #[inline]
@@ -295,19 +295,19 @@ impl Resolver<'_> {
     }
 
     fn global_value(&mut self, name: Symbol) -> Meaning {
-        let global = self.analysis.globals.entry(name, self.ast, self.environment);
+        let global = self.analysis.globals.entry(name, self.ast, self.known);
         global.escapes = true;
         let import = global.import.filter(|_| !self.in_module && !global.is_variable);
         Meaning::Global(import.map_or(name, |(_, hidden)| hidden))
     }
 
-    /// The one function of a binding, or else its dispatcher.
+    /// The one function of a binding, or else its overload set.
     fn functions_as_value(&mut self, index: u32) -> VariableId {
         let binding = &mut self.bindings[index as usize];
         if let [only] = binding.funcs[..] {
             return variable_of(self.ast, only);
         }
-        *binding.dispatcher.get_or_insert_with(|| {
+        *binding.overloads.get_or_insert_with(|| {
             let analysis = &mut self.analysis;
             let id = VariableId(analysis.variables.len() as u32);
             let members: Vec<_> = binding.funcs.iter().map(|&func| variable_of(self.ast, func)).collect();
@@ -316,8 +316,8 @@ impl Resolver<'_> {
             self.last_capturer.push(FuncId::MAIN);
             analysis
                 .variables
-                .push(Variable::new(Content::Dispatcher(analysis.dispatchers.len() as u32), binding.scope));
-            analysis.dispatchers.push(members);
+                .push(Variable::new(Content::OverloadSet(analysis.overload_sets.len() as u32), binding.scope));
+            analysis.overload_sets.push(members);
             id
         })
     }
@@ -338,7 +338,7 @@ impl Resolver<'_> {
         if !name.symbol.is_callable_operator() || count != Some(1) || self.innermost[name.symbol.index()].is_some() {
             return None;
         }
-        let global = self.analysis.globals.entry(name.symbol, self.ast, self.environment);
+        let global = self.analysis.globals.entry(name.symbol, self.ast, self.known);
         match name.symbol {
             _ if global.is_variable || global.has_functions() || global.import.is_some() && !self.in_module => None,
             // The native of this name is the operator as a value.
@@ -374,7 +374,7 @@ impl Resolver<'_> {
             match lookup.fallback {
                 Fallback::Local(id) => self.analysis.variables[id.index()].escapes = true,
                 Fallback::Global { name, .. } => {
-                    self.analysis.globals.entry(name, self.ast, self.environment).escapes = true;
+                    self.analysis.globals.entry(name, self.ast, self.known).escapes = true;
                 }
             }
         }
@@ -407,7 +407,7 @@ impl Resolver<'_> {
     }
 
     fn global_call(&mut self, mut name: Symbol, count: Option<u8>, mut passed: Passed) -> Lookup {
-        let global = self.analysis.globals.entry(name, self.ast, self.environment);
+        let global = self.analysis.globals.entry(name, self.ast, self.known);
         let (import, among_own) = (global.import.filter(|_| !self.in_module), global.funcs.contains(&self.func));
         let imported = import.filter(|_| count == Some(0) || count.is_none() && !global.has_functions());
         let reached = if let Some((func, hidden)) = imported {

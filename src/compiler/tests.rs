@@ -5,7 +5,7 @@ use crate::syntax::DiagnosticKind;
 /// Has the natives `plain(v)` and `bump(ref v)`, and what an earlier program declared.
 struct Host;
 
-impl Environment for Host {
+impl KnownGlobals for Host {
     fn global(&self, name: &str) -> Global {
         let taking = |passing| vec![Signature { parameters: vec![passing], has_rest: false }];
         match name {

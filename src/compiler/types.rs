@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::Environment;
+use super::KnownGlobals;
 use super::variables::module_of;
 use crate::bytecode::{TypeId, TypeKind, TypeScope};
 use crate::syntax::Symbol;
@@ -18,7 +18,7 @@ pub struct TypeInfo {
 
 #[derive(Clone, Copy)]
 enum Visible {
-    /// The environment has not been asked.
+    /// The VM has not been asked.
     Unknown,
     Nothing,
     Type(TypeId),
@@ -26,7 +26,7 @@ enum Visible {
 
 #[derive(Default)]
 pub struct Types {
-    /// The unit's own, in the order of the text, then those of the environment that it names.
+    /// The unit's own, in the order of the text, then those of the VM that it names.
     pub all: Vec<TypeInfo>,
     member_indices: HashMap<(TypeId, Symbol), u32>,
     /// By symbol.
@@ -94,15 +94,9 @@ impl Types {
 
     /// The type that `name` means here, if it is of this kind.
     #[inline]
-    pub fn find(
-        &mut self,
-        name: Symbol,
-        kind: TypeKind,
-        ast: &mut Ast,
-        environment: &dyn Environment,
-    ) -> Option<TypeId> {
+    pub fn find(&mut self, name: Symbol, kind: TypeKind, ast: &mut Ast, known: &dyn KnownGlobals) -> Option<TypeId> {
         if let Visible::Unknown = self.visible[name.index()] {
-            self.visible[name.index()] = self.ask(name, ast, environment);
+            self.visible[name.index()] = self.ask(name, ast, known);
         }
         match self.visible[name.index()] {
             Visible::Type(id) if self.get(id).kind == kind => Some(id),
@@ -110,8 +104,8 @@ impl Types {
         }
     }
 
-    fn ask(&mut self, name: Symbol, ast: &mut Ast, environment: &dyn Environment) -> Visible {
-        let Some(found) = environment.global_type(&ast.symbols.text(name)) else { return Visible::Nothing };
+    fn ask(&mut self, name: Symbol, ast: &mut Ast, known: &dyn KnownGlobals) -> Visible {
+        let Some(found) = known.global_type(&ast.symbols.text(name)) else { return Visible::Nothing };
         let members = found.members.iter().map(|member| ast.symbols.intern(member.as_bytes())).collect();
         Visible::Type(self.add(TypeInfo { kind: found.kind, scope: TypeScope::External, name, module: None, members }))
     }

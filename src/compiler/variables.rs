@@ -30,8 +30,8 @@ pub enum Content {
     Value(Option<ExprId>),
     Parameter(Qualifier),
     Func(FuncId),
-    /// An overload set as a value: an index into [`Analysis::dispatchers`].
-    Dispatcher(u32),
+    /// An overload set as a value: an index into [`Analysis::overload sets`].
+    OverloadSet(u32),
 }
 
 /// A local variable, parameter or function.
@@ -79,7 +79,7 @@ impl Variable {
     }
 
     pub fn is_function(&self) -> bool {
-        matches!(self.content, Content::Func(_) | Content::Dispatcher(_))
+        matches!(self.content, Content::Func(_) | Content::OverloadSet(_))
     }
 
     /// Whether it has one value for as long as it can be seen.
@@ -149,7 +149,7 @@ pub enum Known {
     Unknown,
 }
 
-/// A function or dispatcher to make before the first statement of its scope that ends after `needed`.
+/// A function or an overload set to make before the first statement of its scope that ends after `needed`.
 #[derive(Clone, Copy, Debug)]
 pub struct Hoisted {
     pub variable: VariableId,
@@ -165,7 +165,7 @@ pub struct Analysis {
     pub next_changes: Vec<ExprId>,
     pub lookups: Vec<Lookup>,
     pub candidates: Vec<VariableId>,
-    pub dispatchers: Vec<Vec<VariableId>>,
+    pub overload_sets: Vec<Vec<VariableId>>,
     /// By function, a range of `captured`: the variables of outer functions that it or its inner functions use.
     pub captures: Vec<Range<u32>>,
     pub captured: Vec<VariableId>,

@@ -149,25 +149,25 @@ impl Cell {
 
 /// Followed by its slots.
 #[repr(C)]
-pub(super) struct FramesObject {
+pub(super) struct ContinuationObject {
     header: Header,
     len: u32,
 }
 
 /// A piece of the VM's stack, put aside: a continuation. The VM gives the slots their meaning.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Frames(pub(super) NonNull<FramesObject>);
+pub struct Continuation(pub(super) NonNull<ContinuationObject>);
 
-impl Frames {
+impl Continuation {
     /// # Safety
     /// All `len` slots must be written through the pointer before the next collection point.
     #[inline]
     pub unsafe fn new(heap: &mut Heap, len: usize) -> Allocated<(Self, *mut Value)> {
         let count = u32::try_from(len).map_err(|_| OutOfMemory)?;
-        let object = heap.cell::<FramesObject>(size_of::<FramesObject>() + len * size_of::<Value>())?;
+        let object = heap.cell::<ContinuationObject>(size_of::<ContinuationObject>() + len * size_of::<Value>())?;
         // SAFETY: the cell is new, with room for the slots.
         unsafe {
-            object.write(FramesObject { header: Header::new(Kind::Frames, 0), len: count });
+            object.write(ContinuationObject { header: Header::new(Kind::Continuation, 0), len: count });
             Ok((Self(object), object.add(1).cast().as_ptr()))
         }
     }

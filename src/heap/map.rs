@@ -1,18 +1,18 @@
 //! Maps, in two forms.
 //!
 //! A map starts as an *object*: a [`Shape`] and an array of values, inline while they fit. It stays one while its keys
-//! are added by name. A computed key, a number or too many keys turn it into a [`Table`] for good.
+//! are added by name. A computed key, a number or too many keys turn it into a [`Dictionary`] for good.
 //!
 //! These operations are raw: a stored reference is returned, or replaced, like any other value. Storing null removes.
 
 use std::ptr::NonNull;
 
+use super::dictionary::{Dictionary, Probe};
 use super::object::{FIRST_OWN_FLAG, Header, Kind, OWNS, REFERENCES, field};
 use super::shape::UNCACHED;
-use super::table::{Probe, Table};
 use super::{Allocated, AllocatorRef, Gc, Heap, Key, Marker, Shape, Str, Value, number};
 
-const TABLE: u8 = FIRST_OWN_FLAG;
+const DICTIONARY: u8 = FIRST_OWN_FLAG;
 const SLOT: usize = size_of::<Value>();
 
 #[derive(Clone, Copy)]
@@ -27,18 +27,18 @@ struct Fields {
 #[repr(C)]
 union Form {
     fields: Fields,
-    table: Table,
+    dictionary: Dictionary,
 }
 
 #[repr(C)]
 pub(super) struct MapObject {
     header: Header,
-    /// The shape's, or [`UNCACHED`] for a table and for a map that may hold references.
+    /// The shape's, or [`UNCACHED`] for a dictionary and for a map that may hold references.
     layout: u32,
     form: Form,
 }
 
-/// Where inline values start. A table overlaps the first of them.
+/// Where inline values start. A dictionary overlaps the first of them.
 const INLINE_OFFSET: usize = std::mem::offset_of!(MapObject, form) + size_of::<Fields>();
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,9 +53,9 @@ impl Map {
         INLINE_OFFSET + capacity * SLOT
     }
 
-    /// The block of a table with room for `entries`.
-    pub fn table_size(entries: usize) -> usize {
-        Table::size(entries)
+    /// The block of a dictionary with room for `entries`.
+    pub fn dictionary_size(entries: usize) -> usize {
+        Dictionary::size(entries)
     }
 
     /// An object with `len` values, as many as the shape has keys, that are neither null nor references. `value` must
@@ -98,8 +98,8 @@ impl Map {
             Self::shaped::<false>(heap, fields.shape, values.len(), values.len().max(1), |index| values[index])?
         } else {
             let copy = Self::with_capacity(heap, 1)?;
-            let table = copy.make_table(heap, self.len())?;
-            self.iter().for_each(|(key, value)| table.append_new(key, value));
+            let dictionary = copy.make_dictionary(heap, self.len())?;
+            self.iter().for_each(|(key, value)| dictionary.append_new(key, value));
             copy
         };
         if self.holds_references() {
@@ -125,26 +125,26 @@ impl Map {
 
     #[inline(always)]
     fn fields(self) -> Option<Fields> {
-        (!self.has(TABLE)).then(|| field!(self.form.fields))
+        (!self.has(DICTIONARY)).then(|| field!(self.form.fields))
     }
 
     /// The borrow must end before the map is used again.
     #[inline(always)]
-    fn table<'a>(self) -> Option<&'a mut Table> {
+    fn dictionary<'a>(self) -> Option<&'a mut Dictionary> {
         // SAFETY: the flag says which form the map has.
-        self.has(TABLE).then(|| unsafe { &mut (*self.0.as_ptr()).form.table })
+        self.has(DICTIONARY).then(|| unsafe { &mut (*self.0.as_ptr()).form.dictionary })
     }
 
     #[inline(always)]
-    fn plain_table<'a>(self) -> Option<&'a mut Table> {
-        // SAFETY: as in `table`.
-        (field!(self.header.flags) & (TABLE | REFERENCES) == TABLE)
-            .then(|| unsafe { &mut (*self.0.as_ptr()).form.table })
+    fn plain_dictionary<'a>(self) -> Option<&'a mut Dictionary> {
+        // SAFETY: as in `dictionary`.
+        (field!(self.header.flags) & (DICTIONARY | REFERENCES) == DICTIONARY)
+            .then(|| unsafe { &mut (*self.0.as_ptr()).form.dictionary })
     }
 
     #[inline(always)]
-    pub fn is_plain_table(self) -> bool {
-        self.plain_table().is_some()
+    pub fn is_plain_dictionary(self) -> bool {
+        self.plain_dictionary().is_some()
     }
 
     /// What an inline cache compares. Equal layouts, other than 0, mean one shape and no references.
@@ -205,17 +205,17 @@ impl Map {
         }
     }
 
-    /// Looks a key up in a table without references, making no call. `None` if that cannot be done; otherwise the
+    /// Looks a key up in a dictionary without references, making no call. `None` if that cannot be done; otherwise the
     /// value's slot, if the key is there. Writing it needs the barrier, and must not store null.
     #[inline(always)]
     pub fn probe(self, key: Value, position: impl FnOnce() -> u64) -> Option<Option<NonNull<Value>>> {
-        let table = self.plain_table()?;
+        let dictionary = self.plain_dictionary()?;
         if !key.is_object()
-            && let Some(slot) = table.predicted(position(), key).filter(|_| !key.is_null())
+            && let Some(slot) = dictionary.predicted(position(), key).filter(|_| !key.is_null())
         {
             return Some(Some(slot));
         }
-        match table.probe(Key::of_quickly(key)?) {
+        match dictionary.probe(Key::of_quickly(key)?) {
             Probe::Found(slot) => Some(Some(slot)),
             Probe::Absent => Some(None),
             Probe::Unsure => None,
@@ -224,15 +224,15 @@ impl Map {
 
     #[inline]
     pub fn len(self) -> usize {
-        self.table().map_or_else(|| field!(self.form.fields.len) as usize, |table| table.count())
+        self.dictionary().map_or_else(|| field!(self.form.fields.len) as usize, |dictionary| dictionary.count())
     }
 
     #[inline(always)]
     fn find(self, hash: u32, matches: impl Fn(Value) -> bool) -> Option<Value> {
         // SAFETY: the entry, or the index, was just found.
         unsafe {
-            match self.table() {
-                Some(table) => table.find(hash, matches).map(|entry| entry.as_ref().value),
+            match self.dictionary() {
+                Some(dictionary) => dictionary.find(hash, matches).map(|entry| entry.as_ref().value),
                 None => Some(self.field_slot(self.fields()?.shape.keys().iter().position(|&key| matches(key))?).read()),
             }
         }
@@ -248,7 +248,7 @@ impl Map {
         if let Some(number) = number::parse_key(text) {
             return self.get(Key::of_number(number));
         }
-        let hash = if self.has(TABLE) { Str::hash_of(text) } else { 0 };
+        let hash = if self.has(DICTIONARY) { Str::hash_of(text) } else { 0 };
         self.find(hash, |stored| stored.as_string().is_some_and(|stored| stored.bytes() == text))
     }
 
@@ -263,10 +263,14 @@ impl Map {
     fn stored_from(self, position: usize) -> Option<(usize, Value, Value)> {
         // SAFETY: the slices are not kept, and a shape has as many keys as the map has values.
         unsafe {
-            let (at, key, value) = match self.table() {
-                Some(table) => {
-                    let (skipped, entry) =
-                        table.entries().get(position..)?.iter().enumerate().find(|(_, entry)| !entry.key.is_null())?;
+            let (at, key, value) = match self.dictionary() {
+                Some(dictionary) => {
+                    let (skipped, entry) = dictionary
+                        .entries()
+                        .get(position..)?
+                        .iter()
+                        .enumerate()
+                        .find(|(_, entry)| !entry.key.is_null())?;
                     (position + skipped, entry.key, entry.value)
                 }
                 None => (position, *self.fields()?.shape.keys().get(position)?, self.field_slot(position).read()),
@@ -303,9 +307,9 @@ impl Map {
     /// Stores under a computed key. On failure nothing changes.
     #[inline(always)]
     pub fn set(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
-        match self.table() {
-            Some(table) if !value.is_null() => {
-                if table.set(heap.memory, key, value)? {
+        match self.dictionary() {
+            Some(dictionary) if !value.is_null() => {
+                if dictionary.set(heap.memory, key, value)? {
                     heap.barrier(key.value());
                 }
                 self.admit(heap, value);
@@ -317,7 +321,7 @@ impl Map {
 
     /// Stores under a name that is fixed in the program, which lets the map stay an object.
     pub fn set_named(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
-        if self.has(TABLE) { self.set(heap, key, value) } else { self.store(heap, key, value, true) }
+        if self.has(DICTIONARY) { self.set(heap, key, value) } else { self.store(heap, key, value, true) }
     }
 
     /// [`Self::set_named`] for text that is not in the heap.
@@ -338,7 +342,7 @@ impl Map {
             None => {
                 let name = key.value().as_string().filter(|_| named);
                 let Some(shape) = name.map_or(Ok(None), |name| heap.shape_with(fields.shape, name))? else {
-                    self.make_table(heap, len + 1)?;
+                    self.make_dictionary(heap, len + 1)?;
                     return self.set(heap, key, value);
                 };
                 if fields.len == fields.capacity {
@@ -374,27 +378,27 @@ impl Map {
         Ok(())
     }
 
-    fn make_table<'a>(self, heap: &mut Heap, capacity: usize) -> Allocated<&'a mut Table> {
-        let mut table = Table::new(heap.memory, capacity)?;
+    fn make_dictionary<'a>(self, heap: &mut Heap, capacity: usize) -> Allocated<&'a mut Dictionary> {
+        let mut dictionary = Dictionary::new(heap.memory, capacity)?;
         for (key, value) in self.iter() {
             // The map now holds the keys itself, and may have been traced before their shape was.
             heap.barrier(key.value());
-            table.append_new(key, value);
+            dictionary.append_new(key, value);
         }
         // SAFETY: the old form is not used again.
         unsafe { self.release(heap.memory) };
-        field!(self.form.table = table);
-        field!(self.header.flags = field!(self.header.flags) | TABLE | OWNS);
+        field!(self.form.dictionary = dictionary);
+        field!(self.header.flags = field!(self.header.flags) | DICTIONARY | OWNS);
         field!(self.layout = UNCACHED);
         // SAFETY: the form was just set.
-        Ok(unsafe { &mut (*self.0.as_ptr()).form.table })
+        Ok(unsafe { &mut (*self.0.as_ptr()).form.dictionary })
     }
 
     /// Makes room so that the next `more` calls of [`Self::set`] with a value cannot fail.
     pub fn reserve(self, heap: &mut Heap, more: usize) -> Allocated<()> {
-        match self.table() {
-            Some(table) => table.reserve(heap.memory, more),
-            None => self.make_table(heap, self.len() + more).map(drop),
+        match self.dictionary() {
+            Some(dictionary) => dictionary.reserve(heap.memory, more),
+            None => self.make_dictionary(heap, self.len() + more).map(drop),
         }
     }
 
@@ -426,11 +430,11 @@ impl Map {
     /// Returns whether the key was there. An object needs memory for its new shape.
     #[inline]
     pub fn remove(self, heap: &mut Heap, key: Key) -> Allocated<bool> {
-        let Some(table) = self.table() else { return self.remove_field(heap, key) };
-        let removed = table.remove(key);
-        if table.is_sparse() {
-            // If this is refused, the table is merely larger than it need be.
-            _ = table.rebuild(heap.memory, table.count() * 2);
+        let Some(dictionary) = self.dictionary() else { return self.remove_field(heap, key) };
+        let removed = dictionary.remove(key);
+        if dictionary.is_sparse() {
+            // If this is refused, the dictionary is merely larger than it need be.
+            _ = dictionary.rebuild(heap.memory, dictionary.count() * 2);
         }
         Ok(removed)
     }
@@ -440,7 +444,7 @@ impl Map {
         let Fields { shape, values, len, .. } = field!(self.form.fields);
         let Some(index) = shape.index_of(key) else { return Ok(false) };
         let Some(shape) = heap.shape_without(shape, index)? else {
-            return Ok(self.make_table(heap, len as usize)?.remove(key));
+            return Ok(self.make_dictionary(heap, len as usize)?.remove(key));
         };
         // SAFETY: `index` is below `len`.
         unsafe { values.add(index).copy_from(values.add(index + 1), len as usize - index - 1) };
@@ -449,19 +453,19 @@ impl Map {
     }
 
     pub fn clear(self, heap: &mut Heap) {
-        if self.has(TABLE) {
-            // SAFETY: the table is not used again. Every map's cell has room for one inline value.
+        if self.has(DICTIONARY) {
+            // SAFETY: the dictionary is not used again. Every map's cell has room for one inline value.
             let values = unsafe {
                 self.release(heap.memory);
                 self.0.byte_add(INLINE_OFFSET).cast()
             };
             field!(self.form.fields = Fields { values, shape: Shape::empty(), len: 0, capacity: 1 });
-            field!(self.header.flags = field!(self.header.flags) & !(TABLE | OWNS));
+            field!(self.header.flags = field!(self.header.flags) & !(DICTIONARY | OWNS));
         }
         self.reshape(heap, Shape::empty());
     }
 
-    /// An object's values, or a table's keys and values.
+    /// An object's values, or a dictionary's keys and values.
     ///
     /// # Safety
     /// The map must not change while the slice is in use.
@@ -469,8 +473,10 @@ impl Map {
     pub(super) unsafe fn traced_items<'a>(self) -> &'a [Value] {
         // SAFETY: that many are initialised, and an entry is two values.
         unsafe {
-            match self.table() {
-                Some(table) => std::slice::from_raw_parts(table.entries().as_ptr().cast(), table.entries().len() * 2),
+            match self.dictionary() {
+                Some(dictionary) => {
+                    std::slice::from_raw_parts(dictionary.entries().as_ptr().cast(), dictionary.entries().len() * 2)
+                }
                 None => {
                     let Fields { values, len, .. } = (*self.0.as_ptr()).form.fields;
                     std::slice::from_raw_parts(values.as_ptr(), len as usize)
@@ -498,7 +504,7 @@ impl Map {
                     memory.free(fields.values.as_ptr().cast(), fields.capacity as usize * SLOT)
                 }
                 Some(_) => {}
-                None => (*self.0.as_ptr()).form.table.release(memory),
+                None => (*self.0.as_ptr()).form.dictionary.release(memory),
             }
         }
     }

@@ -13,6 +13,7 @@ mod boxed;
 mod check;
 mod closure;
 mod collector;
+mod dictionary;
 mod key;
 mod list;
 mod map;
@@ -25,7 +26,6 @@ mod shape;
 #[cfg(test)]
 mod sizes;
 mod string;
-mod table;
 #[cfg(test)]
 pub mod tests;
 pub mod utf8;
@@ -34,7 +34,7 @@ mod vector;
 
 pub use allocator::{Allocator, AllocatorRef, Backend, OutOfMemory, Uncounted};
 pub use boxed::{AnyObject, Gc, Managed, Static, Traced};
-pub use closure::{Cell, Closure, Frames};
+pub use closure::{Cell, Closure, Continuation};
 pub use collector::{Marker, Roots, Stress};
 pub use key::Key;
 pub use list::List;

@@ -2,7 +2,7 @@
 
 use std::ptr::NonNull;
 
-use super::{AllocatorRef, AnyObject, Cell, Closure, Frames, List, Map, Marker, Record, Str};
+use super::{AllocatorRef, AnyObject, Cell, Closure, Continuation, List, Map, Marker, Record, Str};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u8)]
@@ -17,7 +17,7 @@ pub enum Kind {
     Record,
     Closure,
     Cell,
-    Frames,
+    Continuation,
     Boxed,
 }
 
@@ -74,7 +74,7 @@ pub unsafe fn trace(object: NonNull<Header>, marker: &mut Marker) -> usize {
         Kind::Map => Map(object.cast()).trace(marker),
         Kind::Closure => Closure(object.cast()).trace(marker),
         Kind::Cell => Cell(object.cast()).trace(marker),
-        Kind::Frames => Frames(object.cast()).trace(marker),
+        Kind::Continuation => Continuation(object.cast()).trace(marker),
         Kind::Boxed => AnyObject(object.cast()).trace(marker),
         Kind::Text => 16,
         Kind::Free => unreachable!("a freed object was reached"),

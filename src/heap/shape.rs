@@ -11,7 +11,7 @@ use super::{
 
 /// The layout of an object that caches must pass over.
 pub const UNCACHED: u32 = 0;
-/// Shapes stop here and their maps become tables, which leaves the remaining numbers to struct types.
+/// Shapes stop here and their maps become dictionaries, which leaves the remaining numbers to struct types.
 const LAST_SHAPE_LAYOUT: u32 = u32::MAX / 2;
 
 pub struct Shape {
@@ -32,7 +32,7 @@ impl Managed for Shape {
 }
 
 impl Shape {
-    /// A map with more keys is a table.
+    /// A map with more keys is a dictionary.
     pub const MAX_KEYS: usize = 48;
 
     #[inline(always)]

@@ -249,7 +249,7 @@ impl Str {
 
     /// For a message: cut short if it is very long.
     pub fn quoted<'a>(self) -> std::borrow::Cow<'a, str> {
-        crate::quotation::quoted(self.bytes())
+        crate::support::quotation::quoted(self.bytes())
     }
 
     #[inline(always)]

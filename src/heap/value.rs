@@ -11,7 +11,7 @@
 use std::ptr::NonNull;
 
 use super::object::Header;
-use super::{AnyObject, Cell, Closure, Frames, Gc, List, Managed, Map, Record, Str, Variant};
+use super::{AnyObject, Cell, Closure, Continuation, Gc, List, Managed, Map, Record, Str, Variant};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u16)]
@@ -49,7 +49,7 @@ pub enum View {
     Variant(Gc<Variant>),
     Closure(Closure),
     Native,
-    Continuation(Frames),
+    Continuation(Continuation),
     Object(AnyObject),
     Reference,
     /// A bit pattern that no script can hold, such as [`Value::ERROR`].
@@ -252,8 +252,8 @@ impl Value {
     }
 
     #[inline(always)]
-    pub fn as_frames(self) -> Option<Frames> {
-        self.pointer_if(Tag::Continuation).map(Frames)
+    pub fn as_continuation(self) -> Option<Continuation> {
+        self.pointer_if(Tag::Continuation).map(Continuation)
     }
 
     /// The boxed `T` that this value is, if it is one.
@@ -276,7 +276,7 @@ impl Value {
             .or_else(|| self.as_closure().map(View::Closure))
             .or_else(|| self.downcast().map(View::Variant))
             .or_else(|| self.has_tag(Tag::Native).then_some(View::Native))
-            .or_else(|| self.as_frames().map(View::Continuation))
+            .or_else(|| self.as_continuation().map(View::Continuation))
             .or_else(|| self.pointer_if(Tag::Object).map(|object| View::Object(AnyObject(object))))
             .unwrap_or(if self.is_reference() { View::Reference } else { View::Invalid })
     }
@@ -320,7 +320,7 @@ macro_rules! tagged {
     )*};
 }
 
-tagged!(Str => String, List => List, Map => Map, Record => Record, Closure => Closure, Cell => Cell, Frames => Continuation);
+tagged!(Str => String, List => List, Map => Map, Record => Record, Closure => Closure, Cell => Cell, Continuation => Continuation);
 
 #[cfg(test)]
 mod tests {

@@ -54,17 +54,17 @@ fn claim(library: &Library) -> Result<bool, String> {
     Ok(claimed.is_ok() || claimed == Err(table))
 }
 
-pub type Entry = unsafe extern "C" fn(*mut Vm) -> Value;
+pub type EntryFunction = unsafe extern "C" fn(*mut Vm) -> Value;
 
 /// The function that `ZYM_EXTENSION` defines in a file.
-pub fn open(libraries: &Libraries, file: &Path) -> Result<Entry, String> {
+pub fn open(libraries: &Libraries, file: &Path) -> Result<EntryFunction, String> {
     let library = link(libraries.open_file(file)?)?;
     let entry = library.symbol("zym_extension_entry").ok_or("it has no entry: define one with ZYM_EXTENSION")?;
     // SAFETY: the header gives it this form.
-    Ok(unsafe { std::mem::transmute::<*mut c_void, Entry>(entry) })
+    Ok(unsafe { std::mem::transmute::<*mut c_void, EntryFunction>(entry) })
 }
 
-struct Start(Entry);
+struct Start(EntryFunction);
 
 impl Managed for Start {
     fn trace(&self, _: &mut Marker) {}
@@ -74,7 +74,7 @@ impl Managed for Start {
 ///
 /// # Safety
 /// Calling `entry` must be sound.
-pub unsafe fn entry_native(vm: &mut Vm, name: &str, entry: Entry) -> Allocated<Gc<Native>> {
+pub unsafe fn entry_native(vm: &mut Vm, name: &str, entry: EntryFunction) -> Allocated<Gc<Native>> {
     let start = vm.heap.boxed(Start(entry))?;
     rust_native(vm, name, 0, run_entry, start.into())
 }

@@ -9,7 +9,7 @@ mod table;
 pub use library::Libraries;
 
 use crate::heap::{Allocated, Gc, Value};
-use crate::vm::{Entry, Native, Outcome, Qualifier, Signature, Vm};
+use crate::vm::{Native, NativeBody, Outcome, Qualifier, Signature, Vm};
 
 type Body = fn(&mut Vm) -> Outcome;
 
@@ -18,5 +18,5 @@ fn rust_native(vm: &mut Vm, name: &str, arity: usize, body: Body, context: Value
     let parameters = &[Qualifier::None; Native::MAX_PARAMETERS][..arity];
     let signature = Signature { name: name.as_bytes(), parameters, variadic: false };
     // SAFETY: the entry is not C's.
-    unsafe { vm.new_native(&signature, Entry::Rust(body), context) }
+    unsafe { vm.new_native(&signature, NativeBody::Rust(body), context) }
 }

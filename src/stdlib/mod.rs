@@ -11,7 +11,6 @@
 
 mod arguments;
 mod conversion;
-mod costs;
 mod errors;
 mod gc;
 mod lists;
@@ -26,7 +25,6 @@ mod tests;
 mod text;
 
 pub use conversion::write_arguments;
-pub use costs::cost_model;
 
 use crate::vm::Library;
 
@@ -43,3 +41,8 @@ pub static LIBRARY: Library = Library {
     ],
     modules: &[("GC", &gc::NATIVES)],
 };
+
+/// Whether this is the name of a native that takes numbers and does a fixed amount of work.
+pub fn is_math(name: &[u8]) -> bool {
+    math::NATIVES.iter().any(|math| math.handle().name() == name)
+}

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::ast::Span;
 use super::source::count_characters;
 use super::{Source, limits};
-use crate::budget::Shortage;
+use crate::support::budget::Shortage;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DiagnosticKind {

@@ -6,7 +6,7 @@ use super::lexer::{BYTES_PER_BYTE, Lexer, content_start, line_end};
 use super::literal::push_code_point;
 use super::token::{Flaw, Kind};
 use super::{Diagnostic, DiagnosticKind, Faults, Source, Symbols, limits, source};
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 /// The content of a source file in UTF-8, as far as it is valid, with a line feed at the end of each line.
 pub fn transcode(mut bytes: Cow<'_, [u8]>) -> Cow<'_, [u8]> {

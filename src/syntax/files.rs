@@ -5,7 +5,7 @@ use std::io::Read as _;
 use std::path::{Path, PathBuf};
 
 use super::{Diagnostic, Source, decode, limits, source};
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 /// Reads module files. The default may read any file.
 #[derive(Clone, Debug, Default)]

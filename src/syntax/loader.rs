@@ -19,8 +19,8 @@ use super::lexer::{Lexer, content_start, is_name_byte};
 use super::source::Builder;
 use super::token::Kind;
 use super::{Diagnostic, Faults, Macros, Position, Source, Symbols, limits, parse, path, preprocess_if_needed};
-use crate::budget::Budget;
-use crate::private_names::Private;
+use crate::support::budget::Budget;
+use crate::support::private_names::Private;
 
 /// The memory that the loader keeps for a file, and for an import or a path that it tried, beyond their texts.
 const MODULE_BYTES: usize = 1024;

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::lexer::content_start;
 use super::{Diagnostic, DiagnosticKind, limits};
-use crate::budget::{Budget, Shortage};
+use crate::support::budget::{Budget, Shortage};
 
 /// A place in what the user wrote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@ use std::collections::HashMap;
 
 use super::ast::ExprKind;
 use super::*;
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 type Outcome<T> = Result<T, Vec<Diagnostic>>;
 

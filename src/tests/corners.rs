@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::engine::{LAST_ERROR, compile, new_vm, run};
 use crate::bytecode::{Function, Instruction, Operand, Program, Run, verify};
 use crate::heap::{Gc, Value};
-use crate::vm::{Entry, ErrorKind, Native, Outcome, Qualifier, ScriptError, Signature, Status, Vm};
+use crate::vm::{ErrorKind, Native, NativeBody, Outcome, Qualifier, ScriptError, Signature, Status, Vm};
 
 fn vm() -> Box<Vm> {
     new_vm(Vm::DEFAULT_CALL_DEPTH)
@@ -34,7 +34,7 @@ fn says(error: &ScriptError, words: &str) -> bool {
 fn native(vm: &mut Vm, name: &str, parameters: &[Qualifier], body: fn(&mut Vm) -> Outcome) -> Gc<Native> {
     let signature = Signature { name: name.as_bytes(), parameters, variadic: false };
     // SAFETY: the entry is not a C function.
-    unsafe { vm.new_native(&signature, Entry::Rust(body), Value::NULL) }.unwrap()
+    unsafe { vm.new_native(&signature, NativeBody::Rust(body), Value::NULL) }.unwrap()
 }
 
 #[test]
@@ -145,7 +145,7 @@ fn a_call_from_a_hook_leaves_the_hosts_roots() {
     vm.push_root(Value::TRUE).unwrap();
     // SAFETY: the hook has the VM to itself.
     let hook = |vm: *mut Vm| (unsafe { (*vm).call(function, &[]) } == Status::Returned).into();
-    assert_eq!(vm.call_hook(hook), Ok(Value::TRUE));
+    assert_eq!(vm.call_accessor(hook), Ok(Value::TRUE));
     assert_eq!(vm.peek_root(0), Some(Value::TRUE));
 }
 

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use crate::budget::Budget;
 use crate::bytecode::Program;
-use crate::compiler::{self, Environment, Global, GlobalType, Options};
+use crate::compiler::{self, Global, GlobalType, KnownGlobals, Options};
 use crate::heap::{Backend, Str};
 use crate::stdlib::LIBRARY;
+use crate::support::budget::Budget;
 use crate::syntax::Source;
-use crate::vm::{Hooks, Status, Vm};
+use crate::vm::{Services, Status, Vm};
 
 struct Nothing;
 
-impl Environment for Nothing {
+impl KnownGlobals for Nothing {
     fn global(&self, _: &str) -> Global {
         Global::default()
     }
@@ -39,7 +39,7 @@ pub fn compile(source: &str) -> Program {
 
 /// Every native module is a string: its name.
 pub fn new_vm(call_depth: u32) -> Box<Vm> {
-    let hooks = Hooks {
+    let hooks = Services {
         library: &LIBRARY,
         report: |_, error| LAST_ERROR.set(Some(error.clone())),
         import: |vm, name| Ok(Str::new(&mut vm.heap, name)?.into()),

@@ -3,9 +3,9 @@
 use super::engine::{LAST_ERROR, new_vm, run};
 use super::golden::FILES;
 use super::random::Random;
-use crate::budget::Budget;
 use crate::bytecode::{HEADER_SIZE, Program, forge, read, seal};
-use crate::stdlib::cost_model;
+use crate::cost::bounds_of;
+use crate::support::budget::Budget;
 use crate::vm::{ErrorKind, Status};
 
 /// Changes a few bytes, mostly to the small numbers that registers, indexes and opcodes are.
@@ -47,7 +47,7 @@ fn forged_bytecode_never_crashes() {
         vm.collect_garbage();
         let functions: Vec<_> = vm.known_globals().flat_map(|global| global.overloads()).collect();
         for function in functions {
-            vm.bounds(function, cost_model).unwrap();
+            bounds_of(&mut vm, function).unwrap();
         }
     }
     assert!(accepted > seeds / 4, "only {accepted} forgeries were accepted");

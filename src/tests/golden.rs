@@ -4,8 +4,8 @@
 use std::collections::BTreeSet;
 
 use super::engine::{LAST_ERROR, new_vm, run};
-use crate::budget::Budget;
 use crate::bytecode::{Instruction, read, write};
+use crate::support::budget::Budget;
 use crate::vm::Status;
 
 /// Each file, and the display of what it returns.

@@ -3,15 +3,16 @@
 use std::ffi::c_void;
 use std::time::{Duration, Instant};
 
-use super::code::Ip;
-use super::globals::Globals;
-use super::offsets::Offsets;
-use super::preempt::Preempt;
-use super::reload::Successors;
-use super::stack::{Frame, Stack};
-use super::userdata::HostTypes;
-use super::{Attachment, Fault, Finalizer, Outcome, Vm, marks::Mark};
 use crate::heap::{Allocated, AllocatorRef, Heap, HeapVec, Marker, Roots, Value};
+use crate::vm::control::delimiters::Delimiter;
+use crate::vm::control::preempt::Preempt;
+use crate::vm::exec::code::Ip;
+use crate::vm::exec::stack::{Frame, Stack};
+use crate::vm::host::userdata::HostTypes;
+use crate::vm::ops::offsets::Offsets;
+use crate::vm::program::globals::Globals;
+use crate::vm::program::reload::Successors;
+use crate::vm::{Attachment, Fault, Finalizer, Outcome, Vm};
 
 struct Finalization {
     /// Null once found dead.
@@ -37,7 +38,7 @@ struct VmRoots<'a> {
     loose: [Value; 5],
     stack: &'a mut Stack,
     roots: &'a [Value],
-    marks: &'a [Mark],
+    delimiters: &'a [Delimiter],
     globals: &'a mut Globals,
     successors: &'a mut Successors,
     preempt: &'a Preempt,
@@ -52,7 +53,7 @@ impl Roots for VmRoots<'_> {
         marker.mark_all(self.stack.up_to(self.top));
         marker.mark_all(&self.loose);
         marker.mark_all(self.roots);
-        self.marks.iter().for_each(|mark| marker.mark(mark.tag));
+        self.delimiters.iter().for_each(|delimiter| marker.mark(delimiter.tag));
         self.host_types.trace(marker);
         self.globals.trace(marker);
         self.successors.trace(marker);
@@ -84,7 +85,7 @@ impl Vm {
             loose: [self.result, self.yielded, self.kept, self.success_shapes[0], self.success_shapes[1]],
             stack: &mut self.stack,
             roots: &self.roots,
-            marks: &self.marks,
+            delimiters: &self.delimiters,
             globals: &mut self.globals,
             successors: &mut self.successors,
             preempt: &self.preempt,

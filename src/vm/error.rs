@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::fmt::{Arguments, Write};
 
-use super::marks::MarkKind;
-use super::stack::Activation;
-use super::{Vm, handlers};
-use crate::budget::is_available;
 use crate::heap::{OutOfMemory, Value};
-use crate::quotation::quoted;
+use crate::support::budget::is_available;
+use crate::support::quotation::quoted;
+use crate::vm::Vm;
+use crate::vm::control::delimiters::DelimiterKind;
+use crate::vm::exec::handlers;
+use crate::vm::exec::stack::Activation;
 
 /// Why an operation did not give a value. It is as wide as a value so that an [`Outcome`] is returned in registers.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -157,7 +158,7 @@ impl Vm {
     fn record(&mut self, kind: ErrorKind, message: Vec<u8>) -> Fault {
         let mut scripts = self.activations().filter(|activation| activation.function().is_some());
         // A `pcall` asks only where the error was raised.
-        let caught = kind.is_catchable() && self.catcher(self.run.mark_floor).is_some();
+        let caught = kind.is_catchable() && self.catcher(self.run.delimiter_floor).is_some();
         let wanted = if caught { 1 } else { ScriptError::INNER_FRAMES };
         let mut frames: Vec<_> = scripts.by_ref().take(wanted).filter_map(trace_frame).collect();
         let (mut outer, mut omitted) = (VecDeque::new(), 0);
@@ -216,10 +217,13 @@ impl Vm {
         Fault::Raised
     }
 
-    /// The innermost `pcall` among the marks from `floor` on.
+    /// The innermost `pcall` among the delimiters from `floor` on.
     fn catcher(&self, floor: u32) -> Option<usize> {
         let floor = floor as usize;
-        self.marks[floor..].iter().rposition(|mark| mark.kind == MarkKind::Protected).map(|index| floor + index)
+        self.delimiters[floor..]
+            .iter()
+            .rposition(|delimiter| delimiter.kind == DelimiterKind::Protected)
+            .map(|index| floor + index)
     }
 
     /// Tells the host of a fault, unless it has been told or a `pcall` is waiting. While code is running, the error
@@ -232,7 +236,7 @@ impl Vm {
         if !error.reported && !awaited {
             error.reported = true;
             error.shorten();
-            self.forbidding_code(|vm| (vm.hooks.report)(vm, &error));
+            self.forbidding_code(|vm| (vm.services.report)(vm, &error));
         }
         self.error = self.is_running().then_some(error);
     }
@@ -251,7 +255,7 @@ impl Vm {
         loop {
             self.materialise(fault);
             let catchable = self.error.as_ref().is_some_and(|error| error.kind.is_catchable());
-            let Some(catcher) = self.catcher(self.run.mark_floor).filter(|_| catchable) else { break };
+            let Some(catcher) = self.catcher(self.run.delimiter_floor).filter(|_| catchable) else { break };
             match self.catch(catcher) {
                 Ok(()) => return,
                 Err(another) => fault = another,

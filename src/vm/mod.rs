@@ -12,63 +12,50 @@
 //!    By then, all that matters must be on the stack or in another root.
 //! 4. An operation that fails for lack of memory changes nothing, so that it can be tried again after a collection.
 
-mod access;
-mod attachment;
-mod bounds;
-mod call;
-mod code;
 mod collection;
-mod continuation;
-mod copy;
-mod countdown;
-mod describe;
-mod dispatcher;
-mod display;
+mod control;
 mod error;
-mod globals;
-mod handlers;
-mod hooks;
-mod lower;
-mod marks;
-mod native;
-mod offsets;
-mod operators;
-mod portable;
-mod preempt;
-mod prototype;
-mod reference;
-mod reload;
-mod run;
-mod service;
-mod stack;
-mod task;
-mod unit;
-mod userdata;
+mod exec;
+mod host;
+mod ops;
+mod program;
 
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-pub use attachment::{Attached, Attachment};
-pub use continuation::PromptTag;
-pub use dispatcher::{Arity, Dispatcher, is_callable};
+pub use control::continuation::PromptTag;
+pub use control::task::Task;
 pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
-pub use globals::{Global, Library};
-pub use native::{Context, Entry, Finalizer, Intrinsic, Native, Qualifier, Signature};
-pub use offsets::NEAR as NEAR_CHARACTERS;
-pub use prototype::Prototype;
-pub use reference::Reference;
-pub use reload::ModuleNames;
-pub use run::Status;
-pub use task::Task;
-pub use unit::{Function, Unit};
-pub use userdata::{Hook, HostType, Userdata};
+pub use exec::run::Status;
+pub use host::attachment::{Attached, Attachment};
+pub use host::native::{Finalizer, Intrinsic, Native, NativeBody, NativeContext, Price, Qualifier, Signature};
+pub use host::prototype::Prototype;
+pub use host::userdata::{Hook, HostType, Method, Userdata};
+pub use ops::offsets::NEAR as NEAR_CHARACTERS;
+pub use ops::overloads::{Arity, OverloadSet, is_callable};
+pub use ops::reference::Reference;
+pub use program::globals::{Global, Library};
+pub use program::reload::ModuleNames;
+pub use program::unit::{Function, Unit};
 
 use crate::heap::{Allocator, AllocatorRef, Backend, Heap, HeapVec, Value};
 
+/// Sizes that the analysis of cost bounds has to allow for.
+pub mod footprint {
+    pub use super::exec::lower::literal_capacity;
+
+    pub const DELIMITER: usize = size_of::<super::control::delimiters::Delimiter>();
+
+    /// The most that finding characters in a string of `len` bytes allocates.
+    pub fn character_index(len: usize) -> usize {
+        super::ops::offsets::Offsets::most_bytes_for(len)
+    }
+}
+
 /// What the VM asks of the layers above it.
 #[derive(Clone, Copy)]
-pub struct Hooks {
+pub struct Services {
     pub library: &'static Library,
     /// Tells the host of an error that no `pcall` is waiting for.
     pub report: fn(&mut Vm, &ScriptError),
@@ -85,27 +72,27 @@ pub struct Vm {
     depth_left: u32,
     /// The slots in use in the top frame. In a native's frame, its arguments.
     frame_len: u32,
-    frame: stack::Frame,
-    stack: stack::Stack,
+    frame: exec::stack::Frame,
+    stack: exec::stack::Stack,
     /// Where execution goes on, and the accumulator there, after anything that is not a handler.
-    ip: code::Ip,
+    ip: exec::code::Ip,
     accumulator: Value,
-    /// The portable instruction that the top frame is at, or [`stack::NOT_STARTED`].
+    /// The portable instruction that the top frame is at, or [`exec::stack::NOT_STARTED`].
     pc: u32,
     /// The running host function has not yet created a value, so it holds nothing that is not rooted.
     host_is_fresh: bool,
     /// Survives the collection under way. The root stack would not do, as it cannot grow when memory is short.
     kept: Value,
     /// The call during which the host was last refused memory.
-    refused_call: Option<native::CallId>,
+    refused_call: Option<host::native::CallId>,
     /// A hook has created a value during this instruction, which makes the instruction's end a collection point.
     hook_created: bool,
     /// The error in flight.
     error: Option<Box<ScriptError>>,
-    run: run::Run,
+    run: exec::run::Run,
     /// Not from the VM's allocator: C cannot be told that a push was refused, and would go on to use a dead value.
     roots: Vec<Value>,
-    marks: HeapVec<marks::Mark>,
+    delimiters: HeapVec<control::delimiters::Delimiter>,
     pub attachment: Attachment,
     pub heap: Heap,
 
@@ -113,14 +100,14 @@ pub struct Vm {
     yielded: Value,
     /// Null, or the shapes of a `pcall`'s result without a value and with one.
     success_shapes: [Value; 2],
-    suspended: HeapVec<run::Suspension>,
-    globals: globals::Globals,
-    successors: reload::Successors,
-    deadlines: countdown::Deadlines,
-    preempt: preempt::Preempt,
+    suspended: HeapVec<exec::run::Suspension>,
+    globals: program::globals::Globals,
+    successors: program::reload::Successors,
+    deadlines: exec::meter::Deadlines,
+    preempt: control::preempt::Preempt,
     finalizers: collection::Finalizers,
-    offsets: offsets::Offsets,
-    host_types: userdata::HostTypes,
+    offsets: ops::offsets::Offsets,
+    host_types: host::userdata::HostTypes,
     /// Empty between uses; it saves an allocation for each short text.
     text_buffer: HeapVec<u8>,
     /// While above zero, nothing is collected.
@@ -131,7 +118,7 @@ pub struct Vm {
     /// Whether lowering does more than hand every instruction to [`portable`].
     optimising: bool,
     stop: Arc<AtomicBool>,
-    hooks: Hooks,
+    services: Services,
     /// Last, as everything above frees into it.
     allocator: OwnedAllocator,
 }
@@ -151,7 +138,7 @@ impl Vm {
     pub const MAX_CALL_DEPTH: u32 = 1 << 28;
 
     /// Takes nothing from the backend until something is stored or run.
-    pub fn new(hooks: Hooks, backend: Backend, call_depth: u32) -> Box<Self> {
+    pub fn new(services: Services, backend: Backend, call_depth: u32) -> Box<Self> {
         let allocator = OwnedAllocator(NonNull::from(Box::leak(Box::new(Allocator::new(backend)))));
         // SAFETY: the allocator is the last field to be dropped.
         let memory = unsafe { AllocatorRef::new(allocator.0) };
@@ -161,39 +148,39 @@ impl Vm {
             countdown: 0,
             depth_left: call_depth,
             frame_len: 0,
-            frame: stack::Frame::NONE,
-            stack: stack::Stack::new(memory, call_depth),
-            ip: code::Ip::NONE,
+            frame: exec::stack::Frame::NONE,
+            stack: exec::stack::Stack::new(memory, call_depth),
+            ip: exec::code::Ip::NONE,
             accumulator: Value::NULL,
-            pc: stack::NOT_STARTED,
+            pc: exec::stack::NOT_STARTED,
             host_is_fresh: false,
             kept: Value::NULL,
             refused_call: None,
             hook_created: false,
             error: None,
-            run: run::Run::IDLE,
+            run: exec::run::Run::IDLE,
             roots: Vec::new(),
-            marks: HeapVec::new(memory),
+            delimiters: HeapVec::new(memory),
             attachment: Attachment::new(()),
             heap: Heap::new(memory),
             result: Value::NULL,
             yielded: Value::NULL,
             success_shapes: [Value::NULL; 2],
             suspended: HeapVec::new(memory),
-            globals: globals::Globals::new(memory),
-            successors: reload::Successors::new(memory),
-            deadlines: countdown::Deadlines::new(),
-            preempt: preempt::Preempt::new(memory),
+            globals: program::globals::Globals::new(memory),
+            successors: program::reload::Successors::new(memory),
+            deadlines: exec::meter::Deadlines::new(),
+            preempt: control::preempt::Preempt::new(memory),
             finalizers: collection::Finalizers::new(memory),
-            offsets: offsets::Offsets::new(memory),
-            host_types: userdata::HostTypes::new(memory),
+            offsets: ops::offsets::Offsets::new(memory),
+            host_types: host::userdata::HostTypes::new(memory),
             text_buffer: HeapVec::new(memory),
             collection_holds: 0,
             code_forbidden: false,
             prompt_serial: 0,
             optimising: true,
             stop: Arc::default(),
-            hooks,
+            services,
             allocator,
         })
     }

@@ -15,7 +15,7 @@ mod repl;
 mod runner;
 mod saving;
 mod signals;
-#[path = "../../spelling.rs"]
+#[path = "../../support/spelling.rs"]
 mod spelling;
 mod stop;
 mod texts;

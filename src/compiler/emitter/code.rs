@@ -1,7 +1,7 @@
 //! The instructions of the function being compiled, with their positions and jump targets.
 
-use crate::budget::Budget;
 use crate::bytecode::*;
+use crate::support::budget::Budget;
 use crate::syntax::Locator;
 use crate::syntax::ast::Span;
 

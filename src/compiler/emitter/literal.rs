@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::*;
-use crate::spelling::suggestion;
+use crate::support::spelling::suggestion;
 
 /// The most elements or entries that one instruction takes.
 const BATCH: usize = 32;

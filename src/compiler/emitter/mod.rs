@@ -23,8 +23,8 @@ use self::statement::{Exits, Labels};
 use super::Options;
 use super::pool::Pool;
 use super::variables::*;
-use crate::budget::Budget;
 use crate::bytecode::*;
+use crate::support::budget::Budget;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol, limits};
 

@@ -128,7 +128,7 @@ impl<'a> Emitter<'a> {
             Content::Value(Some(value)) => self.kept(value, dst),
             Content::Value(None) | Content::Parameter(_) => self.deliver(self.null, dst),
             Content::Func(func) => self.closure(func, dst),
-            Content::Dispatcher(index) => self.dispatcher(index, dst),
+            Content::OverloadSet(index) => self.overloads(index, dst),
         };
         self.top = mark;
         match (boxed, variable.early) {
@@ -141,12 +141,12 @@ impl<'a> Emitter<'a> {
     }
 
     #[inline(never)]
-    fn dispatcher(&mut self, index: u32, dst: Destination) -> Operand {
+    fn overloads(&mut self, index: u32, dst: Destination) -> Operand {
         let (mark, span) = (self.top, self.ast[self.func].span);
-        let members = self.analysis.dispatchers[index as usize].iter();
+        let members = self.analysis.overload_sets[index as usize].iter();
         let members: Vec<Operand> = members.map(|&member| self.local(member, None, span)).collect();
         let members = self.code.operands(&members);
-        self.produce(mark, dst, span, |dst| Instruction::NewDispatcher { dst, members })
+        self.produce(mark, dst, span, |dst| Instruction::NewOverloadSet { dst, members })
     }
 
     /// In a hot reload only the modules and the declarations of new variables run.

@@ -16,7 +16,7 @@ pub use prototype::{MAX_PARAMETERS, Type, parse_prototype, parse_type};
 use super::library::{Libraries, Library};
 use super::{Body, extension, rust_native};
 use crate::heap::{Allocated, Gc, Managed, Map, Marker, Value};
-use crate::vm::{Dispatcher, Entry, Hook, HostType, Outcome, Prototype, Userdata, Vm};
+use crate::vm::{Hook, HostType, NativeBody, Outcome, OverloadSet, Prototype, Userdata, Vm};
 
 /// A host type that is defined on its first use, as any type makes cost bounds allow for hooks.
 struct Class {
@@ -84,7 +84,7 @@ pub fn module(vm: &mut Vm, libraries: Rc<Libraries>) -> Allocated<Value> {
     for (name, arity, body) in functions {
         let native = rust_native(vm, &format!("Ffi.{name}"), arity, body, opener.into())?;
         let others = module.get_text(name.as_bytes()).unwrap_or(Value::NULL);
-        let set = Dispatcher::with(&mut vm.heap, others, native.into())?;
+        let set = OverloadSet::with(&mut vm.heap, others, native.into())?;
         module.set_text(&mut vm.heap, name.as_bytes(), set)?;
     }
     Ok(module.into())
@@ -135,5 +135,5 @@ fn native(vm: &mut Vm) -> Outcome {
         .ok_or_else(|| vm.error(format_args!("Bad signature \"{text}\": it must have the form \"name(a, b)\"")))?;
     let code = symbol(vm, &String::from_utf8_lossy(parsed.signature().name))?;
     // SAFETY: as in `bind`.
-    vm.retrying(|vm| Ok(unsafe { vm.new_native(&parsed.signature(), Entry::C(code), Value::NULL) }?.into()))
+    vm.retrying(|vm| Ok(unsafe { vm.new_native(&parsed.signature(), NativeBody::C(code), Value::NULL) }?.into()))
 }

@@ -6,7 +6,7 @@ mod strings;
 
 use super::LIBRARY;
 use crate::heap::{Backend, List, Str, Value};
-use crate::vm::{ErrorKind, Hooks, Status, Vm};
+use crate::vm::{ErrorKind, Services, Status, Vm};
 
 /// A VM in which every value that a test makes or gets stays alive.
 struct Sandbox(Box<Vm>);
@@ -17,7 +17,7 @@ thread_local! {
 
 impl Sandbox {
     fn new() -> Self {
-        let hooks = Hooks {
+        let hooks = Services {
             library: &LIBRARY,
             report: |_, error| REPORTED.set(Some(error.kind)),
             import: |_, _| Ok(Value::NULL),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::*;
-use crate::private_names::Private;
+use crate::support::private_names::Private;
 
 impl Parser<'_> {
     #[inline(never)]

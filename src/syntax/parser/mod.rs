@@ -12,7 +12,7 @@ use super::ast::*;
 use super::lexer::{BYTES_PER_BYTE, Lexer, report_flaw};
 use super::token::{Kind, Token};
 use super::{Faults, Symbol, limits};
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 /// Bytes of text between one look at the budget and the next.
 const AUDIT_INTERVAL: u32 = 512;

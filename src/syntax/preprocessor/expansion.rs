@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 use crate::syntax::token::Kind;
 use crate::syntax::{Symbol, Symbols, limits};
 

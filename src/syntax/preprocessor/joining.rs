@@ -1,6 +1,6 @@
 //! Joins each line that ends in a backslash with the next.
 
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 use crate::syntax::lexer::{comment_end, content_start, line_end};
 use crate::syntax::literal::{byte_at, line_break_length, quoted};
 use crate::syntax::source::Builder;

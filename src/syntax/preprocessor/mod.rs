@@ -16,7 +16,7 @@ use super::lexer::{self, BYTES_PER_BYTE, Lexer, comment_end, content_start, is_n
 use super::source::Builder;
 use super::token::{Kind, Token};
 use super::{Diagnostic, Faults, Locator, Source, Symbol, Symbols};
-use crate::budget::Budget;
+use crate::support::budget::Budget;
 
 /// The macros in force. Each file starts with none; a REPL keeps one table for all its inputs.
 #[derive(Clone, Default)]

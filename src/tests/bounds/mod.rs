@@ -3,10 +3,10 @@
 mod generator;
 
 use super::engine::{LAST_ERROR, compile, new_vm, run};
-use crate::bytecode::bounds::{Bounds, Price};
+use crate::cost::bounds_of;
+use crate::cost::{Bounds, Price};
 use crate::heap::{Str, Value};
-use crate::stdlib::cost_model;
-use crate::vm::{Entry, ErrorKind, Qualifier, Signature, Status, Vm};
+use crate::vm::{ErrorKind, NativeBody, Qualifier, Signature, Status, Vm};
 
 const LONGEST_STRING: usize = 600;
 const PRICE: Price = Price { fuel: 25, heap_bytes: 200 };
@@ -14,15 +14,15 @@ const PRICE: Price = Price { fuel: 25, heap_bytes: 200 };
 /// A VM that has run `source`, with the natives `priced(x)`, `unpriced(x)` and `reset(ref x)`.
 fn load(source: &str, call_depth: u32) -> Box<Vm> {
     let mut vm = new_vm(call_depth);
-    let natives: [(&[u8], _, _, Entry); 3] = [
+    let natives: [(&[u8], _, _, NativeBody); 3] = [
         (
             b"priced",
             Qualifier::None,
             Some(PRICE),
-            Entry::Rust(|vm| Ok(Str::new(&mut vm.heap, &[0; 150]).map(|_| vm.arg(0))?)),
+            NativeBody::Rust(|vm| Ok(Str::new(&mut vm.heap, &[0; 150]).map(|_| vm.arg(0))?)),
         ),
-        (b"unpriced", Qualifier::None, None, Entry::Rust(|vm| Ok(vm.arg(0)))),
-        (b"reset", Qualifier::Ref, Some(Price::default()), Entry::Rust(|_| Ok(Value::NULL))),
+        (b"unpriced", Qualifier::None, None, NativeBody::Rust(|vm| Ok(vm.arg(0)))),
+        (b"reset", Qualifier::Ref, Some(Price::default()), NativeBody::Rust(|_| Ok(Value::NULL))),
     ];
     for (name, qualifier, price, entry) in natives {
         let signature = Signature { name, parameters: &[qualifier], variadic: false };
@@ -41,7 +41,11 @@ fn function(vm: &Vm, name: &str) -> Value {
 }
 
 fn bounds(vm: &mut Vm, name: &str) -> Bounds {
-    vm.bounds(function(vm, name), cost_model).unwrap()
+    {
+        let function = function(vm, name);
+        bounds_of(vm, function)
+    }
+    .unwrap()
 }
 
 #[derive(Debug)]

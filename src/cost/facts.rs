@@ -1,0 +1,161 @@
+//! What the analysis asks of the VM.
+
+use crate::bytecode::{FunctionId, Program};
+pub use crate::vm::Price;
+
+/// A function value or overload set, numbered as the VM likes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Handle(pub usize);
+
+pub trait Facts {
+    /// What a call of the global `name` reaches now. `None` if that is nothing, or depends on a variable.
+    fn callee(&self, name: &[u8], arguments: usize) -> Option<Handle>;
+
+    /// The functions that the global `name` stands for as a value. `None` if there are none, or it is a variable.
+    fn function(&self, name: &[u8]) -> Option<Handle>;
+
+    /// The functions that a call of `handle` chooses among.
+    fn overloads(&self, handle: Handle) -> Vec<Overload<'_>>;
+
+    /// Tells of a function that the call may run or make a closure of.
+    fn note(&self, program: &Program, function: FunctionId);
+
+    /// The most that this adds to the bytes in use.
+    fn bytes(&self, allocation: Allocation) -> u64;
+
+    /// The length in bytes that no string exceeds, if the host has stated one.
+    fn longest_string(&self) -> Option<u64>;
+
+    fn hooks(&self) -> Hooks;
+}
+
+pub enum Overload<'a> {
+    Script { program: &'a Program, function: FunctionId, captures: Vec<Captured> },
+    Native(Native),
+}
+
+/// What a closure holds. A variable that can change is in a cell, and so is unknown.
+#[derive(Clone, Copy, Debug)]
+pub enum Captured {
+    Unknown,
+    Number(f64),
+    String { bytes: u64 },
+    Function(Handle),
+}
+
+#[derive(Clone, Debug)]
+pub struct Native {
+    pub name: String,
+    pub parameters: usize,
+    pub variadic: bool,
+    /// The positions of its `ref` and `slot` parameters.
+    pub by_reference: Vec<usize>,
+    /// The positions of its `val` and `clone` parameters.
+    pub by_copy: Vec<usize>,
+    pub model: Model,
+}
+
+/// What a native costs and gives.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Model {
+    /// A core native whose cost depends on its arguments, or which runs other code.
+    Varying,
+    /// A host's native with no stated cost.
+    Unstated,
+    Stated(Price),
+    /// A core native that takes no fuel.
+    Free(Gives),
+    /// A core native that may read all of one string argument.
+    Reads {
+        position: usize,
+        bytes_per_fuel: u64,
+        gives: Gives,
+    },
+    /// A core native that takes a string and an index. It needs a table if that is further than `near` from both ends.
+    Indexes {
+        near: u64,
+        gives: Gives,
+    },
+    /// `str` with one argument, whose cost is fixed for a number or a string.
+    Display,
+    /// `push`, whose heap is bounded only for a list that the call itself has made.
+    Push,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Gives {
+    Anything,
+    Number,
+    /// A number, which may come from a hook.
+    Length,
+    /// A new string.
+    String {
+        bytes: u64,
+    },
+    /// Null or a boolean.
+    Simple,
+    Minimum,
+    Maximum,
+    Clamped,
+}
+
+/// Host code that an operator or a field access may run.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Hooks {
+    None,
+    /// None costs more than this.
+    Stated(Price),
+    Unstated,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Allocation {
+    List {
+        items: u64,
+    },
+    /// Growth of a list that was made with at most `made_with` items. It may be amortised over all such additions.
+    Append {
+        made_with: u64,
+        items: u64,
+    },
+    Map {
+        entries: u64,
+    },
+    /// As `Append`, for a map.
+    Insert {
+        made_with: u64,
+        entries: u64,
+    },
+    /// The record of a map's named keys, which all maps with those keys share, and of each step that leads to it.
+    KeySet {
+        keys: u64,
+    },
+    /// What adding a named key takes, beyond `Insert`.
+    NewName,
+    /// What removing a named key takes.
+    Removal,
+    Struct {
+        fields: u64,
+    },
+    Closure {
+        captures: u64,
+    },
+    OverloadSet {
+        members: u64,
+    },
+    Cell,
+    Reference,
+    /// Lending a register to a `ref` or `slot` parameter.
+    Loan,
+    String {
+        bytes: u64,
+    },
+    /// The table that finds characters in a string of this length.
+    CharacterIndex {
+        bytes: u64,
+    },
+    /// The result of `+`.
+    Joined {
+        bytes: u64,
+    },
+}

@@ -1,0 +1,128 @@
+//! What a VM holds on its host's behalf.
+
+use std::any::TypeId;
+use std::env;
+use std::ffi::{CString, c_void};
+use std::ptr;
+use std::rc::Rc;
+use std::sync::{Arc, LazyLock};
+
+use super::handles::{Dropped, Handles};
+use super::map_keys::KeyTexts;
+use super::{Report, Sink, modules, reports};
+use crate::heap::{Backend, Marker, Stress};
+use crate::stdlib;
+use crate::vm::{Attached, Attachment, Services, Vm};
+
+/// Either of these ends the sandbox.
+#[derive(Clone, Copy, Default)]
+pub struct Permissions {
+    pub extensions: bool,
+    pub ffi: bool,
+}
+
+pub struct Host {
+    /// Of the last compile, run or call.
+    pub reports: Vec<Rc<Report>>,
+    /// Those that have lost their place in `reports`, but to which C may hold a pointer.
+    pub(super) lent_reports: Vec<Rc<Report>>,
+    /// The error in flight, as C was last shown it.
+    pub pending_report: Option<Box<Report>>,
+    pub sink: Sink,
+    /// The sink is being told of a report.
+    pub(super) reporting: bool,
+    /// How many callbacks of C's are running that the VM does not know of, as they are free to use all of it.
+    pub callbacks: u32,
+    pub user_data: *mut c_void,
+    pub search_path: Vec<String>,
+    pub permissions: Permissions,
+    /// The construct and the file that C was last told to blame for a missing cost bound.
+    pub obstacle: [Option<CString>; 2],
+    pub modules: modules::NativeModules,
+    pub(super) handles: Handles,
+    pub(super) key_texts: KeyTexts,
+    /// The keys of the host types that stand for Rust types.
+    pub rust_types: Vec<(TypeId, usize)>,
+    /// Made when first needed.
+    pub dropped: Option<Arc<Dropped>>,
+}
+
+impl Attached for Host {
+    fn trace(&self, marker: &mut Marker) {
+        self.handles.trace(marker);
+        self.modules.trace(marker);
+        self.key_texts.trace(marker);
+    }
+
+    fn forget_unmarked(&mut self) {
+        self.key_texts.forget_unmarked();
+    }
+}
+
+impl Host {
+    #[inline(always)]
+    pub fn of(vm: &Vm) -> &Self {
+        vm.attachment.get().expect("the engine made this VM")
+    }
+
+    #[inline(always)]
+    pub fn of_mut(vm: &mut Vm) -> &mut Self {
+        vm.attachment.get_mut().expect("the engine made this VM")
+    }
+}
+
+/// Settings that change no result, so that one test can be run in several ways.
+pub(super) struct Switches {
+    stress: Stress,
+    /// Each object is a request to the allocator, which a test can then refuse.
+    unpooled: bool,
+    moving_stack: bool,
+    pub optimise_compiling: bool,
+    optimise_running: bool,
+}
+
+pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
+    stress: match env::var("ZYM_GC_STRESS").as_deref() {
+        Ok("cycles") => Stress::Cycles,
+        Ok("steps") => Stress::Steps,
+        Ok("barriers") => Stress::Barriers,
+        _ => Stress::default(),
+    },
+    unpooled: env::var("ZYM_GC_STRESS").as_deref() == Ok("unpooled"),
+    moving_stack: env::var("ZYM_STACK_STRESS").as_deref() == Ok("moves"),
+    optimise_compiling: env::var("ZYM_OPTIMISE").as_deref() != Ok("off"),
+    optimise_running: !matches!(env::var("ZYM_OPTIMISE").as_deref(), Ok("off" | "compiler")),
+});
+
+/// A VM with the core library, which reports to `stderr`.
+pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
+    let services =
+        Services { library: &stdlib::LIBRARY, report: reports::report_script_error, import: modules::import };
+    let mut vm = Vm::new(services, backend, call_depth);
+    vm.attachment = Attachment::new(Host {
+        reports: Vec::new(),
+        lent_reports: Vec::new(),
+        pending_report: None,
+        sink: Sink::Stderr,
+        reporting: false,
+        callbacks: 0,
+        user_data: ptr::null_mut(),
+        search_path: Vec::new(),
+        rust_types: Vec::new(),
+        dropped: None,
+        permissions: Permissions::default(),
+        obstacle: [None, None],
+        modules: modules::NativeModules::default(),
+        handles: Handles::new(&vm.heap),
+        key_texts: KeyTexts::default(),
+    });
+    vm.heap.set_stress(SWITCHES.stress);
+    if SWITCHES.unpooled {
+        vm.heap.set_pooled(false);
+    }
+    if SWITCHES.moving_stack {
+        vm.keep_stack_moving();
+    }
+    vm.set_optimising(SWITCHES.optimise_running);
+    vm
+}

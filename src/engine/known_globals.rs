@@ -1,0 +1,51 @@
+//! A VM's globals, as the compiler sees them.
+
+use super::modules;
+use crate::bytecode::{Passing, TypeKind};
+use crate::compiler::{Global, GlobalType, KnownGlobals, Signature};
+use crate::heap::Value;
+use crate::vm::{Function, Native, Qualifier, Vm};
+
+pub(super) struct Globals<'a>(pub &'a Vm);
+
+fn native_signature(native: &Native) -> Signature {
+    let passing = |qualifier: &Qualifier| match qualifier {
+        Qualifier::Ref => Passing::Ref,
+        Qualifier::Slot => Passing::Slot,
+        _ => Passing::Value,
+    };
+    Signature { parameters: native.qualifiers().iter().map(passing).collect(), has_rest: native.arity().variadic }
+}
+
+fn add_overload(global: &mut Global, overload: Value) {
+    if let Some(closure) = overload.as_closure() {
+        let source = Function::of(closure).get().source();
+        global.functions.push(Signature { parameters: source.parameters.clone(), has_rest: source.has_rest });
+    }
+    global.natives.extend(overload.downcast::<Native>().map(|native| native_signature(&native)));
+}
+
+impl KnownGlobals for Globals<'_> {
+    fn global(&self, name: &str) -> Global {
+        let (mut global, name) = (Global::default(), name.as_bytes());
+        if let Some(known) = self.0.known_global(name) {
+            global.is_variable = known.variable().is_some();
+            known.overloads().for_each(|overload| add_overload(&mut global, overload));
+        } else if self.0.core_names().any(|core| core == name) {
+            let natives = self.0.core_natives().filter(|native| native.name() == name);
+            global.natives.extend(natives.map(|native| native_signature(&native)));
+            global.is_variable = global.natives.is_empty();
+        }
+        global
+    }
+
+    fn global_type(&self, name: &str) -> Option<GlobalType> {
+        let ty = self.0.known_global(name.as_bytes())?.latest_type()?;
+        let kind = if ty.is_enum() { TypeKind::Enum } else { TypeKind::Struct };
+        Some(GlobalType { kind, members: ty.member_names().map(|member| member.lossy().into_owned()).collect() })
+    }
+
+    fn has_native_module(&self, name: &str) -> bool {
+        modules::is_registered(self.0, name)
+    }
+}

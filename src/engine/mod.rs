@@ -1,0 +1,25 @@
+//! Joins the compiler and the VM. The Rust API and the C API are both thin layers over this.
+//!
+//! A function here that gives a [`Status`] or an `Option` has reported its failure, and starts a new list of reports.
+//! One that gives diagnostics leaves that to its caller.
+
+mod compilation;
+mod execution;
+mod handles;
+mod host;
+mod known_globals;
+pub mod layout;
+mod map_keys;
+mod modules;
+mod reload;
+mod reports;
+pub mod stdio;
+
+pub use compilation::{Compiled, budget, compile, load_bytecode, load_module_files, load_modules, read_file, reported};
+pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
+pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
+pub use host::{Host, new_vm};
+pub use map_keys::key_text;
+pub use modules::{allow_ffi, load_extension, register_module};
+pub use reload::reload;
+pub use reports::{Report, ReportKind, Sink, begin, report};

@@ -1,0 +1,8 @@
+//! Small helpers that any folder may use, and that use none.
+
+#![forbid(unsafe_code)]
+
+pub mod budget;
+pub mod private_names;
+pub mod quotation;
+pub mod spelling;

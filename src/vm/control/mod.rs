@@ -1,0 +1,6 @@
+//! Leaving and re-entering frames: prompts, continuations, tasks, preemption and catching errors.
+
+pub(super) mod continuation;
+pub(super) mod delimiters;
+pub(super) mod preempt;
+pub(super) mod task;

@@ -1,0 +1,282 @@
+//! `Preempt`: interrupting a script with a callback of its own, and timers.
+
+use crate::heap::{AllocatorRef, HeapVec, List, Marker, Static, Value};
+use crate::vm::control::delimiters::DelimiterKind;
+use crate::vm::exec::stack::Special;
+use crate::vm::{Native, Outcome, Vm};
+
+const DEFAULT_TIMESLICE: u64 = 10_000;
+const MAX_TIMERS: usize = 8;
+/// A delimiter holds the depth in a word that must not look like an object.
+const MAX_DISABLE_DEPTH: u32 = 1 << 30;
+
+#[derive(Clone, Copy)]
+struct Timer {
+    id: f64,
+    period: u64,
+    left: u64,
+    repeats: bool,
+    callback: Value,
+}
+
+/// How many delimiters on the stack keep preemption away.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Cover {
+    shields: u32,
+    callbacks: u32,
+}
+
+/// Whatever affects [`Preempt::due_in`] is changed only inside [`Vm::rewinding`].
+pub struct Preempt {
+    enabled: bool,
+    requested: bool,
+    pub disable_depth: u32,
+    pub cover: Cover,
+    callback: Value,
+    timeslice: u64,
+    budget: u64,
+    /// Oldest first.
+    timers: HeapVec<Timer>,
+    last_timer_id: f64,
+}
+
+impl Preempt {
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self {
+            enabled: false,
+            requested: false,
+            disable_depth: 0,
+            cover: Cover::default(),
+            callback: Value::NULL,
+            timeslice: DEFAULT_TIMESLICE,
+            budget: DEFAULT_TIMESLICE,
+            timers: HeapVec::new(memory),
+            last_timer_id: 0.0,
+        }
+    }
+
+    pub fn trace(&self, marker: &mut Marker) {
+        marker.mark(self.callback);
+        self.timers.iter().for_each(|timer| marker.mark(timer.callback));
+    }
+
+    pub fn cover(&mut self, kind: DelimiterKind) -> &mut u32 {
+        if kind == DelimiterKind::Shield { &mut self.cover.shields } else { &mut self.cover.callbacks }
+    }
+
+    #[inline]
+    pub fn is_armed(&self) -> bool {
+        self.enabled || !self.timers.is_empty()
+    }
+
+    #[inline]
+    pub fn is_in_callback(&self) -> bool {
+        self.cover.callbacks != 0
+    }
+
+    fn is_active(&self) -> bool {
+        self.enabled && self.disable_depth == 0 && self.cover.shields == 0
+    }
+
+    fn is_uncovered(&self) -> bool {
+        self.cover == Cover::default()
+    }
+
+    pub fn spend(&mut self, fuel: u64) {
+        if self.is_uncovered() {
+            if self.is_active() {
+                self.budget = self.budget.saturating_sub(fuel);
+            }
+            self.timers.iter_mut().for_each(|timer| timer.left = timer.left.saturating_sub(fuel));
+        }
+    }
+
+    /// Fuel until something should fire.
+    pub fn due_in(&self) -> Option<u64> {
+        let own = self.is_active().then_some(if self.requested { 0 } else { self.budget });
+        own.into_iter().chain(self.timers.iter().map(|timer| timer.left)).min().filter(|_| self.is_uncovered())
+    }
+
+    fn refill(&mut self) {
+        (self.budget, self.requested) = (self.timeslice, false);
+    }
+
+    /// Restarts whatever is first due. Returns its callback, and whether that runs with preemption disabled.
+    fn take_due(&mut self) -> (Value, bool) {
+        let own_is_due = self.is_active() && (self.requested || self.budget == 0);
+        match self.timers.iter().position(|timer| timer.left == 0).filter(|_| !own_is_due) {
+            Some(index) => (self.take_timer(index), false),
+            None => {
+                self.refill();
+                (self.callback, true)
+            }
+        }
+    }
+
+    fn take_timer(&mut self, index: usize) -> Value {
+        let timer = self.timers[index];
+        self.timers[index].left = timer.period;
+        if !timer.repeats {
+            self.timers.remove(index);
+        }
+        timer.callback
+    }
+
+    fn timer(&self, id: Value) -> Option<usize> {
+        self.timers.iter().position(|timer| timer.id == id.double())
+    }
+}
+
+impl Vm {
+    #[inline]
+    pub(in crate::vm) fn set_disable_depth(&mut self, depth: u32) {
+        if depth != self.preempt.disable_depth {
+            self.rewinding(|vm| vm.preempt.disable_depth = depth.min(MAX_DISABLE_DEPTH));
+        }
+    }
+
+    /// What is not callable removes the callback.
+    pub fn set_preempt_callback(&mut self, callback: Value) {
+        self.preempt.callback = if self.is_callable(callback) { callback } else { Value::NULL };
+    }
+
+    /// Fires what is first due, from the top frame, which is an interrupt or silent.
+    pub(in crate::vm) fn fire(&mut self) -> Outcome<()> {
+        self.fire_with(Preempt::take_due)
+    }
+
+    fn fire_with(&mut self, take: impl FnOnce(&mut Preempt) -> (Value, bool)) -> Outcome<()> {
+        self.prepare_delimiter(0)?;
+        let (callback, disabling) = self.rewinding(|vm| take(&mut vm.preempt));
+        if callback.is_null() {
+            return Err(self.yield_without_value());
+        }
+        self.push_delimiter(DelimiterKind::Callback, Value::NULL);
+        self.set_disable_depth(self.preempt.disable_depth + u32::from(disabling));
+        Err(self.call_above(callback, 0))
+    }
+
+    fn can_fire(&self) -> bool {
+        self.may_interrupt() && self.preempt.is_uncovered()
+    }
+}
+
+pub static PREEMPT: [Static<Native>; 25] = [
+    Native::core("enable", 0, |vm| change(vm, |preempt| preempt.enabled = true)).shared(),
+    Native::core("disable", 0, |vm| change(vm, |preempt| preempt.enabled = false)).shared(),
+    Native::core("isEnabled", 0, |vm| Ok(vm.preempt.is_active().into())).shared(),
+    Native::core("pushDisable", 0, |vm| move_depth(vm, 1)).shared(),
+    Native::core("popDisable", 0, |vm| move_depth(vm, -1)).shared(),
+    Native::core("getDisableDepth", 0, |vm| Ok(Value::count(vm.preempt.disable_depth as usize))).shared(),
+    Native::core("withDisabled", 1, |vm| call_delimited(vm, DelimiterKind::Disabled)).runs_code().shared(),
+    Native::core("setCallback", 1, set_callback).shared(),
+    Native::core("setTimeslice", 1, set_timeslice).shared(),
+    Native::core("getTimeslice", 0, |vm| Ok((vm.preempt.timeslice as f64).into())).shared(),
+    Native::core("reset", 0, |vm| change(vm, Preempt::refill)).shared(),
+    Native::core("remaining", 0, |vm| Ok((vm.rewinding(|vm| vm.preempt.budget) as f64).into())).shared(),
+    Native::core("remaining", 1, timer_remaining).shared(),
+    Native::core("request", 0, request).runs_code().shared(),
+    Native::core("request", 1, request_timer).runs_code().shared(),
+    Native::core("yield", 0, request).runs_code().shared(),
+    Native::core("every", 2, |vm| start_timer(vm, true)).shared(),
+    Native::core("once", 2, |vm| start_timer(vm, false)).shared(),
+    Native::core("cancel", 1, cancel).shared(),
+    Native::core("setSlice", 2, set_slice).shared(),
+    Native::core("ids", 0, ids).shared(),
+    Native::core("capacity", 0, |_| Ok(Value::count(MAX_TIMERS))).shared(),
+    Native::core("available", 0, |vm| Ok(Value::count(MAX_TIMERS - vm.preempt.timers.len()))).shared(),
+    Native::core("shield", 1, |vm| call_delimited(vm, DelimiterKind::Shield)).runs_code().shared(),
+    Native::core("shieldDepth", 0, |vm| Ok(Value::count(vm.preempt.cover.shields as usize))).shared(),
+];
+
+fn change(vm: &mut Vm, change: impl FnOnce(&mut Preempt)) -> Outcome {
+    vm.rewinding(|vm| change(&mut vm.preempt));
+    Ok(Value::NULL)
+}
+
+fn move_depth(vm: &mut Vm, by: i32) -> Outcome {
+    vm.set_disable_depth(vm.preempt.disable_depth.saturating_add_signed(by));
+    Ok(Value::NULL)
+}
+
+fn call_delimited(vm: &mut Vm, kind: DelimiterKind) -> Outcome {
+    let body = vm.function_argument(0, 0)?;
+    vm.prepare_delimiter(0)?;
+    vm.push_delimiter(kind, Value::NULL);
+    move_depth(vm, (kind == DelimiterKind::Disabled).into())?;
+    Err(vm.call_above(body, 0))
+}
+
+fn set_callback(vm: &mut Vm) -> Outcome {
+    vm.preempt.callback = if vm.arg(0).is_null() { Value::NULL } else { vm.function_argument(0, 0)? };
+    Ok(Value::NULL)
+}
+
+fn period(value: Value) -> Option<u64> {
+    value.as_number().map(|number| (number as u64).clamp(1, i32::MAX as u64))
+}
+
+fn period_argument(vm: &mut Vm) -> Outcome<u64> {
+    period(vm.arg(0)).ok_or_else(|| {
+        let name = vm.callee_name().into_owned();
+        vm.error(format_args!("Preempt.{name}() requires a number as first argument"))
+    })
+}
+
+fn set_timeslice(vm: &mut Vm) -> Outcome {
+    vm.preempt.timeslice = period_argument(vm)?;
+    Ok(Value::NULL)
+}
+
+fn request(vm: &mut Vm) -> Outcome {
+    change(vm, |preempt| preempt.requested = true)?;
+    if vm.preempt.is_active() && vm.can_fire() {
+        vm.frame.set_callee(Special::ReturnsNull);
+        vm.fire()?;
+    }
+    Ok(Value::NULL)
+}
+
+fn start_timer(vm: &mut Vm, repeats: bool) -> Outcome {
+    let (period, callback) = (period_argument(vm)?, vm.function_argument(1, 0)?);
+    if vm.preempt.timers.len() == MAX_TIMERS {
+        return Err(vm.error(format_args!("There is no free timer: all {MAX_TIMERS} are in use")));
+    }
+    let id = vm.preempt.last_timer_id + 1.0;
+    vm.rewinding(|vm| vm.preempt.timers.push(Timer { id, period, left: period, repeats, callback }))?;
+    vm.preempt.last_timer_id = id;
+    Ok(id.into())
+}
+
+fn cancel(vm: &mut Vm) -> Outcome {
+    let Some(index) = vm.preempt.timer(vm.arg(0)) else { return Ok(Value::FALSE) };
+    vm.rewinding(|vm| vm.preempt.timers.remove(index));
+    Ok(Value::TRUE)
+}
+
+fn set_slice(vm: &mut Vm) -> Outcome {
+    let (Some(index), Some(period)) = (vm.preempt.timer(vm.arg(0)), period(vm.arg(1))) else { return Ok(Value::FALSE) };
+    change(vm, |preempt| preempt.timers[index] = Timer { period, left: period, ..preempt.timers[index] })?;
+    Ok(Value::TRUE)
+}
+
+fn timer_remaining(vm: &mut Vm) -> Outcome {
+    let Some(index) = vm.preempt.timer(vm.arg(0)) else { return Ok(Value::int(-1)) };
+    Ok((vm.rewinding(|vm| vm.preempt.timers[index].left) as f64).into())
+}
+
+fn request_timer(vm: &mut Vm) -> Outcome {
+    let Some(index) = vm.preempt.timer(vm.arg(0)) else { return Ok(Value::FALSE) };
+    change(vm, |preempt| preempt.timers[index].left = 0)?;
+    if vm.can_fire() {
+        vm.frame.set_callee(Special::ReturnsTrue);
+        vm.fire_with(|preempt| (preempt.take_timer(index), false))?;
+    }
+    Ok(Value::TRUE)
+}
+
+fn ids(vm: &mut Vm) -> Outcome {
+    let list = List::new(&mut vm.heap)?;
+    vm.preempt.timers.iter().try_for_each(|timer| list.push(&mut vm.heap, timer.id.into()))?;
+    Ok(list.into())
+}

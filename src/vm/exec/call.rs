@@ -1,0 +1,328 @@
+//! Calls in full: overloads, rest parameters, spreads, qualifiers and tail calls.
+
+use crate::bytecode::{CallMode, CallSite, Callee, Passed, Passing, Place};
+use crate::heap::{Closure, Gc, List, Value};
+use crate::support::quotation::quoted;
+use crate::vm::control::delimiters::DelimiterKind;
+use crate::vm::exec::code::{Ip, ReturnSite};
+use crate::vm::exec::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
+use crate::vm::host::hooks::function_and_receiver;
+use crate::vm::host::userdata::{Method, Userdata};
+use crate::vm::{Arity, Fault, Function, Native, Outcome, OverloadSet, Qualifier, Vm};
+
+/// A call instruction that is being carried out.
+#[derive(Clone, Copy)]
+pub(in crate::vm) struct Site<'a> {
+    caller: Gc<Function>,
+    call: &'a CallSite,
+    /// 1 if a receiver has been put before the arguments.
+    inserted: usize,
+}
+
+impl Site<'_> {
+    /// From the caller's frame to the callee's.
+    fn distance(&self) -> usize {
+        usize::from(self.call.first_free) + HEADER
+    }
+
+    fn place(&self, index: usize) -> Option<Place> {
+        let source = self.caller.source();
+        let place = source.arguments[self.call.arguments.range()].get(index.checked_sub(self.inserted)?)?.place?;
+        Some(source.places[place as usize])
+    }
+}
+
+/// Whether a call of `callee` would give the argument at `position` to a `ref` or `slot` parameter. With a spread there
+/// is no `count`, and so no telling which member of an overload set is meant.
+pub(in crate::vm) fn takes_place(callee: Value, count: Option<u8>, position: u8) -> bool {
+    let chosen = count.and_then(|count| OverloadSet::select(callee, count.into())).unwrap_or(callee);
+    let position = usize::from(position);
+    match (chosen.as_closure(), chosen.downcast::<Native>()) {
+        (Some(closure), _) => {
+            matches!(Function::of(closure).get().source().parameters.get(position), Some(Passing::Ref | Passing::Slot))
+        }
+        (_, Some(native)) => matches!(native.qualifiers().get(position), Some(Qualifier::Ref | Qualifier::Slot)),
+        _ => false,
+    }
+}
+
+impl Vm {
+    /// Makes a call from the top frame, which is `caller`'s.
+    pub(in crate::vm) fn call_from(&mut self, caller: Gc<Function>, call: &CallSite, link: Ip) -> Outcome<()> {
+        let site = Site { caller, call, inserted: 0 };
+        let written = &caller.source().arguments[call.arguments.range()];
+        let spread = match call.spread {
+            Some(register) => Some(self.frame.get(register).as_list().ok_or_else(|| self.malformed("a list"))?),
+            None => None,
+        };
+        let count = written.len() + spread.map_or(0, List::len);
+        self.make_room(site.distance() + written.len())?;
+        let callee = self.retrying(|vm| {
+            let callee = vm.callee_at(site, spread.is_none().then_some(count))?;
+            for (index, argument) in written.iter().enumerate() {
+                let value = vm.operand(caller, vm.frame, argument.value)?;
+                vm.frame.set(site.distance() + index, value);
+            }
+            Ok(callee)
+        })?;
+        (self.frame, self.frame_len, self.pc) = (self.frame.above(site.distance()), written.len() as u32, NOT_STARTED);
+        self.frame.set_link(link);
+        self.frame.set_unchecked_callee(callee);
+        if let Some(spread) = spread {
+            self.make_room(count)?;
+            self.frame_len = count as u32;
+            // All are in place before any is read through, as a host's hook may change the list.
+            (written.len()..count)
+                .for_each(|index| self.frame.set(index, spread.get(index - written.len()).unwrap_or(Value::NULL)));
+            self.charge_items(count)?;
+            for index in (written.len()..count).filter(|_| spread.holds_references()) {
+                let value = self.load(self.frame.get(index))?;
+                self.frame.set(index, value);
+            }
+        }
+        self.invoke(Some(site))
+    }
+
+    fn callee_at(&mut self, site: Site, count: Option<usize>) -> Outcome {
+        let (name, passed) = match site.call.callee {
+            Callee::Value(value) | Callee::Method { value, .. } => return Ok(self.frame.get(value)),
+            Callee::Variable { value, .. } if self.is_callable(self.frame.get(value)) => {
+                return Ok(self.frame.get(value));
+            }
+            Callee::Variable { name, .. } => (name, Passed::Variable),
+            Callee::Global { name, passed } => (name, passed),
+        };
+        let global = self.unit_global(site.caller.unit, name)?;
+        self.callee_of(global, count, passed)
+    }
+
+    /// Starts the call whose link, callee and arguments are the top frame.
+    pub(in crate::vm) fn invoke(&mut self, site: Option<Site>) -> Outcome<()> {
+        self.pc = NOT_STARTED;
+        let (named, count) = (self.frame.callee(), self.arg_count());
+        let Some(callee) =
+            OverloadSet::select(named, count).filter(|&callee| callee == named || self.accepts(callee, count))
+        else {
+            return self.invoke_with_receiver(site);
+        };
+        let callee = self.newest(callee);
+        self.frame.set_callee(callee);
+        match (callee.as_closure(), callee.downcast::<Native>()) {
+            (Some(closure), _) => self.invoke_closure(closure, site),
+            (_, Some(native)) if native.is_member.get() => Err(self.malformed("a function")),
+            (_, Some(native)) => self.invoke_native(native, site),
+            _ => Err(self.cannot_call(callee, count, 0)),
+        }
+    }
+
+    /// Calls a host type's method, or an instance.
+    #[inline(never)]
+    fn invoke_with_receiver(&mut self, site: Option<Site>) -> Outcome<()> {
+        let (named, count) = (self.frame.callee(), self.arg_count());
+        let unbound = || {
+            let (method, site) = named.downcast::<Method>().zip(site)?;
+            let Callee::Method { receiver, .. } = site.call.callee else { return None };
+            let receiver = self.frame.below(site.distance()).get(receiver);
+            (receiver.downcast::<Userdata>()?.ty == method.ty).then_some((method.function, receiver))
+        };
+        let Some((set, receiver)) = function_and_receiver(named).or_else(unbound) else {
+            return Err(self.cannot_call(named, count, 0));
+        };
+        let Some(native) = OverloadSet::select(set, count + 1).and_then(Value::downcast::<Native>) else {
+            return Err(self.cannot_call(set, count, 1));
+        };
+        self.make_room(count + 1)?;
+        (0..count).rev().for_each(|index| self.frame.set(index + 1, self.frame.get(index)));
+        self.frame.set(0usize, receiver);
+        self.frame.set_callee(native);
+        self.frame_len += 1;
+        self.invoke_native(native, site.map(|site| Site { inserted: 1, ..site }))
+    }
+
+    /// `hidden` parameters are not the script's to fill.
+    #[cold]
+    fn cannot_call(&mut self, callee: Value, count: usize, hidden: usize) -> Fault {
+        let name = match callee.as_closure() {
+            Some(closure) => Function::of(closure).get().name(),
+            None => callee.downcast::<Native>().map(|native| native.get().name()),
+        };
+        let name = name.map_or("The callee".into(), |name| format!("{}()", quoted(name)));
+        match Arity::of(callee).map(|arity| Arity { fixed: arity.fixed.saturating_sub(hidden), ..arity }) {
+            Some(arity) => self.error(format_args!("{name} takes {arity}, not {count}")),
+            None if self.is_callable(callee) => {
+                self.error(format_args!("No overload takes {}", Arity { fixed: count, variadic: false }))
+            }
+            None => self.error(format_args!("Only a function can be called, not {}", self.type_phrase(callee))),
+        }
+    }
+
+    fn invoke_closure(&mut self, closure: Closure, site: Option<Site>) -> Outcome<()> {
+        let function = Function::of(closure);
+        let entry = self.entry_of(closure)?;
+        let mut lent = None;
+        if usize::try_from(function.quick_arity) != Ok(self.arg_count()) {
+            let source = function.get().source();
+            let qualifier = |passing: &Passing| match passing {
+                Passing::Value => Qualifier::None,
+                Passing::Ref => Qualifier::Ref,
+                Passing::Slot => Qualifier::Slot,
+            };
+            let used = self.heap.memory().used();
+            if source.has_rest {
+                self.gather_rest(source.parameters.len())?;
+            }
+            lent = self.qualify_arguments(source.parameters.iter().map(qualifier), site, used)?;
+        }
+        if lent.is_none() && site.is_some_and(|site| self.replaces_caller(site)) {
+            let caller = self.frame.below_bytes(self.frame.link().return_site().distance);
+            self.make_room_at(caller, function.frame_slots as usize).map(|caller| {
+                caller.below(1).copy_from(self.frame.below(1).slot(0), 1 + self.arg_count());
+                self.frame = caller;
+            })?;
+        } else {
+            self.lend(lent)?;
+            self.make_room(function.frame_slots as usize)?;
+            self.depth_left = self.depth_left.checked_sub(1).ok_or_else(|| self.stack_overflow())?;
+        }
+        self.ip = entry;
+        self.pass_check_point(entry.entry_fuel())
+    }
+
+    /// Makes room for a frame at `lower`, which is below the top frame, and returns where that is now.
+    fn make_room_at(&mut self, lower: Frame, slots: usize) -> Outcome<Frame> {
+        let distance = self.frame.slots_above(lower);
+        self.make_room(slots)?;
+        Ok(self.frame.below(distance))
+    }
+
+    fn replaces_caller(&self, site: Site) -> bool {
+        match site.call.mode {
+            CallMode::Tail => true,
+            // The caller must give null, unless nobody looks.
+            CallMode::Trailing => {
+                self.frame.below(site.distance()).link().return_site().has(ReturnSite::IGNORES_RESULT)
+            }
+            CallMode::Plain | CallMode::Returning => false,
+        }
+    }
+
+    fn gather_rest(&mut self, fixed: usize) -> Outcome<()> {
+        let rest = self.retrying(|vm| {
+            let (stack, top) = (&vm.stack, vm.top());
+            Ok(List::of(&mut vm.heap, &stack.up_to(top)[stack.offset(vm.frame) as usize + fixed..])?)
+        })?;
+        self.frame.set(fixed, rest.into());
+        self.frame_len = fixed as u32 + 1;
+        Ok(())
+    }
+
+    fn invoke_native(&mut self, native: Gc<Native>, site: Option<Site>) -> Outcome<()> {
+        if !native.is_quick_for(self.arg_count()) {
+            self.charge(native.fuel())?;
+            let lent = self.qualify_arguments(native.qualifiers().iter().copied(), site, self.heap.memory().used())?;
+            self.lend(lent)?;
+        }
+        let result = self.run_native(native)?;
+        self.deliver(result);
+        Ok(())
+    }
+
+    /// Turns each argument into what its parameter receives. Returns the registers that were lent, with their cells;
+    /// the frame's next slot keeps that list alive. `used` is the memory in use before the call.
+    fn qualify_arguments(
+        &mut self,
+        qualifiers: impl Iterator<Item = Qualifier>,
+        site: Option<Site>,
+        used: usize,
+    ) -> Outcome<Option<List>> {
+        let count = self.arg_count();
+        self.frame.set(count, Value::NULL);
+        self.frame_len += 1;
+        for (index, qualifier) in qualifiers.enumerate().filter(|&(_, qualifier)| qualifier != Qualifier::None) {
+            let received = self.retrying(|vm| {
+                let value = vm.frame.get(index);
+                match qualifier {
+                    Qualifier::Val => vm.copy_val(value),
+                    Qualifier::Clone => vm.copy_clone(value),
+                    Qualifier::TypeOf => vm.type_of(value, false),
+                    _ => match site.and_then(|site| Some((site, site.place(index)?))) {
+                        None => vm.temporary(value),
+                        Some((site, Place::Local(register))) => vm.lent_cell(site, register, count),
+                        Some((site, place)) => vm.refer_to_place(
+                            site.caller,
+                            vm.frame.below(site.distance()),
+                            place,
+                            qualifier == Qualifier::Ref,
+                        ),
+                    },
+                }
+            })?;
+            self.frame.set(index, received);
+        }
+        if self.heap.memory().used() != used {
+            self.collection_point();
+        }
+        self.frame_len -= 1;
+        Ok(self.frame.get(count).as_list())
+    }
+
+    /// The cell that stands for one of the caller's registers during the call. The list of those is in slot `ledger`.
+    fn lent_cell(&mut self, site: Site, register: u16, ledger: usize) -> Outcome {
+        let lent = self.frame.get(ledger).as_list().map_or_else(|| List::new(&mut self.heap), Ok)?;
+        self.frame.set(ledger, lent.into());
+        let number = Value::count(register.into());
+        if let Some(cell) = lent.iter().skip_while(|&item| item != number).nth(1) {
+            return Ok(cell);
+        }
+        let cell = self.temporary(self.frame.below(site.distance()).get(register))?;
+        lent.reserve(&mut self.heap, 2)?;
+        lent.push(&mut self.heap, number)?;
+        lent.push(&mut self.heap, cell)?;
+        Ok(cell)
+    }
+
+    /// Slips a delimiter under the top frame, which gives the lent registers back when the call ends.
+    fn lend(&mut self, lent: Option<List>) -> Outcome<()> {
+        let Some(lent) = lent else { return Ok(()) };
+        let (callee, count) = (self.frame.callee(), self.arg_count());
+        self.frame_len += 1;
+        self.prepare_delimiter(count)?;
+        self.frame.above(SPECIAL_SPAN).copy_from(self.frame.slot(0), count);
+        self.frame.set(1usize, lent.into());
+        self.push_delimiter(DelimiterKind::Lending, Value::NULL);
+        self.frame.set_callee(Special::Lending);
+        self.call_above(callee, count);
+        Ok(())
+    }
+
+    /// Copies lent variables back to the caller of a lending delimiter's frame.
+    pub(in crate::vm) fn end_lending(&mut self, frame: Frame) -> Outcome<()> {
+        let Some(lent) = frame.get(1usize).as_list() else { return Ok(()) };
+        let caller = frame.below_bytes(frame.link().return_site().distance);
+        let (registers, caller) = (frame.slots_above(caller) - HEADER, self.stack.offset(caller));
+        let mut items = lent.iter();
+        while let (Some(register), Some(cell)) = (items.next(), items.next()) {
+            // Forged code can find the list in a register that it has not written, and change it.
+            let register = register.as_natural().map(|register| register as usize).filter(|&it| it < registers);
+            let register = register.ok_or_else(|| self.malformed("a lent register"))?;
+            let value = self.load(cell)?;
+            self.stack.at(caller).set(register, value);
+        }
+        Ok(())
+    }
+
+    /// Returns from the script frame on top a value that may be a reference.
+    pub(in crate::vm) fn return_reference(&mut self, function: Gc<Function>, mut value: Value) -> Outcome<()> {
+        if value.is_reference() {
+            let (caller, link) = self.caller_of(self.frame, &mut &self.delimiters[..]);
+            let same_unit =
+                caller.callee().as_closure().is_some_and(|caller| Function::of(caller).unit == function.unit);
+            if !same_unit || !link.return_site().has(ReturnSite::KEEPS_REFERENCE) {
+                value = self.load(value)?;
+            }
+        }
+        self.depth_left += 1;
+        self.deliver(value);
+        Ok(())
+    }
+}

@@ -1,0 +1,235 @@
+//! Instruction handlers.
+//!
+//! Each does the common case of its instruction and ends by going to the next handler, with the instruction pointer,
+//! the frame, the VM and the accumulator in argument registers. In a threaded build that last call is a jump. In any
+//! other, [`next`] returns to a loop instead.
+//!
+//! A handler never raises an error. If its case does not apply it changes nothing and goes to
+//! [`portable`]. To stay a leaf function without a native frame, it leaves any call to a second handler.
+
+mod arithmetic;
+mod branch;
+mod cache;
+mod call;
+mod field;
+mod index;
+mod intrinsic;
+mod literal;
+mod parameters;
+mod source;
+mod variable;
+
+pub use arithmetic::{binary, unary};
+pub use branch::{Condition, Use, conditional, switch, switch_slot};
+pub use cache::{Cache, Caches};
+pub use call::{MAX_COPIED, call, call_words, return_unless_reference, return_value};
+pub use field::{get_field, get_method, set_field, site_words};
+pub use index::{get_index, set_index};
+pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal};
+pub use source::{Item, Kind};
+pub use variable::{get_callee, get_self, load, store, store_global};
+
+use crate::heap::Value;
+use crate::vm::exec::code::{Flow, Handler, Ip, ReturnSite, Stub};
+use crate::vm::exec::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
+use crate::vm::{Function, Outcome, Vm};
+
+#[inline(always)]
+fn next(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[cfg(threaded)]
+    return ip.handler()(ip, frame, vm, accumulator);
+    #[cfg(not(threaded))]
+    {
+        (vm.ip, vm.frame, vm.accumulator) = (ip, frame, bits(accumulator));
+        Flow::Continue
+    }
+}
+
+/// Runs from the VM's `ip` until the run ends.
+#[inline(always)]
+pub fn dispatch(vm: &mut Vm) -> Flow {
+    #[cfg(threaded)]
+    return resume(vm);
+    #[cfg(not(threaded))]
+    loop {
+        match vm.ip.handler()(vm.ip, vm.frame, vm, vm.accumulator.double()) {
+            Flow::Continue => {}
+            flow => return flow,
+        }
+    }
+}
+
+/// As [`dispatch`], from the entry of a function whose frame is ready.
+#[inline(always)]
+pub fn dispatch_entry(vm: &mut Vm, frame: Frame, entry: Ip) -> Flow {
+    match charged(entry, frame, vm, 0.0, entry.entry_fuel()) {
+        #[cfg(not(threaded))]
+        Flow::Continue => dispatch(vm),
+        flow => flow,
+    }
+}
+
+/// The accumulator as a value.
+#[inline(always)]
+fn bits(accumulator: f64) -> Value {
+    // SAFETY: these are the bits of a number, of a register or of a constant that the code keeps alive.
+    unsafe { Value::from_bits(accumulator.to_bits()) }
+}
+
+/// Goes on wherever code outside the handlers has left the VM.
+#[inline(always)]
+fn resume(vm: &mut Vm) -> Flow {
+    next(vm.ip, vm.frame, vm, vm.accumulator.double())
+}
+
+/// Leaves the handlers to do `work`. That is a real call, so its locals cannot keep the jump after it from being one.
+#[inline(always)]
+fn outside(ip: Ip, frame: Frame, vm: &mut Vm, work: fn(&mut Vm, Ip) -> Outcome<()>) -> Flow {
+    #[inline(never)]
+    fn settled(vm: &mut Vm, ip: Ip, work: fn(&mut Vm, Ip) -> Outcome<()>) {
+        let outcome = work(vm, ip);
+        vm.settle(outcome);
+    }
+    vm.frame = frame;
+    settled(vm, ip, work);
+    resume(vm)
+}
+
+/// Runs the portable instructions that this one stands for.
+#[cold]
+#[inline(never)]
+pub fn portable(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    outside(ip, frame, vm, Vm::interpret)
+}
+
+/// The countdown has run out on the way to `ip`.
+#[cold]
+#[inline(never)]
+fn poll(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    vm.ip = ip;
+    outside(ip, frame, vm, |vm, _| vm.poll())
+}
+
+/// Goes to `ip` through a check point.
+#[inline(always)]
+fn charged(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, fuel: i64) -> Flow {
+    vm.countdown -= fuel;
+    if vm.countdown < 0 { poll(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
+}
+
+/// Writes the destination, and goes on to the instruction `words` further.
+#[inline(always)]
+fn write(ip: Ip, frame: Frame, vm: &mut Vm, value: Value, words: usize) -> Flow {
+    frame.set(ip.short(0), value);
+    next(ip.skip(words), frame, vm, value.double())
+}
+
+/// Goes to `ip` after a store. If that took memory beyond the `used` before it, the collector has its turn first.
+#[inline(always)]
+fn next_after_growth(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, used: usize) -> Flow {
+    #[cold]
+    #[inline(never)]
+    fn collect(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        (vm.ip, vm.accumulator) = (ip, bits(accumulator));
+        outside(ip, frame, vm, |vm, _| {
+            vm.stop_at_ip();
+            vm.collection_point();
+            Ok(())
+        })
+    }
+    if vm.heap.memory().used() > used { collect(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
+}
+
+/// Runs the write barrier on a value that the instruction wants to store, and then the instruction again.
+#[inline(always)]
+fn shade(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, value: Value) -> Flow {
+    #[inline(never)]
+    fn barrier(vm: &mut Vm) {
+        vm.heap.barrier(vm.accumulator);
+    }
+    #[cold]
+    #[inline(never)]
+    fn again(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        barrier(vm);
+        next(ip, frame, vm, accumulator)
+    }
+    vm.accumulator = value;
+    again(ip, frame, vm, accumulator)
+}
+
+/// Gives `value` to the caller of `frame`.
+#[inline(always)]
+fn deliver(frame: Frame, vm: &mut Vm, value: Value) -> Flow {
+    let link = frame.link();
+    let site = link.return_site();
+    let caller = frame.below_bytes(site.distance);
+    caller.set(site.dst, value);
+    next(link, caller, vm, value.double())
+}
+
+const fn entry(handler: Handler) -> Stub {
+    Stub { before: ReturnSite { distance: 0, dst: 0, flags: 0 }, handler }
+}
+
+const fn link(slots_down: usize, dst: u16, handler: Handler) -> Stub {
+    Stub { before: ReturnSite { distance: (slots_down * size_of::<Value>()) as u32, dst, flags: 0 }, handler }
+}
+
+/// The link of a run's bottom frame.
+pub static RUN_RETURNS: Stub = link(SPECIAL_SPAN, 0, |_, frame, vm, _| {
+    vm.frame = frame;
+    Flow::Returned
+});
+
+pub static RUN_FAILS: Stub = entry(|_, _, _, _| Flow::Failed);
+
+pub static RUN_YIELDS: Stub = entry(|_, _, _, _| Flow::Yielded);
+
+/// The link of the frame above a delimiter's.
+pub static DELIMITER_RETURNS: Stub =
+    link(SPECIAL_SPAN, 0, |ip, frame, vm, _| outside(ip, frame, vm, |vm, _| vm.leave_delimiter()));
+
+/// The link of a frame that owns a pushed prompt. The result lands in that frame's callee slot.
+pub static PROMPT_OWNER_RETURNS: Stub = link(HEADER, 1, |ip, frame, vm, _| {
+    outside(ip, frame.above(HEADER), vm, |vm, _| {
+        let result = vm.frame.callee();
+        vm.frame.set_callee(Value::NULL);
+        vm.drop_delimiters(vm.delimiters.len() - 1);
+        vm.deliver(result);
+        Ok(())
+    })
+});
+
+/// Calls the top frame's callee.
+pub static INVOKE: Stub = entry(|ip, frame, vm, accumulator| match frame.callee().as_closure() {
+    Some(closure) if closure.is_quick_for(vm.arg_count()) => enter(ip, frame, vm, accumulator),
+    _ => invoke(ip, frame, vm, accumulator),
+});
+
+#[inline(never)]
+fn invoke(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    outside(ip, frame, vm, |vm, _| vm.invoke(None))
+}
+
+/// As [`INVOKE`], for a closure that has been given its quick arity.
+pub static ENTER: Stub = entry(enter);
+
+#[inline(always)]
+fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    if vm.depth_left == 0 || frame > vm.stack.limit {
+        return invoke(ip, frame, vm, accumulator);
+    }
+    vm.depth_left -= 1;
+    let entry = Ip::new(frame.closure().entry());
+    charged(entry, frame, vm, accumulator, entry.entry_fuel())
+}
+
+/// The entry of a closure that was made before its function was lowered.
+pub static FIRST_CALL: Stub = entry(|ip, frame, vm, _| {
+    outside(ip, frame, vm, |vm, _| {
+        let closure = vm.frame.closure();
+        (vm.frame_len, vm.pc) = (Function::of(closure).arity().fixed as u32, NOT_STARTED);
+        vm.ip = vm.entry_of(closure)?;
+        vm.pass_check_point(vm.ip.entry_fuel())
+    })
+});

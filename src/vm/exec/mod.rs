@@ -1,0 +1,10 @@
+//! Running code: execution code and its handlers, the slow path, the call stack, calls and fuel.
+
+pub(super) mod call;
+pub(super) mod code;
+pub(super) mod handlers;
+pub(super) mod lower;
+pub(super) mod meter;
+pub(super) mod run;
+pub(super) mod slow_path;
+pub(super) mod stack;

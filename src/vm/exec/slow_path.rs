@@ -1,0 +1,326 @@
+//! An interpreter of portable instructions: the full meaning of each, and the slow path of every handler.
+
+use crate::bytecode::{self, Capture, Instruction, Operand, OperandKind, Place, Run, Target, UnaryOp};
+use crate::heap::{Allocated, Cell, Gc, List, Map, Record, Value};
+use crate::vm::exec::call::takes_place;
+use crate::vm::exec::code::Ip;
+use crate::vm::exec::stack::Frame;
+use crate::vm::{Function, Outcome, OverloadSet, Reference, Vm};
+
+/// What an instruction leads to.
+enum Step {
+    Next,
+    /// The value of its destination.
+    Write(Value),
+    Jump(Target),
+}
+
+fn jump_if(condition: bool, target: Target) -> Step {
+    if condition { Step::Jump(target) } else { Step::Next }
+}
+
+/// Whether the collector may work after this instruction. Hosts rely on it not doing so after a mere read.
+fn allocated(instruction: &Instruction, result: Value, memory_grew: bool) -> bool {
+    use Instruction::*;
+    match instruction {
+        Binary { .. } => result.is_object(),
+        NewClosure { .. }
+        | NewCell { .. }
+        | NewList { .. }
+        | NewMap { .. }
+        | NewStruct { .. }
+        | NewOverloadSet { .. } => true,
+        Unary { op: UnaryOp::Val | UnaryOp::Clone, .. }
+        | Ref { .. }
+        | Append { .. }
+        | Insert { .. }
+        | Spread { .. } => memory_grew,
+        SetIndex { .. } | SetField { .. } | Store { .. } | Bind { .. } => memory_grew,
+        _ => false,
+    }
+}
+
+impl Vm {
+    /// Runs what the execution instruction at `ip` stands for, and sets where the VM goes on.
+    pub(in crate::vm) fn interpret(&mut self, ip: Ip) -> Outcome<()> {
+        let function = Function::of(self.frame.closure());
+        let (source, code) = (function.get().source(), function.get().lowered().expect("running code is lowered"));
+        let address = |pc| code.address(pc).expect("jump targets and returns start an instruction").0;
+        let mut pc = code.origin(ip);
+        self.frame_len = function.frame_slots;
+        loop {
+            self.pc = pc;
+            let instruction = &source.code[pc as usize];
+            match *instruction {
+                Instruction::Call { call, .. } => {
+                    return self.call_from(function, &source.calls[call as usize], address(pc + 1));
+                }
+                Instruction::Return { src } | Instruction::ReturnReference { src } => {
+                    let value = self.retrying(|vm| Ok(vm.operand(function, vm.frame, src)?))?;
+                    return self.return_reference(function, value);
+                }
+                _ => {}
+            }
+            let used = self.heap.memory().used();
+            self.hook_created = false;
+            let result = match self.retrying(|vm| vm.step(function, instruction))? {
+                Step::Next => Value::NULL,
+                Step::Write(value) => {
+                    instruction.destination().into_iter().for_each(|dst| self.frame.set(dst, value));
+                    value
+                }
+                Step::Jump(target) => {
+                    self.ip = address(target);
+                    let fuel = bytecode::Function::jump_fuel(pc, target);
+                    return if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) };
+                }
+            };
+            if self.heap.wants_collection()
+                && (self.hook_created || allocated(instruction, result, self.heap.memory().used() > used))
+            {
+                self.collection_point();
+            }
+            pc += 1;
+            if let Some((ip, accumulator)) = code.address(pc) {
+                (self.ip, self.accumulator) = (ip, self.frame.get(accumulator));
+                return Ok(());
+            }
+        }
+    }
+
+    #[inline]
+    pub(in crate::vm) fn operand(
+        &mut self,
+        function: Gc<Function>,
+        frame: Frame,
+        operand: Operand,
+    ) -> Allocated<Value> {
+        match operand.kind() {
+            OperandKind::Register(register) => Ok(frame.get(register)),
+            OperandKind::Constant(constant) => function.unit.constant(&mut self.heap, constant),
+        }
+    }
+
+    /// Any instruction but a call or a return.
+    #[inline(always)]
+    fn step(&mut self, function: Gc<Function>, instruction: &Instruction) -> Outcome<Step> {
+        use Instruction::*;
+        use Step::{Next, Write};
+        let (unit, frame) = (function.unit, self.frame);
+        let value = |vm: &mut Self, operand| vm.operand(function, frame, operand);
+        Ok(match *instruction {
+            Move { src, .. } => Write(value(self, src)?),
+            Unary { op, src, .. } => {
+                let operand = value(self, src)?;
+                Write(self.unary(op, operand)?)
+            }
+            Binary { op, left, right, .. } => {
+                let (left, right) = (value(self, left)?, value(self, right)?);
+                Write(self.binary(op, left, right)?)
+            }
+            Compare { op, left, right, .. } => {
+                let (left, right) = (value(self, left)?, value(self, right)?);
+                Write(self.compare(op, left, right)?.into())
+            }
+
+            Jump { target } => Step::Jump(target),
+            JumpIf { condition, when, target } => jump_if(frame.get(condition).is_truthy() == when, target),
+            JumpIfCompare { op, left, right, when, target } => {
+                let (left, right) = (value(self, left)?, value(self, right)?);
+                jump_if(self.compare(op, left, right)? == when, target)
+            }
+            JumpIfFunction { value, target } => jump_if(self.is_callable(frame.get(value)), target),
+            JumpIfReloading { target } => jump_if(!unit.reload.get().is_null(), target),
+            JumpIfKept { name, target } => jump_if(self.keeps_variable(unit, name)?, target),
+
+            GetGlobal { name, .. } => {
+                let global = self.unit_global(unit, name)?;
+                Write(self.read_global(global)?)
+            }
+            SetGlobal { name, src } => {
+                let (global, value) = (self.unit_global(unit, name)?, value(self, src)?);
+                self.store(Reference::Global(global), value).map(|()| Next)?
+            }
+            DefineGlobal { name, src } => {
+                let (global, value) = (self.unit_global(unit, name)?, value(self, src)?);
+                match global.variable() {
+                    Some(_) => self.bind(Reference::Global(global), value)?,
+                    None => self.define_variable(global, value),
+                }
+                Next
+            }
+            GetCallee { name, arguments, passed, .. } => {
+                let global = self.unit_global(unit, name)?;
+                Write(self.callee_of(global, arguments.map(usize::from), passed)?)
+            }
+            ImportNative { name, .. } => Write((self.services.import)(self, unit.get().text(name))?),
+
+            GetCapture { index, .. } => Write(frame.closure().captures()[usize::from(index)]),
+            GetSelf { .. } => Write(frame.callee()),
+            NewClosure { function: id, captures, .. } => {
+                let (made, captures) = (self.unit_function(unit, id)?, &function.source().captures[captures.range()]);
+                let capture = |index: usize| match captures[index] {
+                    Capture::Register(register) => frame.get(register),
+                    Capture::Outer(index) => frame.closure().captures()[usize::from(index)],
+                    Capture::Maker => frame.callee(),
+                };
+                Write(Function::new_closure(made, &mut self.heap, capture)?.into())
+            }
+            NewOverloadSet { members, .. } => {
+                let overloads = OverloadSet::new(&mut self.heap)?;
+                self.each_operand(function, members, |vm, _, member| {
+                    Ok(overloads.add(&mut vm.heap, member).map(drop)?)
+                })?;
+                Write(overloads.into())
+            }
+
+            NewCell { src, .. } => {
+                let value = value(self, src)?;
+                Write(Cell::new::<false>(&mut self.heap, value)?.into())
+            }
+            Store { reference, src } => {
+                let (place, value) = (self.named_by(frame.get(reference))?, value(self, src)?);
+                self.store(place, value).map(|()| Next)?
+            }
+            Ref { place, .. } => {
+                Write(self.refer_to_place(function, frame, function.source().places[place as usize], true)?)
+            }
+            Peek { place, .. } => {
+                Write(match self.locate(function, frame, function.source().places[place as usize])? {
+                    Reference::Global(global) => global.value().ok_or_else(|| self.undefined(global))?,
+                    Reference::Member(userdata, member) => self.read_member(userdata, member)?,
+                    place => self.peek(place)?,
+                })
+            }
+            Bind { place, src } => {
+                let value = value(self, src)?;
+                let place = self.locate(function, frame, function.source().places[place as usize])?;
+                self.bind(place, value).map(|()| Next)?
+            }
+
+            NewList { items, .. } => {
+                let capacity = if items.len == 0 { List::STARTING_CAPACITY } else { items.len as usize };
+                let list = List::with_capacity(&mut self.heap, capacity)?;
+                self.append(function, list, items).map(|()| Write(list.into()))?
+            }
+            Append { list, items } => {
+                let list = frame.get(list).as_list().ok_or_else(|| self.malformed("a list"))?;
+                self.append(function, list, items).map(|()| Next)?
+            }
+            NewMap { entries, .. } => {
+                let map = Map::with_capacity(
+                    &mut self.heap,
+                    crate::vm::exec::lower::literal_capacity(entries.len as usize / 2),
+                )?;
+                self.insert(function, map, entries).map(|()| Write(map.into()))?
+            }
+            Insert { map, entries } => {
+                let map = frame.get(map).as_map().ok_or_else(|| self.malformed("a map"))?;
+                self.insert(function, map, entries).map(|()| Next)?
+            }
+            NewStruct { ty, fields, .. } => {
+                let record = Record::new(&mut self.heap, unit.ty(ty))?;
+                self.each_operand(function, fields, |vm, index, field| {
+                    record.set(&mut vm.heap, index, field);
+                    Ok(())
+                })?;
+                Write(record.into())
+            }
+            Spread { into, src } => {
+                let from = value(self, src)?;
+                self.spread(frame.get(into), from).map(|()| Next)?
+            }
+
+            GetArgument { callee, arguments, position, .. } if takes_place(frame.get(callee), arguments, position) => {
+                Write(Value::NULL)
+            }
+            GetIndex { container, key, .. } | GetArgument { container, key, .. } => {
+                let key = value(self, key)?;
+                Write(self.get_index(frame.get(container), key)?)
+            }
+            SetIndex { container, key, src } => {
+                let (key, value) = (value(self, key)?, value(self, src)?);
+                self.set_index(frame.get(container), key, value).map(|()| Next)?
+            }
+            GetMethod { container, name, .. } => {
+                let name = unit.string(&mut self.heap, name)?;
+                Write(self.get_method(frame.get(container), name)?)
+            }
+            GetField { container, name, .. } => {
+                let name = unit.string(&mut self.heap, name)?;
+                Write(self.get_field(frame.get(container), name)?)
+            }
+            SetField { container, name, src } => {
+                let (name, value) = (unit.string(&mut self.heap, name)?, value(self, src)?);
+                self.set_field(frame.get(container), name, value).map(|()| Next)?
+            }
+
+            Call { .. } | Return { .. } | ReturnReference { .. } => unreachable!("these leave the frame"),
+        })
+    }
+
+    fn each_operand(
+        &mut self,
+        function: Gc<Function>,
+        run: Run,
+        mut visit: impl FnMut(&mut Self, usize, Value) -> Outcome<()>,
+    ) -> Outcome<()> {
+        function.source().operands[run.range()].iter().enumerate().try_for_each(|(index, &operand)| {
+            let value = self.operand(function, self.frame, operand)?;
+            visit(self, index, value)
+        })
+    }
+
+    fn append(&mut self, function: Gc<Function>, list: List, items: Run) -> Outcome<()> {
+        // Whatever can fail comes before the first item is added.
+        self.each_operand(function, items, |_, _, _| Ok(()))?;
+        list.reserve(&mut self.heap, items.len as usize)?;
+        self.each_operand(function, items, |vm, _, item| Ok(list.push(&mut vm.heap, item)?))
+    }
+
+    fn insert(&mut self, function: Gc<Function>, map: Map, entries: Run) -> Outcome<()> {
+        for &[key, value] in function.source().operands[entries.range()].as_chunks().0 {
+            let named = key.as_register().is_none();
+            let (key, value) = (self.operand(function, self.frame, key)?, self.operand(function, self.frame, value)?);
+            let key = self.map_key(key)?;
+            if named { map.set_named(&mut self.heap, key, value) } else { map.set(&mut self.heap, key, value) }?;
+        }
+        Ok(())
+    }
+
+    /// Finds a place that code running in `frame` names.
+    fn locate(&mut self, function: Gc<Function>, frame: Frame, place: Place) -> Outcome<Reference> {
+        match place {
+            Place::Local(_) => Err(self.malformed("a place outside the frame")),
+            Place::Reference(register) => self.named_by(frame.get(register)),
+            Place::Capture(index) => self.named_by(frame.closure().captures()[usize::from(index)]),
+            Place::Global(name) => Ok(Reference::Global(self.unit_global(function.unit, name)?)),
+            Place::Index { container, key } => {
+                let key = self.operand(function, frame, key)?;
+                self.element(frame.get(container), key)
+            }
+            Place::Field { container, name } => {
+                let name = function.unit.string(&mut self.heap, name)?;
+                self.field(frame.get(container), name)
+            }
+        }
+    }
+
+    /// A reference to a place, or to the end of its chain if `flatten`.
+    pub(in crate::vm) fn refer_to_place(
+        &mut self,
+        function: Gc<Function>,
+        frame: Frame,
+        place: Place,
+        flatten: bool,
+    ) -> Outcome {
+        match place {
+            Place::Reference(register) => self.refer_again(frame.get(register), flatten),
+            Place::Capture(index) => self.refer_again(frame.closure().captures()[usize::from(index)], flatten),
+            _ => {
+                let place = self.locate(function, frame, place)?;
+                self.refer(place, flatten)
+            }
+        }
+    }
+}

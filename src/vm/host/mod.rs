@@ -1,0 +1,8 @@
+//! What a host adds to a VM: natives, their signatures, and host types.
+
+pub(super) mod attachment;
+pub(super) mod hooks;
+pub(super) mod native;
+pub(super) mod prototype;
+pub(super) mod service;
+pub(super) mod userdata;

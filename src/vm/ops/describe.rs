@@ -1,0 +1,101 @@
+//! The names of types, and the display of the values that belong to the VM.
+
+use std::borrow::Cow;
+
+use crate::heap::{HeapVec, StaticStr, Value, View};
+use crate::vm::host::userdata::Method;
+use crate::vm::{Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Task, Userdata, Vm};
+
+/// Declares the results of `typeof` as static strings, so that it allocates nothing.
+macro_rules! type_names {
+    ($($constant:ident $text:literal)*) => {$(
+        static $constant: StaticStr = StaticStr::new($text);
+    )*};
+}
+
+type_names! {
+    NULL c"null" BOOLEAN c"boolean" BOOL c"bool" NUMBER c"number" STRING c"string" LIST c"list" MAP c"map"
+    STRUCT c"struct" ENUM c"enum" FUNCTION c"function" PROMPT_TAG c"prompt_tag" CONTINUATION c"continuation"
+    REFERENCE c"reference" NATIVE_REFERENCE c"native_reference" NATIVE_CONTEXT c"native_context" TASK c"task"
+    UNKNOWN c"unknown"
+}
+
+impl Vm {
+    /// `typeof`. The call form has another name for booleans.
+    pub fn type_of(&self, value: Value, call_form: bool) -> Outcome {
+        if let Some(userdata) = value.downcast::<Userdata>() {
+            return Ok(userdata.ty.name.into());
+        }
+        let name = match value.view() {
+            View::Null => &NULL,
+            View::Bool(_) if call_form => &BOOL,
+            View::Bool(_) => &BOOLEAN,
+            View::Number(_) => &NUMBER,
+            View::String(_) => &STRING,
+            View::List(_) => &LIST,
+            View::Map(_) => &MAP,
+            View::Record(_) => &STRUCT,
+            View::Variant(_) => &ENUM,
+            View::Closure(_) | View::Native => &FUNCTION,
+            View::Continuation(_) => &CONTINUATION,
+            View::Reference if matches!(Reference::of(value), Some(Reference::Native(_))) => &NATIVE_REFERENCE,
+            View::Reference => &REFERENCE,
+            View::Object(object) if object.downcast::<OverloadSet>().is_some() => &FUNCTION,
+            View::Object(object) if object.downcast::<Method>().is_some() => &FUNCTION,
+            View::Object(object) if object.downcast::<PromptTag>().is_some() => &PROMPT_TAG,
+            View::Object(object) if object.downcast::<NativeContext>().is_some() => &NATIVE_CONTEXT,
+            View::Object(object) if object.downcast::<Task>().is_some() => &TASK,
+            View::Object(_) | View::Invalid => &UNKNOWN,
+        };
+        Ok(name.handle().into())
+    }
+
+    /// As `typeof` gives it.
+    pub fn type_name(&self, value: Value) -> Cow<'static, str> {
+        self.type_of(value, false)
+            .ok()
+            .and_then(Value::as_string)
+            .map_or("unknown".into(), |name| name.quoted().into_owned().into())
+    }
+
+    /// For messages: "null", "a list", "a Point".
+    pub fn type_phrase(&self, value: Value) -> String {
+        let name = value
+            .as_record()
+            .map_or_else(|| self.type_name(value), |record| format!("struct {}", record.ty().name.quoted()).into());
+        match name.chars().next() {
+            _ if value.is_null() => name.into_owned(),
+            Some('a' | 'e' | 'i' | 'o' | 'u' | 'A' | 'E' | 'I' | 'O') => format!("an {name}"),
+            _ => format!("a {name}"),
+        }
+    }
+
+    /// Appends the display of a function, a prompt tag, a continuation or a host's object.
+    pub fn describe(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        if let Some(written) = self.hooked_display(value, out) {
+            return written;
+        }
+        let mut write = |parts: &[&[u8]]| parts.iter().try_for_each(|part| out.extend_from_slice(part));
+        if let Some(function) = value.as_closure().map(Function::of) {
+            let arity = function.arity().fixed.to_string();
+            write(&[b"<closure ", function.name().unwrap_or(b"<anon>"), b"/", arity.as_bytes(), b">"])
+        } else if let Some(native) = value.downcast::<Native>() {
+            write(&[b"<native ", native.name(), b"/", native.arity().fixed.to_string().as_bytes(), b">"])
+        } else if let Some(method) = value.downcast::<Method>() {
+            let native = OverloadSet::members_of(method.function).find_map(Value::downcast::<Native>);
+            write(&[b"<method ", native.map_or(b"", |native| native.get().name()), b">"])
+        } else if value.downcast::<OverloadSet>().is_some() {
+            write(&[b"<overloaded function>"])
+        } else if let Some(tag) = value.downcast::<PromptTag>() {
+            match tag.name {
+                Some(name) => write(&[b"<prompt_tag: ", name.bytes(), b">"]),
+                None => write(&[b"<prompt_tag #", tag.serial.to_string().as_bytes(), b">"]),
+            }
+        } else if let Some(frames) = value.as_continuation() {
+            write(&[b"<continuation: ", if frames.is_consumed() { b"consumed" } else { b"valid" }, b">"])
+        } else {
+            write(&[b"<", self.type_name(value).as_bytes(), b">"])
+        }?;
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! Values as text.
+
+use crate::heap::{HeapVec, Str, Value, View, number};
+use crate::vm::{Outcome, Vm};
+
+/// A container inside this many others is not shown.
+const MAX_DEPTH: usize = 100;
+/// The largest buffer that is kept for the next use.
+const KEPT_BUFFER: usize = 1024;
+
+/// A container whose display has begun.
+#[derive(Clone, Copy)]
+struct Open {
+    container: Value,
+    /// Where its next member is; 0 only before the first.
+    position: usize,
+}
+
+impl Vm {
+    /// Appends the display of a value.
+    pub fn display(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        let value = self.load_or_null(value)?;
+        if value.is_container() { self.display_container(value, out) } else { self.display_leaf(value, out) }
+    }
+
+    /// The display of a value, as `str` gives it.
+    #[inline]
+    pub fn display_string(&mut self, value: Value) -> Outcome<Str> {
+        match value.as_natural().and_then(number::short_digits) {
+            Some((digits, len)) => Ok(Str::with_chars(&mut self.heap, &digits[..len], len)?),
+            None => self.display_string_slowly(value),
+        }
+    }
+
+    #[inline(never)]
+    fn display_string_slowly(&mut self, value: Value) -> Outcome<Str> {
+        if let Some(number) = value.as_number() {
+            let text = number::display(number);
+            return Ok(Str::with_chars(&mut self.heap, &text, text.len())?);
+        }
+        value.as_string().map_or_else(|| self.write_string(|vm, out| vm.display(value, out)), Ok)
+    }
+
+    /// A string of what `write` appends to an empty buffer.
+    #[inline(never)]
+    pub fn write_string(&mut self, write: impl FnOnce(&mut Self, &mut HeapVec<u8>) -> Outcome<()>) -> Outcome<Str> {
+        let mut buffer = std::mem::replace(&mut self.text_buffer, self.heap.vector());
+        let string = write(self, &mut buffer).and_then(|()| Ok(Str::new(&mut self.heap, &buffer)?));
+        if string.is_ok() && buffer.len() <= KEPT_BUFFER {
+            buffer.clear();
+            self.text_buffer = buffer;
+        }
+        string
+    }
+
+    fn display_leaf(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        match value.view() {
+            View::Number(number) => Ok(out.extend_from_slice(&number::display(number))?),
+            View::String(string) => self.write_parts(&[string.bytes()], out),
+            View::Null => self.write_parts(&[b"null"], out),
+            View::Bool(truth) => self.write_parts(&[if truth { b"true" } else { b"false" }], out),
+            View::Variant(variant) => self.write_parts(&[variant.ty().name.bytes(), b".", variant.name.bytes()], out),
+            _ => {
+                let before = out.len();
+                self.describe(value, out)?;
+                self.charge_bytes(out.len().saturating_sub(before))
+            }
+        }
+    }
+
+    #[inline]
+    fn write_parts(&mut self, parts: &[&[u8]], out: &mut HeapVec<u8>) -> Outcome<()> {
+        for part in parts {
+            self.charge_bytes(part.len())?;
+            // No string could hold more, and a value that shares its parts can be endless in effect.
+            if out.len().saturating_add(part.len()) > Str::MAX_BYTES {
+                return Err(crate::vm::Fault::OutOfMemory);
+            }
+            out.extend_from_slice(part)?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn display_container(&mut self, container: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        let mut path = [Open { container, position: 0 }; MAX_DEPTH];
+        let mut depth = 1;
+        self.open(container, out)?;
+        while depth > 0 {
+            self.charge(1)?;
+            let Some(member) = self.advance(&mut path[depth - 1], out)? else {
+                depth -= 1;
+                continue;
+            };
+            let member = self.load_or_null(member)?;
+            if !member.is_container() {
+                self.display_leaf(member, out)?;
+            } else if depth == MAX_DEPTH || path[..depth].iter().any(|open| open.container == member) {
+                self.write_parts(&[b"..."], out)?;
+            } else {
+                self.open(member, out)?;
+                path[depth] = Open { container: member, position: 0 };
+                depth += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, container: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        match container.as_record() {
+            Some(record) => self.write_parts(&[record.ty().name.bytes(), b" { "], out),
+            None => self.write_parts(&[if container.as_list().is_some() { b"[" } else { b"{" }], out),
+        }
+    }
+
+    /// Writes what goes before the next member and returns that, or else closes the container.
+    fn advance(&mut self, open: &mut Open, out: &mut HeapVec<u8>) -> Outcome<Option<Value>> {
+        let Open { container, position } = *open;
+        let separator: &[u8] = if position == 0 { b"" } else { b", " };
+        open.position += 1;
+        let closer: &[u8] = if let Some(map) = container.as_map() {
+            if let Some((next, key, value)) = map.entry_from(position) {
+                open.position = next;
+                key.with_text(|key| self.write_parts(&[separator, b"\"", key, b"\": "], out))?;
+                return Ok(Some(value));
+            }
+            b"}"
+        } else if let Some(record) = container.as_record() {
+            if let Some(name) = record.ty().member_name(position) {
+                self.write_parts(&[separator, name.bytes(), b": "], out)?;
+                return Ok(record.get(position));
+            }
+            b" }"
+        } else {
+            if let Some(item) = container.as_list().and_then(|list| list.get(position)) {
+                self.write_parts(&[separator], out)?;
+                return Ok(Some(item));
+            }
+            b"]"
+        };
+        self.write_parts(&[closer], out)?;
+        Ok(None)
+    }
+}

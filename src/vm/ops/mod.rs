@@ -1,0 +1,10 @@
+//! What operations do to values: operators, indexing, references, copying, display and overload sets.
+
+pub(super) mod access;
+pub(super) mod copy;
+pub(super) mod describe;
+pub(super) mod display;
+pub(super) mod offsets;
+pub(super) mod operators;
+pub(super) mod overloads;
+pub(super) mod reference;

@@ -1,0 +1,143 @@
+//! Overload sets, and what any value accepts as a function.
+
+use std::cell::Cell;
+
+use crate::heap::{Allocated, Gc, Heap, List, Managed, Marker, Traced, Value};
+use crate::vm::host::hooks::function_and_receiver;
+use crate::vm::{Function, Native, Vm};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Arity {
+    pub fixed: usize,
+    pub variadic: bool,
+}
+
+impl Arity {
+    /// `None` unless `function` is one script function or native.
+    #[inline]
+    pub fn of(function: Value) -> Option<Self> {
+        match function.as_closure() {
+            Some(closure) => Some(Function::of(closure).arity()),
+            None => function.downcast::<Native>().map(|native| native.arity()),
+        }
+    }
+
+    #[inline]
+    pub fn accepts(self, count: usize) -> bool {
+        count == self.fixed || self.variadic && count > self.fixed
+    }
+}
+
+impl std::fmt::Display for Arity {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (least, plural) = (if self.variadic { "at least " } else { "" }, if self.fixed == 1 { "" } else { "s" });
+        write!(formatter, "{least}{} argument{plural}", self.fixed)
+    }
+}
+
+/// A function that chooses among others by the number of arguments.
+pub struct OverloadSet {
+    members: List,
+    /// Null, or what is called when no member fits and there are at least `fallback_least` arguments.
+    fallback: Traced,
+    fallback_least: Cell<usize>,
+}
+
+impl Managed for OverloadSet {
+    fn trace(&self, marker: &mut Marker) {
+        marker.mark(self.members);
+        marker.mark(self.fallback.get());
+    }
+}
+
+impl OverloadSet {
+    pub fn new(heap: &mut Heap) -> Allocated<Gc<Self>> {
+        let members = List::new(heap)?;
+        heap.boxed(Self { members, fallback: Traced::new(Value::NULL), fallback_least: Cell::new(0) })
+    }
+
+    /// Returns whether `function` is one script function or native, as it must be.
+    pub fn add(&self, heap: &mut Heap, function: Value) -> Allocated<bool> {
+        Arity::of(function).map_or(Ok(false), |_| self.members.push(heap, function).map(|()| true))
+    }
+
+    /// Returns whether `function` is one script function or native, as it must be.
+    pub fn set_fallback(&self, heap: &mut Heap, function: Value, least: usize) -> bool {
+        let possible = Arity::of(function).is_some();
+        if possible {
+            self.fallback.set(heap, function);
+            self.fallback_least.set(least);
+        }
+        possible
+    }
+
+    /// The functions of a set, which is null, one function or an overload set.
+    pub fn members_of(set: Value) -> impl Iterator<Item = Value> {
+        let several = set.downcast::<Self>().map(|overloads| overloads.members.iter());
+        several.into_iter().flatten().chain(Arity::of(set).map(|_| set))
+    }
+
+    /// What a call goes to if no member fits; null if nothing.
+    pub fn fallback(&self) -> Value {
+        self.fallback.get()
+    }
+
+    /// The function of a set that a call with `count` arguments goes to.
+    #[inline]
+    pub fn select(set: Value, count: usize) -> Option<Value> {
+        let Some(overloads) = set.downcast::<Self>() else {
+            return Arity::of(set).filter(|arity| arity.accepts(count)).map(|_| set);
+        };
+        let mut variadic = None;
+        for member in overloads.members.iter() {
+            match Arity::of(member).filter(|arity| arity.accepts(count)) {
+                Some(Arity { variadic: false, .. }) => return Some(member),
+                Some(_) => variadic = variadic.or(Some(member)),
+                None => {}
+            }
+        }
+        let fallback = overloads.fallback.get();
+        variadic.or((!fallback.is_null() && count >= overloads.fallback_least.get()).then_some(fallback))
+    }
+
+    /// A set with `function` in place of any member of its arity. The old set is unchanged. A variadic script
+    /// function replaces any other, but a variadic native leaves an older one the calls that are too short for itself.
+    pub fn with(heap: &mut Heap, set: Value, function: Value) -> Allocated<Value> {
+        let stays = |&member: &Value| match Arity::of(member).zip(Arity::of(function)) {
+            Some((old, new)) if old.variadic && new.variadic => {
+                function.as_closure().is_none() && old.fixed < new.fixed
+            }
+            arities => arities.is_none_or(|(old, new)| old != new),
+        };
+        if !Self::members_of(set).any(|member| stays(&member)) {
+            return Ok(function);
+        }
+        let overloads = Self::new(heap)?;
+        let is_variadic = |member: Value| Arity::of(member).is_some_and(|arity| arity.variadic);
+        let leads = is_variadic(function) && Self::members_of(set).filter(stays).any(is_variadic);
+        let members = leads.then_some(function).into_iter().chain(Self::members_of(set).filter(stays));
+        members.chain((!leads).then_some(function)).try_for_each(|member| overloads.members.push(heap, member))?;
+        Ok(overloads.into())
+    }
+}
+
+#[inline]
+pub fn is_callable(value: Value) -> bool {
+    value.as_closure().is_some()
+        || value.downcast::<Native>().is_some()
+        || value.downcast::<OverloadSet>().is_some()
+        || function_and_receiver(value).is_some()
+}
+
+impl Vm {
+    #[inline]
+    pub fn is_callable(&self, value: Value) -> bool {
+        is_callable(value)
+    }
+
+    /// Whether `function` can be called with `count` arguments.
+    pub fn accepts(&self, function: Value, count: usize) -> bool {
+        let (function, count) = function_and_receiver(function).map_or((function, count), |(it, _)| (it, count + 1));
+        OverloadSet::select(function, count).is_some()
+    }
+}

@@ -1,0 +1,108 @@
+//! Readies a VM for calls that have cost bounds.
+//!
+//! Much is made the first time that it is needed: execution code, constants, globals, the stack. All that a bounded
+//! call could need is made here instead, so that its first run takes no more than any other.
+
+use hashbrown::HashSet;
+
+use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
+use crate::heap::{Closure, Gc, Value};
+use crate::vm::exec::stack::{HEADER, KEPT_SLOTS, SLACK, SPECIAL_SPAN};
+use crate::vm::{Function, HostType, Outcome, OverloadSet, Price, Unit, Vm};
+
+const SLOT: usize = size_of::<Value>();
+/// What a frame takes beyond its registers and the arguments of its calls.
+const FRAME_OVERHEAD: usize = HEADER + SPECIAL_SPAN;
+
+impl Vm {
+    /// States the cost of the host's global natives of this name, and of the hooks of its types of this name. Returns
+    /// whether there is any such native or type.
+    pub fn state_price(&mut self, name: &[u8], price: Price) -> bool {
+        let set = self.known_global(name).map_or(Value::NULL, |global| global.natives.get());
+        let types: Vec<_> = self.host_types().filter(|ty| ty.name.bytes() == name).collect();
+        let natives = OverloadSet::members_of(set)
+            .filter_map(Value::downcast)
+            .chain(types.iter().flat_map(|&ty| HostType::hooks(ty)));
+        natives.fold(!types.is_empty(), |any, native| self.set_native_price(native, price) | any)
+    }
+
+    /// Gives the global scope the names that running a unit would, with null in its new variables. Returns the functions
+    /// that it declares.
+    pub fn declare_without_running(&mut self, unit: Gc<Unit>) -> Outcome<Vec<Closure>> {
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let main = Function::of(self.declare_unit(unit)?);
+        for instruction in &main.source().code {
+            if let Instruction::DefineGlobal { name, .. } = *instruction {
+                let global = self.unit_global(unit, name)?;
+                self.define_variable(global, global.variable().unwrap_or(Value::NULL));
+            }
+        }
+        unit.program().declarations.iter().map(|&id| Ok(self.unit_closure(unit, id)?)).collect()
+    }
+
+    /// Lowers these functions, and makes their names and constants.
+    pub fn prepare_functions(
+        &mut self,
+        units: &[Gc<Unit>],
+        functions: HashSet<(*const Program, FunctionId)>,
+    ) -> Outcome<()> {
+        let mut calls = 0;
+        for (program, id) in functions {
+            for &unit in units.iter().filter(|unit| std::ptr::eq(unit.program(), program)) {
+                let function = self.unit_function(unit, id)?;
+                if function.lowered().is_none() {
+                    self.lower_function(function)?;
+                }
+                self.make_names_and_constants(unit, function.source())?;
+                calls += function.source().calls.len();
+            }
+        }
+        Ok(self.globals.reserve_links(calls)?)
+    }
+
+    fn make_names_and_constants(&mut self, unit: Gc<Unit>, source: &bytecode::Function) -> Outcome<()> {
+        use Instruction::*;
+        let (mut globals, mut fields, mut constants) = (Vec::new(), Vec::new(), Vec::new());
+        for instruction in &source.code {
+            match *instruction {
+                GetGlobal { name, .. } | SetGlobal { name, .. } | GetCallee { name, .. } => globals.push(name),
+                GetField { name, .. } | GetMethod { name, .. } | SetField { name, .. } => fields.push(name),
+                _ => {}
+            }
+        }
+        for place in &source.places {
+            match *place {
+                Place::Global(name) => globals.push(name),
+                Place::Field { name, .. } => fields.push(name),
+                _ => {}
+            }
+        }
+        globals.extend(source.calls.iter().filter_map(|site| match site.callee {
+            Callee::Global { name, .. } | Callee::Variable { name, .. } => Some(name),
+            Callee::Value(_) | Callee::Method { .. } => None,
+        }));
+        source.for_each_constant(|constant| constants.push(constant));
+        globals.into_iter().try_for_each(|name| self.unit_global(unit, name).map(drop))?;
+        fields.into_iter().try_for_each(|name| unit.string(&mut self.heap, name).map(drop))?;
+        Ok(constants.into_iter().try_for_each(|constant| unit.constant(&mut self.heap, constant).map(drop))?)
+    }
+
+    /// Makes the stack for a call, if it is small enough to keep. Otherwise gives the bytes that it may grow by.
+    pub fn promise_stack(&mut self, frames: u64, values: u64) -> Outcome<u64> {
+        let slots = (frames + 2) * FRAME_OVERHEAD as u64 + values;
+        let doubled = 2 * (slots + SLACK as u64 + 1);
+        if doubled > KEPT_SLOTS as u64 {
+            return Ok(doubled * SLOT as u64);
+        }
+        self.stack.promised_slots = self.stack.promised_slots.max(slots as usize);
+        self.keep_promised_stack().map(|()| 0)
+    }
+
+    pub(in crate::vm) fn keep_promised_stack(&mut self) -> Outcome<()> {
+        match self.stack.promised_slots {
+            0 => Ok(()),
+            slots => self.holding_collection(|vm| vm.make_room(slots)),
+        }
+    }
+}
