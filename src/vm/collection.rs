@@ -10,8 +10,7 @@ use crate::vm::exec::code::Ip;
 use crate::vm::exec::stack::{Frame, Stack};
 use crate::vm::host::userdata::HostTypes;
 use crate::vm::ops::offsets::Offsets;
-use crate::vm::program::globals::Globals;
-use crate::vm::program::reload::Successors;
+use crate::vm::program::ProgramState;
 use crate::vm::{Attachment, Fault, Finalizer, Outcome, Vm};
 
 struct Finalization {
@@ -39,8 +38,7 @@ struct VmRoots<'a> {
     stack: &'a mut Stack,
     roots: &'a [Value],
     delimiters: &'a [Delimiter],
-    globals: &'a mut Globals,
-    successors: &'a mut Successors,
+    program: &'a mut ProgramState,
     preempt: &'a Preempt,
     attachment: &'a mut Attachment,
     host_types: &'a HostTypes,
@@ -55,16 +53,14 @@ impl Roots for VmRoots<'_> {
         marker.mark_all(self.roots);
         self.delimiters.iter().for_each(|delimiter| marker.mark(delimiter.tag));
         self.host_types.trace(marker);
-        self.globals.trace(marker);
-        self.successors.trace(marker);
+        self.program.trace(marker);
         self.preempt.trace(marker);
         self.attachment.trace(marker);
     }
 
     fn marking_ended(&mut self) {
         self.stack.forget_above(self.top);
-        self.globals.forget_unmarked();
-        self.successors.forget_unmarked();
+        self.program.forget_unmarked();
         self.attachment.forget_unmarked();
         self.offsets.forget();
         for entry in self.finalizers.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {
@@ -86,8 +82,7 @@ impl Vm {
             stack: &mut self.stack,
             roots: &self.roots,
             delimiters: &self.delimiters,
-            globals: &mut self.globals,
-            successors: &mut self.successors,
+            program: &mut self.program,
             preempt: &self.preempt,
             attachment: &mut self.attachment,
             host_types: &self.host_types,

@@ -35,9 +35,7 @@ pub use host::userdata::{Hook, HostType, Method, Userdata};
 pub use ops::offsets::NEAR as NEAR_CHARACTERS;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
-pub use program::globals::{Global, Library};
-pub use program::reload::ModuleNames;
-pub use program::unit::{Function, Unit};
+pub use program::{Function, Global, Library, ModuleNames, Unit};
 
 use crate::heap::{Allocator, AllocatorRef, Backend, Heap, HeapVec, Value};
 
@@ -101,8 +99,7 @@ pub struct Vm {
     /// Null, or the shapes of a `pcall`'s result without a value and with one.
     success_shapes: [Value; 2],
     suspended: HeapVec<exec::run::Suspension>,
-    globals: program::globals::Globals,
-    successors: program::reload::Successors,
+    program: program::ProgramState,
     deadlines: exec::meter::Deadlines,
     preempt: control::preempt::Preempt,
     finalizers: collection::Finalizers,
@@ -115,8 +112,6 @@ pub struct Vm {
     /// A finalizer or the error callback is running, and may not run code.
     code_forbidden: bool,
     prompt_serial: u64,
-    /// Whether lowering does more than hand every instruction to [`portable`].
-    optimising: bool,
     stop: Arc<AtomicBool>,
     services: Services,
     /// Last, as everything above frees into it.
@@ -167,8 +162,7 @@ impl Vm {
             yielded: Value::NULL,
             success_shapes: [Value::NULL; 2],
             suspended: HeapVec::new(memory),
-            globals: program::globals::Globals::new(memory),
-            successors: program::reload::Successors::new(memory),
+            program: program::ProgramState::new(memory),
             deadlines: exec::meter::Deadlines::new(),
             preempt: control::preempt::Preempt::new(memory),
             finalizers: collection::Finalizers::new(memory),
@@ -178,16 +172,10 @@ impl Vm {
             collection_holds: 0,
             code_forbidden: false,
             prompt_serial: 0,
-            optimising: true,
             stop: Arc::default(),
             services,
             allocator,
         })
-    }
-
-    /// For functions not yet called. Results and fuel are the same either way, which tests rely on.
-    pub fn set_optimising(&mut self, optimising: bool) {
-        self.optimising = optimising;
     }
 
     /// Keeps a value alive until it is popped, or the running native returns.

@@ -299,7 +299,7 @@ impl Vm {
                     && name.add(known.len()).read() == 0
             }
         };
-        if let Some(global) = self.globals.guess(name.addr()).filter(is_named)
+        if let Some(global) = self.program.guess(name.addr()).filter(is_named)
             && let Some(closure) = global.functions.get().as_closure()
             && closure.is_quick_for(arguments.len())
         {
@@ -313,7 +313,7 @@ impl Vm {
     #[inline(never)]
     fn call_and_remember(&mut self, name: &[u8], arguments: &[Value]) -> Status {
         let global = self.known_global(name);
-        *self.globals.guess(name.as_ptr().addr()) = global;
+        *self.program.guess(name.as_ptr().addr()) = global;
         self.call_global(name, arguments)
     }
 

@@ -1,8 +1,7 @@
 //! The global scope.
 //!
 //! One name can stand for a variable, declared functions, natives, a struct and an enum all at once. Execution code
-//! holds the address of a name's [`Global`]. A call of one may be *linked*: rewritten for the function that it finds
-//! now. Any change to what calls find undoes all links, and they are made again as they run.
+//! holds the address of a name's [`Global`].
 
 use std::cell::Cell;
 
@@ -14,7 +13,6 @@ use crate::support::private_names::Private;
 use crate::vm::control::continuation;
 use crate::vm::control::delimiters;
 use crate::vm::control::preempt;
-use crate::vm::exec::code::{Handler, Ip};
 use crate::vm::{Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
 
 /// Core natives as static data. A VM looks a name up here when it first meets it.
@@ -42,7 +40,7 @@ pub struct Global {
     pub(in crate::vm) types: [Cell<Option<Gc<Type>>>; 2],
     pub name: Str,
     /// Some call of it may be linked.
-    linked: Cell<bool>,
+    pub(super) linked: Cell<bool>,
 }
 
 impl Managed for Global {
@@ -133,16 +131,9 @@ impl Binding {
 
 const GUESSES: usize = 16;
 
-struct Link {
-    owner: Gc<Function>,
-    site: Ip,
-    unlinked: Handler,
-}
-
-pub struct Globals {
+pub(super) struct Globals {
     /// A name that stands for nothing stays only while code mentions it.
     table: HashTable<Gc<Global>, AllocatorRef>,
-    links: HeapVec<Link>,
     /// What the host last called by a name at some address. It keeps nothing alive.
     guesses: [Option<Gc<Global>>; GUESSES],
 }
@@ -155,11 +146,7 @@ fn spread(hash: u32) -> u64 {
 
 impl Globals {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self { table: HashTable::new_in(memory), links: HeapVec::new(memory), guesses: [None; GUESSES] }
-    }
-
-    pub fn reserve_links(&mut self, count: usize) -> Allocated<()> {
-        self.links.reserve(count)
+        Self { table: HashTable::new_in(memory), guesses: [None; GUESSES] }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
@@ -179,7 +166,6 @@ impl Globals {
     pub fn forget_unmarked(&mut self) {
         self.guesses = self.guesses.map(|guess| guess.filter(|&global| Value::from(global).is_marked()));
         self.table.retain(|&mut global| Value::from(global).is_marked());
-        self.links.retain(|link| Value::from(link.owner).is_marked());
     }
 }
 
@@ -187,11 +173,11 @@ impl Vm {
     /// The global of this name, if the VM has met it.
     #[inline]
     pub fn known_global(&self, name: &[u8]) -> Option<Gc<Global>> {
-        self.globals.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
+        self.program.globals.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
     }
 
     pub fn known_globals(&self) -> impl Iterator<Item = Gc<Global>> {
-        self.globals.table.iter().copied()
+        self.program.globals.table.iter().copied()
     }
 
     fn libraries(&self) -> impl Iterator<Item = &'static Library> + use<> {
@@ -239,8 +225,8 @@ impl Vm {
             linked: false.into(),
         })?;
         let hash = |global: &Gc<Global>| spread(global.name.hash());
-        self.globals.table.try_reserve(1, hash)?;
-        self.globals.table.insert_unique(hash(&global), global, hash);
+        self.program.globals.table.try_reserve(1, hash)?;
+        self.program.globals.table.insert_unique(hash(&global), global, hash);
         Ok(global)
     }
 
@@ -312,32 +298,6 @@ impl Vm {
         }
         bindings.0.iter().for_each(Binding::restore);
         self.unlink_calls();
-    }
-
-    pub(in crate::vm) fn calls_changed(&mut self, global: Gc<Global>) {
-        if global.linked.replace(false) {
-            self.unlink_calls();
-        }
-    }
-
-    pub fn unlink_calls(&mut self) {
-        while let Some(link) = self.globals.links.pop() {
-            link.site.set_handler(link.unlinked);
-        }
-    }
-
-    /// Rewrites a call of `global` in `owner`, until what it calls changes.
-    pub(in crate::vm) fn link_call(
-        &mut self,
-        global: &Global,
-        owner: Gc<Function>,
-        site: Ip,
-        linked: Handler,
-    ) -> Allocated<()> {
-        self.globals.links.push(Link { owner, site, unlinked: site.handler() })?;
-        global.linked.set(true);
-        site.set_handler(linked);
-        Ok(())
     }
 
     /// The global as a value, read through.

@@ -58,7 +58,7 @@ impl Vm {
                 calls += function.source().calls.len();
             }
         }
-        Ok(self.globals.reserve_links(calls)?)
+        Ok(self.program.links.reserve(calls)?)
     }
 
     fn make_names_and_constants(&mut self, unit: Gc<Unit>, source: &bytecode::Function) -> Outcome<()> {

@@ -1,10 +1,8 @@
 //! Hot reload: an edited program takes the place of the running one, wholly or not at all.
 //!
 //! The new unit is declared like any other, and its top level runs with [`Unit::reload`] set, which makes it skip all
-//! but its modules and its new variables. Function values that are already held are then *replaced*: such a closure
-//! loses its quick arity and its entry, so that every call of it takes the slow path, which looks up its successor in
-//! [`Successors`]. Frames that are running it are not touched, and finish on the old code. Each reload leads all the
-//! replaced closures to the newest successor, so no chain of old programs builds up.
+//! but its modules and its new variables. Function values that are already held are then given
+//! [successors](super::successors).
 //!
 //! All that a reload changes is first noted in a [`Reload`], from which it can be undone without allocating.
 
@@ -12,16 +10,12 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use hashbrown::{DefaultHashBuilder, HashSet};
+use hashbrown::HashSet;
 
 use crate::bytecode::{self, Program, TypeScope};
-use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Managed, Marker, OutOfMemory, Type, Value};
-use crate::vm::exec::handlers;
+use crate::heap::{Allocated, Closure, Gc, HeapVec, Managed, Marker, OutOfMemory, Type, Value};
 use crate::vm::program::globals::Bindings;
 use crate::vm::{Function, Outcome, Status, Unit, Vm};
-
-/// In place of the quick arity of a closure that has a successor.
-pub(in crate::vm) const REPLACED: i16 = -2;
 
 /// How the module loader keeps modules in globals, which the VM does not know. Each takes a module's path.
 pub struct ModuleNames {
@@ -29,47 +23,6 @@ pub struct ModuleNames {
     pub body: fn(&[u8]) -> Vec<u8>,
     /// The variable that holds the module's value, if it runs only once.
     pub value: fn(&[u8]) -> Vec<u8>,
-}
-
-/// From the bits of each replaced closure to its successor. The keys are weak.
-pub struct Successors(hashbrown::HashMap<u64, (Closure, Closure), DefaultHashBuilder, AllocatorRef>);
-
-impl Successors {
-    pub fn new(memory: AllocatorRef) -> Self {
-        Self(hashbrown::HashMap::new_in(memory))
-    }
-
-    pub fn trace(&self, marker: &mut Marker) {
-        self.0.values().for_each(|&(_, successor)| marker.mark(successor));
-    }
-
-    pub fn forget_unmarked(&mut self) {
-        self.0.retain(|_, &mut (old, _)| Value::from(old).is_marked());
-        // A reload makes room for every closure that it may replace, dead ones too.
-        if self.0.capacity() > 4 * self.0.len() + 16 {
-            let mut smaller = Self::new(*self.0.allocator());
-            if smaller.0.try_reserve(self.0.len()).is_ok() {
-                self.0.drain().for_each(|(key, entry)| _ = smaller.0.insert(key, entry));
-                *self = smaller;
-            }
-        }
-    }
-
-    fn get(&self, old: Closure) -> Option<Closure> {
-        self.0.get(&Value::from(old).bits()).map(|&(_, successor)| successor)
-    }
-
-    /// A closure that has no successor yet needs room to have been reserved.
-    fn set(&mut self, old: Closure, successor: Option<Closure>) {
-        let key = Value::from(old).bits();
-        old.set_entry(handlers::FIRST_CALL.ip().address());
-        old.set_quick_arity(successor.map_or(Function::of(old).quick_arity, |_| REPLACED));
-        match (successor, self.0.get_mut(&key)) {
-            (Some(successor), Some(entry)) => entry.1 = successor,
-            (Some(successor), None) => drop(self.0.insert(key, (old, successor))),
-            (None, _) => drop(self.0.remove(&key)),
-        }
-    }
 }
 
 /// A reload in progress.
@@ -115,20 +68,6 @@ impl<'a> Identity<'a> {
 }
 
 impl Vm {
-    /// What a call of `function` runs: itself, unless a reload has replaced it.
-    #[inline]
-    pub fn newest(&self, function: Value) -> Value {
-        match function.as_closure() {
-            Some(closure) if closure.quick_arity() == REPLACED => self.successor(closure),
-            _ => function,
-        }
-    }
-
-    #[cold]
-    fn successor(&self, closure: Closure) -> Value {
-        self.successors.get(closure).unwrap_or(closure).into()
-    }
-
     /// Swaps in a verified program. Suspended runs and tasks stay. It never yields.
     pub fn reload(&mut self, program: &Arc<Program>, names: &'static ModuleNames) -> Status {
         if self.code_forbidden {
@@ -232,15 +171,15 @@ impl Vm {
         let successors = self.successors_in(reload, &declared)?;
         let mut replaced = reload.replaced.borrow_mut();
         replaced.reserve(declared.len())?;
-        self.successors.0.try_reserve(declared.len())?;
+        self.program.successors.reserve(declared.len())?;
         for &old in declared.iter().filter(|&&old| Function::of(old).unit != reload.unit) {
             let Some(&successor) = Identity::of(Function::of(old).get()).and_then(|key| successors.get(&key)) else {
                 continue;
             };
-            let before = self.successors.get(old);
+            let before = self.program.successors.get(old);
             before.into_iter().chain([old]).for_each(|closure| self.heap.barrier(closure));
             replaced.push((old, before))?;
-            self.successors.set(old, Some(successor));
+            self.program.successors.set(old, Some(successor));
         }
         self.unlink_calls();
         reload.modules_have_run.set(true);
@@ -285,7 +224,7 @@ impl Vm {
     }
 
     fn undo_reload(&mut self, reload: &Reload) {
-        reload.replaced.borrow().iter().for_each(|&(old, before)| self.successors.set(old, before));
+        reload.replaced.borrow().iter().for_each(|&(old, before)| self.program.successors.set(old, before));
         reload.enums.iter().for_each(|&ty| Type::claim_variants(ty, &mut self.heap));
         self.restore_bindings(&reload.globals);
     }

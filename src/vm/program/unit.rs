@@ -13,7 +13,7 @@ use crate::vm::exec::code::{Code, Ip};
 use crate::vm::exec::handlers;
 use crate::vm::exec::lower;
 use crate::vm::exec::stack::SLACK;
-use crate::vm::program::reload::REPLACED;
+use crate::vm::program::successors::REPLACED;
 use crate::vm::{Arity, Global, Outcome, Vm};
 
 /// In place of a closure's arity, when its calls must take the slow path.

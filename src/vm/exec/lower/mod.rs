@@ -72,7 +72,7 @@ struct Forms {
 impl Lowering<'_> {
     /// Lowers the instruction at `pc`, with any that fuse with it. Returns the next one to lower.
     fn group(&mut self, pc: usize) -> Allocated<usize> {
-        if self.vm.optimising {
+        if self.vm.program.is_optimising() {
             if let Some(next) = self.counted_loop(pc)? {
                 return Ok(next);
             }
