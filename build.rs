@@ -1,13 +1,11 @@
 use std::env;
 use std::path::Path;
-use std::process::Command;
 
 fn main() {
     choose_dispatcher();
     build_variadic_shim();
     detect_address_sanitizer();
     export_api_from_command();
-    shrink_resident_command();
 }
 
 fn build_variadic_shim() {
@@ -45,24 +43,6 @@ fn export_api_from_command() {
         let list = Path::new(&setting("CARGO_MANIFEST_DIR")).join("src/bin/zym/exports.ld");
         println!("cargo::rerun-if-changed=src/bin/zym/exports.ld");
         println!("cargo::rustc-link-arg-bins=-Wl,--dynamic-list={}", list.display());
-    }
-}
-
-/// Makes the running command a fifth smaller. Not every linker reads these options, so a chosen one gets none.
-fn shrink_resident_command() {
-    let flags = setting("CARGO_ENCODED_RUSTFLAGS");
-    let is_usual = setting("TARGET").ends_with("-linux-gnu") && setting("TARGET") == setting("HOST");
-    let is_customised = env::var_os("RUSTC_LINKER").is_some() || flags.contains("link") || flags.contains("sanitize");
-    if !is_usual || is_customised || setting("PROFILE") != "release" || env::var_os("CARGO_FEATURE_CLI").is_none() {
-        return;
-    }
-    let layout = Path::new(&setting("CARGO_MANIFEST_DIR")).join("src/bin/zym/layout.ld");
-    println!("cargo::rerun-if-changed=src/bin/zym/layout.ld");
-    println!("cargo::rustc-link-arg-bins=-T{}", layout.display());
-    // The unwinder is a small part of libgcc_s, which then need not be loaded.
-    let found = Command::new("cc").arg("-print-file-name=libgcc_eh.a").output();
-    if found.is_ok_and(|found| found.stdout.starts_with(b"/")) {
-        println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,-lgcc_eh,--no-whole-archive");
     }
 }
 

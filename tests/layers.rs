@@ -62,10 +62,30 @@ fn imports_point_one_way() {
         assert!(allowed.is_some(), "src/{name} has no place among the layers");
         for file in sources(part.clone()) {
             let depth = file.strip_prefix(&root).unwrap().iter().count() - usize::from(file.ends_with("mod.rs"));
-            let mut used = folders_named(&fs::read_to_string(&file).unwrap().replace('\r', ""), depth);
+            let mut text = fs::read_to_string(&file).unwrap().replace('\r', "");
+            if name == "api" {
+                // A Rust host that allows extensions hands them the C functions.
+                text = text.replace("crate::capi::EXTENSION_TABLE;", "");
+            }
+            let mut used = folders_named(&text, depth);
             used.retain(|folder| ![name, "support"].contains(folder) && !allowed.unwrap_or_default().contains(folder));
             faults.extend(used.iter().map(|folder| format!("{} uses {folder}", file.display())));
         }
     }
     assert!(faults.is_empty(), "{faults:#?}");
+}
+
+/// Declaring a C function by its symbol would be a way round the layers.
+#[test]
+fn only_the_c_api_names_its_functions() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let table = fs::read_to_string(root.join("capi/table.rs")).unwrap();
+    let functions: Vec<&str> = table.lines().map(str::trim).filter(|line| line.starts_with("zym_")).collect();
+    assert!(functions.contains(&"zym_newVM"));
+    for file in entries(&root).filter(|part| !part.ends_with("capi")).flat_map(sources) {
+        let text = fs::read_to_string(&file).unwrap();
+        let is_declared =
+            |name: &&&str| text.contains(&format!("fn {name}(")) || text.lines().any(|line| line.trim() == **name);
+        assert_eq!(functions.iter().find(is_declared), None, "{}", file.display());
+    }
 }

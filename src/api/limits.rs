@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::{Context, Error, Result};
-use crate::engine::{self, Host};
+use crate::capi::EXTENSION_TABLE;
+use crate::engine;
 use crate::vm::Vm;
 
 /// Stops a VM from any thread or signal handler. It may outlive the VM.
@@ -117,9 +118,9 @@ impl Context {
     /// Every script that this VM runs, and every library that one loads, must be trusted as `unsafe` code is.
     pub unsafe fn allow(&mut self, permission: Permission) {
         match permission {
-            Permission::Extensions => Host::of_mut(self.vm_mut()).permissions.extensions = true,
+            Permission::Extensions => engine::allow_extensions(self.vm_mut(), EXTENSION_TABLE),
             // Without the memory or the feature for it, scripts find no `Ffi`.
-            Permission::Ffi => _ = crate::engine::allow_ffi(self.vm_mut()),
+            Permission::Ffi => _ = engine::allow_ffi(self.vm_mut(), EXTENSION_TABLE),
         }
     }
 }

@@ -4,7 +4,8 @@ use std::ffi::c_uint;
 
 use super::chunks::path_of;
 use super::guard::{Text, store, with_vm};
-use crate::engine::{self, Host};
+use super::table::EXTENSION_TABLE;
+use crate::engine;
 use crate::heap::Value;
 use crate::native::extension;
 use crate::vm::Vm;
@@ -20,8 +21,10 @@ pub const ZYM_ALLOW_FFI: c_uint = 2;
 pub extern "C" fn zym_allow(vm: Option<&mut Vm>, permissions: c_uint) -> bool {
     with_vm(vm, false, |vm| {
         (permissions & !(ZYM_ALLOW_EXTENSIONS | ZYM_ALLOW_FFI) == 0).then_some(())?;
-        Host::of_mut(vm).permissions.extensions |= permissions & ZYM_ALLOW_EXTENSIONS != 0;
-        Some(permissions & ZYM_ALLOW_FFI == 0 || engine::allow_ffi(vm).ok()?)
+        if permissions & ZYM_ALLOW_EXTENSIONS != 0 {
+            engine::allow_extensions(vm, EXTENSION_TABLE);
+        }
+        Some(permissions & ZYM_ALLOW_FFI == 0 || engine::allow_ffi(vm, EXTENSION_TABLE).ok()?)
     })
 }
 
@@ -49,6 +52,8 @@ pub extern "C" fn zym_loadExtension(vm: Option<&mut Vm>, path: Text) -> Value {
     with_vm(vm, Value::ERROR, |vm| {
         let path = path_of(path)?;
         (!vm.is_code_forbidden()).then(|| engine::begin(vm))?;
-        vm.holding_collection(|vm| engine::load_extension(vm, &path)).map_err(|fault| vm.report(fault)).ok()
+        vm.holding_collection(|vm| engine::load_extension(vm, &path, EXTENSION_TABLE))
+            .map_err(|fault| vm.report(fault))
+            .ok()
     })
 }

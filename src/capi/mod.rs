@@ -42,7 +42,10 @@ mod references;
 mod reload;
 mod reports;
 mod status;
+mod table;
 mod tasks;
 mod types;
 mod utf8;
 mod values;
+
+pub use table::EXTENSION_TABLE;

@@ -11,13 +11,15 @@ use super::handles::{Dropped, Handles};
 use super::map_keys::KeyTexts;
 use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
+use crate::native::extension::FunctionTable;
 use crate::stdlib;
 use crate::vm::{Attached, Attachment, Services, Vm};
 
 /// Either of these ends the sandbox.
 #[derive(Clone, Copy, Default)]
 pub struct Permissions {
-    pub extensions: bool,
+    /// The table that extensions are given, once they are allowed.
+    pub extensions: Option<FunctionTable>,
     pub ffi: bool,
 }
 

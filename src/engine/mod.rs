@@ -20,6 +20,6 @@ pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program}
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, new_vm};
 pub use map_keys::key_text;
-pub use modules::{allow_ffi, load_extension, register_module};
+pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
 pub use reload::reload;
 pub use reports::{Report, ReportKind, Sink, begin, report};

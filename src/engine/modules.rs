@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use super::Host;
 use crate::heap::{Allocated, Gc, Marker, Value};
-use crate::native::{Libraries, extension};
+use crate::native::Libraries;
+use crate::native::extension::{self, FunctionTable};
 use crate::support::quotation::quoted;
 use crate::syntax::path;
 use crate::vm::{Fault, Native, Outcome, Vm};
@@ -50,8 +51,13 @@ fn modules(vm: &mut Vm) -> &mut NativeModules {
     &mut Host::of_mut(vm).modules
 }
 
-fn libraries(vm: &mut Vm) -> Rc<Libraries> {
-    Rc::clone(modules(vm).libraries.get_or_insert_default())
+fn libraries(vm: &mut Vm, functions: FunctionTable) -> Rc<Libraries> {
+    Rc::clone(modules(vm).libraries.get_or_insert_with(|| Rc::new(Libraries::new(functions))))
+}
+
+/// Lets `import` load shared libraries.
+pub fn allow_extensions(vm: &mut Vm, functions: FunctionTable) {
+    Host::of_mut(vm).permissions.extensions = Some(functions);
 }
 
 /// Has `import(name)` give what `entry`, a native without parameters, returns when it is first needed.
@@ -62,10 +68,11 @@ pub fn register_module(vm: &mut Vm, name: &[u8], entry: Gc<Native>) {
 }
 
 /// Defines `Ffi`, once. Returns whether this build has it.
-pub fn allow_ffi(vm: &mut Vm) -> Allocated<bool> {
+#[cfg_attr(not(feature = "ffi"), expect(unused_variables))]
+pub fn allow_ffi(vm: &mut Vm, functions: FunctionTable) -> Allocated<bool> {
     #[cfg(feature = "ffi")]
     if !Host::of(vm).permissions.ffi {
-        let (memory, libraries) = (vm.heap.memory(), libraries(vm));
+        let (memory, libraries) = (vm.heap.memory(), libraries(vm, functions));
         let _unlimited = memory.unlimited();
         let (global, module) = (vm.global(b"Ffi")?, crate::native::ffi::module(vm, libraries)?);
         vm.define_variable(global, module);
@@ -79,7 +86,7 @@ pub(super) fn is_registered(vm: &Vm, name: &str) -> bool {
 }
 
 pub(super) fn has_extension(vm: &mut Vm, name: &str, folders: &[String]) -> bool {
-    let found = Host::of(vm).permissions.extensions.then(|| first_file(candidates(name, folders)));
+    let found = Host::of(vm).permissions.extensions.map(|_| first_file(candidates(name, folders)));
     let Some(Some(file)) = found else { return false };
     let found = &mut modules(vm).found;
     found.retain(|(known, _)| known != name);
@@ -89,7 +96,7 @@ pub(super) fn has_extension(vm: &mut Vm, name: &str, folders: &[String]) -> bool
 
 pub(super) fn extension_files(vm: &Vm, name: &str, folders: &[String]) -> Vec<String> {
     // With a suffix of its own, the name is most likely meant for a source file.
-    let is_wanted = Host::of(vm).permissions.extensions && !name.ends_with(".zym") && !name.contains('\0');
+    let is_wanted = Host::of(vm).permissions.extensions.is_some() && !name.ends_with(".zym") && !name.contains('\0');
     if is_wanted { candidates(name, folders).collect() } else { Vec::new() }
 }
 
@@ -109,10 +116,10 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
         let module = modules(vm).registered.iter_mut().find(|module| module.entry == entry);
         return Ok(module.map_or(value, |module| *module.value.get_or_insert(value)));
     }
-    if !Host::of(vm).permissions.extensions {
+    let Some(functions) = Host::of(vm).permissions.extensions else {
         let text = quoted(name);
         return Err(vm.error(format_args!("Native module not found: \"{text}\" (extensions are not allowed)")));
-    }
+    };
     let importer = vm.running_file();
     let is_this = |import: &&Imported| import.name == name && import.importer.as_deref() == importer;
     if let Some(import) = modules(vm).imported.iter().find(is_this) {
@@ -120,7 +127,7 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
     }
     let importer = importer.map(<[u8]>::to_vec);
     let file = find_extension(vm, &String::from_utf8_lossy(name), importer.as_deref())?;
-    let value = load_extension(vm, Path::new(&file))?;
+    let value = load_extension(vm, Path::new(&file), functions)?;
     modules(vm).imported.push(Imported { name: name.to_vec(), importer, value });
     Ok(value)
 }
@@ -139,12 +146,12 @@ fn find_extension(vm: &mut Vm, name: &str, importer: Option<&[u8]>) -> Outcome<S
 }
 
 /// The value of the extension in a file. Its entry runs once in each VM, or until it succeeds.
-pub fn load_extension(vm: &mut Vm, file: &Path) -> Outcome {
+pub fn load_extension(vm: &mut Vm, file: &Path, functions: FunctionTable) -> Outcome {
     if vm.is_code_forbidden() {
         return Err(Fault::Raised);
     }
     let name = file.to_string_lossy();
-    let entry = extension::open(&libraries(vm), file)
+    let entry = extension::open(&libraries(vm, functions), file)
         .map_err(|reason| vm.error(format_args!("Cannot load the extension \"{name}\": {reason}")))?;
     if let Some(&(_, value)) = modules(vm).loaded.iter().find(|&&(known, _)| known == entry as usize) {
         return Ok(value);

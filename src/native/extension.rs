@@ -11,9 +11,11 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 
 use super::library::{Libraries, Library};
 use super::rust_native;
-use super::table::TABLE;
 use crate::heap::{Allocated, Gc, Managed, Marker, Value};
 use crate::vm::{Fault, Native, Outcome, Vm};
+
+/// The functions of the C API, in the order in which extensions index them.
+pub type FunctionTable = &'static [unsafe extern "C" fn()];
 
 /// `ZymExtensionLink`.
 #[repr(C)]
@@ -23,16 +25,16 @@ struct Link {
 }
 
 /// Gives the table to a library that was built with the header. Returns the library to use from then on.
-pub fn link(library: Rc<Library>) -> Result<Rc<Library>, String> {
+pub fn link(library: Rc<Library>, functions: FunctionTable) -> Result<Rc<Library>, String> {
     if let Some(stand_in) = &*library.stand_in.borrow() {
         return Ok(Rc::clone(stand_in));
     }
-    if claim(&library)? {
+    if claim(&library, functions)? {
         return Ok(library);
     }
     let in_use = |reason| format!("another copy of libzym is using it, and it cannot be duplicated: {reason}");
     let stand_in = Rc::new(library.duplicate().map_err(in_use)?);
-    if !claim(&stand_in)? {
+    if !claim(&stand_in, functions)? {
         return Err(in_use("the copy shares its data".into()));
     }
     library.stand_in.replace(Some(Rc::clone(&stand_in)));
@@ -40,15 +42,15 @@ pub fn link(library: Rc<Library>) -> Result<Rc<Library>, String> {
 }
 
 /// Returns whether the library now has our table, or needs none.
-fn claim(library: &Library) -> Result<bool, String> {
+fn claim(library: &Library, functions: FunctionTable) -> Result<bool, String> {
     let Some(link) = library.symbol("zym_extension_link") else { return Ok(true) };
     // SAFETY: the header defines the symbol so, and it lives while the library is mapped.
     let (needed, slot) = unsafe { ((*link.cast::<Link>()).function_count, &*(*link.cast::<Link>()).table) };
-    if needed > TABLE.len() {
-        let known = TABLE.len();
+    if needed > functions.len() {
+        let known = functions.len();
         return Err(format!("it is built for a newer libzym: its table has {needed} functions, and this one {known}"));
     }
-    let table = TABLE.as_ptr().cast_mut().cast();
+    let table = functions.as_ptr().cast_mut().cast();
     // It looks first: other threads read the slot plainly, and to ThreadSanitizer even a failed exchange is a write.
     let claimed = slot.try_update(Ordering::AcqRel, Ordering::Acquire, |held| held.is_null().then_some(table));
     Ok(claimed.is_ok() || claimed == Err(table))
@@ -58,7 +60,7 @@ pub type EntryFunction = unsafe extern "C" fn(*mut Vm) -> Value;
 
 /// The function that `ZYM_EXTENSION` defines in a file.
 pub fn open(libraries: &Libraries, file: &Path) -> Result<EntryFunction, String> {
-    let library = link(libraries.open_file(file)?)?;
+    let library = link(libraries.open_file(file)?, libraries.functions)?;
     let entry = library.symbol("zym_extension_entry").ok_or("it has no entry: define one with ZYM_EXTENSION")?;
     // SAFETY: the header gives it this form.
     Ok(unsafe { std::mem::transmute::<*mut c_void, EntryFunction>(entry) })

@@ -13,6 +13,8 @@ use libloading::os::unix as os;
 #[cfg(windows)]
 use libloading::os::windows as os;
 
+use super::extension::FunctionTable;
+
 pub struct Library {
     mapped: os::Library,
     /// The system's, which is the same for every opening of one file.
@@ -131,10 +133,16 @@ fn elf_extent(start: &[u8]) -> Option<u64> {
 
 /// The libraries that a VM has opened. None is closed before the VM's last finalizer has run, as there is no telling
 /// where the addresses of its code and data have gone.
-#[derive(Default)]
-pub struct Libraries(RefCell<Vec<Rc<Library>>>);
+pub struct Libraries {
+    opened: RefCell<Vec<Rc<Library>>>,
+    pub(super) functions: FunctionTable,
+}
 
 impl Libraries {
+    pub fn new(functions: FunctionTable) -> Self {
+        Self { opened: RefCell::default(), functions }
+    }
+
     pub fn open_file(&self, path: &Path) -> Result<Rc<Library>, String> {
         inspect(path)?;
         Ok(self.keep(Library::map(path::absolute(path).map_err(|error| error.to_string())?, None)?))
@@ -150,7 +158,7 @@ impl Libraries {
     }
 
     fn keep(&self, library: Library) -> Rc<Library> {
-        let mut libraries = self.0.borrow_mut();
+        let mut libraries = self.opened.borrow_mut();
         libraries.iter().find(|known| known.handle == library.handle).cloned().unwrap_or_else(|| {
             let library = Rc::new(library);
             libraries.push(Rc::clone(&library));

@@ -4,7 +4,6 @@ pub mod extension;
 #[cfg(feature = "ffi")]
 pub mod ffi;
 mod library;
-mod table;
 
 pub use library::Libraries;
 

@@ -2,7 +2,7 @@
 
 use super::{NOTICE, read};
 
-pub const TABLE: &str = "src/native/table.rs";
+pub const TABLE: &str = "src/capi/table.rs";
 
 /// Parts the declarations of `zym.h` from its inline functions, macros and overloads.
 const SHAPES: &str = "// ---- Other call shapes ----\n";

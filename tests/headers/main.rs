@@ -39,7 +39,7 @@ const ORDER: [&str; 20] = [
 ];
 
 /// Files of `src/capi` that declare nothing for hosts.
-const INTERNAL: [&str; 3] = ["extensible", "guard", "mod"];
+const INTERNAL: [&str; 4] = ["extensible", "guard", "mod", "table"];
 
 const NOTICE: &str = "// Generated from src/capi by `make headers`. Do not edit.\n\n";
 

@@ -108,7 +108,7 @@ fn open(vm: &mut Vm) -> Outcome {
         false => opener.0.open_named(&name),
     };
     let library = opened
-        .and_then(extension::link)
+        .and_then(|library| extension::link(library, opener.0.functions))
         .map_err(|reason| vm.error(format_args!("Cannot open the library \"{name}\": {reason}")))?;
     LIBRARY.instance(vm, Rc::as_ptr(&library), size_of::<usize>())
 }

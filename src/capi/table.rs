@@ -1,15 +1,18 @@
 //! The functions of `zym.h`, in the order in which extensions index them.
 //!
 //! `make headers` adds new ones at the end. Nothing is ever moved or removed, as built extensions hold the positions.
+//! Only the functions that let native code in name the table, so a static host that calls none of them links without it.
+
+use crate::native::extension::FunctionTable;
 
 macro_rules! table {
     ($($name:ident)*) => {
-        // By symbol, as the C API is a layer above this one. Only the addresses are used.
+        // By symbol, as some are written in C. Only the addresses are used.
         unsafe extern "C" {
             $(fn $name();)*
         }
 
-        pub static TABLE: &[unsafe extern "C" fn()] = &[$($name),*];
+        pub static EXTENSION_TABLE: FunctionTable = &[$($name),*];
     };
 }
 
