@@ -7,13 +7,18 @@ use super::*;
 /// Longer strings are cut, which also keeps the text in proportion to the program.
 const LONGEST_TEXT: usize = 60;
 
-/// The types and functions of `program`, the top level first, one line for each instruction.
+/// The types, classes and functions of `program`, the top level first, one line for each instruction.
 pub fn disassemble(program: &Program) -> String {
     let mut text = String::new();
     for (id, ty) in program.types.iter().enumerate() {
         let members = joined(ty.members.iter().map(|&member| plain(program, member)));
         let (scope, kind, name) = (ty.scope.name(), ty.kind.name(), plain(program, ty.name));
         text += &format!("type {id}: {scope} {kind} {name} {{{members}}}\n");
+    }
+    for (id, class) in program.classes.iter().enumerate() {
+        let members =
+            class.members.iter().map(|member| format!("{} {}", member.kind.name(), plain(program, member.name)));
+        text += &format!("class {id}: {} {{{}}}\n", plain(program, class.name), joined(members));
     }
     let main = program.main as usize;
     let declared: hashbrown::HashSet<usize> = program.declarations.iter().map(|&id| id as usize).collect();
@@ -24,6 +29,7 @@ pub fn disassemble(program: &Program) -> String {
         }
         text += &listing.heading(id as FunctionId, declared.contains(&id));
         text.extend((0..listing.function.code.len()).map(|at| listing.line(at)));
+        text.extend(listing.function.catches.iter().map(catch_line));
     }
     text
 }
@@ -32,6 +38,12 @@ pub fn disassemble(program: &Program) -> String {
 pub fn disassemble_instruction(program: &Program, offset: usize) -> Option<String> {
     let function = program.functions.get(program.main as usize)?;
     (offset < function.code.len()).then(|| Listing { program, function }.line(offset))
+}
+
+fn catch_line(catch: &Catch) -> String {
+    let error = catch.error.map_or(String::new(), |error| format!(" r{error}"));
+    let trace = if catch.wants_trace { " trace" } else { "" };
+    format!("catch {:04}..{:04} -> {:04}{error}{trace}\n", catch.start, catch.end, catch.target)
 }
 
 fn joined(items: impl Iterator<Item = String>) -> String {
@@ -62,6 +74,8 @@ impl Listing<'_> {
     fn heading(&self, id: FunctionId, declared: bool) -> String {
         let function = self.function;
         let fixed = function.parameters.iter().enumerate().map(|(register, &passing)| match passing {
+            Passing::Value if register == 0 && function.is_method => "this r0".into(),
+            Passing::Value if register >= function.required.into() => format!("r{register}?"),
             Passing::Value => format!("r{register}"),
             _ => format!("{} r{register}", passing.name()),
         });
@@ -81,8 +95,10 @@ impl Listing<'_> {
         let line = self.function.positions.get(at).map_or("-".into(), |position| position.line.to_string());
         let mut text = format!("{at:04} {line:>5}  {:<15}", instruction.name());
         instruction.for_each_field(|label, field| {
-            text.push(' ');
-            text += &self.field(label, field);
+            if !matches!(field, Field::OptionalRegister(None) | Field::OptionalText(None)) {
+                text.push(' ');
+                text += &self.field(label, field);
+            }
         });
         text + "\n"
     }
@@ -91,7 +107,12 @@ impl Listing<'_> {
         let (program, function) = (self.program, self.function);
         match field {
             Field::Register(register) if label == "dst" => format!("r{register} ="),
-            Field::Register(register) => format!("r{register}"),
+            Field::Register(register) | Field::OptionalRegister(Some(register)) => format!("r{register}"),
+            Field::LoopState(first) => format!("r{first}..r{}", first + LOOP_STATE_REGISTERS - 1),
+            Field::OptionalText(Some(text)) => format!("\"{}\"", plain(program, text)),
+            Field::OptionalRegister(None) | Field::OptionalText(None) => String::new(),
+            Field::Count(count) => format!("{label}={count}"),
+            Field::Class(id) => format!("{}#{id}", plain(program, program.classes[id as usize].name)),
             Field::Operand(operand) => self.operand(operand),
             Field::Target(target) => format!("-> {target:04}"),
             Field::Name(name) => plain(program, name),

@@ -42,7 +42,7 @@ impl Forger<'_> {
         let length = self.function().code.len();
         let (at, other) = (self.below(length), self.below(length));
         let old = self.function().code[at];
-        match self.below(16) {
+        match self.below(18) {
             0..5 => self.function().code[at] = old.with_forged_field(self),
             5 => self.function().code[at] = Instruction::forged(self),
             6..8 => {
@@ -55,15 +55,40 @@ impl Forger<'_> {
             11 => self.change_entry(|function| &mut function.arguments, Self::argument),
             12 => self.change_call(),
             13 => self.change_signature(),
+            14 => self.change_catch(),
+            15 => self.change_class(),
             _ => self.change_tables(),
         }
     }
 
     fn insert(&mut self, at: usize, instruction: Instruction) {
-        let code = &mut self.function().code;
+        let Function { code, catches, .. } = self.function();
         code.insert(at, instruction);
-        for target in code.iter_mut().filter_map(Instruction::target_mut) {
+        let ranges = catches.iter_mut().flat_map(|catch| [&mut catch.start, &mut catch.end, &mut catch.target]);
+        for target in code.iter_mut().filter_map(Instruction::target_mut).chain(ranges) {
             *target += u32::from(*target as usize > at);
+        }
+    }
+
+    fn change_catch(&mut self) {
+        let mut bounds = [self.Target(), self.Target(), self.Target()];
+        bounds.sort_unstable();
+        let [start, end, target] = bounds;
+        let new = Catch { start, end, target, error: self.OptionalRegister(), wants_trace: self.Flag() };
+        let catches = &mut self.function().catches;
+        catches.retain(|old| old.end <= start || end <= old.start);
+        catches.insert(catches.partition_point(|old| old.start < start), new);
+    }
+
+    fn change_class(&mut self) {
+        let (id, name, kind, part, at) =
+            (self.Class() as usize, self.Name(), self.choice(), self.below(4), self.below(8));
+        let Some(class) = self.program.classes.get_mut(id) else { return };
+        match (part, class.members.get_mut(at)) {
+            (0, _) => class.is_top_level ^= true,
+            (1, Some(member)) => member.name = name,
+            (2, Some(member)) => member.kind = kind,
+            _ => class.name = name,
         }
     }
 
@@ -90,19 +115,23 @@ impl Forger<'_> {
     }
 
     fn change_signature(&mut self) {
-        match self.below(7) {
+        match self.below(9) {
             0 => self.function().has_rest ^= true,
             1 => self.function().parameters.push(Passing::Value),
             2 => _ = self.function().parameters.pop(),
             3 => self.change_entry(|function| &mut function.parameters, Self::choice),
             4 => self.change_entry(|function| &mut function.captures, Self::capture),
             5 => self.function().name = Some(self.Name()),
+            6 => self.function().is_method ^= true,
+            7 => self.function().required = self.below(4) as u8,
             _ => {
                 let more = [1, 1, 2, 250, MAX_REGISTERS][self.below(5)];
                 let count = &mut self.function().register_count;
                 *count = (usize::from(*count) + more).min(MAX_REGISTERS) as u16;
             }
         }
+        let function = self.function();
+        function.required = function.required.min(function.parameters.len() as u8);
     }
 
     fn change_tables(&mut self) {
@@ -193,6 +222,26 @@ impl Forger<'_> {
         let count = self.function().register_count;
         let limit = if self.below(8) == 0 { count } else { count.min(24) };
         self.below(limit.into()) as Register
+    }
+
+    pub(super) fn LoopState(&mut self) -> Register {
+        self.Register().min(self.function().register_count.saturating_sub(LOOP_STATE_REGISTERS))
+    }
+
+    pub(super) fn OptionalRegister(&mut self) -> Option<Register> {
+        self.Flag().then(|| self.Register())
+    }
+
+    pub(super) fn OptionalText(&mut self) -> Option<StringId> {
+        self.Flag().then(|| self.Name())
+    }
+
+    pub(super) fn Count(&mut self) -> u32 {
+        [0, 1, 2, 3, u32::MAX][self.below(5)]
+    }
+
+    pub(super) fn Class(&mut self) -> ClassId {
+        self.below(self.program.classes.len()) as ClassId
     }
 
     pub(super) fn Operand(&mut self) -> Operand {

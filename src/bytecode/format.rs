@@ -6,7 +6,12 @@
 use super::*;
 
 const MAGIC: &[u8; 4] = b"ZYM\0";
-pub(super) const VERSION: u8 = 2;
+/// The version that this release writes.
+pub(super) const VERSION: u8 = 3;
+/// The oldest version that it reads.
+const OLDEST_VERSION: u8 = 2;
+/// Version 2 has the opcodes below this one.
+pub(super) const OPCODES_IN_VERSION_2: u8 = 39;
 const VERSION_AT: usize = 4;
 const LENGTH_AT: usize = 5;
 const CHECKSUM_AT: usize = 13;
@@ -18,21 +23,24 @@ pub fn is_bytecode(bytes: &[u8]) -> bool {
     bytes.starts_with(MAGIC)
 }
 
-/// Fills the first [`HEADER_SIZE`] bytes of `file` with the header that fits the rest.
+/// Fills the first [`HEADER_SIZE`] bytes of `file` with the header that fits the rest. If they name a version that
+/// this release reads, they keep it.
 pub fn seal(file: &mut [u8]) {
     let Some((header, body)) = file.split_at_mut_checked(HEADER_SIZE) else { return };
     header[..VERSION_AT].copy_from_slice(MAGIC);
-    header[VERSION_AT] = VERSION;
+    if !(OLDEST_VERSION..=VERSION).contains(&header[VERSION_AT]) {
+        header[VERSION_AT] = VERSION;
+    }
     header[LENGTH_AT..CHECKSUM_AT].copy_from_slice(&(body.len() as u64).to_le_bytes());
     header[CHECKSUM_AT..].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
 }
 
-/// Checks the header and gives the body.
-pub(super) fn unseal(file: &[u8]) -> Result<&[u8], Error> {
+/// Checks the header and gives the version and the body.
+pub(super) fn unseal(file: &[u8]) -> Result<(u8, &[u8]), Error> {
     if !is_bytecode(file) {
         return Err(if !file.is_empty() && MAGIC.starts_with(file) { Error::Cut } else { Error::Foreign });
     }
-    if let Some(&version) = file.get(VERSION_AT).filter(|&&version| version != VERSION) {
+    if let Some(&version) = file.get(VERSION_AT).filter(|version| !(OLDEST_VERSION..=VERSION).contains(version)) {
         return Err(Error::Version(version));
     }
     let (header, body) = file.split_at_checked(HEADER_SIZE).ok_or(Error::Cut)?;
@@ -43,7 +51,7 @@ pub(super) fn unseal(file: &[u8]) -> Result<&[u8], Error> {
     } else if body.len() as u64 > length || u64::from(crc32fast::hash(body)) != little_endian(&header[CHECKSUM_AT..]) {
         Err(Error::Damaged)
     } else {
-        Ok(body)
+        Ok((header[VERSION_AT], body))
     }
 }
 
@@ -94,6 +102,7 @@ choices! {
     ResultUse "use of a result" { 0 Value "value", 1 Reference "reference", 2 Ignored "ignored", }
     Passing "way of passing" { 0 Value "value", 1 Ref "ref", 2 Slot "slot", }
     TypeKind "kind of type" { 0 Struct "struct", 1 Enum "enum", }
+    MemberKind "kind of member" { 0 Field "field", 1 ComputedField "computed", 2 Method "method", 3 Static "static", }
     TypeScope "scope" { 0 Local "local", 1 Global "global", 2 External "external", }
 }
 

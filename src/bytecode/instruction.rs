@@ -6,6 +6,9 @@
 //! Elsewhere a reference is just a value of the wrong type, so forged code gains nothing by one.
 //!
 //! Every instruction reads all of its operands before it writes `dst`.
+//!
+//! An instruction that is no call may still run script code, such as a class's operator. The VM puts those frames
+//! above the whole of this one, so every register keeps its value.
 
 /// A register of the running frame. Parameters come first, then the rest list if there is one.
 pub type Register = u16;
@@ -17,12 +20,17 @@ pub type ConstantId = u32;
 pub type TypeId = u32;
 /// An index into [`Program::functions`](super::Program::functions).
 pub type FunctionId = u32;
+/// An index into [`Program::classes`](super::Program::classes).
+pub type ClassId = u32;
 /// An index into [`Function::code`](super::Function::code).
 pub type Target = u32;
 /// An index into [`Function::places`](super::Function::places).
 pub type PlaceId = u32;
 /// An index into [`Function::calls`](super::Function::calls).
 pub type CallId = u32;
+
+/// How many registers in a row a `for`-`in` loop keeps its state in. What they hold is up to the VM.
+pub const LOOP_STATE_REGISTERS: Register = 3;
 
 /// Where an instruction reads a value. Packed into 32 bits; [`Operand::kind`] unpacks it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -343,6 +351,76 @@ pub enum Instruction {
     ReturnReference {
         src: Operand,
     },
+
+    /// Starts a `for`-`in` loop over `src`: writes the [`LOOP_STATE_REGISTERS`] registers from `state` on.
+    Iterate {
+        state: Register,
+        src: Operand,
+    },
+    /// If the loop has another round, updates its state, writes the one or two names and jumps. Otherwise it leaves
+    /// the names unwritten and falls through. The names differ from each other and from the state.
+    Next {
+        state: Register,
+        first: Register,
+        second: Option<Register>,
+        target: Target,
+    },
+
+    /// `src` as a template shows it under `spec`. Without a spec, a number, a string, a boolean or null stays as it
+    /// is. The spec of a forged file may be faulty.
+    Format {
+        dst: Register,
+        src: Operand,
+        spec: Option<StringId>,
+    },
+    /// The texts of `parts`, a run of operands, joined. Each is as a template shows it.
+    Concat {
+        dst: Register,
+        parts: Run,
+    },
+
+    /// Fails unless `list` holds a list of at least `least` items.
+    CheckList {
+        list: Register,
+        least: u32,
+    },
+    /// A new list of the values of the items of `list`, from index `start` on.
+    ListFrom {
+        dst: Register,
+        list: Register,
+        start: u32,
+    },
+    /// As `DefineGlobal`, for a value. The variable refuses assignment until it is declared anew.
+    DefineConstant {
+        name: StringId,
+        src: Operand,
+    },
+
+    /// Makes a class. `members` is a run of operands, one for each of the class's members.
+    NewClass {
+        dst: Register,
+        class: ClassId,
+        base: Option<Register>,
+        members: Run,
+    },
+    /// The method `name` of the class in `base`, unbound, for a [`Callee::Method`] whose receiver is `this`.
+    GetSuper {
+        dst: Register,
+        base: Register,
+        name: StringId,
+    },
+    /// Whether `value` is an instance of the class in `class`, or of one that extends it.
+    Is {
+        dst: Register,
+        value: Operand,
+        class: Register,
+    },
+    /// Whether `value` is an instance of a struct type.
+    IsStruct {
+        dst: Register,
+        value: Operand,
+        ty: TypeId,
+    },
 }
 
 /// Something that can be read, written, bound or referred to.
@@ -450,7 +528,7 @@ pub struct CallSite {
 }
 
 impl Instruction {
-    /// The register that this writes.
+    /// The register that this writes, unless it is `Iterate` or `Next`, which write several.
     pub fn destination(&self) -> Option<Register> {
         use Instruction::*;
         match *self {
@@ -475,9 +553,34 @@ impl Instruction {
             | GetArgument { dst, .. }
             | GetField { dst, .. }
             | GetMethod { dst, .. }
+            | Format { dst, .. }
+            | Concat { dst, .. }
+            | ListFrom { dst, .. }
+            | NewClass { dst, .. }
+            | GetSuper { dst, .. }
+            | Is { dst, .. }
+            | IsStruct { dst, .. }
             | Call { dst, .. } => Some(dst),
             _ => None,
         }
+    }
+
+    /// Calls `write` with each register that this may write.
+    pub fn for_each_write(&self, mut write: impl FnMut(Register)) {
+        match *self {
+            Self::Iterate { state, .. } => (state..state + LOOP_STATE_REGISTERS).for_each(write),
+            Self::Next { state, first, second, .. } => {
+                (state..state + LOOP_STATE_REGISTERS).chain([first]).chain(second).for_each(write)
+            }
+            _ => self.destination().into_iter().for_each(&mut write),
+        }
+    }
+
+    /// Whether this may write `register`.
+    pub fn writes(&self, register: Register) -> bool {
+        let mut found = false;
+        self.for_each_write(|written| found |= written == register);
+        found
     }
 
     /// Where this may jump.
@@ -494,6 +597,7 @@ impl Instruction {
             | JumpIfCompare { target, .. }
             | JumpIfFunction { target, .. }
             | JumpIfReloading { target }
+            | Next { target, .. }
             | JumpIfKept { target, .. } => Some(target),
             _ => None,
         }

@@ -3,6 +3,8 @@
 //! It is plain data and says nothing about caches, fusion or how values are represented. The VM lowers it to
 //! execution code one function at a time.
 
+#[allow(dead_code, reason = "the VM does not ask for holders yet")]
+mod debug;
 mod disassembler;
 mod error;
 #[cfg(any(test, fuzzing))]
@@ -17,6 +19,7 @@ mod tests;
 mod verifier;
 mod writer;
 
+pub use debug::*;
 pub use disassembler::{disassemble, disassemble_instruction};
 pub use error::Error;
 #[cfg(any(test, fuzzing))]

@@ -27,6 +27,12 @@ pub(super) enum Field {
     Call(CallId),
     Operands(Run),
     Captures(Run),
+    /// The first of [`LOOP_STATE_REGISTERS`] registers.
+    LoopState(Register),
+    OptionalRegister(Option<Register>),
+    OptionalText(Option<StringId>),
+    Count(u32),
+    Class(ClassId),
 }
 
 impl Function {
@@ -92,7 +98,7 @@ macro_rules! opcodes {
             }
 
             pub(super) fn read(reader: &mut FunctionReader<'_, '_>) -> Result<Self, Error> {
-                Ok(match reader.next::<u8>()? {
+                Ok(match reader.opcode()? {
                     $($opcode => Self::$name { $($field: read_field!(reader, $kind)?),* },)*
                     opcode => return Err(reader.unknown("opcode", opcode)),
                 })
@@ -164,4 +170,15 @@ opcodes! {
         dst: Register, container: Register, key: Operand, callee: Register, arguments: ArgumentCount,
         position: ArgumentIndex
     }
+    39 Iterate { state: LoopState, src: Operand }
+    40 Next { state: LoopState, first: Register, second: OptionalRegister, target: Target }
+    41 Format { dst: Register, src: Operand, spec: OptionalText }
+    42 Concat { dst: Register, parts: Operands }
+    43 CheckList { list: Register, least: Count }
+    44 ListFrom { dst: Register, list: Register, start: Count }
+    45 DefineConstant { name: Name, src: Operand }
+    46 NewClass { dst: Register, class: Class, base: OptionalRegister, members: Operands }
+    47 GetSuper { dst: Register, base: Register, name: Name }
+    48 Is { dst: Register, value: Operand, class: Register }
+    49 IsStruct { dst: Register, value: Operand, ty: Type }
 }

@@ -1,5 +1,6 @@
 //! A compiled unit, and the functions, constants and types in it.
 
+use super::debug::DebugInfo;
 use super::instruction::*;
 
 /// The most registers in one function. The rest of the 16-bit range is the VM's, for the calls that it makes.
@@ -12,18 +13,26 @@ pub struct Program {
     pub strings: Strings,
     pub constants: Vec<Constant>,
     pub types: Vec<Type>,
+    pub classes: Vec<Class>,
     pub functions: Vec<Function>,
     /// The top level: a function without parameters or captures.
     pub main: FunctionId,
     /// The functions declared in the global scope as the top level starts. Each has a name and no captures.
     pub declarations: Vec<FunctionId>,
+    /// The names in the functions' [`DebugInfo`]. They are kept apart so that a stripped file has none of them.
+    pub variable_names: Strings,
+    /// Whether this is the part of the core library that is written in Zym, whose frames traces pass over. It is
+    /// not stored, so that no file can claim it.
+    pub is_library: bool,
 }
 
 impl Program {
     /// About the memory that it holds.
     pub fn footprint(&self) -> usize {
         let functions = self.functions.iter().map(|function| size_of_val(function) + function.table_bytes());
-        functions.sum::<usize>() + self.strings.bytes.len() + size_of_val(&self.constants[..])
+        let classes = self.classes.iter().map(|class| size_of_val(class) + size_of_val(&class.members[..]));
+        let text = self.strings.bytes.len() + self.variable_names.bytes.len();
+        functions.chain(classes).sum::<usize>() + text + size_of_val(&self.constants[..])
     }
 }
 
@@ -35,6 +44,8 @@ pub struct Strings {
 }
 
 impl Strings {
+    pub const EMPTY: Self = Self { bytes: Vec::new(), ends: Vec::new() };
+
     pub fn push(&mut self, text: &[u8]) -> StringId {
         self.bytes.extend_from_slice(text);
         self.ends.push(self.bytes.len());
@@ -88,6 +99,51 @@ pub struct Type {
     pub members: Vec<StringId>,
 }
 
+/// What a class declaration says. The class itself is made by [`Instruction::NewClass`].
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub struct Class {
+    pub name: StringId,
+    /// The module at whose top level it is declared.
+    pub module: Option<StringId>,
+    /// Whether it stands at the top level of the script or of `module`, where a hot reload finds it again by name.
+    pub is_top_level: bool,
+    /// In the order of their declarations. Only methods, or only static functions, can share a name.
+    pub members: Vec<Member>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Member {
+    /// An operator is a method named `+`, `-`, `*`, `/` or `%`.
+    pub name: StringId,
+    pub kind: MemberKind,
+}
+
+/// What a member is, and so what its operand in [`Instruction::NewClass`] should be. The VM checks the operand.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum MemberKind {
+    /// The operand is the field's first value.
+    Field,
+    /// The operand is a closure without parameters, which gives the field's first value.
+    ComputedField,
+    /// The operand is a closure of a function that [is a method](Function::is_method).
+    Method,
+    /// The operand is a closure.
+    Static,
+}
+
+/// A stretch of a `try` block. An error at an instruction from `start` up to but not including `end` goes to `target`.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Catch {
+    pub start: Target,
+    pub end: Target,
+    /// Not before `end`, so that catching cannot make a loop that costs no fuel.
+    pub target: Target,
+    /// The register that gets the map which describes the error.
+    pub error: Option<Register>,
+    /// If not set, the script never looks at that map's `trace`.
+    pub wants_trace: bool,
+}
+
 /// How a parameter takes its argument. `val`, `clone` and `typeof` are instructions at the start of the function.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Passing {
@@ -117,9 +173,13 @@ pub struct Function {
     pub module: Option<StringId>,
     /// The fixed parameters, at most 255.
     pub parameters: Vec<Passing>,
+    /// How many of them a call must give. The others start as null; see [`Function::given_count_register`].
+    pub required: u8,
     pub has_rest: bool,
+    /// Whether the first parameter is `this`. It counts in `parameters` and `required`, but not in what scripts see.
+    pub is_method: bool,
     pub capture_count: u16,
-    /// At most [`MAX_REGISTERS`]. Only parameters hold anything at the start.
+    /// At most [`MAX_REGISTERS`]. Only the [starting ones](Function::starting_registers) hold anything at first.
     pub register_count: u16,
     /// The last instruction does not fall through.
     pub code: Vec<Instruction>,
@@ -130,6 +190,9 @@ pub struct Function {
     pub places: Vec<Place>,
     pub calls: Vec<CallSite>,
     pub arguments: Vec<Argument>,
+    /// In order, and never overlapping: a `try` block inside another splits the outer one's range.
+    pub catches: Vec<Catch>,
+    pub debug: Option<Box<DebugInfo>>,
 }
 
 impl Function {
@@ -142,6 +205,25 @@ impl Function {
             + size_of_val(&self.places[..])
             + size_of_val(&self.calls[..])
             + size_of_val(&self.arguments[..])
+            + size_of_val(&self.catches[..])
+            + self.debug.as_ref().map_or(0, |debug| debug.bytes())
+    }
+
+    /// If some parameters have defaults, the register after the parameters and the rest list. It starts with the
+    /// number of fixed parameters that the call gave, `this` among them.
+    pub fn given_count_register(&self) -> Option<Register> {
+        let after_parameters = self.parameters.len() + usize::from(self.has_rest);
+        (usize::from(self.required) < self.parameters.len()).then_some(after_parameters as Register)
+    }
+
+    /// How many registers, from the first, hold a value as the function starts.
+    pub fn starting_registers(&self) -> usize {
+        self.parameters.len() + usize::from(self.has_rest) + usize::from(self.given_count_register().is_some())
+    }
+
+    /// Where an error at the instruction `pc` goes, if this function catches it.
+    pub fn catch_at(&self, pc: Target) -> Option<&Catch> {
+        self.catches.get(self.catches.partition_point(|catch| catch.end <= pc)).filter(|catch| catch.start <= pc)
     }
 
     /// The fuel charged on entry. It pays for one pass over all of the code.
@@ -171,6 +253,16 @@ impl Function {
             GetCallee { .. } | ImportNative { .. } | GetCapture { .. } | GetSelf { .. } => {}
             Move { src, .. } | Unary { src, .. } | NewCell { src, .. } => operand(src),
             SetGlobal { src, .. } | DefineGlobal { src, .. } | Return { src } | ReturnReference { src } => operand(src),
+            Iterate { src, .. } | Format { src, .. } | DefineConstant { src, .. } => operand(src),
+            IsStruct { value, .. } => operand(value),
+            Is { value, class, .. } => [value, register(class)].into_iter().for_each(operand),
+            Next { state, .. } => (state..state + LOOP_STATE_REGISTERS).map(register).for_each(operand),
+            CheckList { list: held, .. } | ListFrom { list: held, .. } | GetSuper { base: held, .. } => {
+                operand(register(held))
+            }
+            NewClass { base, members, .. } => {
+                self.operands[members.range()].iter().copied().chain(base.map(register)).for_each(operand)
+            }
             Binary { left, right, .. } | Compare { left, right, .. } | JumpIfCompare { left, right, .. } => {
                 [left, right].into_iter().for_each(operand)
             }
@@ -187,6 +279,7 @@ impl Function {
             Ref { place: id, .. } | Peek { place: id, .. } => place(id).into_iter().flatten().for_each(operand),
             Bind { place: id, src } => place(id).into_iter().flatten().chain([src]).for_each(operand),
             NewOverloadSet { members: run, .. }
+            | Concat { parts: run, .. }
             | NewList { items: run, .. }
             | NewMap { entries: run, .. }
             | NewStruct { fields: run, .. } => self.operands[run.range()].iter().copied().for_each(operand),

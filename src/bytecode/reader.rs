@@ -3,7 +3,8 @@
 //! The input is not trusted. Everything that is read takes at least one byte of it, and no count is believed beyond
 //! the bytes that are left, so time and memory stay in proportion to the file. Nothing here recurses.
 
-use super::format::{Choice, HEADER_SIZE, callee_tag, canonical, capture_tag, constant_tag, place_tag, unseal};
+use super::format::{Choice, HEADER_SIZE, OPCODES_IN_VERSION_2};
+use super::format::{callee_tag, canonical, capture_tag, constant_tag, place_tag, unseal};
 use super::*;
 use crate::support::budget::Budget;
 
@@ -12,24 +13,33 @@ const VERIFIER_BYTES_PER_MEMBER: usize = 192;
 
 /// The program in `file`, checked by [`verify`].
 pub fn read(file: &[u8], budget: &Budget) -> Result<Program, Error> {
-    let mut reader = Reader { body: unseal(file)?, at: 0, budget };
+    let (version, body) = unseal(file)?;
+    let mut reader = Reader { version, body, at: 0, budget };
     let program = Program {
         strings: reader.next()?,
         constants: reader.next()?,
         types: reader.next()?,
+        classes: reader.since_version_3()?,
         functions: reader.next()?,
         main: reader.next()?,
         declarations: reader.next()?,
+        variable_names: reader.since_version_3()?,
+        is_library: false,
     };
     if reader.at != reader.body.len() {
         return Err(reader.invalid("data after the end of the program"));
     }
-    reader.afford(program.types.iter().map(|ty| ty.members.len()).sum(), VERIFIER_BYTES_PER_MEMBER)?;
+    let class_members = program.classes.iter().map(|class| class.members.len());
+    reader.afford(
+        program.types.iter().map(|ty| ty.members.len()).chain(class_members).sum(),
+        VERIFIER_BYTES_PER_MEMBER,
+    )?;
     verify(&program)?;
     Ok(program)
 }
 
 pub(super) struct Reader<'a> {
+    version: u8,
     body: &'a [u8],
     at: usize,
     budget: &'a Budget,
@@ -48,6 +58,11 @@ impl<'a> Reader<'a> {
 
     fn next<T: Stored>(&mut self) -> Result<T, Error> {
         T::read(self)
+    }
+
+    /// Reads something that an older file does not have, and that is empty there.
+    fn since_version_3<T: Stored + Default>(&mut self) -> Result<T, Error> {
+        if self.version >= 3 { self.next() } else { Ok(T::default()) }
     }
 
     fn bytes(&mut self, count: usize) -> Result<&'a [u8], Error> {
@@ -130,6 +145,13 @@ pub(super) struct FunctionReader<'r, 'a> {
 impl FunctionReader<'_, '_> {
     pub(super) fn next<T: Stored>(&mut self) -> Result<T, Error> {
         self.reader.next()
+    }
+
+    pub(super) fn opcode(&mut self) -> Result<u8, Error> {
+        match self.next()? {
+            opcode @ OPCODES_IN_VERSION_2.. if self.reader.version == 2 => Err(self.unknown("opcode", opcode)),
+            opcode => Ok(opcode),
+        }
     }
 
     pub(super) fn unknown(&self, what: &str, code: u8) -> Error {
@@ -268,25 +290,17 @@ impl Stored for Constant {
     }
 }
 
-impl Stored for Type {
-    fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        Ok(Self {
-            kind: reader.next()?,
-            scope: reader.next()?,
-            name: reader.next()?,
-            module: reader.next()?,
-            members: reader.next()?,
-        })
-    }
-}
-
 impl Stored for Function {
     fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
+        let (name, module, parameters): (_, _, Vec<Passing>) = (reader.next()?, reader.next()?, reader.next()?);
+        let required = if reader.version >= 3 { reader.next()? } else { parameters.len() as u8 };
         let function = Self {
-            name: reader.next()?,
-            module: reader.next()?,
-            parameters: reader.next()?,
+            name,
+            module,
+            parameters,
+            required,
             has_rest: reader.next()?,
+            is_method: reader.since_version_3()?,
             capture_count: reader.next()?,
             register_count: reader.next()?,
             ..Self::default()
@@ -296,8 +310,34 @@ impl Stored for Function {
         for _ in 0..count {
             code.push(Instruction::read(&mut body)?);
         }
-        Ok(Self { code, positions: body.reader.positions()?, ..body.function })
+        let FunctionReader { reader, function } = body;
+        let (catches, positions) = (reader.since_version_3()?, reader.positions()?);
+        let has_debug: bool = reader.since_version_3()?;
+        reader.afford(has_debug.into(), size_of::<DebugInfo>())?;
+        let debug = if has_debug { Some(Box::new(reader.next()?)) } else { None };
+        Ok(Self { code, catches, positions, debug, ..function })
     }
+}
+
+/// Implements [`Stored`] for structs that are stored as their fields, in this order.
+macro_rules! stored_fields {
+    ($($ty:ident { $($field:ident),* })*) => {$(
+        impl Stored for $ty {
+            fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
+                Ok(Self { $($field: reader.next()?),* })
+            }
+        }
+    )*};
+}
+
+stored_fields! {
+    Type { kind, scope, name, module, members }
+    Class { name, module, is_top_level, members }
+    Member { name, kind }
+    Catch { start, end, target, error, wants_trace }
+    DebugInfo { file, first_line, last_line, variables, captures }
+    LocalVariable { name, register, start, end, is_reference, is_constant }
+    CapturedVariable { name, is_reference, is_constant }
 }
 
 impl Stored for Operand {

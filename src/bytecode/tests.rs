@@ -67,6 +67,17 @@ fn sample() -> Program {
         Return { src: K0 },
         ReturnReference { src: R0 },
         GetArgument { dst: 0, container: 1, key: K0, callee: 2, arguments: None, position: 254 },
+        Iterate { state: 297, src: R0 },
+        Next { state: 297, first: 0, second: Some(1), target: 42 },
+        Format { dst: 0, src: R0, spec: Some(1) },
+        Concat { dst: 0, parts: run(9, 2) },
+        CheckList { list: 0, least: u32::MAX },
+        ListFrom { dst: 0, list: 1, start: 2 },
+        DefineConstant { name: 1, src: R0 },
+        NewClass { dst: 0, class: 0, base: None, members: run(11, 3) },
+        GetSuper { dst: 0, base: 1, name: 0 },
+        Is { dst: 0, value: R0, class: 1 },
+        IsStruct { dst: 0, value: R0, ty: 0 },
         Return { src: K0 },
     ];
     let position = |at: u32| Position {
@@ -79,12 +90,31 @@ fn sample() -> Program {
         name: Some(0),
         module: Some(4),
         parameters: vec![Passing::Value, Passing::Ref, Passing::Slot],
+        required: 3,
         has_rest: true,
+        is_method: false,
+        catches: vec![Catch { start: 10, end: 36, target: 45, error: Some(0), wants_trace: true }],
+        debug: Some(Box::new(DebugInfo {
+            variables: vec![LocalVariable {
+                name: 0,
+                register: 1,
+                start: 0,
+                end: 9,
+                is_reference: true,
+                is_constant: false,
+            }],
+            captures: [Some(0), None, None]
+                .map(|name| CapturedVariable { name, is_reference: false, is_constant: true })
+                .to_vec(),
+            file: Some(4),
+            first_line: 7,
+            last_line: 300,
+        })),
         capture_count: 3,
         register_count: 300,
         positions: (0..code.len() as u32).map(position).collect(),
         code,
-        operands: (0..9).map(Operand::constant).collect(),
+        operands: (0..9).chain(0..5).map(Operand::constant).collect(),
         captures: vec![Capture::Register(1), Capture::Outer(2), Capture::Maker],
         places: vec![
             Place::Reference(0),
@@ -112,8 +142,15 @@ fn sample() -> Program {
     let mut constants = vec![Constant::Null, Constant::Bool(true), Constant::Bool(false)];
     constants.extend([4294967295.0, 4294967296.0, -0.0, 1.5].map(Constant::Number));
     constants.extend([Constant::String(5), Constant::Variant { ty: 1, index: 1 }]);
+    let mut variable_names = Strings::default();
+    variable_names.push(b"secret");
+    let members = [(1, MemberKind::Field), (0, MemberKind::Method), (0, MemberKind::Method)];
+    let members = members.map(|(name, kind)| Member { name, kind }).to_vec();
     Program {
         strings,
+        variable_names,
+        is_library: false,
+        classes: vec![Class { name: 3, module: Some(4), is_top_level: true, members }],
         constants,
         types: vec![ty(TypeKind::Struct, TypeScope::Global), ty(TypeKind::Enum, TypeScope::External)],
         functions: vec![small(None), everything, small(Some(0))],
@@ -140,10 +177,12 @@ fn every_instruction_survives_a_round_trip() {
 }
 
 #[test]
-fn positions_can_be_left_out() {
+fn positions_and_names_of_variables_can_be_left_out() {
     let mut program = sample();
     let file = write(&program, false);
     program.functions[1].positions.clear();
+    program.functions[1].debug = None;
+    program.variable_names = Strings::default();
     assert_eq!(read(&file), Ok(program));
 }
 
@@ -152,9 +191,9 @@ fn the_smallest_file_is_as_documented() {
     let main = Function { code: vec![Return { src: K0 }], ..Function::default() };
     let program = Program { constants: vec![Constant::Null], functions: vec![main], ..Program::default() };
     let file = write(&program, true);
-    let body = [0, 1, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0];
+    let body = [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0, 0, 0, 0];
     let checksum = crc32fast::hash(&body).to_le_bytes();
-    assert_eq!(file, [&b"ZYM\0\x02\x11\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
+    assert_eq!(file, [&b"ZYM\0\x03\x17\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
 }
 
 #[test]
@@ -176,7 +215,7 @@ fn foreign_files_and_other_versions_are_told_apart() {
     assert!(!is_bytecode(b"ZYM = 1") && is_bytecode(b"ZYM\0\x01"));
     let message = |file: &[u8]| read(file).unwrap_err().to_string();
     assert!(message(b"ZYM\0\x01abc").contains("C implementation"));
-    assert!(message(b"ZYM\0\x03abc").contains("newer release"));
+    assert!(message(b"ZYM\0\x04abc").contains("newer release"));
     assert!(message(b"ZYM\0\x00abc").contains("damaged"));
 }
 
@@ -200,7 +239,7 @@ fn every_cut_and_every_flipped_bit_is_caught() {
 
 #[test]
 fn a_huge_count_is_refused_before_anything_is_allocated() {
-    let error = read(&sealed(&[0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0x0f])).unwrap_err();
+    let error = read(&sealed(&[0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0x0f])).unwrap_err();
     assert!(error.to_string().contains("larger than the rest of the file"), "{error}");
 }
 
@@ -227,11 +266,11 @@ fn the_verifier_names_each_fault() {
         (|p| p.functions[2].has_rest = true, "do not fit"),
         (|p| p.functions[0].code.clear(), "does not end"),
         (|p| p.functions[0].code.push(JumpIfReloading { target: 0 }), "does not end"),
-        (|p| p.functions[1].positions.truncate(1), "1 positions for 43 instructions"),
+        (|p| p.functions[1].positions.truncate(1), "1 positions for 54 instructions"),
         (|p| p.functions[1].positions[3].file = Some(7), "string 7"),
         (|p| first(p, GetSelf { dst: 300 }), "function 1: instruction 0 (GetSelf): register 300 is out of range"),
         (|p| first(p, Return { src: Operand::constant(9) }), "constant 9"),
-        (|p| first(p, Jump { target: 43 }), "jump target 43"),
+        (|p| first(p, Jump { target: 54 }), "jump target 54"),
         (|p| first(p, GetCapture { dst: 0, index: 3 }), "capture 3"),
         (|p| first(p, Ref { dst: 0, place: 3 }), "only an argument"),
         (|p| first(p, Ref { dst: 0, place: 6 }), "place 6"),
@@ -244,6 +283,27 @@ fn the_verifier_names_each_fault() {
         (|p| first(p, NewClosure { dst: 0, function: 3, captures: run(0, 0) }), "function 3 is out of range"),
         (|p| first(p, NewStruct { dst: 0, ty: 1, fields: run(0, 0), references: false }), "not a struct"),
         (|p| first(p, NewStruct { dst: 0, ty: 0, fields: run(0, 3), references: false }), "more fields"),
+        (|p| first(p, Iterate { state: 298, src: K0 }), "register 300 is out of range"),
+        (|p| first(p, Iterate { state: u16::MAX, src: K0 }), "is out of range"),
+        (|p| first(p, Next { state: 0, first: 2, second: None, target: 0 }), "overlap"),
+        (|p| first(p, Next { state: 0, first: 3, second: Some(3), target: 0 }), "overlap"),
+        (|p| first(p, Format { dst: 0, src: K0, spec: Some(7) }), "string 7"),
+        (|p| first(p, IsStruct { dst: 0, value: K0, ty: 1 }), "not a struct"),
+        (|p| first(p, NewClass { dst: 0, class: 1, base: None, members: run(0, 0) }), "class 1 is out of range"),
+        (|p| first(p, NewClass { dst: 0, class: 0, base: None, members: run(0, 0) }), "0 members for 3"),
+        (|p| p.classes[0].members[1].name = 6, "class 0: member 1 has the name of an earlier one"),
+        (|p| p.classes[0].members[1].kind = MemberKind::Static, "member 2 has the name"),
+        (|p| p.functions[1].required = 4, "requires parameters that it lacks"),
+        (|p| p.functions[1].required = 2, "a ref or slot parameter is optional"),
+        (|p| p.functions[2].is_method = true, "without a parameter for 'this'"),
+        (|p| p.functions[1].catches[0].target = 35, "leads backward"),
+        (|p| p.functions[1].catches[0].target = 54, "catch target 54"),
+        (|p| p.functions[1].catches[0].end = 37, "covers a tail call"),
+        (|p| p.functions[1].catches[0].error = Some(300), "register 300"),
+        (|p| p.functions[1].catches.extend_from_within(..), "catch 1 is empty or out of order"),
+        (|p| p.variable_names = Strings::default(), "variable name 0"),
+        (|p| p.functions[1].debug.as_mut().unwrap().variables[0].end = 55, "a variable is out of range"),
+        (|p| p.functions[1].debug.as_mut().unwrap().captures.clear(), "each of its captures"),
         (|p| p.functions[1].captures[1] = Capture::Outer(3), "capture 3"),
         (|p| p.functions[1].calls[0].first_free = 301, "outside the frame"),
         (|p| p.functions[1].calls[0].spread = Some(3), "register 3 is out of range"),
@@ -265,6 +325,7 @@ fn the_verifier_accepts_programs_at_the_limits() {
     let function = &mut program.functions[1];
     function.register_count = MAX_REGISTERS as u16;
     function.parameters = vec![Passing::Value; 255];
+    function.required = 255;
     function.arguments.resize(255, Argument { value: K0, place: None });
     function.calls[0].arguments.len = 255;
     function.calls[0].first_free = function.register_count;
@@ -285,6 +346,10 @@ fn disassembly_shows_operands_by_meaning() {
         "JumpIfCompare   r0 < null when=true -> 0007\n",
         "Insert          r0 [-0, 1.5]\n",
         "Call            r4 = r0(r0 @r2, r0 @r1[r0], r0 @r1.y, r0, ...r2) free=r3 reference\n",
+        "class 0: Point {field x, method f, method f}\n",
+        "Next            r297..r299 r0 r1 -> 0042\n",
+        "NewClass        r0 = Point#0 [false, 4294967295, 4294967296]\n",
+        "catch 0010..0036 -> 0045 r0 trace\n",
         "function 2: global f()",
     ] {
         assert!(text.contains(expected), "{expected:?} is not in:\n{text}");

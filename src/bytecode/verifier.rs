@@ -45,6 +45,9 @@ fn check_program(program: &Program) -> Check {
     for (id, ty) in program.types.iter().enumerate() {
         check_type(program, id, ty, &mut names).map_err(|reason| format!("type {id}: {reason}"))?;
     }
+    for (id, class) in program.classes.iter().enumerate() {
+        check_class(program, class, &mut names).map_err(|reason| format!("class {id}: {reason}"))?;
+    }
     for (id, &constant) in program.constants.iter().enumerate() {
         check_constant(program, constant).map_err(|reason| format!("constant {id}: {reason}"))?;
     }
@@ -58,6 +61,7 @@ fn check_program(program: &Program) -> Check {
         let function = entry("declared function", &program.functions, id)?;
         require!(function.name.is_some(), "declared function {id} has no name");
         require!(function.capture_count == 0, "declared function {id} has captures");
+        require!(!function.is_method, "declared function {id} is a method");
     }
     Ok(())
 }
@@ -70,11 +74,30 @@ struct MemberNames<'a> {
     last_owner: HashMap<StringId, usize>,
 }
 
+impl<'a> MemberNames<'a> {
+    /// The one string that stands for all those with the text of `name`.
+    fn representative(&mut self, program: &'a Program, name: StringId) -> StringId {
+        let first_with_text = || *self.first_with_text.entry(program.strings.get(name)).or_insert(name);
+        *self.first_equal.entry(name).or_insert_with(first_with_text)
+    }
+}
+
+fn check_class<'a>(program: &'a Program, class: &Class, names: &mut MemberNames<'a>) -> Check {
+    check_strings(program, class.members.iter().map(|member| member.name).chain([class.name]).chain(class.module))?;
+    let mut kinds = HashMap::new();
+    for (index, member) in class.members.iter().enumerate() {
+        if let Some(earlier) = kinds.insert(names.representative(program, member.name), member.kind) {
+            let overloads = earlier == member.kind && matches!(earlier, MemberKind::Method | MemberKind::Static);
+            require!(overloads, "member {index} has the name of an earlier one");
+        }
+    }
+    Ok(())
+}
+
 fn check_type<'a>(program: &'a Program, id: usize, ty: &Type, names: &mut MemberNames<'a>) -> Check {
     check_strings(program, ty.members.iter().copied().chain([ty.name]).chain(ty.module))?;
     for (index, &member) in ty.members.iter().enumerate() {
-        let first_with_text = || *names.first_with_text.entry(program.strings.get(member)).or_insert(member);
-        let name = *names.first_equal.entry(member).or_insert_with(first_with_text);
+        let name = names.representative(program, member);
         require!(names.last_owner.insert(name, id) != Some(id), "member {index} has the name of an earlier one");
     }
     Ok(())
@@ -98,7 +121,11 @@ fn check_function(program: &Program, function: &Function) -> Check {
     check_strings(program, function.name.into_iter().chain(function.module))?;
     require!(registers <= MAX_REGISTERS, "it has more than {MAX_REGISTERS} registers");
     require!(parameters <= MAX_ARGUMENTS, "it has more than {MAX_ARGUMENTS} parameters");
-    require!(parameters + usize::from(function.has_rest) <= registers, "its parameters do not fit its registers");
+    let optional = function.parameters.get(function.required.into()..).ok_or("it requires parameters that it lacks")?;
+    require!(optional.iter().all(|&passing| passing == Passing::Value), "a ref or slot parameter is optional");
+    require!(function.starting_registers() <= registers, "its parameters do not fit its registers");
+    let has_receiver = function.required > 0 && function.parameters[0] == Passing::Value;
+    require!(!function.is_method || has_receiver, "it is a method without a parameter for 'this'");
     require!(
         function.code.last().is_some_and(|last| !last.falls_through()),
         "its code does not end in a jump or return"
@@ -123,7 +150,37 @@ fn check_function(program: &Program, function: &Function) -> Check {
         code.instruction(instruction)
             .map_err(|reason| format!("instruction {at} ({}): {reason}", instruction.name()))?;
     }
+    check_catches(function)?;
+    function.debug.as_deref().map_or(Ok(()), |debug| check_debug(program, function, debug))
+}
+
+fn check_catches(function: &Function) -> Check {
+    let mut covered = 0;
+    for (index, catch) in function.catches.iter().enumerate() {
+        require!(covered <= catch.start && catch.start < catch.end, "catch {index} is empty or out of order");
+        require!(catch.end <= catch.target, "catch {index} leads backward");
+        check_index("catch target", catch.target, function.code.len())?;
+        catch.error.map_or(Ok(()), |error| check_index("register", error, function.register_count.into()))?;
+        for instruction in &function.code[catch.start as usize..catch.end as usize] {
+            if let Instruction::Call { call, .. } = *instruction {
+                require!(function.calls[call as usize].mode == CallMode::Plain, "catch {index} covers a tail call");
+            }
+        }
+        covered = catch.end;
+    }
     Ok(())
+}
+
+fn check_debug(program: &Program, function: &Function, debug: &DebugInfo) -> Check {
+    let check_name = |name: VariableNameId| check_index("variable name", name, program.variable_names.count());
+    check_strings(program, debug.file)?;
+    for local in &debug.variables {
+        check_name(local.name)?;
+        check_index("register", local.register, function.register_count.into())?;
+        require!(local.start <= local.end && local.end as usize <= function.code.len(), "a variable is out of range");
+    }
+    require!(debug.captures.len() == function.capture_count.into(), "it does not name each of its captures");
+    debug.captures.iter().filter_map(|captured| captured.name).try_for_each(check_name)
 }
 
 struct Pool<'a, T> {
@@ -178,6 +235,18 @@ impl CodeChecker<'_> {
             Instruction::NewMap { entries, .. } | Instruction::Insert { entries, .. } => {
                 require!(entries.len % 2 == 0, "a key has no value");
             }
+            Instruction::IsStruct { ty: id, .. } => {
+                require!(self.program.types[id as usize].kind == TypeKind::Struct, "type {id} is not a struct");
+            }
+            Instruction::NewClass { class, members, .. } => {
+                let wanted = self.program.classes[class as usize].members.len();
+                require!(members.len as usize == wanted, "it gives {} members for {wanted}", members.len);
+            }
+            Instruction::Next { state, first, second, .. } => {
+                let is_state = |name: Register| (state..state + LOOP_STATE_REGISTERS).contains(&name);
+                let overlap = is_state(first) || second.is_some_and(|second| second == first || is_state(second));
+                require!(!overlap, "its registers overlap");
+            }
             _ => {}
         }
         Ok(())
@@ -186,7 +255,11 @@ impl CodeChecker<'_> {
     fn field(&mut self, field: Field) -> Check {
         match field {
             Field::Flag(_) | Field::UnaryOp(_) | Field::BinaryOp(_) | Field::Comparison(_) => Ok(()),
-            Field::Passed(_) | Field::ArgumentCount(_) | Field::ArgumentIndex(_) => Ok(()),
+            Field::Passed(_) | Field::ArgumentCount(_) | Field::ArgumentIndex(_) | Field::Count(_) => Ok(()),
+            Field::LoopState(first) => self.register(first.saturating_add(LOOP_STATE_REGISTERS - 1)),
+            Field::OptionalRegister(register) => register.map_or(Ok(()), |register| self.register(register)),
+            Field::OptionalText(text) => check_strings(self.program, text),
+            Field::Class(id) => check_index("class", id, self.program.classes.len()),
             Field::Register(register) => self.register(register),
             Field::Operand(operand) => self.operand(operand),
             Field::Target(target) => check_index("jump target", target, self.function.code.len()),

@@ -5,19 +5,17 @@ use super::opcodes::Field;
 use super::*;
 
 /// The file for `program`, which must pass [`verify`]. Equal programs give equal bytes on every platform.
+/// Without positions, the names of variables are left out too.
 pub fn write(program: &Program, with_positions: bool) -> Vec<u8> {
     let mut out = Writer { bytes: vec![0; HEADER_SIZE] };
-    out.count(program.strings.count());
-    for id in 0..program.strings.count() {
-        let text = program.strings.get(id as StringId);
-        out.count(text.len());
-        out.bytes.extend_from_slice(text);
-    }
+    out.strings(&program.strings);
     out.list(&program.constants, |out, &constant| out.constant(constant));
     out.list(&program.types, Writer::ty);
+    out.list(&program.classes, Writer::class);
     out.list(&program.functions, |out, function| out.function(function, with_positions));
     out.number(program.main);
     out.list(&program.declarations, |out, &id| out.number(id));
+    out.strings(if with_positions { &program.variable_names } else { const { &Strings::EMPTY } });
     seal(&mut out.bytes);
     out.bytes
 }
@@ -62,6 +60,15 @@ impl Writer {
         items.iter().for_each(|item| write(self, item));
     }
 
+    fn strings(&mut self, strings: &Strings) {
+        self.count(strings.count());
+        for id in 0..strings.count() {
+            let text = strings.get(id as StringId);
+            self.count(text.len());
+            self.bytes.extend_from_slice(text);
+        }
+    }
+
     fn constant(&mut self, constant: Constant) {
         match constant {
             Constant::Null => self.byte(constant_tag::NULL),
@@ -91,18 +98,54 @@ impl Writer {
         self.list(&ty.members, |out, &member| out.number(member));
     }
 
+    fn class(&mut self, class: &Class) {
+        self.number(class.name);
+        self.optional(class.module);
+        self.byte(class.is_top_level);
+        self.list(&class.members, |out, member| {
+            out.number(member.name);
+            out.choice(member.kind);
+        });
+    }
+
     fn function(&mut self, function: &Function, with_positions: bool) {
         self.optional(function.name);
         self.optional(function.module);
         self.list(&function.parameters, |out, &passing| out.choice(passing));
+        self.byte(function.required);
         self.byte(function.has_rest);
+        self.byte(function.is_method);
         self.number(function.capture_count);
         self.number(function.register_count);
         self.list(&function.code, |out, instruction| {
             out.byte(instruction.opcode());
             instruction.for_each_field(|_, field| out.field(function, field));
         });
+        self.list(&function.catches, |out, catch| {
+            [catch.start, catch.end, catch.target].into_iter().for_each(|at| out.number(at));
+            out.optional(catch.error);
+            out.byte(catch.wants_trace);
+        });
         self.positions(if with_positions { &function.positions } else { &[] });
+        let debug = function.debug.as_deref().filter(|_| with_positions);
+        self.byte(debug.is_some());
+        debug.into_iter().for_each(|debug| self.debug(debug));
+    }
+
+    fn debug(&mut self, debug: &DebugInfo) {
+        self.optional(debug.file);
+        self.number(debug.first_line);
+        self.number(debug.last_line);
+        self.list(&debug.variables, |out, local| {
+            [local.name, local.register.into(), local.start, local.end].into_iter().for_each(|field| out.number(field));
+            out.byte(local.is_reference);
+            out.byte(local.is_constant);
+        });
+        self.list(&debug.captures, |out, captured| {
+            out.optional(captured.name);
+            out.byte(captured.is_reference);
+            out.byte(captured.is_constant);
+        });
     }
 
     fn positions(&mut self, positions: &[Position]) {
@@ -123,7 +166,10 @@ impl Writer {
 
     fn field(&mut self, function: &Function, field: Field) {
         match field {
-            Field::Register(number) | Field::CaptureIndex(number) => self.number(number),
+            Field::Register(number) | Field::LoopState(number) | Field::CaptureIndex(number) => self.number(number),
+            Field::Count(number) | Field::Class(number) => self.number(number),
+            Field::OptionalRegister(register) => self.optional(register),
+            Field::OptionalText(text) => self.optional(text),
             Field::Target(id) | Field::Name(id) | Field::Function(id) | Field::Type(id) => self.number(id),
             Field::Operand(operand) => self.operand(operand),
             Field::Flag(flag) => self.byte(flag),

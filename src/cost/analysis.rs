@@ -6,7 +6,7 @@ use super::range::Range;
 use super::value::{Callable, Path, Value};
 use super::walk::Walk;
 use super::*;
-use crate::bytecode::{Function, FunctionId, Passing, Program, Target};
+use crate::bytecode::{Function, FunctionId, Instruction, Passing, Program, Target};
 use hashbrown::HashMap;
 use std::rc::Rc;
 
@@ -306,6 +306,10 @@ impl<'a> Analysis<'a> {
         let (id, captures) = self.closures[context.0 as usize].clone();
         let code = Rc::clone(&self.functions[id as usize].code);
         let (function, stack_values) = (code.function, code.stack_values);
+        let has_loop = function.code.iter().any(|instruction| matches!(instruction, Instruction::Next { .. }));
+        if has_loop || function.is_method || function.given_count_register().is_some() || !function.catches.is_empty() {
+            return Err(Stop::TooComplex);
+        }
         let mut registers = context.1.clone();
         registers.resize(function.register_count.into(), Value::Any);
         self.spend(context.1.len() as u64)?;

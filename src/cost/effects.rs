@@ -48,6 +48,7 @@ impl Walk<'_, '_> {
                 self.insert(path, path.registers[usize::from(map)], &function.operands[entries.range()]);
                 Value::Any
             }
+            Instruction::Iterate { .. } | Instruction::Next { .. } => return Err(Stop::TooComplex),
             _ => self.effect(instruction, path),
         };
         if let Some(dst) = instruction.destination() {
@@ -90,6 +91,17 @@ impl Walk<'_, '_> {
                 return Value::Struct { fields };
             }
             DefineGlobal { .. } | ImportNative { .. } => path.charge(Cost::unlimited(self.blame(Construct::TopLevel))),
+            Iterate { .. }
+            | Next { .. }
+            | Format { .. }
+            | Concat { .. }
+            | CheckList { .. }
+            | ListFrom { .. }
+            | DefineConstant { .. }
+            | NewClass { .. }
+            | GetSuper { .. }
+            | Is { .. }
+            | IsStruct { .. } => path.charge(Cost::unlimited(self.blame(Construct::Complexity))),
             NewCell { .. } => self.allocate(path, Allocation::Cell),
             Ref { place, .. } => self.charge_reference(path, place),
             Peek { place, .. } => {

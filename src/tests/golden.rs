@@ -34,15 +34,19 @@ fn golden_files_load_and_run() {
 #[test]
 fn golden_files_are_written_as_they_were_read() {
     for (file, _) in FILES {
-        assert_eq!(write(&read(file, &Budget::default()).unwrap(), true), file);
+        let program = read(file, &Budget::default()).unwrap();
+        let written = write(&program, true);
+        let is_newest_version = written[..5] == file[..5];
+        assert!(!is_newest_version || written == file);
+        assert!(read(&written, &Budget::default()) == Ok(program));
     }
 }
 
 #[test]
-fn golden_files_use_every_instruction() {
+fn golden_files_use_every_instruction_of_version_2() {
     let functions = FILES.into_iter().flat_map(|(file, _)| read(file, &Budget::default()).unwrap().functions);
     let used: BTreeSet<_> =
         functions.flat_map(|function| function.code).map(|instruction| instruction.name()).collect();
-    let missing: Vec<_> = Instruction::NAMES.iter().filter(|&name| !used.contains(name)).collect();
+    let missing: Vec<_> = Instruction::NAMES[..39].iter().filter(|&name| !used.contains(name)).collect();
     assert!(missing.is_empty(), "{missing:?}");
 }

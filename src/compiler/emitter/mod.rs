@@ -79,7 +79,7 @@ pub fn emit(
         _ => None,
     });
     let (Pool { strings, constants, .. }, declarations) = (pool, declarations.collect());
-    Program { strings, constants, types, functions, main: FuncId::MAIN.0, declarations }
+    Program { strings, constants, types, functions, main: FuncId::MAIN.0, declarations, ..Program::default() }
 }
 
 /// If `decl` is an `import name from` that only the entry file sees: its function, and the global that holds it.
@@ -154,6 +154,7 @@ impl Emitter<'_> {
             name,
             module,
             parameters: parameters(ast, id).collect(),
+            required: parameters(ast, id).count() as u8,
             has_rest: func.has_rest,
             capture_count,
             register_count: self.register_count,

@@ -255,6 +255,20 @@ impl Vm {
                 self.set_field(frame.get(container), name, value).map(|()| Next)?
             }
 
+            Iterate { .. }
+            | Instruction::Next { .. }
+            | Format { .. }
+            | Concat { .. }
+            | CheckList { .. }
+            | ListFrom { .. }
+            | DefineConstant { .. }
+            | NewClass { .. }
+            | GetSuper { .. }
+            | Is { .. }
+            | IsStruct { .. } => {
+                return Err(self.malformed("an instruction that this VM can run"));
+            }
+
             Call { .. } | Return { .. } | ReturnReference { .. } => unreachable!("these leave the frame"),
         })
     }
