@@ -4,7 +4,7 @@
 //! may hold several copies of this library, whose VMs are not interchangeable. The first copy to load an extension
 //! keeps it, and any other maps a copy of the file.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicPtr, Ordering};
@@ -24,31 +24,40 @@ struct Link {
     table: *const AtomicPtr<c_void>,
 }
 
-/// Gives the table to a library that was built with the header. Returns the library to use from then on.
+const LINK: &CStr = c"zym_extension_link";
+
+/// Gives the table to a library, and to those that it links, wherever they were built with the header. Returns the
+/// library to use from then on.
 pub fn link(library: Rc<Library>, functions: FunctionTable) -> Result<Rc<Library>, String> {
     if let Some(stand_in) = &*library.stand_in.borrow() {
         return Ok(Rc::clone(stand_in));
     }
-    if claim(&library, functions)? {
+    for (file, link) in library.symbol_of_dependencies(LINK) {
+        let blame = |reason: &str| format!("it links \"{}\", and {reason}", file.to_string_lossy());
+        if !claim(Some(link), functions).map_err(|reason| blame(&format!("that {reason}")))? {
+            return Err(blame("another copy of libzym is using that"));
+        }
+    }
+    if claim(library.own_symbol(LINK), functions).map_err(|reason| format!("it {reason}"))? {
         return Ok(library);
     }
     let in_use = |reason| format!("another copy of libzym is using it, and it cannot be duplicated: {reason}");
     let stand_in = Rc::new(library.duplicate().map_err(in_use)?);
-    if !claim(&stand_in, functions)? {
+    if !claim(stand_in.own_symbol(LINK), functions)? {
         return Err(in_use("the copy shares its data".into()));
     }
     library.stand_in.replace(Some(Rc::clone(&stand_in)));
     Ok(stand_in)
 }
 
-/// Returns whether the library now has our table, or needs none.
-fn claim(library: &Library, functions: FunctionTable) -> Result<bool, String> {
-    let Some(link) = library.symbol("zym_extension_link") else { return Ok(true) };
+/// Returns whether the library with this `zym_extension_link` now has our table, or needs none.
+fn claim(link: Option<*mut c_void>, functions: FunctionTable) -> Result<bool, String> {
+    let Some(link) = link else { return Ok(true) };
     // SAFETY: the header defines the symbol so, and it lives while the library is mapped.
     let (needed, slot) = unsafe { ((*link.cast::<Link>()).function_count, &*(*link.cast::<Link>()).table) };
     if needed > functions.len() {
         let known = functions.len();
-        return Err(format!("it is built for a newer libzym: its table has {needed} functions, and this one {known}"));
+        return Err(format!("is built for a newer libzym: its table has {needed} functions, and this one {known}"));
     }
     let table = functions.as_ptr().cast_mut().cast();
     // It looks first: other threads read the slot plainly, and to ThreadSanitizer even a failed exchange is a write.
@@ -61,7 +70,7 @@ pub type EntryFunction = unsafe extern "C" fn(*mut Vm) -> Value;
 /// The function that `ZYM_EXTENSION` defines in a file.
 pub fn open(libraries: &Libraries, file: &Path) -> Result<EntryFunction, String> {
     let library = link(libraries.open_file(file)?, libraries.functions)?;
-    let entry = library.symbol("zym_extension_entry").ok_or("it has no entry: define one with ZYM_EXTENSION")?;
+    let entry = library.own_symbol(c"zym_extension_entry").ok_or("it has no entry: define one with ZYM_EXTENSION")?;
     // SAFETY: the header gives it this form.
     Ok(unsafe { std::mem::transmute::<*mut c_void, EntryFunction>(entry) })
 }

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::error::Error;
-use std::ffi::c_void;
+use std::ffi::{CStr, CString, c_void};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
 use std::path::{self, Path, PathBuf};
@@ -13,9 +13,11 @@ use libloading::os::unix as os;
 #[cfg(windows)]
 use libloading::os::windows as os;
 
+use super::dependencies;
 use super::extension::FunctionTable;
 
 pub struct Library {
+    #[cfg_attr(not(feature = "ffi"), expect(dead_code, reason = "it keeps the library mapped"))]
     mapped: os::Library,
     /// The system's, which is the same for every opening of one file.
     handle: usize,
@@ -49,6 +51,27 @@ impl Library {
         Ok(Self { mapped, handle: handle as usize, path, stand_in: RefCell::new(None), _folder: folder })
     }
 
+    /// A symbol of the library itself.
+    pub fn own_symbol(&self, name: &CStr) -> Option<*mut c_void> {
+        // SAFETY: `self` keeps it mapped.
+        unsafe { dependencies::own_symbol(self.raw_handle(), name) }
+    }
+
+    /// Each of the libraries that this one links, directly or not, which defines the symbol; and its address there.
+    pub fn symbol_of_dependencies(&self, name: &CStr) -> Vec<(CString, *mut c_void)> {
+        // SAFETY: `self` keeps them all mapped.
+        unsafe {
+            let libraries = dependencies::all_of(self.raw_handle()).into_iter();
+            libraries.filter_map(|(file, handle)| Some((file, dependencies::own_symbol(handle, name)?))).collect()
+        }
+    }
+
+    fn raw_handle(&self) -> dependencies::Handle {
+        std::ptr::with_exposed_provenance_mut(self.handle)
+    }
+
+    /// A symbol of the library or, except on Windows, of one that it links.
+    #[cfg(feature = "ffi")]
     pub fn symbol(&self, name: &str) -> Option<*mut c_void> {
         // SAFETY: any symbol has an address.
         let symbol = unsafe { self.mapped.get::<*mut c_void>(name) }.ok()?;
@@ -101,6 +124,11 @@ fn explain(error: &libloading::Error, path: &Path) -> String {
     }
 }
 
+/// macOS keeps its own libraries in one cache, and its loader knows them by the paths that they once had.
+fn may_be_in_apple_cache(path: &Path) -> bool {
+    ["/usr/lib", "/System"].iter().any(|folder| path.starts_with(folder)) && !path.exists()
+}
+
 /// Refuses what the system's loader would explain badly, wait on for ever, or crash on.
 fn inspect(path: &Path) -> Result<(), String> {
     let describe = |error: std::io::Error| match error.kind() {
@@ -144,7 +172,9 @@ impl Libraries {
     }
 
     pub fn open_file(&self, path: &Path) -> Result<Rc<Library>, String> {
-        inspect(path)?;
+        if !(cfg!(target_vendor = "apple") && may_be_in_apple_cache(path)) {
+            inspect(path)?;
+        }
         Ok(self.keep(Library::map(path::absolute(path).map_err(|error| error.to_string())?, None)?))
     }
 
@@ -164,5 +194,17 @@ impl Libraries {
             libraries.push(Rc::clone(&library));
             library
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_missing_system_libraries_are_left_to_apples_loader() {
+        let cached = |path| may_be_in_apple_cache(Path::new(path));
+        assert!(cached("/usr/lib/libSystem.B.dylib") && cached("/System/Library/Frameworks/AppKit.framework/AppKit"));
+        assert!(!cached("/usr/library/a.dylib") && !cached("./usr/lib/a.dylib") && !cached("/usr/local/lib/a.dylib"));
     }
 }

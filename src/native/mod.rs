@@ -1,5 +1,6 @@
 //! Native code that is not the host's own: extensions, and foreign calls.
 
+mod dependencies;
 pub mod extension;
 #[cfg(feature = "ffi")]
 pub mod ffi;

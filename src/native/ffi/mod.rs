@@ -1,5 +1,6 @@
 //! `Ffi`: calls from scripts into C libraries that know nothing of Zym.
 
+mod annotations;
 mod convert;
 mod function;
 mod memory;
@@ -124,7 +125,7 @@ fn bind(vm: &mut Vm) -> Outcome {
     let text = text_argument(vm, 1)?;
     let prototype = prototype::parse_prototype(&text)
         .map_err(|reason| vm.error(format_args!("Bad prototype \"{text}\": {reason}")))?;
-    let code = symbol(vm, prototype.name)?;
+    let code = symbol(vm, prototype.label.as_deref().unwrap_or(prototype.name))?;
     // SAFETY: none that can be checked. The host has let the script vouch for the prototype.
     vm.retrying(|vm| unsafe { function::bind(vm, &prototype, code) })
 }

@@ -2,8 +2,11 @@
 //!
 //! There is no preprocessor and no knowledge of a library's typedefs. What cannot change the call is passed over:
 //! comments, attributes, qualifiers, and words that look like macros. An unknown type is accepted only behind a pointer.
+//! What is known to change the call is honoured or refused: see [`annotations`].
 
 use std::ffi::{c_char, c_int, c_long, c_longlong, c_short};
+
+use super::annotations;
 
 pub const MAX_PARAMETERS: usize = 26;
 const MAX_BYTES: usize = 1 << 14;
@@ -49,6 +52,8 @@ impl Type {
 #[derive(PartialEq, Eq, Debug)]
 pub struct Prototype<'a> {
     pub name: &'a str,
+    /// The symbol to call, if it is not the name.
+    pub label: Option<String>,
     pub result: Type,
     /// At most [`MAX_PARAMETERS`], and none is `Void`.
     pub parameters: Vec<Type>,
@@ -69,7 +74,7 @@ pub fn parse_prototype(text: &str) -> Parsed<Prototype<'_>> {
     }
     let open = tokens.iter().position(|&token| token == "(").ok_or("it has no parameter list")?;
     let close = closing(&tokens, open)?;
-    check_ending(&tokens[close + 1..])?;
+    let label = ending(&tokens[close + 1..])?;
     let (&name, result) = tokens[..open].split_last().ok_or("it has no result type or name")?;
     if !is_word(name) || is_type_word(name) || QUALIFIERS.contains(&name) {
         return Err("the function has no name".into());
@@ -100,7 +105,7 @@ pub fn parse_prototype(text: &str) -> Parsed<Prototype<'_>> {
     if parameters.len() > MAX_PARAMETERS {
         return Err(format!("it has more than {MAX_PARAMETERS} parameters"));
     }
-    Ok(Prototype { name, result, parameters, fixed })
+    Ok(Prototype { name, label, result, parameters, fixed })
 }
 
 /// A type alone, such as `unsigned long`.
@@ -116,29 +121,65 @@ fn is_macro(word: &str) -> bool {
     is_word(word) && (word.starts_with('_') || word.len() > 1 && !word.bytes().any(|byte| byte.is_ascii_lowercase()))
 }
 
-/// Words, numbers and single marks, without comments, directives, strings and attributes.
+/// Words, numbers, strings and single marks, without comments, directives and attributes.
 fn tokens(text: &str) -> Parsed<Vec<&str>> {
     if text.len() > MAX_BYTES {
         return Err(format!("it is longer than {MAX_BYTES} bytes"));
     }
-    let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
+    let (mut tokens, mut directives, mut rest) = (Vec::new(), Vec::new(), text.trim_start());
     while let Some(first) = rest.chars().next() {
-        let skipped = [("/*", "*/"), ("//", "\n"), ("#", "\n"), ("[[", "]]"), ("\"", "\"")];
-        if let Some((open, close)) = skipped.into_iter().find(|(open, _)| rest.starts_with(open)) {
-            let after = rest[open.len()..].split_once(close).map(|(_, after)| after);
-            rest = after.or((close == "\n").then_some("")).ok_or_else(|| format!("'{open}' is not closed"))?;
-        } else {
-            let word = rest.bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
-            let (token, after) = rest.split_at(word.max(first.len_utf8()));
-            tokens.push(token);
-            rest = after;
+        let spans = [("/*", "*/"), ("//", "\n"), ("#", "\n"), ("\"", "\"")];
+        let length = match spans.into_iter().find(|(open, _)| rest.starts_with(open)) {
+            Some((open, close)) => {
+                let end = rest[open.len()..].find(close).map(|at| open.len() + at + close.len());
+                end.or((close == "\n").then_some(rest.len())).ok_or_else(|| format!("'{open}' is not closed"))?
+            }
+            None => rest.bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count(),
+        };
+        let (token, after) = rest.split_at(length.max(first.len_utf8()));
+        match first {
+            '#' => directives.push(token),
+            '/' if token.len() > 1 => {}
+            _ => tokens.push(annotations::standard_spelling(token)),
         }
-        rest = rest.trim_start();
+        rest = after.trim_start();
     }
-    while let Some(at) = tokens.windows(2).position(|pair| matches!(pair, ["__attribute__" | "__declspec", "("])) {
-        tokens.drain(at..=closing(&tokens, at + 1)?);
+    directives.iter().try_for_each(|line| annotations::check_directive(line, &tokens))?;
+    without_attributes(&tokens)
+}
+
+fn without_attributes<'a>(tokens: &[&'a str]) -> Parsed<Vec<&'a str>> {
+    let (mut kept, mut at, mut depth) = (Vec::new(), 0, 0);
+    while let Some(&token) = tokens.get(at) {
+        // Deeper brackets are those of a callback's type, which passes as any pointer does.
+        let matters = depth <= 1;
+        let attributes = match tokens[at..] {
+            ["__attribute__", "(", ..] => Some((closing(tokens, at + 1)?, 2)),
+            ["__declspec", "(", ..] => Some((closing(tokens, at + 1)?, 1)),
+            ["[", "[", ..] => Some((closing(tokens, at)?, 0)),
+            _ => None,
+        };
+        if let Some((close, brackets)) = attributes {
+            if matters {
+                annotations::check_attributes(&tokens[at..=close], brackets)?;
+            }
+            at = close + 1;
+            continue;
+        }
+        at += 1;
+        if kept.last() == Some(&"extern") && token.starts_with('"') {
+            if token != "\"C\"" {
+                return Err(format!("a function with {token} linkage cannot be called"));
+            }
+            continue;
+        }
+        if matters && is_macro(token) {
+            annotations::check_word(token, depth == 1 && matches!(tokens.get(at), Some(&("," | ")" | "["))))?;
+        }
+        depth += i32::from(token == "(") - i32::from(token == ")");
+        kept.push(token);
     }
-    Ok(tokens)
+    Ok(kept)
 }
 
 /// Where the bracket that opens at `open` closes.
@@ -157,11 +198,17 @@ fn unexpected<T>(token: &str) -> Parsed<T> {
     Err(format!("unexpected '{token}'"))
 }
 
-/// After the parameters there may be annotations, such as `__THROW __nonnull ((1));`.
-fn check_ending(mut tokens: &[&str]) -> Parsed<()> {
+/// After the parameters there may be annotations, such as `__THROW __nonnull ((1));`. Gives the label.
+fn ending(mut tokens: &[&str]) -> Parsed<Option<String>> {
+    let mut label = None;
     loop {
         tokens = match *tokens {
-            [] | [";"] => return Ok(()),
+            [] | [";"] => return Ok(label),
+            [word, "(", ..] if annotations::starts_label(word) => {
+                let close = closing(tokens, 1)?;
+                label = Some(annotations::label(word, &tokens[2..close])?);
+                &tokens[close + 1..]
+            }
             [word, ..] if !is_macro(word) && !matches!(word, "noexcept" | "throw") => return unexpected(word),
             [_, "(", ..] => &tokens[closing(tokens, 1)? + 1..],
             _ => &tokens[1..],
@@ -330,7 +377,7 @@ mod tests {
         let integer = |bytes, signed| Type::Integer { bytes, signed };
         let mut parameters = vec![integer(1, false), integer(2, true), integer(4, false), integer(8, true)];
         parameters.extend([Type::Float, Type::Text, Type::Pointer { constant: false, target: 8 }]);
-        assert_eq!(parsed, Ok(Prototype { name: "f", result: Type::Bool, parameters, fixed: None }));
+        assert_eq!(parsed, Ok(Prototype { name: "f", label: None, result: Type::Bool, parameters, fixed: None }));
     }
 
     #[test]
@@ -355,6 +402,47 @@ mod tests {
         same("long unsigned int f(int N, signed x, char *const argv[])", "unsigned long f(int, int, char**)");
         same("API thing *make(API_IN thing *old)", "void* make(void*)");
         same("int printf(const char *format, ..., float, char)", "int printf(const char*, ..., double, int)");
+    }
+
+    #[test]
+    #[cfg(not(target_vendor = "apple"))]
+    fn a_label_names_the_symbol() {
+        for ending in [r#"__asm__ ("" "g")"#, r#"__THROW asm("g") __wur;"#, r#"__asm("g")"#, "__RENAME(g)"] {
+            assert_eq!(parse_prototype(&format!("int f(void) {ending}")).unwrap().label.as_deref(), Some("g"));
+        }
+        assert!(parse_prototype(r#"int f(void) __asm__(__ASMNAME("g"))"#).unwrap_err().contains("plain string"));
+    }
+
+    #[test]
+    fn what_changes_the_call_is_honoured_or_refused() {
+        same("unsigned __int8 f(__signed__ char a, __int16 b)", "unsigned char f(signed char, short)");
+        same("int f(int __mode, int *__vector) __attribute__((format(mode, 1)))", "int f(int, int*)");
+        same("void f(int (__vectorcall *callback)(int))", "void f(void*)");
+        same("#define _GNU_SOURCE\n[[deprecated(\"mode\")]] int f(int)", "int f(int)");
+        let mut refused = vec![
+            "int __vectorcall f(float)",
+            "__attribute__((nonnull, regcall)) int f(int)",
+            "[[clang::preserve_none]] int f(int)",
+            "int f(int x __attribute((__mode__(__DI__))))",
+            "float __attribute__((vector_size(16))) f(void)",
+            "int f(void *const p __attribute__((pass_object_size(0))))",
+            "int f(unsigned _BitInt(7) x)",
+            "double __complex__ f(void)",
+            "int stat(const char*, struct stat*) __DARWIN_INODE64(stat);",
+            "extern \"C++\" int f(int)",
+            "#define f f64\nint f(int)",
+            "#pragma redefine_extname f g\nint f(int)",
+        ];
+        if !cfg!(windows) {
+            refused.extend(["int f(int) __attribute__((__ms_abi__))", "[[gnu::ms_abi]] int f(int)", "int EFIAPI f()"]);
+        }
+        for text in refused {
+            let fault = parse_prototype(text).expect_err(text);
+            assert!(
+                ["not supported", "cannot be called", "directive"].iter().any(|why| fault.contains(why)),
+                "{fault}"
+            );
+        }
     }
 
     #[test]
