@@ -93,3 +93,8 @@ $(FAULTS:%=$(WINDOWS_FIXTURES)/%.dll): $(WINDOWS_FIXTURES)/%.dll: c-tests/librar
 check-platforms:
 	CRATE_CC_NO_DEFAULTS=1 TARGET_CC=true TARGET_AR=true $(CROSS) check --locked --features libffi/check_only \
 	    $(CHECKED_TARGETS:%=--target %)
+
+# The native stack stays flat whatever profile a dependent crate builds the library with. Each one is a whole build.
+.PHONY: test-profiles
+test-profiles:
+	CARGO='$(CARGO)' CC='$(CC)' tests/profiles/run
