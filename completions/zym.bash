@@ -1,11 +1,17 @@
 # bash completion for zym
 
 _zym() {
-    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word before= files=0
     COMPREPLY=()
     # An empty reply leaves the word to file name completion.
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         [[ $word == -- ]] && return
+        case $before in
+            -e | -o | -I | --fuel | --memory | --timeout | --dump | --preprocess | --combined | =) ;;
+            # The word after FILE starts the script's own arguments.
+            *) [[ $word != -?* && $word != = ]] && ((++files > 1)) && return ;;
+        esac
+        before=$word
     done
     case $previous in
         -I) compopt +o default -o dirnames; return ;;

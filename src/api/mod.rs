@@ -21,6 +21,7 @@ mod bounds;
 mod calls;
 mod context;
 mod conversion;
+mod entry;
 mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]

@@ -35,6 +35,17 @@ impl Folder {
         let mut command = Command::new(program.as_ref());
         command.args(arguments).current_dir(&self.0).env("HOME", &self.0).env("TERM", "xterm");
         command.env_remove("ZYM_PATH").env_remove("ZYM_HISTORY").env_remove("NO_COLOR");
+        // The tests themselves may have been started with signals ignored, as a background job is.
+        #[cfg(unix)]
+        // SAFETY: `signal` may be called between fork and exec.
+        unsafe {
+            std::os::unix::process::CommandExt::pre_exec(&mut command, || {
+                for signal in [libc::SIGINT, libc::SIGHUP] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                Ok(())
+            })
+        };
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -92,15 +92,13 @@ mod foreign {
     }
 
     #[test]
-    fn a_later_ctrl_c_ends_a_call_that_never_returns() {
+    fn ctrl_c_ends_a_call_that_never_returns() {
         let code = r#"var get = Ffi.open("libc.so.6").bind("int getchar(void)"); print(1); sleep(0); get()"#;
         let folder = Folder::with(&[]);
         let (mut process, mut out, _) = live::start(folder.command(&["-e", code]).stdin(std::process::Stdio::piped()));
         out.until("1\n");
-        for _ in 0..2 {
-            std::thread::sleep(std::time::Duration::from_millis(1200));
-            process.interrupt();
-        }
-        assert_eq!(process.status(), Some(130));
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        process.interrupt();
+        assert_eq!(process.signal(), Some(libc::SIGINT));
     }
 }

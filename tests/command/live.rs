@@ -1,7 +1,7 @@
 //! A command that is still running.
 
 use std::io::Read;
-use std::process::{Child, Command};
+use std::process::{Child, Command, ExitStatus};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -48,10 +48,20 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn status(&mut self) -> Option<i32> {
+        self.wait().code()
+    }
+
+    /// The signal that ends it.
+    #[cfg(unix)]
+    pub fn signal(&mut self) -> Option<i32> {
+        std::os::unix::process::ExitStatusExt::signal(&self.wait())
+    }
+
+    fn wait(&mut self) -> ExitStatus {
         let deadline = Instant::now() + PATIENCE;
         loop {
             if let Some(status) = self.0.try_wait().unwrap() {
-                return status.code();
+                return status;
             }
             assert!(Instant::now() < deadline, "the command does not end");
             thread::sleep(Duration::from_millis(5));
@@ -60,8 +70,13 @@ impl Process {
 
     #[cfg(unix)]
     pub fn interrupt(&self) {
+        self.send(libc::SIGINT);
+    }
+
+    #[cfg(unix)]
+    pub fn send(&self, signal: i32) {
         // SAFETY: the child has not been waited for, so the id is still its own.
-        assert_eq!(unsafe { libc::kill(self.0.id() as i32, libc::SIGINT) }, 0);
+        assert_eq!(unsafe { libc::kill(self.0.id() as i32, signal) }, 0);
     }
 }
 

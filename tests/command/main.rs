@@ -4,11 +4,16 @@
 
 mod diagnostics;
 mod encodings;
+mod entry;
 mod folder;
+#[cfg(target_os = "linux")]
+mod libraries;
 mod limits;
 mod live;
 mod products;
 mod running;
+#[cfg(unix)]
+mod signals;
 #[cfg(unix)]
 mod terminal;
 mod watch;

@@ -14,7 +14,7 @@ fn project() -> Folder {
     Folder::with(&[("main.zym", MAIN), ("lib/m.zym", MODULE)])
 }
 
-fn execute(folder: &Folder, name: &str, arguments: &[&str]) -> Run {
+pub fn execute(folder: &Folder, name: &str, arguments: &[&str]) -> Run {
     loop {
         match folder.program(folder.path(name), arguments).output() {
             // A process that another test is starting may hold a file that this one has written.
@@ -128,6 +128,20 @@ fn an_executable_stands_alone_and_takes_all_its_arguments() {
     damaged[end - 9] = 0xff;
     folder.write("packed.exe", &damaged);
     execute(&folder, "packed.exe", &[]).fails(&["damaged"]);
+}
+
+#[cfg(not(target_vendor = "apple"))]
+#[test]
+fn an_executable_never_becomes_the_plain_command() {
+    let folder = Folder::with(&[("a.zym", "print(\"program\")")]);
+    folder.zym(&["a.zym", "-o", "app.exe"]).prints("");
+    let whole = folder.read("app.exe");
+    folder.write("app.exe", [&whole[..], &[0; 64]].concat());
+    execute(&folder, "app.exe", &["-e", "print(1)"]).prints("program\n");
+    for length in [whole.len() - 1, fs::metadata(env!("CARGO_BIN_EXE_zym")).unwrap().len() as usize] {
+        folder.write("app.exe", &whole[..length]);
+        assert_eq!(execute(&folder, "app.exe", &["-e", "print(1)"]).fails(&["missing"]).out, "");
+    }
 }
 
 #[cfg(feature = "ffi")]

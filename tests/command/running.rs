@@ -15,6 +15,22 @@ fn a_file_gets_the_arguments_after_the_separator() {
 }
 
 #[test]
+fn arguments_start_at_the_first_word_that_is_no_option() {
+    let folder = Folder::with(&[("a.zym", "print(args)")]);
+    for (line, arguments) in [
+        ("a.zym a b", "[a, b]"),
+        ("a.zym - -- --help", "[-, --, --help]"),
+        ("a.zym --fuel 100000 a --check -x", "[a, --check, -x]"),
+        ("-I lib --sandbox a.zym -Ilib --memory=9M a.zym -o b", "[a.zym, -o, b]"),
+    ] {
+        folder.zym(&line.split(' ').collect::<Vec<_>>()).prints(&format!("{arguments}\n"));
+    }
+    folder.zym_reading(&["-", "x", "-y"], "print(args)").prints("[x, -y]\n");
+    folder.zym(&["a.zym", "--sandbx", "a"]).exits(2, &["--sandbx"]);
+    folder.zym(&["a.zym", "--check", "a"]).exits(2, &["not run"]);
+}
+
+#[test]
 fn code_comes_from_the_command_line_or_standard_input() {
     let folder = Folder::with(&[("m.zym", "return 7")]);
     folder.zym(&["-e", "print(import(\"m\") + length(args))", "--", "x"]).prints("8\n");
@@ -126,7 +142,7 @@ fn ctrl_c_shows_where_the_script_was() {
         let (mut process, mut out, mut err) = live::start(&mut folder.command(&["a.zym"]));
         out.until("ready\n");
         process.interrupt();
-        assert_eq!(process.status(), Some(130));
+        assert_eq!(process.signal(), Some(libc::SIGINT));
         assert!(err.until("called from <script> at a.zym:2:1").starts_with("error: Interrupted\n --> a.zym:1:"));
     }
 }
@@ -143,7 +159,7 @@ fn misuse_runs_nothing() {
     let folder = Folder::with(&[("a.zym", "print(1)")]);
     for (line, complaint) in [
         ("a.zym --chek", "--check"),
-        ("a.zym b", "after '--'"),
+        ("a.zym --dump out b", "takes none"),
         ("a.zym -e 1", "-e"),
         ("-e 1 -e 2", "-e"),
         ("a.zym -o", "-o"),

@@ -213,5 +213,19 @@ fn a_terminal_gets_each_line_at_once() {
     terminal.screen.until("ready\r\n");
     terminal.press(CTRL_C);
     terminal.screen.until("Interrupted");
-    assert_eq!(terminal.process.status(), Some(130));
+    assert_eq!(terminal.process.signal(), Some(libc::SIGINT));
+}
+
+#[test]
+fn a_signal_ends_the_repl_whether_it_waits_or_runs() {
+    let folder = Folder::with(&[]);
+    for is_running in [false, true] {
+        let mut repl = Terminal::repl(&folder, &[]);
+        if is_running {
+            repl.press("print(6 * 7); while (true) {}\r");
+            repl.screen.until("42");
+        }
+        repl.process.send(libc::SIGTERM);
+        assert_eq!(repl.process.signal(), Some(libc::SIGTERM));
+    }
 }

@@ -59,6 +59,7 @@ fn main() -> ExitCode {
     let outcome = executable::appended().map_or_else(obey_command_line, run_appended);
     // The VM is gone by now, so this includes what its finalizers wrote.
     let flushed = runner::flush();
+    signals::end_if_signalled();
     ExitCode::from(outcome.and(flushed).err().unwrap_or(Exit::Success) as u8)
 }
 
@@ -78,7 +79,7 @@ fn obey_command_line() -> Outcome {
     let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
     runner.supervise(|runner| match &options.input {
         Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
-        _ => runner.vm.run(&program),
+        _ => runner.run(&program),
     })
 }
 
@@ -89,5 +90,5 @@ fn run_appended(appended: io::Result<Appended>) -> Outcome {
     let mut runner = Runner::new(&options)?;
     let program = Program::from_bytecode(&bytecode).map_err(|error| runner.fail(&error))?;
     drop(bytecode);
-    runner.supervise(|runner| runner.vm.run(&program))
+    runner.supervise(|runner| runner.run(&program))
 }

@@ -64,11 +64,12 @@ impl Options {
         Self::plain(&words).map_or_else(|| Self::general(words), Ok)
     }
 
-    /// `FILE [-- ARG...]`, which is spared the time and memory that building the parser takes.
+    /// `FILE [--] [ARG...]`, which is spared the time and memory that building the parser takes.
     fn plain(words: &[OsString]) -> Option<Self> {
         let (file, arguments) = match words {
             [file] => (file, &[][..]),
             [file, separator, arguments @ ..] if separator == "--" => (file, arguments),
+            [file, arguments @ ..] if !is_option(&arguments[0]) => (file, arguments),
             _ => return None,
         };
         let is_path = file.as_encoded_bytes().first().is_some_and(|&first| first != b'-');
@@ -81,15 +82,18 @@ impl Options {
 
     #[cold]
     #[inline(never)]
-    fn general(words: Vec<OsString>) -> Result<Self, clap::Error> {
+    fn general(mut words: Vec<OsString>) -> Result<Self, clap::Error> {
         let mut command = command();
+        if let Some(start) = start_of_arguments(&command, &words) {
+            words.insert(start, "--".into());
+        }
         let matches = command.try_get_matches_from_mut(words)?;
         Self::from_matches(&matches).map_err(|message| command.error(ErrorKind::ArgumentConflict, message))
     }
 
     fn from_matches(matches: &ArgMatches) -> Result<Self, String> {
         if let Some(stray) = matches.get_one::<OsString>("stray") {
-            return Err(format!("unexpected argument '{}'; the script's arguments go after '--'", stray.display()));
+            return Err(format!("unexpected argument '{}'; the program is not run, so it takes none", stray.display()));
         }
         let code = matches.get_one::<OsString>("code");
         let mut file = matches.get_one::<PathBuf>("file").cloned();
@@ -139,6 +143,39 @@ impl Options {
     }
 }
 
+fn is_option(word: &OsString) -> bool {
+    matches!(word.as_encoded_bytes(), [b'-', _, ..])
+}
+
+/// Where the script's arguments start, in a run that has them without a `--`.
+fn start_of_arguments(command: &Command, words: &[OsString]) -> Option<usize> {
+    let products = command.get_groups().find(|group| group.get_id() == "products")?;
+    let (mut has_file, mut words) = (false, words.iter().enumerate());
+    while let Some((index, word)) = words.next() {
+        if !is_option(word) {
+            if std::mem::replace(&mut has_file, true) {
+                return Some(index);
+            }
+            continue;
+        }
+        let word = word.to_string_lossy();
+        let (option, has_value) = match word.strip_prefix("--") {
+            Some(long) => {
+                let name = long.split('=').next();
+                (command.get_arguments().find(|option| option.get_long() == name)?, long.contains('='))
+            }
+            None => (command.get_arguments().find(|option| option.get_short() == word.chars().nth(1))?, word.len() > 2),
+        };
+        if products.get_args().any(|product| product == option.get_id()) {
+            return None;
+        }
+        if option.get_action().takes_values() && !has_value {
+            words.next();
+        }
+    }
+    None
+}
+
 pub fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
@@ -156,8 +193,8 @@ fn command() -> Command {
         .no_binary_name(true)
         .version(env!("CARGO_PKG_VERSION"))
         .about("Runs and compiles Zym scripts. Without a program, starts the REPL or reads standard input.")
-        .override_usage("zym [OPTIONS] [FILE] [-- ARG...]\n       zym [OPTIONS] -e CODE [-- ARG...]")
-        .after_help("Exit status: 0 on success, 1 if the script fails, 2 for misuse, 130 after Ctrl-C.")
+        .override_usage("zym [OPTIONS] [FILE] [OPTIONS] [--] [ARG...]\n       zym [OPTIONS] -e CODE [-- ARG...]")
+        .after_help("Exit status: 0 on success, 1 if the script fails, 2 for misuse. Ctrl-C ends it by SIGINT.")
         .args([
             Arg::new("file")
                 .value_name("FILE")
@@ -256,10 +293,10 @@ mod tests {
 
     #[test]
     fn the_plain_form_means_what_the_parser_makes_of_it() {
-        for line in ["a.zym", "a.zym --", "a.zym -- x --help -- -"] {
+        for line in ["a.zym", "a.zym --", "a.zym -- x --help -- -", "a.zym x --help -- y", "a.zym -"] {
             assert_eq!(Options::plain(&words(line)), Some(Options::general(words(line)).unwrap()), "{line}");
         }
-        for line in ["-", "--help", "a.zym b", "a.zym --check", ""] {
+        for line in ["-", "--help", "a.zym --check", ""] {
             assert_eq!(Options::plain(&words(line)), None, "{line}");
         }
     }

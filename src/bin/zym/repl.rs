@@ -42,7 +42,6 @@ fn terminal_failed(error: &ReadlineError) -> Exit {
 #[cold]
 #[inline(never)]
 pub fn converse(runner: Runner) -> Outcome {
-    signals::catch_interrupts();
     let runner = RefCell::new(runner);
     let mut editor = line_editor(&runner).map_err(|error| terminal_failed(&error))?;
     let mut history = history_file();
@@ -54,12 +53,17 @@ pub fn converse(runner: Runner) -> Outcome {
 
     let (mut session, mut input, mut number) = (Session::default(), String::new(), 1);
     loop {
+        signals::enter_prompt();
         let is_ended = match editor.readline(if input.is_empty() { PROMPT } else { CONTINUATION_PROMPT }) {
             Ok(line) => {
                 input = if input.is_empty() { line } else { format!("{input}\n{line}") };
                 false
             }
-            Err(ReadlineError::Eof) if input.is_empty() => return Ok(()),
+            Err(ReadlineError::Eof) if input.is_empty() => {
+                // Finalizers may still write.
+                signals::catch();
+                return Ok(());
+            }
             Err(ReadlineError::Eof) => true,
             Err(ReadlineError::Interrupted | ReadlineError::Signal(_)) => {
                 input.clear();

@@ -4,7 +4,7 @@ use std::env;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use zym::{Error, ErrorKind, Modules, Permission, Program, Source, Stdout, Vm};
+use zym::{Error, ErrorKind, Modules, Permission, Program, Source, Stdout, Value, Vm};
 
 use crate::options::{Input, Options};
 use crate::stop::{self, Reason, Timer};
@@ -77,9 +77,28 @@ impl<'a> Runner<'a> {
         Program::from_bytecode(&program.to_stripped_bytecode()).map_err(|error| self.fail(&error))
     }
 
+    /// Runs the top level, and then `main` if the program leaves that to the command.
+    pub fn run(&mut self, program: &Program) -> zym::Result<()> {
+        self.vm.run::<()>(program)?;
+        if !program.expects_call_of_main() {
+            return Ok(());
+        }
+        let argv = self.argv()?;
+        self.vm.call("main", (argv,))
+    }
+
+    /// The argument of `main`: the path of the running command, and the script's arguments.
+    pub fn argv(&mut self) -> zym::Result<Value> {
+        let word = env::args_os().next().unwrap_or_default();
+        let is_path = Path::new(&word).components().count() > 1;
+        let path = if is_path { word } else { env::current_exe().map_or(word, Into::into) };
+        let words = [&path].into_iter().chain(&self.options.arguments);
+        self.vm.convert(words.map(|word| word.as_os_str()).collect::<Vec<_>>())
+    }
+
     /// Does `work` under the limits, and reports how it ended.
     pub fn supervise(&mut self, work: impl FnOnce(&mut Self) -> zym::Result<()>) -> Outcome {
-        signals::catch_interrupts();
+        signals::catch();
         self.vm.set_fuel(self.options.limits.fuel);
         let timer = Timer::start(self.options.limits.timeout);
         let timer = timer.map_err(|error| Exit::failure(&format!("Cannot start the timer: {error}")))?;
@@ -93,7 +112,7 @@ impl<'a> Runner<'a> {
     #[cold]
     pub fn fail(&self, error: &Error) -> Exit {
         let (message, exit) = match stop::reason().filter(|_| error.kind() == ErrorKind::Stopped) {
-            Some(Reason::ClosedPipe) => return Exit::Success,
+            Some(Reason::ClosedPipe | Reason::Signal) => return Exit::Success,
             Some(Reason::Interrupt) => (Some("Interrupted".into()), Exit::Interrupted),
             Some(Reason::Timeout) => (self.options.limits.timeout.map(stop::timeout_message), Exit::Failure),
             None => (None, Exit::Failure),

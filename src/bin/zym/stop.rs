@@ -21,6 +21,8 @@ pub enum Reason {
     Interrupt = 1,
     Timeout,
     ClosedPipe,
+    /// A signal other than SIGINT.
+    Signal,
 }
 
 static HANDLE: OnceLock<StopHandle> = OnceLock::new();
@@ -41,7 +43,9 @@ pub fn request(reason: Reason) {
 
 pub fn reason() -> Option<Reason> {
     let code = REASON.load(SeqCst);
-    [Reason::Interrupt, Reason::Timeout, Reason::ClosedPipe].into_iter().find(|&reason| reason as u8 == code)
+    [Reason::Interrupt, Reason::Timeout, Reason::ClosedPipe, Reason::Signal]
+        .into_iter()
+        .find(|&reason| reason as u8 == code)
 }
 
 /// Lets code run again.
@@ -51,7 +55,7 @@ pub fn clear() {
     INTERRUPTED_AT.store(0, SeqCst);
 }
 
-/// Answers Ctrl-C, in a signal handler. Returns `false` if the script is stuck, and the process should end at once.
+/// Answers Ctrl-C, in a signal handler. Returns `false` if the script is stuck, and the process should end.
 pub fn interrupt() -> bool {
     let now = SystemTime::UNIX_EPOCH.elapsed().map_or(1, |time| time.as_millis() as u64);
     request(Reason::Interrupt);

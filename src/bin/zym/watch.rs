@@ -39,6 +39,13 @@ pub fn run(runner: &mut Runner, entry: &Path, program: &Program) -> Result<()> {
         watcher.look(runner)?;
         step = runner.vm.resume(())?;
     }
+    if program.expects_call_of_main() {
+        let (main, argv) = (runner.vm.global("main")?, runner.argv()?);
+        let task = runner.vm.new_task(&main, (argv,))?;
+        while let Step::Yielded(_) = runner.vm.resume_task::<()>(&task, ())? {
+            watcher.look(runner)?;
+        }
+    }
     Ok(())
 }
 
