@@ -20,6 +20,14 @@ pub fn forge(mut program: Program, choose: Chooser) -> Vec<u8> {
     for function in program.functions.iter_mut().filter(|function| !function.positions.is_empty()) {
         function.positions.resize(function.code.len(), Position::default());
     }
+    // Most changes would otherwise be refused for reading a register that has not been written.
+    if choose(8) > 0 && verifier::check_program(&program).is_ok() {
+        program.constants.push(Constant::Null);
+        let null = Operand::constant(program.constants.len() as ConstantId - 1);
+        for function in program.functions.iter_mut().filter(|function| liveness::prove(function).is_err()) {
+            liveness::clear_registers_on_entry(function, null);
+        }
+    }
     write(&program, true)
 }
 
@@ -62,19 +70,23 @@ impl Forger<'_> {
     }
 
     fn insert(&mut self, at: usize, instruction: Instruction) {
-        let Function { code, catches, .. } = self.function();
-        code.insert(at, instruction);
-        let ranges = catches.iter_mut().flat_map(|catch| [&mut catch.start, &mut catch.end, &mut catch.target]);
-        for target in code.iter_mut().filter_map(Instruction::target_mut).chain(ranges) {
-            *target += u32::from(*target as usize > at);
-        }
+        let function = self.function();
+        function.code.insert(at, instruction);
+        function.for_each_position_in_code(|target| *target += u32::from(*target as usize > at));
     }
 
     fn change_catch(&mut self) {
         let mut bounds = [self.Target(), self.Target(), self.Target()];
         bounds.sort_unstable();
         let [start, end, target] = bounds;
-        let new = Catch { start, end, target, error: self.OptionalRegister(), wants_trace: self.Flag() };
+        let new = Catch {
+            start,
+            end,
+            target,
+            error: self.OptionalRegister(),
+            disable_depth: self.OptionalRegister(),
+            wants_trace: self.Flag(),
+        };
         let catches = &mut self.function().catches;
         catches.retain(|old| old.end <= start || end <= old.start);
         catches.insert(catches.partition_point(|old| old.start < start), new);

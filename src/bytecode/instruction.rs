@@ -305,6 +305,7 @@ pub enum Instruction {
     },
     /// As `GetIndex`, for the argument at `position` of `arguments` (`None`: there is a spread) in a call of `callee`.
     /// If a `ref` or `slot` parameter is to take it, the element need not exist yet and `dst` is unspecified.
+    /// Only version 2 code has it: [`ArgumentRead`](super::ArgumentRead) does the same for every kind of place.
     GetArgument {
         dst: Register,
         container: Register,
@@ -421,6 +422,10 @@ pub enum Instruction {
         value: Operand,
         ty: TypeId,
     },
+    /// How many times `Preempt` is disabled now, for a [`Catch`](super::Catch) to go back to.
+    GetDisableDepth {
+        dst: Register,
+    },
 }
 
 /// Something that can be read, written, bound or referred to.
@@ -481,6 +486,17 @@ pub enum Callee {
         name: StringId,
         passed: Passed,
     },
+}
+
+impl Callee {
+    /// The registers that it names.
+    pub fn registers(self) -> [Option<Register>; 2] {
+        match self {
+            Self::Value(value) | Self::Variable { value, .. } => [Some(value), None],
+            Self::Method { value, receiver } => [Some(value), Some(receiver)],
+            Self::Global { .. } => [None, None],
+        }
+    }
 }
 
 /// Whether a call may take over its caller's frame. It need not, so the code after any call must be complete.
@@ -560,6 +576,7 @@ impl Instruction {
             | GetSuper { dst, .. }
             | Is { dst, .. }
             | IsStruct { dst, .. }
+            | GetDisableDepth { dst }
             | Call { dst, .. } => Some(dst),
             _ => None,
         }

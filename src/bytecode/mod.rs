@@ -11,6 +11,7 @@ mod error;
 mod forgery;
 mod format;
 mod instruction;
+pub mod liveness;
 mod opcodes;
 mod program;
 mod reader;

@@ -181,4 +181,5 @@ opcodes! {
     47 GetSuper { dst: Register, base: Register, name: Name }
     48 Is { dst: Register, value: Operand, class: Register }
     49 IsStruct { dst: Register, value: Operand, ty: Type }
+    50 GetDisableDepth { dst: Register }
 }

@@ -140,8 +140,20 @@ pub struct Catch {
     pub target: Target,
     /// The register that gets the map which describes the error.
     pub error: Option<Register>,
+    /// The register in which [`Instruction::GetDisableDepth`] left the depth that catching restores.
+    pub disable_depth: Option<Register>,
     /// If not set, the script never looks at that map's `trace`.
     pub wants_trace: bool,
+}
+
+/// An instruction that reads a place, as an argument of a callee that the compiler did not know. If a `ref` or `slot`
+/// parameter is to take the place, the instruction must not fail, and may leave any value in `dst`.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct ArgumentRead {
+    pub at: Target,
+    /// The `Call` instruction. The registers of its callee already hold their values.
+    pub call: Target,
+    pub position: u8,
 }
 
 /// How a parameter takes its argument. `val`, `clone` and `typeof` are instructions at the start of the function.
@@ -192,6 +204,8 @@ pub struct Function {
     pub arguments: Vec<Argument>,
     /// In order, and never overlapping: a `try` block inside another splits the outer one's range.
     pub catches: Vec<Catch>,
+    /// In the order of the code.
+    pub argument_reads: Vec<ArgumentRead>,
     pub debug: Option<Box<DebugInfo>>,
 }
 
@@ -206,6 +220,7 @@ impl Function {
             + size_of_val(&self.calls[..])
             + size_of_val(&self.arguments[..])
             + size_of_val(&self.catches[..])
+            + size_of_val(&self.argument_reads[..])
             + self.debug.as_ref().map_or(0, |debug| debug.bytes())
     }
 
@@ -224,6 +239,39 @@ impl Function {
     /// Where an error at the instruction `pc` goes, if this function catches it.
     pub fn catch_at(&self, pc: Target) -> Option<&Catch> {
         self.catches.get(self.catches.partition_point(|catch| catch.end <= pc)).filter(|catch| catch.start <= pc)
+    }
+
+    /// If the instruction at `pc` is an [`ArgumentRead`]: the call, and the position of the argument.
+    pub fn call_of_argument_read(&self, pc: Target) -> Option<(&CallSite, usize)> {
+        let read = self.argument_reads[self.argument_reads.binary_search_by_key(&pc, |read| read.at).ok()?];
+        let Instruction::Call { call, .. } = self.code[read.call as usize] else { return None };
+        Some((&self.calls[call as usize], read.position.into()))
+    }
+
+    /// Calls `visit` with every index into the code that the function holds, so that instructions can be inserted.
+    pub(super) fn for_each_position_in_code(&mut self, visit: impl FnMut(&mut Target)) {
+        let jumps = self.code.iter_mut().filter_map(Instruction::target_mut);
+        let catches = self.catches.iter_mut().flat_map(|catch| [&mut catch.start, &mut catch.end, &mut catch.target]);
+        let reads = self.argument_reads.iter_mut().flat_map(|read| [&mut read.at, &mut read.call]);
+        let variables = self.debug.iter_mut().flat_map(|debug| &mut debug.variables);
+        let scopes = variables.flat_map(|local| [&mut local.start, &mut local.end]);
+        jumps.chain(catches).chain(reads).chain(scopes).for_each(visit);
+    }
+
+    /// The fuel that an instruction with very many operands or fields is charged each time that it runs.
+    pub fn wide_fuel(program: &Program, instruction: &Instruction) -> u64 {
+        use Instruction::*;
+        const OPERANDS_PER_FUEL: u64 = 64;
+        let count = match *instruction {
+            NewList { items: run, .. } | Append { items: run, .. } | Concat { parts: run, .. } => run.len.into(),
+            NewMap { entries: run, .. } | Insert { entries: run, .. } | NewClosure { captures: run, .. } => {
+                run.len.into()
+            }
+            NewOverloadSet { members, .. } | NewClass { members, .. } => members.len.into(),
+            NewStruct { ty, .. } => program.types[ty as usize].members.len() as u64,
+            _ => 0,
+        };
+        count / OPERANDS_PER_FUEL
     }
 
     /// The fuel charged on entry. It pays for one pass over all of the code.
@@ -250,7 +298,7 @@ impl Function {
         };
         match *instruction {
             Jump { .. } | JumpIfReloading { .. } | JumpIfKept { .. } | GetGlobal { .. } => {}
-            GetCallee { .. } | ImportNative { .. } | GetCapture { .. } | GetSelf { .. } => {}
+            GetCallee { .. } | ImportNative { .. } | GetCapture { .. } | GetSelf { .. } | GetDisableDepth { .. } => {}
             Move { src, .. } | Unary { src, .. } | NewCell { src, .. } => operand(src),
             SetGlobal { src, .. } | DefineGlobal { src, .. } | Return { src } | ReturnReference { src } => operand(src),
             Iterate { src, .. } | Format { src, .. } | DefineConstant { src, .. } => operand(src),
@@ -295,12 +343,7 @@ impl Function {
             }
             Call { call, .. } => {
                 let site = &self.calls[call as usize];
-                let callee = match site.callee {
-                    Callee::Value(value) | Callee::Variable { value, .. } => [Some(value), None],
-                    Callee::Method { value, receiver } => [Some(value), Some(receiver)],
-                    Callee::Global { .. } => [None, None],
-                };
-                callee.into_iter().chain([site.spread]).flatten().map(register).for_each(&mut operand);
+                site.callee.registers().into_iter().chain([site.spread]).flatten().map(register).for_each(&mut operand);
                 for argument in &self.arguments[site.arguments.range()] {
                     operand(argument.value);
                     argument.place.into_iter().flat_map(place).flatten().for_each(&mut operand);

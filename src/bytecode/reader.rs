@@ -15,7 +15,7 @@ const VERIFIER_BYTES_PER_MEMBER: usize = 192;
 pub fn read(file: &[u8], budget: &Budget) -> Result<Program, Error> {
     let (version, body) = unseal(file)?;
     let mut reader = Reader { version, body, at: 0, budget };
-    let program = Program {
+    let mut program = Program {
         strings: reader.next()?,
         constants: reader.next()?,
         types: reader.next()?,
@@ -34,7 +34,13 @@ pub fn read(file: &[u8], budget: &Budget) -> Result<Program, Error> {
         program.types.iter().map(|ty| ty.members.len()).chain(class_members).sum(),
         VERIFIER_BYTES_PER_MEMBER,
     )?;
-    verify(&program)?;
+    reader.afford(program.functions.iter().map(liveness::items).max().unwrap_or(0), liveness::BYTES_PER_ITEM)?;
+    for id in verify(&program)? {
+        reader.afford(liveness::items(&program.functions[id]), liveness::BYTES_PER_ITEM)?;
+        program.constants.push(Constant::Null);
+        let null = Operand::constant(program.constants.len() as ConstantId - 1);
+        liveness::clear_registers_on_entry(&mut program.functions[id], null);
+    }
     Ok(program)
 }
 
@@ -311,11 +317,12 @@ impl Stored for Function {
             code.push(Instruction::read(&mut body)?);
         }
         let FunctionReader { reader, function } = body;
-        let (catches, positions) = (reader.since_version_3()?, reader.positions()?);
+        let (catches, argument_reads) = (reader.since_version_3()?, reader.since_version_3()?);
+        let positions = reader.positions()?;
         let has_debug: bool = reader.since_version_3()?;
         reader.afford(has_debug.into(), size_of::<DebugInfo>())?;
         let debug = if has_debug { Some(Box::new(reader.next()?)) } else { None };
-        Ok(Self { code, catches, positions, debug, ..function })
+        Ok(Self { code, catches, argument_reads, positions, debug, ..function })
     }
 }
 
@@ -334,7 +341,8 @@ stored_fields! {
     Type { kind, scope, name, module, members }
     Class { name, module, is_top_level, members }
     Member { name, kind }
-    Catch { start, end, target, error, wants_trace }
+    Catch { start, end, target, error, disable_depth, wants_trace }
+    ArgumentRead { at, call, position }
     DebugInfo { file, first_line, last_line, variables, captures }
     LocalVariable { name, register, start, end, is_reference, is_constant }
     CapturedVariable { name, is_reference, is_constant }

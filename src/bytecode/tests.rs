@@ -78,6 +78,7 @@ fn sample() -> Program {
         GetSuper { dst: 0, base: 1, name: 0 },
         Is { dst: 0, value: R0, class: 1 },
         IsStruct { dst: 0, value: R0, ty: 0 },
+        GetDisableDepth { dst: 0 },
         Return { src: K0 },
     ];
     let position = |at: u32| Position {
@@ -93,7 +94,15 @@ fn sample() -> Program {
         required: 3,
         has_rest: true,
         is_method: false,
-        catches: vec![Catch { start: 10, end: 36, target: 45, error: Some(0), wants_trace: true }],
+        catches: vec![Catch {
+            start: 10,
+            end: 36,
+            target: 40,
+            error: Some(0),
+            disable_depth: Some(1),
+            wants_trace: true,
+        }],
+        argument_reads: vec![ArgumentRead { at: 32, call: 35, position: 2 }],
         debug: Some(Box::new(DebugInfo {
             variables: vec![LocalVariable {
                 name: 0,
@@ -191,9 +200,9 @@ fn the_smallest_file_is_as_documented() {
     let main = Function { code: vec![Return { src: K0 }], ..Function::default() };
     let program = Program { constants: vec![Constant::Null], functions: vec![main], ..Program::default() };
     let file = write(&program, true);
-    let body = [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0, 0, 0, 0];
+    let body = [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0, 0, 0, 0, 0];
     let checksum = crc32fast::hash(&body).to_le_bytes();
-    assert_eq!(file, [&b"ZYM\0\x03\x17\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
+    assert_eq!(file, [&b"ZYM\0\x03\x18\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
 }
 
 #[test]
@@ -266,11 +275,11 @@ fn the_verifier_names_each_fault() {
         (|p| p.functions[2].has_rest = true, "do not fit"),
         (|p| p.functions[0].code.clear(), "does not end"),
         (|p| p.functions[0].code.push(JumpIfReloading { target: 0 }), "does not end"),
-        (|p| p.functions[1].positions.truncate(1), "1 positions for 54 instructions"),
+        (|p| p.functions[1].positions.truncate(1), "1 positions for 55 instructions"),
         (|p| p.functions[1].positions[3].file = Some(7), "string 7"),
         (|p| first(p, GetSelf { dst: 300 }), "function 1: instruction 0 (GetSelf): register 300 is out of range"),
         (|p| first(p, Return { src: Operand::constant(9) }), "constant 9"),
-        (|p| first(p, Jump { target: 54 }), "jump target 54"),
+        (|p| first(p, Jump { target: 55 }), "jump target 55"),
         (|p| first(p, GetCapture { dst: 0, index: 3 }), "capture 3"),
         (|p| first(p, Ref { dst: 0, place: 3 }), "only an argument"),
         (|p| first(p, Ref { dst: 0, place: 6 }), "place 6"),
@@ -297,12 +306,15 @@ fn the_verifier_names_each_fault() {
         (|p| p.functions[1].required = 2, "a ref or slot parameter is optional"),
         (|p| p.functions[2].is_method = true, "without a parameter for 'this'"),
         (|p| p.functions[1].catches[0].target = 35, "leads backward"),
-        (|p| p.functions[1].catches[0].target = 54, "catch target 54"),
+        (|p| p.functions[1].catches[0].target = 55, "catch target 55"),
         (|p| p.functions[1].catches[0].end = 37, "covers a tail call"),
         (|p| p.functions[1].catches[0].error = Some(300), "register 300"),
         (|p| p.functions[1].catches.extend_from_within(..), "catch 1 is empty or out of order"),
+        (|p| p.functions[1].argument_reads[0].at = 55, "instruction 55 is out of range"),
+        (|p| p.functions[1].argument_reads[0].call = 34, "does not name a read and a call"),
+        (|p| p.functions[1].argument_reads.extend_from_within(..), "out of order"),
         (|p| p.variable_names = Strings::default(), "variable name 0"),
-        (|p| p.functions[1].debug.as_mut().unwrap().variables[0].end = 55, "a variable is out of range"),
+        (|p| p.functions[1].debug.as_mut().unwrap().variables[0].end = 56, "a variable is out of range"),
         (|p| p.functions[1].debug.as_mut().unwrap().captures.clear(), "each of its captures"),
         (|p| p.functions[1].captures[1] = Capture::Outer(3), "capture 3"),
         (|p| p.functions[1].calls[0].first_free = 301, "outside the frame"),
@@ -329,7 +341,7 @@ fn the_verifier_accepts_programs_at_the_limits() {
     function.arguments.resize(255, Argument { value: K0, place: None });
     function.calls[0].arguments.len = 255;
     function.calls[0].first_free = function.register_count;
-    assert_eq!(verify(&program), Ok(()));
+    assert_eq!(verify(&program), Ok(Vec::new()));
 }
 
 #[test]
@@ -349,7 +361,7 @@ fn disassembly_shows_operands_by_meaning() {
         "class 0: Point {field x, method f, method f}\n",
         "Next            r297..r299 r0 r1 -> 0042\n",
         "NewClass        r0 = Point#0 [false, 4294967295, 4294967296]\n",
-        "catch 0010..0036 -> 0045 r0 trace\n",
+        "catch 0010..0036 -> 0040 r0 trace\n",
         "function 2: global f()",
     ] {
         assert!(text.contains(expected), "{expected:?} is not in:\n{text}");

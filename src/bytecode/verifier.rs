@@ -1,9 +1,10 @@
 //! Checks that a program is well formed, so that the VM can index by what it says without checking again.
 //!
-//! The checks are structural: the VM tests the type of every value as it runs, so nothing is proved about values.
-//! They take linear time. Runs are counted against their pools, so that whatever walks every instruction's runs takes
+//! The VM tests the type of every value as it runs, so nothing is proved about values, except that every register
+//! holds one when it is read ([`liveness`]). The checks take linear time. Runs are counted against their pools, so that whatever walks every instruction's runs takes
 //! linear time too.
 
+use super::liveness::Unproved;
 use super::opcodes::Field;
 use super::*;
 use hashbrown::HashMap;
@@ -21,8 +22,23 @@ macro_rules! require {
     };
 }
 
-pub fn verify(program: &Program) -> Result<(), Error> {
-    check_program(program).map_err(Error::Invalid)
+/// Gives the functions that are too complex to prove that they write each register before reading it. Unless they
+/// come from the compiler, they must not run as they are.
+pub fn verify(program: &Program) -> Result<Vec<usize>, Error> {
+    check_program(program).map_err(Error::Invalid)?;
+    let mut unproved = Vec::new();
+    for (id, function) in program.functions.iter().enumerate() {
+        match liveness::prove(function) {
+            Ok(()) => {}
+            Err(Unproved::TooComplex) => unproved.push(id),
+            Err(Unproved::Unwritten(register)) => {
+                return Err(Error::Invalid(format!(
+                    "function {id}: register {register} may be read before it is written"
+                )));
+            }
+        }
+    }
+    Ok(unproved)
 }
 
 fn check_index(what: &str, index: impl Into<u64>, count: usize) -> Check {
@@ -40,7 +56,8 @@ fn check_strings(program: &Program, ids: impl IntoIterator<Item = StringId>) -> 
     ids.into_iter().try_for_each(|id| check_index("string", id, program.strings.count()))
 }
 
-fn check_program(program: &Program) -> Check {
+/// Checks everything but the order of reads and writes.
+pub(super) fn check_program(program: &Program) -> Check {
     let mut names = MemberNames::default();
     for (id, ty) in program.types.iter().enumerate() {
         check_type(program, id, ty, &mut names).map_err(|reason| format!("type {id}: {reason}"))?;
@@ -151,6 +168,7 @@ fn check_function(program: &Program, function: &Function) -> Check {
             .map_err(|reason| format!("instruction {at} ({}): {reason}", instruction.name()))?;
     }
     check_catches(function)?;
+    check_argument_reads(function)?;
     function.debug.as_deref().map_or(Ok(()), |debug| check_debug(program, function, debug))
 }
 
@@ -160,13 +178,29 @@ fn check_catches(function: &Function) -> Check {
         require!(covered <= catch.start && catch.start < catch.end, "catch {index} is empty or out of order");
         require!(catch.end <= catch.target, "catch {index} leads backward");
         check_index("catch target", catch.target, function.code.len())?;
-        catch.error.map_or(Ok(()), |error| check_index("register", error, function.register_count.into()))?;
+        for register in catch.error.into_iter().chain(catch.disable_depth) {
+            check_index("register", register, function.register_count.into())?;
+        }
         for instruction in &function.code[catch.start as usize..catch.end as usize] {
             if let Instruction::Call { call, .. } = *instruction {
                 require!(function.calls[call as usize].mode == CallMode::Plain, "catch {index} covers a tail call");
             }
         }
         covered = catch.end;
+    }
+    Ok(())
+}
+
+fn check_argument_reads(function: &Function) -> Check {
+    use Instruction::*;
+    require!(function.argument_reads.is_sorted_by(|one, next| one.at < next.at), "its argument reads are out of order");
+    for (index, read) in function.argument_reads.iter().enumerate() {
+        let is_read = matches!(
+            entry("instruction", &function.code, read.at)?,
+            GetGlobal { .. } | GetIndex { .. } | GetField { .. } | Unary { op: UnaryOp::Load, .. }
+        );
+        let is_call = matches!(entry("instruction", &function.code, read.call)?, Call { .. });
+        require!(is_read && is_call, "argument read {index} does not name a read and a call");
     }
     Ok(())
 }

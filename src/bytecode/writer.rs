@@ -124,7 +124,13 @@ impl Writer {
         self.list(&function.catches, |out, catch| {
             [catch.start, catch.end, catch.target].into_iter().for_each(|at| out.number(at));
             out.optional(catch.error);
+            out.optional(catch.disable_depth);
             out.byte(catch.wants_trace);
+        });
+        self.list(&function.argument_reads, |out, read| {
+            out.number(read.at);
+            out.number(read.call);
+            out.byte(read.position);
         });
         self.positions(if with_positions { &function.positions } else { &[] });
         let debug = function.debug.as_deref().filter(|_| with_positions);

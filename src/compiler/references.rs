@@ -106,8 +106,7 @@ pub fn analyse(ast: &Ast, analysis: &mut Analysis) {
     for expr in (0..ast.exprs.len() as u32).map(ExprId) {
         flow.expression(expr);
     }
-    let Flow { mut graph, takers, .. } = flow;
-    analysis.takes_place = takers.iter().map(|takers| !takers.is_empty()).collect();
+    let Flow { mut graph, .. } = flow;
     let reached = graph.reachable();
     for (variable, &alias) in analysis.variables.iter_mut().zip(&reached[graph.bases[0]..]) {
         variable.alias = alias;

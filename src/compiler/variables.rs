@@ -174,8 +174,6 @@ pub struct Analysis {
     pub hoisted: Vec<Hoisted>,
     /// By expression: it may yield a reference. Empty if the unit uses none.
     pub yielding: Vec<bool>,
-    /// By position: a callee that is not known may be a function of this unit with a `ref` or `slot` parameter there.
-    pub takes_place: Vec<bool>,
     pub globals: Globals,
     pub types: Types,
 }

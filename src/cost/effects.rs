@@ -7,7 +7,7 @@ use super::range::Range;
 use super::value::{Callable, Path, Value};
 use super::walk::Walk;
 use super::{Allocation, Hooks};
-use crate::bytecode::{BinaryOp, Capture, Instruction, Operand, Register, UnaryOp};
+use crate::bytecode::{BinaryOp, Capture, Function, Instruction, Operand, Register, UnaryOp};
 
 pub const BYTES_PER_FUEL: u64 = 64;
 const ELEMENTS_PER_FUEL: u64 = 8;
@@ -18,6 +18,7 @@ impl Walk<'_, '_> {
     /// Follows an instruction that neither jumps nor returns.
     pub fn apply(&mut self, instruction: Instruction, path: &mut Path) -> Result<(), Stop> {
         let function = self.code.function;
+        path.charge(Cost::fuel(Amount::Finite(Function::wide_fuel(self.code.program, &instruction))));
         let value = match instruction {
             Instruction::Call { call, .. } => self.call(&function.calls[call as usize], path)?,
             Instruction::NewClosure { function: made, captures, .. } => {
@@ -130,7 +131,7 @@ impl Walk<'_, '_> {
             }
             SetIndex { container, key, src } => self.store(path, container, Key::Operand(key), src),
             SetField { container, name, src } => self.store(path, container, Key::Name(name), src),
-            GetCallee { .. } | SetGlobal { .. } | Store { .. } => {}
+            GetDisableDepth { .. } | GetCallee { .. } | SetGlobal { .. } | Store { .. } => {}
             Call { .. } | NewClosure { .. } | NewOverloadSet { .. } | NewMap { .. } | Insert { .. } => {}
             Return { .. } | ReturnReference { .. } => {}
             Jump { .. } | JumpIf { .. } | JumpIfCompare { .. } | JumpIfFunction { .. } => {}

@@ -105,7 +105,8 @@ fn reading_stale_registers(source: &str) -> Program {
         ],
         ..Function::default()
     };
-    verify(&program).unwrap();
+    // No such file loads, but the VM does not depend on that alone.
+    assert!(verify(&program).is_err());
     program
 }
 

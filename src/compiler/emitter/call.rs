@@ -18,6 +18,8 @@ impl Use {
 struct Evaluated {
     /// Where they start in `Emitter::arguments`.
     first: u32,
+    /// Where their reads start among those that wait for their call.
+    first_read: u32,
     spread: Option<Register>,
 }
 
@@ -35,9 +37,10 @@ impl Emitter<'_> {
             Some(Meaning::Call(index)) => {
                 let lookup = &self.analysis.lookups[index as usize];
                 let is_late = self.can_look_up_late(lookup, arguments)
-                    && !(0..arguments.len()).any(|position| self.may_be_taken(arguments, position, lookup.callee));
+                    && !(lookup.callee == Known::Unknown
+                        && arguments.iter().any(|&argument| self.is_fragile_place(argument)));
                 let early = (!is_late).then(|| self.look_up(lookup, callee, call, true));
-                let evaluated = self.evaluate_arguments(arguments, lookup.callee, early, call);
+                let evaluated = self.evaluate_arguments(arguments, lookup.callee, call);
                 let callee = early.unwrap_or_else(|| self.look_up(lookup, callee, call, false));
                 self.finish_call(call, callee, evaluated, mark, dst, usage)
             }
@@ -131,7 +134,7 @@ impl Emitter<'_> {
         let ExprKind::Call(callee, arguments) = self.ast[call].kind else { return self.null };
         let callee = self.computed_callee(callee, left);
         self.nesting += 1;
-        let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, Some(callee), call);
+        let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, call);
         self.nesting -= 1;
         self.finish_call(call, callee, evaluated, mark, dst, usage)
     }
@@ -149,38 +152,26 @@ impl Emitter<'_> {
         }
     }
 
-    /// Whether an argument is an element, and only the running program can tell if it is passed as a place.
-    fn may_be_taken(&self, arguments: &[ExprId], position: usize, callee: Known) -> bool {
-        callee == Known::Unknown
-            && self.analysis.takes_place.get(position) == Some(&true)
-            && matches!(self.ast[arguments[position]].kind, ExprKind::Index(..))
+    /// Whether reading `argument` could fail where making a reference to it, after the other arguments, would not.
+    fn is_fragile_place(&self, argument: ExprId) -> bool {
+        match self.analysis.meaning(self.ast, argument) {
+            Some(Meaning::Local(id)) => self.analysis.variable(id).alias || self.analysis.variable(id).is_indirect(),
+            _ => self.is_place(argument),
+        }
     }
 
-    /// `found` is the callee, if it has been evaluated.
     #[inline(always)]
-    fn evaluate_arguments(
-        &mut self,
-        arguments: &[ExprId],
-        callee: Known,
-        found: Option<Callee>,
-        call: ExprId,
-    ) -> Evaluated {
-        let mut evaluated = Evaluated { first: self.arguments.len() as u32, spread: None };
+    fn evaluate_arguments(&mut self, arguments: &[ExprId], callee: Known, call: ExprId) -> Evaluated {
+        let mut evaluated =
+            Evaluated { first: self.arguments.len() as u32, first_read: self.code.waiting_reads(), spread: None };
         for (position, &argument) in arguments.iter().enumerate() {
             if let ExprKind::Spread(_) = self.ast[argument].kind {
                 evaluated.spread = self.argument_list(&arguments[position..], call).as_register();
                 break;
             }
-            if self.may_be_taken(arguments, position, callee)
-                && let Some(Callee::Value(value) | Callee::Variable { value, .. } | Callee::Method { value, .. }) =
-                    found
-            {
-                self.element_argument(arguments, position, value, call);
-                continue;
-            }
             match self.analysis.passing(self.ast, callee, position) {
                 passing @ (None | Some(Passing::Ref | Passing::Slot)) if self.is_place(argument) => {
-                    self.place_argument(argument, call, passing.is_none());
+                    self.place_argument(argument, position, call, passing.is_none());
                 }
                 _ => {
                     let value = self.held(argument, call);
@@ -191,24 +182,16 @@ impl Emitter<'_> {
         evaluated
     }
 
-    /// A plain parameter gets the element as it is now, but for a `ref` or `slot` one a later argument may yet add it.
-    #[inline(never)]
-    fn element_argument(&mut self, all: &[ExprId], position: usize, callee: Register, call: ExprId) {
-        let Some(place @ Place::Index { container, key }) = self.place(all[position], call) else { return };
-        let has_spread = all.iter().any(|&argument| matches!(self.ast[argument].kind, ExprKind::Spread(_)));
-        let (arguments, span) = ((!has_spread).then_some(all.len() as u8), self.ast[all[position]].span);
-        let read = |dst| Instruction::GetArgument { dst, container, key, callee, arguments, position: position as u8 };
-        let value = self.produce(self.top, None, span, read);
-        self.arguments.push(Argument { value, place: Some(self.code.place(place)) });
-    }
-
     /// The value is left out if the callee is known to want only the place.
     #[inline(never)]
-    fn place_argument(&mut self, argument: ExprId, call: ExprId, with_value: bool) {
+    fn place_argument(&mut self, argument: ExprId, position: usize, call: ExprId, with_value: bool) {
         let place = self.place(argument, call);
         let value = match place {
             Some(place) if with_value || matches!(place, Place::Local(_)) => {
                 let value = self.read(place, None, self.ast[argument].span);
+                if self.is_fragile_place(argument) {
+                    self.code.note_argument_read(position as u8);
+                }
                 self.protect(value, argument, call)
             }
             _ => self.null,
@@ -227,10 +210,11 @@ impl Emitter<'_> {
         dst: Destination,
         usage: Use,
     ) -> Operand {
-        let (Evaluated { first, spread }, Use { mode, result }) = (evaluated, usage);
+        let (Evaluated { first, first_read, spread }, Use { mode, result }) = (evaluated, usage);
         let arguments = self.code.arguments(&self.arguments[first as usize..]);
         self.arguments.truncate(first as usize);
         let site = self.code.call(CallSite { callee, arguments, spread, first_free: self.top, mode, result });
+        self.code.give_reads_their_call(first_read);
         self.produce(mark, dst, self.ast[call].span, |dst| Instruction::Call { dst, call: site })
     }
 }

@@ -24,6 +24,8 @@ pub struct Code<'a> {
     /// The position of the label bound last.
     last_bound: Option<Target>,
     jumps: Vec<Target>,
+    /// The argument reads whose call is yet to come, as indexes into the function's.
+    waiting_reads: Vec<u32>,
     /// Finds positions, with the string of each file; absent without line information.
     origins: Option<(Locator<'a>, Vec<Option<StringId>>)>,
     position: Position,
@@ -54,6 +56,7 @@ impl<'a> Code<'a> {
             labels: Vec::new(),
             last_bound: None,
             jumps: Vec::new(),
+            waiting_reads: Vec::new(),
             origins,
             position: Position::default(),
             budget,
@@ -149,6 +152,29 @@ impl<'a> Code<'a> {
         append(&mut self.function.calls, &[site], self.budget).start
     }
 
+    /// Notes that the last instruction reads the argument at `position` of a call that is yet to come.
+    pub fn note_argument_read(&mut self, position: u8) {
+        if self.reachable && !self.budget.is_short() {
+            let read = ArgumentRead { at: self.function.code.len() as Target - 1, call: 0, position };
+            self.waiting_reads.push(append(&mut self.function.argument_reads, &[read], self.budget).start);
+        }
+    }
+
+    pub fn waiting_reads(&self) -> u32 {
+        self.waiting_reads.len() as u32
+    }
+
+    /// The next instruction is the call for which the reads from `first` on wait.
+    #[inline]
+    pub fn give_reads_their_call(&mut self, first: u32) {
+        while self.waiting_reads.len() > first as usize
+            && let Some(index) = self.waiting_reads.pop()
+            && let Some(read) = self.function.argument_reads.get_mut(index as usize)
+        {
+            read.call = self.function.code.len() as Target;
+        }
+    }
+
     /// Gives the tables of the function, and makes ready for the next.
     pub fn finish(&mut self) -> Function {
         let function = &mut self.function;
@@ -181,6 +207,7 @@ impl<'a> Code<'a> {
             places: take_exact(&mut function.places),
             calls: take_exact(&mut function.calls),
             arguments: take_exact(&mut function.arguments),
+            argument_reads: take_exact(&mut function.argument_reads),
             ..Function::default()
         }
     }

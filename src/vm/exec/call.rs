@@ -32,20 +32,6 @@ impl Site<'_> {
     }
 }
 
-/// Whether a call of `callee` would give the argument at `position` to a `ref` or `slot` parameter. With a spread there
-/// is no `count`, and so no telling which member of an overload set is meant.
-pub(in crate::vm) fn takes_place(callee: Value, count: Option<u8>, position: u8) -> bool {
-    let chosen = count.and_then(|count| OverloadSet::select(callee, count.into())).unwrap_or(callee);
-    let position = usize::from(position);
-    match (chosen.as_closure(), chosen.downcast::<Native>()) {
-        (Some(closure), _) => {
-            matches!(Function::of(closure).get().source().parameters.get(position), Some(Passing::Ref | Passing::Slot))
-        }
-        (_, Some(native)) => matches!(native.qualifiers().get(position), Some(Qualifier::Ref | Qualifier::Slot)),
-        _ => false,
-    }
-}
-
 impl Vm {
     /// Makes a call from the top frame, which is `caller`'s.
     pub(in crate::vm) fn call_from(&mut self, caller: Gc<Function>, call: &CallSite, link: Ip) -> Outcome<()> {

@@ -1,5 +1,6 @@
 //! Running code: execution code and its handlers, the slow path, the call stack, calls and fuel.
 
+mod argument_reads;
 pub(super) mod call;
 pub(super) mod code;
 pub(super) mod handlers;

@@ -2,7 +2,7 @@
 
 use crate::bytecode::{self, Capture, Instruction, Operand, OperandKind, Place, Run, Target, UnaryOp};
 use crate::heap::{Allocated, Cell, Gc, List, Map, Record, Value};
-use crate::vm::exec::call::takes_place;
+use crate::vm::exec::argument_reads::takes_place;
 use crate::vm::exec::code::Ip;
 use crate::vm::exec::stack::Frame;
 use crate::vm::{Function, Outcome, OverloadSet, Reference, Vm};
@@ -109,6 +109,11 @@ impl Vm {
         let (unit, frame) = (function.unit, self.frame);
         let value = |vm: &mut Self, operand| vm.operand(function, frame, operand);
         Ok(match *instruction {
+            GetGlobal { .. } | GetIndex { .. } | GetField { .. } | Unary { op: UnaryOp::Load, .. }
+                if self.is_needless_read(function, self.pc)? =>
+            {
+                Write(Value::NULL)
+            }
             Move { src, .. } => Write(value(self, src)?),
             Unary { op, src, .. } => {
                 let operand = value(self, src)?;
@@ -231,7 +236,9 @@ impl Vm {
                 self.spread(frame.get(into), from).map(|()| Next)?
             }
 
-            GetArgument { callee, arguments, position, .. } if takes_place(frame.get(callee), arguments, position) => {
+            GetArgument { callee, arguments, position, .. }
+                if takes_place(frame.get(callee), arguments.map(usize::from), position.into()) =>
+            {
                 Write(Value::NULL)
             }
             GetIndex { container, key, .. } | GetArgument { container, key, .. } => {
@@ -265,7 +272,8 @@ impl Vm {
             | NewClass { .. }
             | GetSuper { .. }
             | Is { .. }
-            | IsStruct { .. } => {
+            | IsStruct { .. }
+            | GetDisableDepth { .. } => {
                 return Err(self.malformed("an instruction that this VM can run"));
             }
 
