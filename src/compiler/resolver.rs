@@ -272,7 +272,7 @@ impl Resolver<'_> {
     #[inline]
     fn meaning(&mut self, name: Name) -> Meaning {
         match name.role {
-            Role::Value => self.value(name),
+            Role::Value | Role::Type => self.value(name),
             Role::Target => self.target(name),
             Role::Container => self.find_type(name, TypeKind::Enum).map_or_else(|| self.value(name), Meaning::Enum),
             Role::Struct => self.find_type(name, TypeKind::Struct).map_or(Meaning::NoStruct, Meaning::Struct),

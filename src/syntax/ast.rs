@@ -91,6 +91,8 @@ tables! {
     DeclId indexes decls of Decl;
     FuncId indexes funcs of Func;
     TypeDeclId indexes types of TypeDecl;
+    PatternId indexes patterns of Pattern;
+    ClassId indexes classes of Class;
 }
 
 macro_rules! lists {
@@ -110,6 +112,8 @@ lists! {
     operands of ExprId;
     stmts of Stmt;
     members of Symbol;
+    patterns of Pattern;
+    class_members of Member;
 }
 
 #[derive(Default)]
@@ -117,7 +121,7 @@ pub struct Ast {
     pub symbols: Symbols,
     pub exprs: Vec<Expr>,
     pub(super) operands: Vec<ExprId>,
-    pub(super) stmts: Vec<Stmt>,
+    pub stmts: Vec<Stmt>,
     pub names: Vec<Name>,
     /// In the order in which they open.
     pub scopes: Vec<Scope>,
@@ -125,10 +129,16 @@ pub struct Ast {
     pub funcs: Vec<Func>,
     pub types: Vec<TypeDecl>,
     pub(super) members: Vec<Symbol>,
+    pub patterns: Vec<Pattern>,
+    pub classes: Vec<Class>,
+    pub(super) class_members: Vec<Member>,
     /// The imports that the module loader has not replaced.
     pub imports: Vec<ImportSite>,
     /// The value of each `return` and arrow, with its function.
     pub returns: Vec<(FuncId, ExprId)>,
+    /// For each variable at the top level of a file that is given a value, in order, the text that gives it: the
+    /// initialiser, the whole declarator of a pattern, or the whole of a class.
+    pub initialisers: Vec<(DeclId, Span)>,
     /// Whether `ref` or `slot` occurs as a keyword.
     pub uses_references: bool,
 }
@@ -155,6 +165,9 @@ impl Ast {
             (self.funcs.len(), 512),
             (self.types.len(), 256),
             (self.members.len(), 96),
+            (self.patterns.len(), Self::STATEMENT_BYTES),
+            (self.classes.len(), 256),
+            (self.class_members.len(), Self::STATEMENT_BYTES),
             (self.imports.len(), 256),
             (symbols, Symbols::BYTES_EACH + 192),
         ];
@@ -200,6 +213,10 @@ pub enum ExprKind {
     /// Two or more operands.
     And(List<ExprId>),
     Or(List<ExprId>),
+    /// `a ?? b ?? c`.
+    Coalesce(List<ExprId>),
+    /// `value is Type`. If the type is a bare name, that has the role `Type`.
+    Is(ExprId, ExprId),
     /// `c1 ? v1 : c2 ? v2 : otherwise`, in that order.
     Conditional(List<ExprId>),
     /// `target = value`.
@@ -208,6 +225,8 @@ pub enum ExprKind {
     Bind(ExprId, ExprId),
     /// `target op= value`.
     Update(Operator, ExprId, ExprId),
+    /// `target ??= value`.
+    AssignIfNull(ExprId, ExprId),
     /// `++` or `--`, as `Add` or `Subtract`.
     Step {
         operator: Operator,
@@ -217,6 +236,22 @@ pub enum ExprKind {
     Field(ExprId, Symbol),
     Index(ExprId, ExprId),
     Call(ExprId, List<ExprId>),
+    /// A whole postfix chain that has `?.` in it: `a?.b.c` is `OptionalChain(Field(Field(Optional(a), b), c))`.
+    OptionalChain(ExprId),
+    /// The left side of `?.`, as the container or callee of a link. If it is null, so is the chain that it is in.
+    Optional(ExprId),
+    /// `super.method`, which is always the callee of a call. `base` and `this` are uses of names.
+    Super {
+        base: ExprId,
+        this: ExprId,
+        method: Symbol,
+    },
+    /// The parts in order, each a `String` that is not empty or a `Hole`. There may be none.
+    Template(List<ExprId>),
+    /// `${value:spec}`, only in a template. The spec is not empty, and the parser has checked it.
+    Hole(ExprId, Option<Symbol>),
+    /// Only as the value of the constant that it declares.
+    Class(ClassId),
     /// Only among arguments and in literals.
     Spread(ExprId),
     List(List<ExprId>),
@@ -290,6 +325,8 @@ pub enum Role {
     Container,
     /// Before the braces of a struct literal.
     Struct,
+    /// After `is`: a struct if there is one of this name, else a value.
+    Type,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -307,6 +344,8 @@ pub enum StmtKind {
     Expr(ExprId, TailCalls),
     /// One declarator.
     Var(DeclId),
+    /// One declarator that is a list or field pattern, and its initialiser.
+    Unpack(PatternId, ExprId),
     /// A `for` is a block that holds its initialisers and its loop.
     Block(ScopeId),
     If {
@@ -319,6 +358,19 @@ pub enum StmtKind {
         step: Option<ExprId>,
         body: StmtId,
         entry: LoopEntry,
+    },
+    /// `for (var first, second in subject)`. The scope declares the names, and its one statement is the body.
+    ForIn {
+        subject: ExprId,
+        scope: ScopeId,
+        first: PatternId,
+        second: Option<PatternId>,
+    },
+    /// `body` is the scope of the first block. `handler` declares `error`, and its one statement is the second block.
+    Try {
+        body: ScopeId,
+        handler: ScopeId,
+        error: Option<DeclId>,
     },
     /// The body holds `Case` and `Default` among its statements.
     Switch(ExprId, List<Stmt>),
@@ -369,12 +421,15 @@ pub struct Decl {
     pub name: Symbol,
     pub span: Span,
     pub scope: ScopeId,
+    /// It is declared by `const` or `class`, or is `this` or `super`.
+    pub is_const: bool,
     pub next: Option<DeclId>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum DeclKind {
-    /// `ready` is the first expression after the declarator.
+    /// `ready` is the first expression after the declarator. There is no `value` either if a pattern, a loop, a `catch`
+    /// or a class gives it one.
     Variable {
         value: Option<ExprId>,
         ready: ExprId,
@@ -397,10 +452,14 @@ pub enum Qualifier {
 #[derive(Clone, Copy, Debug)]
 pub struct Func {
     pub kind: FuncKind,
-    /// Its parameters are the first declarations of this scope.
+    /// Its parameters are the first declarations of this scope. A method has `this` as a parameter before them.
     pub scope: ScopeId,
-    /// Less a rest parameter.
+    /// Less a rest parameter and `this`.
     pub arity: u8,
+    /// How many of those have no default.
+    pub required: u8,
+    /// The defaults of the others, which are expressions of `scope`.
+    pub defaults: List<ExprId>,
     pub has_rest: bool,
     /// Its own text names `pushPrompt`, so its frame may own a prompt.
     pub pushes_prompt: bool,
@@ -421,6 +480,59 @@ pub enum FuncKind {
     Import(DeclId),
     /// The body of the module with this path.
     Module(Symbol),
+    /// A member of a class, with its name. That of an operator is its sign.
+    Method(ClassId, Symbol),
+    Static(ClassId, Symbol),
+    /// It returns the initial value of this field.
+    Initialiser(ClassId, Symbol),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Pattern {
+    pub kind: PatternKind,
+    /// Its first token.
+    pub span: Span,
+    /// Among the parts of `Fields`, the field that it stands for.
+    pub field: Option<Symbol>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum PatternKind {
+    Name(DeclId),
+    /// `[a, b, ...rest]`.
+    Items(List<Pattern>),
+    /// Only as the last of `Items`.
+    Rest(DeclId),
+    /// `{x, y: other}`.
+    Fields(List<Pattern>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Class {
+    /// The constant that holds it.
+    pub decl: DeclId,
+    /// The expression after `:`, which is outside `scope`, and the variable `super` of `scope` that must get its value.
+    pub base: Option<(ExprId, DeclId)>,
+    /// It has no statements, and lies around the functions of the members.
+    pub scope: ScopeId,
+    /// In the order of the text. Only overloads share a name, and no two of them accept the same count.
+    pub members: List<Member>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Member {
+    pub kind: MemberKind,
+    pub name: Symbol,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum MemberKind {
+    /// With its initial value, which is a literal.
+    Field(Option<ExprId>),
+    ComputedField(FuncId),
+    Method(FuncId),
+    Static(FuncId),
 }
 
 #[derive(Clone, Copy, Debug)]

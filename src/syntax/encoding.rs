@@ -4,7 +4,9 @@ use std::borrow::Cow;
 
 use super::lexer::{BYTES_PER_BYTE, Lexer, content_start, line_end};
 use super::literal::push_code_point;
-use super::token::{Flaw, Kind};
+use super::preprocessor::Outline;
+use super::template::Probe;
+use super::token::{Flaw, Kind, Token};
 use super::{Diagnostic, DiagnosticKind, Faults, Source, Symbols, limits, source};
 use crate::support::budget::Budget;
 
@@ -72,15 +74,30 @@ fn malformed_tokens(text: &[u8]) -> Faults {
         lexer.token.end = line_end(text, 0) as u32;
         lexer.advance();
     }
+    let (mut outline, mut probe) = (Outline::default(), Probe::default());
     while lexer.token.kind != Kind::End && !faults.is_full() {
-        let token = lexer.token;
-        let in_comment = token.kind == Kind::Flaw && token.flaw == Flaw::OpenComment;
-        if !in_comment && let Err(error) = std::str::from_utf8(&text[token.range()]) {
-            let offset = token.start as usize + error.valid_up_to();
-            let message = format!("the byte 0x{:02X} is not UTF-8; save the file as UTF-8", text[offset]);
-            faults.syntax(offset..offset + 1, message);
+        let start = lexer.token.start as usize;
+        match lexer.token.kind {
+            Kind::Hash => outline.note_hash(text, start),
+            Kind::Backtick => {
+                let limit = outline.limit(text, start);
+                if let Some(end) = probe.end(text, start, limit, drop) {
+                    probe.end(text, start, limit, |token| check_token(text, token, &mut faults));
+                    lexer.token.end = end as u32;
+                }
+            }
+            _ => check_token(text, lexer.token, &mut faults),
         }
         lexer.skim();
     }
     faults
+}
+
+fn check_token(text: &[u8], token: Token, faults: &mut Faults) {
+    let in_comment = token.kind == Kind::Flaw && token.flaw == Flaw::OpenComment;
+    if !in_comment && let Err(error) = std::str::from_utf8(&text[token.range()]) {
+        let offset = token.start as usize + error.valid_up_to();
+        let message = format!("the byte 0x{:02X} is not UTF-8; save the file as UTF-8", text[offset]);
+        faults.syntax(offset..offset + 1, message);
+    }
 }

@@ -110,7 +110,14 @@ impl<'a> Lexer<'a> {
                 b',' => (Kind::Comma, 1),
                 b':' => (Kind::Colon, 1),
                 b';' => (Kind::Semicolon, 1),
-                b'?' => (Kind::Question, 1),
+                b'?' => match (next(1), next(2)) {
+                    (b'?', b'=') => (Kind::QuestionQuestionEqual, 3),
+                    (b'?', _) => (Kind::QuestionQuestion, 2),
+                    // In `c ?.5 : 1` the fault is the number's.
+                    (b'.', after) if !after.is_ascii_digit() => (Kind::QuestionDot, 2),
+                    _ => (Kind::Question, 1),
+                },
+                b'`' => (Kind::Backtick, 1),
                 b'~' => (Kind::Tilde, 1),
                 b'#' => (Kind::Hash, 1),
                 b'@' if next(1) == b'_' && next(2) == b'_' => return self.private_name(start),
@@ -206,7 +213,7 @@ impl<'a> Lexer<'a> {
         let symbol = if quoted.plain {
             self.symbols.intern(content)
         } else {
-            match literal::unescape(content) {
+            match literal::unescape(content, b"") {
                 Ok(value) => self.symbols.intern(&value),
                 Err(offset) => {
                     self.set_flaw(Flaw::Escape, start, quoted.end);
@@ -274,14 +281,22 @@ pub fn report_flaw(text: &[u8], token: Token, faults: &mut Faults) {
         Flaw::Character => faults.syntax(token.range(), stray_message(&text[token.range()])),
         Flaw::OpenComment => faults.incomplete(start..start + 2, "unterminated comment: no '*/' closes it"),
         Flaw::OpenString => faults.incomplete(start..start + 1, "unterminated string: no quote closes it"),
-        Flaw::Escape => {
-            let escape = token.value as usize;
-            let rule = if text[escape + 1] == b'x' { "\\x takes two" } else { "\\u takes four" };
-            faults.syntax(escape..escape + 2, format!("invalid escape: {rule} hex digits"));
-        }
+        Flaw::OpenTemplate => report_open_template(token.value as usize, faults),
+        Flaw::Escape => report_escape(text, token.value as usize, faults),
         Flaw::NoDigits => faults.syntax(token.range(), "invalid number: expected a digit after the prefix"),
         Flaw::TrailingPoint => faults.syntax(token.range(), "invalid number: expected a digit after the point"),
     }
+}
+
+#[cold]
+pub fn report_open_template(backtick: usize, faults: &mut Faults) {
+    faults.incomplete(backtick..backtick + 1, "unterminated template: no backtick closes it");
+}
+
+#[cold]
+pub fn report_escape(text: &[u8], escape: usize, faults: &mut Faults) {
+    let rule = if text[escape + 1] == b'x' { "\\x takes two" } else { "\\u takes four" };
+    faults.syntax(escape..escape + 2, format!("invalid escape: {rule} hex digits"));
 }
 
 fn stray_message(text: &[u8]) -> String {
@@ -292,7 +307,7 @@ fn stray_message(text: &[u8]) -> String {
         '“' | '”' | '„' | '‟' | '‘' | '’' | '‚' | '‛' => "; type a straight double quote (\") instead",
         '\u{a0}' | '\u{202f}' | '\u{2007}' => ", a no-break space; type an ordinary space instead",
         '–' | '—' | '−' => "; type a minus sign (-) instead",
-        '\'' | '`' => "; strings take double quotes (\")",
+        '\'' => "; strings take double quotes (\")",
         '#' => "; a directive must start its line, and comments start with //",
         _ => "",
     };

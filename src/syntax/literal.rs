@@ -117,14 +117,19 @@ pub fn line_break_length(text: &[u8]) -> usize {
     }
 }
 
-/// The value of a string's content, or the offset of a bad escape.
-pub fn unescape(content: &[u8]) -> Result<Vec<u8>, usize> {
+/// The value of a string's content, or the offset of a bad escape. After a backslash, each of `literals` stands for
+/// itself too.
+pub fn unescape(content: &[u8], literals: &[u8]) -> Result<Vec<u8>, usize> {
     let mut value = Vec::with_capacity(content.len());
     let mut index = 0;
     while let Some(&byte) = content.get(index) {
         index += 1;
         match byte {
             b'\r' if byte_at(content, index) == b'\n' => {}
+            b'\\' if literals.contains(&byte_at(content, index)) => {
+                value.push(content[index]);
+                index += 1;
+            }
             b'\\' => index += escape(&content[index..], &mut value).ok_or(index - 1)?,
             _ => value.push(byte),
         }

@@ -379,10 +379,11 @@ impl Module<'_> {
 
 /// Whether every bracket, string and comment in the text is closed, and none is closed twice.
 fn is_closed(source: &Source<'_>) -> bool {
-    let mut lexer = Lexer::new(source.text(), Symbols::default());
+    let mut tokens = super::template::Tokens::new(source.text());
     let mut open = Vec::new();
     loop {
-        match lexer.token.kind {
+        let token = tokens.read();
+        match token.kind {
             Kind::End => return open.is_empty(),
             Kind::LeftBrace => open.push(Kind::RightBrace),
             Kind::LeftParen => open.push(Kind::RightParen),
@@ -390,9 +391,8 @@ fn is_closed(source: &Source<'_>) -> bool {
             kind @ (Kind::RightBrace | Kind::RightParen | Kind::RightBracket) if open.pop() != Some(kind) => {
                 return false;
             }
-            _ if lexer.token.is_unterminated() => return false,
+            _ if token.is_unterminated() => return false,
             _ => {}
         }
-        lexer.skim();
     }
 }

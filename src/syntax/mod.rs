@@ -9,6 +9,8 @@
 
 #![forbid(unsafe_code)]
 
+// The compiler does not read every form yet.
+#[allow(dead_code)]
 pub mod ast;
 mod diagnostic;
 mod encoding;
@@ -22,6 +24,7 @@ pub mod path;
 mod preprocessor;
 mod source;
 mod symbol;
+mod template;
 #[cfg(test)]
 mod tests;
 mod token;

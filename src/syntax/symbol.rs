@@ -10,10 +10,11 @@ pub struct Symbol(pub(super) u32);
 
 /// The reserved words in the order of their token kinds, then the other words that the front end looks for.
 #[rustfmt::skip]
-const KNOWN: [&str; 32] = [
+const KNOWN: [&str; 41] = [
     "and", "break", "case", "continue", "default", "do", "else", "enum", "for", "goto", "if", "or", "return", "struct",
     "switch", "var", "while", "func", "false", "null", "true",
-    "ref", "val", "clone", "slot", "typeof", "import", "load", "from", "pushPrompt", "defined", "<module>",
+    "ref", "val", "clone", "slot", "typeof", "import", "load", "from", "defined", "<module>",
+    "pushPrompt", "this", "super", "try", "const", "class", "catch", "static", "in", "is",
 ];
 
 impl Symbol {
@@ -25,10 +26,19 @@ impl Symbol {
     pub const IMPORT: Symbol = Symbol(26);
     pub const LOAD: Symbol = Symbol(27);
     pub(super) const FROM: Symbol = Symbol(28);
-    pub(super) const PUSH_PROMPT: Symbol = Symbol(29);
-    pub(super) const DEFINED: Symbol = Symbol(30);
+    pub(super) const DEFINED: Symbol = Symbol(29);
     /// What traces call the body of a module.
-    pub const MODULE: Symbol = Symbol(31);
+    pub const MODULE: Symbol = Symbol(30);
+    pub(super) const PUSH_PROMPT: Symbol = Symbol(31);
+    pub const THIS: Symbol = Symbol(32);
+    pub const SUPER: Symbol = Symbol(33);
+    pub(super) const TRY: Symbol = Symbol(34);
+    pub(super) const CONST: Symbol = Symbol(35);
+    pub(super) const CLASS: Symbol = Symbol(36);
+    pub(super) const CATCH: Symbol = Symbol(37);
+    pub(super) const STATIC: Symbol = Symbol(38);
+    pub(super) const IN: Symbol = Symbol(39);
+    pub(super) const IS: Symbol = Symbol(40);
 
     #[inline]
     pub fn index(self) -> usize {

@@ -1,3 +1,5 @@
+mod forms;
+
 use std::collections::HashMap;
 
 use super::ast::ExprKind;

@@ -33,6 +33,8 @@ pub enum Kind {
     PrivateName,
     Number,
     String,
+    /// It starts a template, whose pieces are read on request: see [`super::template`].
+    Backtick,
     LeftBrace,
     Bang,
     Tilde,
@@ -47,12 +49,21 @@ pub enum Kind {
     Hash,
     ThinArrow,
     FatArrow,
+    /// A template that has no hole.
+    WholeTemplate,
+    /// From the backtick to the first `${`.
+    TemplateHead,
+    /// From a hole's spec or `}` to the next `${`.
+    TemplateMiddle,
+    /// From the last hole's spec or `}` to the closing backtick.
+    TemplateTail,
     /// Text that is no token.
     Flaw,
     End,
     LeftParen,
     LeftBracket,
     Dot,
+    QuestionDot,
     PlusPlus,
     MinusMinus,
     PipePipe,
@@ -74,6 +85,7 @@ pub enum Kind {
     Star,
     Slash,
     Percent,
+    QuestionQuestion,
     Question,
     Equal,
     PlusEqual,
@@ -87,6 +99,7 @@ pub enum Kind {
     ShiftLeftEqual,
     ShiftRightEqual,
     ShiftRightUnsignedEqual,
+    QuestionQuestionEqual,
 }
 
 impl Kind {
@@ -135,6 +148,7 @@ pub enum Flaw {
     Character,
     OpenComment,
     OpenString,
+    OpenTemplate,
     Escape,
     NoDigits,
     TrailingPoint,
@@ -169,9 +183,9 @@ impl Token {
         self.kind == Kind::Name && self.symbol() == name
     }
 
-    /// Whether this is a string or comment that the text ends inside.
+    /// Whether this is a string, template or comment that the text ends inside.
     pub fn is_unterminated(&self) -> bool {
-        self.kind == Kind::Flaw && matches!(self.flaw, Flaw::OpenComment | Flaw::OpenString)
+        self.kind == Kind::Flaw && matches!(self.flaw, Flaw::OpenComment | Flaw::OpenString | Flaw::OpenTemplate)
     }
 
     #[inline]

@@ -59,6 +59,7 @@ impl Emitter<'_> {
             ExprKind::Func(func) => self.closure(func, dst),
             ExprKind::NativeModule(name) => self.native_module(name, dst, *span),
             ExprKind::Null | ExprKind::Bool(_) | ExprKind::Number(_) | ExprKind::String(_) => self.literal(expr, dst),
+            _ => self.null,
         };
         self.nesting -= 1;
         result

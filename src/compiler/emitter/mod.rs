@@ -144,6 +144,7 @@ impl Emitter<'_> {
         self.check_labels();
         let (name, module) = match func.kind {
             FuncKind::Main | FuncKind::Expression => (None, None),
+            FuncKind::Method(..) | FuncKind::Static(..) | FuncKind::Initialiser(..) => (None, None),
             FuncKind::Module(_) => (Some(self.pool.string(Symbol::MODULE)), None),
             FuncKind::Declared(decl) | FuncKind::Import(decl) => {
                 let module = module_of(ast, ast[decl].scope);

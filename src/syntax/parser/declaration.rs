@@ -6,20 +6,64 @@ use super::*;
 use crate::support::private_names::Private;
 
 impl Parser<'_> {
+    /// Reads a declaration that starts with `var` or `const`.
     #[inline(never)]
     pub(super) fn variables(&mut self) -> Parsed<()> {
+        let is_const = !self.at(Kind::Var);
         self.advance();
         loop {
-            let name = self.variable_name()?;
-            let decl = self.declare(self.scope, name, DeclKind::Variable { value: None, ready: self.next_expr() });
-            self.annotation(Kind::Colon)?;
-            let value = if self.accept(Kind::Equal) { Some(self.initialiser()?) } else { None };
-            self.ast[decl].kind = DeclKind::Variable { value, ready: self.next_expr() };
-            self.add_stmt(StmtKind::Var(decl), name.1);
+            if matches!(self.kind(), Kind::LeftBracket | Kind::LeftBrace) {
+                self.unpacking(is_const)?;
+            } else {
+                self.variable(is_const)?;
+            }
             if !self.accept(Kind::Comma) {
                 return self.end_of_statement();
             }
         }
+    }
+
+    #[inline(always)]
+    fn variable(&mut self, is_const: bool) -> Parsed<()> {
+        let name = self.variable_name()?;
+        let decl = self.declare(self.scope, name, DeclKind::Variable { value: None, ready: self.next_expr() });
+        self.annotation(Kind::Colon)?;
+        let mut value = None;
+        if self.accept(Kind::Equal) {
+            let start = self.lexer.token.start;
+            value = Some(self.initialiser()?);
+            self.note_initialiser(decl, start);
+        }
+        self.ast[decl].kind = DeclKind::Variable { value, ready: self.next_expr() };
+        if is_const {
+            self.make_constant(decl, value);
+        }
+        self.add_stmt(StmtKind::Var(decl), name.1);
+        Ok(())
+    }
+
+    /// Records that the text from `start` to the last token gives `decl` its value.
+    #[inline]
+    pub(super) fn note_initialiser(&mut self, decl: DeclId, start: u32) {
+        if self.scope == self.file_scope {
+            self.ast.initialisers.push((decl, Span { start, end: self.previous.end }));
+        }
+    }
+
+    #[inline(never)]
+    fn make_constant(&mut self, decl: DeclId, value: Option<ExprId>) {
+        self.ast[decl].is_const = true;
+        let fault = match value {
+            None => "needs a value: write '=' and an expression",
+            Some(value) if self.is_reference(value) => "cannot be a 'ref': it takes a value",
+            Some(_) => return,
+        };
+        let Decl { name, span, .. } = self.ast[decl];
+        self.report(span, &format!("the constant '{}' {fault}", self.lexer.symbols.text(name)));
+    }
+
+    pub(super) fn is_reference(&self, value: ExprId) -> bool {
+        matches!(self.ast[value].kind, ExprKind::Prefix(Prefix::Ref, _))
     }
 
     #[inline]
@@ -32,7 +76,7 @@ impl Parser<'_> {
 
     /// Here `ref`, `val` and `clone` cover the whole expression.
     #[inline]
-    fn initialiser(&mut self) -> Parsed<ExprId> {
+    pub(super) fn initialiser(&mut self) -> Parsed<ExprId> {
         let Some(prefix @ (Prefix::Ref | Prefix::Val | Prefix::Clone)) = self.prefix() else {
             return self.expression();
         };
@@ -43,7 +87,7 @@ impl Parser<'_> {
 
     /// Skips a type, if `introducer` announces one.
     #[inline]
-    fn annotation(&mut self, introducer: Kind) -> Parsed<()> {
+    pub(super) fn annotation(&mut self, introducer: Kind) -> Parsed<()> {
         if self.accept(introducer) { self.skip_type() } else { Ok(()) }
     }
 
@@ -87,7 +131,12 @@ impl Parser<'_> {
 
     /// Runs `read` inside a new function and its scope.
     #[inline(always)]
-    fn function(&mut self, kind: FuncKind, span: Span, read: impl FnOnce(&mut Self) -> Parsed<()>) -> Parsed<FuncId> {
+    pub(super) fn function(
+        &mut self,
+        kind: FuncKind,
+        span: Span,
+        read: impl FnOnce(&mut Self) -> Parsed<()>,
+    ) -> Parsed<FuncId> {
         let (outer, tail_calls) = (self.func, self.tail_calls);
         let func = self.add_func(kind, span);
         self.func = func;
@@ -100,7 +149,7 @@ impl Parser<'_> {
     }
 
     #[inline(always)]
-    fn params_and_block(&mut self) -> Parsed<()> {
+    pub(super) fn params_and_block(&mut self) -> Parsed<()> {
         self.parameters()?;
         self.annotation(Kind::ThinArrow)?;
         self.braced_items()
@@ -113,7 +162,8 @@ impl Parser<'_> {
         Ok(self.add_expr(ExprKind::Func(func), span))
     }
 
-    /// Whether the current `(` starts parameters. With no comma operator, the first of them tells.
+    /// Whether the current `(` starts parameters. With no comma operator, the first of them tells, unless it has a
+    /// default.
     #[inline(never)]
     pub(super) fn at_arrow(&mut self) -> bool {
         let mut token = self.lexer.peek();
@@ -129,6 +179,7 @@ impl Parser<'_> {
         }
         match token.kind {
             Kind::Comma | Kind::Colon => true,
+            Kind::Equal => self.arrow_follows_parentheses(),
             Kind::RightParen => self.lexer.after(token).kind == Kind::FatArrow,
             _ => false,
         }
@@ -152,7 +203,7 @@ impl Parser<'_> {
 
     #[inline(never)]
     fn parameters(&mut self) -> Parsed<()> {
-        let (func, mut count) = (self.func, 0);
+        let (func, mut count, first_default) = (self.func, 0, self.operands.len());
         self.ast[func].is_damaged = true;
         self.expect(Kind::LeftParen, "'(' before the parameters")?;
         while !self.accept(Kind::RightParen) {
@@ -171,12 +222,39 @@ impl Parser<'_> {
             } else {
                 self.ast[func].arity += 1;
                 self.annotation(Kind::Colon)?;
+                if self.at(Kind::Equal) || self.operands.len() > first_default {
+                    self.default_value(qualifier, name.1)?;
+                } else {
+                    self.ast[func].required += 1;
+                }
             }
             if !self.at(Kind::RightParen) {
                 self.expect(Kind::Comma, "',' or ')' after the parameter")?;
             }
         }
+        if self.operands.len() > first_default {
+            self.ast[func].defaults = self.commit_operands(first_default);
+        }
         self.ast[func].is_damaged = false;
+        Ok(())
+    }
+
+    /// Reads the default of the parameter at `span`, which must have one, and leaves it in `operands`.
+    #[inline(never)]
+    fn default_value(&mut self, qualifier: Qualifier, span: Span) -> Parsed<()> {
+        if matches!(qualifier, Qualifier::Ref | Qualifier::Slot) {
+            self.report(span, "a 'ref' or 'slot' parameter cannot have a default, or follow one that has");
+        }
+        let value = if self.accept(Kind::Equal) {
+            self.descend(limits::STATEMENT_NESTING)?;
+            let value = self.expression()?;
+            self.nesting -= limits::STATEMENT_NESTING;
+            value
+        } else {
+            self.report(span, "this parameter needs a default, since the one before it has one");
+            self.add_expr(ExprKind::Null, span)
+        };
+        self.operands.push(value);
         Ok(())
     }
 
@@ -227,7 +305,8 @@ impl Parser<'_> {
     #[inline(never)]
     pub(super) fn at_import_from(&mut self) -> bool {
         let name = self.lexer.peek();
-        name.kind == Kind::Name && (!name.starts_line || self.lexer.after(name).is_name(Symbol::FROM))
+        name.kind == Kind::Name
+            && (!name.starts_line && !self.is_type_test(name) || self.lexer.after(name).is_name(Symbol::FROM))
     }
 
     /// `import name from "path"` declares a function that returns the module's value.
@@ -285,10 +364,10 @@ impl Parser<'_> {
         let Private::Body(path) = self.private_name()? else { return Err(self.expected("the name of the function")) };
         let (kind, name) = (FuncKind::Module(self.lexer.symbols.intern(&path)), self.variable_name()?);
         let func = self.function(kind, name.1, |parser| {
-            parser.file_scope = parser.scope;
+            (parser.file_scope, parser.file) = (parser.scope, name.1.end);
             parser.params_and_block()
         });
-        self.file_scope = ScopeId::GLOBAL;
+        (self.file_scope, self.file) = (ScopeId::GLOBAL, 0);
         let value = Some(self.add_expr(ExprKind::Func(func?), name.1));
         let decl = self.declare(self.scope, name, DeclKind::Variable { value, ready: self.next_expr() });
         self.add_stmt(StmtKind::Var(decl), name.1);

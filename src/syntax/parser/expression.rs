@@ -6,22 +6,25 @@ use super::*;
 #[inline]
 fn precedence(kind: Kind) -> u8 {
     match kind {
+        Kind::QuestionQuestion => COALESCE,
         Kind::Or | Kind::PipePipe => OR,
         Kind::And | Kind::AmpAmp => AND,
-        Kind::Pipe => 3,
-        Kind::Caret => 4,
-        Kind::Amp => 5,
-        Kind::EqualEqual | Kind::BangEqual => 6,
-        Kind::Less | Kind::LessEqual | Kind::Greater | Kind::GreaterEqual => 7,
-        Kind::ShiftLeft | Kind::ShiftRight | Kind::ShiftRightUnsigned => 8,
-        Kind::Plus | Kind::Minus => 9,
-        Kind::Star | Kind::Slash | Kind::Percent => 10,
+        Kind::Pipe => 4,
+        Kind::Caret => 5,
+        Kind::Amp => 6,
+        Kind::EqualEqual | Kind::BangEqual => 7,
+        Kind::Less | Kind::LessEqual | Kind::Greater | Kind::GreaterEqual => COMPARISON,
+        Kind::ShiftLeft | Kind::ShiftRight | Kind::ShiftRightUnsigned => 9,
+        Kind::Plus | Kind::Minus => 10,
+        Kind::Star | Kind::Slash | Kind::Percent => 11,
         _ => 0,
     }
 }
 
-const OR: u8 = 1;
-const AND: u8 = 2;
+const COALESCE: u8 = 1;
+const OR: u8 = 2;
+const AND: u8 = 3;
+const COMPARISON: u8 = 8;
 
 /// The operation of a binary operator, a compound assignment, `++` or `--`.
 #[inline]
@@ -64,14 +67,14 @@ impl Parser<'_> {
         if self.lexer.token.is_name(Symbol::SLOT) && self.operand_follows() {
             return self.binding();
         }
-        self.binary(OR)
+        self.binary(COALESCE)
     }
 
     #[inline(never)]
     fn binding(&mut self) -> Parsed<ExprId> {
         self.ast.uses_references = true;
         self.advance();
-        let (target, span) = (self.binary(OR)?, self.span());
+        let (target, span) = (self.binary(COALESCE)?, self.span());
         self.expect(Kind::Equal, "'=' after the target of 'slot'")?;
         self.make_target(target, span, "invalid target of 'slot'");
         let value = self.expression()?;
@@ -86,6 +89,7 @@ impl Parser<'_> {
         let kind = match (token, self.ast[value].kind) {
             (Kind::Equal, ExprKind::Prefix(Prefix::Ref, _)) => ExprKind::Bind(target, value),
             (Kind::Equal, _) => ExprKind::Assign(target, value),
+            (Kind::QuestionQuestionEqual, _) => ExprKind::AssignIfNull(target, value),
             _ => ExprKind::Update(operator(token), target, value),
         };
         Ok(self.add_expr(kind, span))
@@ -96,6 +100,7 @@ impl Parser<'_> {
         match self.ast[target].kind {
             ExprKind::Name(name) => self.ast[name].role = Role::Target,
             kind if kind.is_place() => {}
+            ExprKind::OptionalChain(_) => self.report(blamed, &format!("{fault}: what '?.' reaches can only be read")),
             _ => self.report(blamed, &format!("{fault}: only a variable, an element or a field can be changed")),
         }
     }
@@ -117,11 +122,18 @@ impl Parser<'_> {
         Ok(self.add_expr(ExprKind::Conditional(parts), span))
     }
 
+    /// How tightly the current token binds as a binary operator; 0 if it is none.
+    #[inline(always)]
+    fn precedence(&self) -> u8 {
+        let token = &self.lexer.token;
+        if token.is_name(Symbol::IS) && !token.starts_line { COMPARISON } else { precedence(token.kind) }
+    }
+
     /// Reads operators that bind at least as tightly as `loosest`.
     #[inline(always)]
     fn binary(&mut self, loosest: u8) -> Parsed<ExprId> {
         let left = self.unary()?;
-        if precedence(self.kind()) < loosest { Ok(left) } else { self.operations(left, loosest) }
+        if self.precedence() < loosest { Ok(left) } else { self.operations(left, loosest) }
     }
 
     #[inline(never)]
@@ -129,27 +141,44 @@ impl Parser<'_> {
         self.descend(limits::OPERAND_NESTING)?;
         loop {
             let (token, span) = (self.kind(), self.span());
-            let level = precedence(token);
+            let level = self.precedence();
             let kind = if level < loosest {
                 break;
             } else if level > AND {
                 self.advance();
-                ExprKind::Binary(operator(token), left, self.binary(level + 1)?)
+                let right = self.binary(level + 1)?;
+                if token == Kind::Name {
+                    self.type_test(left, right)
+                } else {
+                    ExprKind::Binary(operator(token), left, right)
+                }
             } else {
                 let first = self.operands.len();
                 self.operands.push(left);
-                while precedence(self.kind()) == level {
+                while self.precedence() == level {
                     self.advance();
                     let operand = self.binary(level + 1)?;
                     self.operands.push(operand);
                 }
                 let operands = self.commit_operands(first);
-                if level == OR { ExprKind::Or(operands) } else { ExprKind::And(operands) }
+                match level {
+                    COALESCE => ExprKind::Coalesce(operands),
+                    OR => ExprKind::Or(operands),
+                    _ => ExprKind::And(operands),
+                }
             };
             left = self.add_expr(kind, span);
         }
         self.nesting -= limits::OPERAND_NESTING;
         Ok(left)
+    }
+
+    #[inline(never)]
+    fn type_test(&mut self, value: ExprId, tested: ExprId) -> ExprKind {
+        if let ExprKind::Name(name) = self.ast[tested].kind {
+            self.ast[name].role = Role::Type;
+        }
+        ExprKind::Is(value, tested)
     }
 
     /// The prefix operator that the current token is, other than `++` and `--`.
@@ -171,7 +200,7 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn unary(&mut self) -> Parsed<ExprId> {
+    pub(super) fn unary(&mut self) -> Parsed<ExprId> {
         let primary = match self.kind() {
             Kind::Name if !self.at_contextual() => self.name(),
             Kind::Name | Kind::Minus | Kind::Bang | Kind::Tilde | Kind::PlusPlus | Kind::MinusMinus => {
@@ -183,6 +212,7 @@ impl Parser<'_> {
             Kind::LeftBracket => self.list(),
             Kind::LeftBrace => self.map(),
             Kind::Func => self.func_expression(),
+            Kind::Backtick => self.template(),
             Kind::PrivateName => self.loaded_import(),
             _ => Err(self.expected("an expression")),
         }?;
@@ -224,7 +254,7 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn literal(&mut self) -> ExprId {
+    pub(super) fn literal(&mut self) -> ExprId {
         let kind = match self.kind() {
             Kind::Number => ExprKind::Number(self.lexer.token.number()),
             Kind::Null => ExprKind::Null,
@@ -237,7 +267,7 @@ impl Parser<'_> {
 
     /// The symbol of the current word or string, which is used as a name, field or key.
     #[inline]
-    fn noted_symbol(&mut self) -> Symbol {
+    pub(super) fn noted_symbol(&mut self) -> Symbol {
         let (symbol, func) = (self.lexer.token.symbol(), self.func);
         if symbol == Symbol::PUSH_PROMPT {
             self.ast[func].pushes_prompt = true;
@@ -255,6 +285,9 @@ impl Parser<'_> {
     #[inline(never)]
     fn name(&mut self) -> Parsed<ExprId> {
         let (symbol, span) = (self.noted_symbol(), self.advance());
+        if matches!(symbol, Symbol::THIS | Symbol::SUPER) && self.enclosure != Enclosure::None {
+            return self.receiver(symbol, span);
+        }
         if self.at(Kind::LeftBrace) && matches!(self.next_kind(), Kind::RightBrace | Kind::Dot | Kind::Ellipsis) {
             return self.struct_literal(symbol, span);
         }
@@ -272,18 +305,14 @@ impl Parser<'_> {
     }
 
     #[inline(never)]
-    fn postfix(&mut self, mut value: ExprId) -> Parsed<ExprId> {
+    pub(super) fn postfix(&mut self, mut value: ExprId) -> Parsed<ExprId> {
         loop {
             value = match self.kind() {
                 Kind::Dot => self.field(value)?,
+                Kind::QuestionDot => self.optional_chain(value)?,
                 _ if self.lexer.token.starts_line => return Ok(value),
                 Kind::LeftParen => self.call(value)?,
-                Kind::LeftBracket => {
-                    let span = self.advance();
-                    let key = self.expression()?;
-                    self.expect(Kind::RightBracket, "']'")?;
-                    self.add_expr(ExprKind::Index(value, key), span)
-                }
+                Kind::LeftBracket => self.element(value)?,
                 token @ (Kind::PlusPlus | Kind::MinusMinus) => {
                     let span = self.advance();
                     // Never valid, and not kept as a chain that later passes would have to recurse on.
@@ -296,9 +325,49 @@ impl Parser<'_> {
         }
     }
 
+    /// Reads a postfix chain from its first `?.` on.
+    #[inline(never)]
+    fn optional_chain(&mut self, mut value: ExprId) -> Parsed<ExprId> {
+        let span = self.span();
+        self.descend(limits::OPERAND_NESTING)?;
+        loop {
+            value = match self.kind() {
+                Kind::Dot => self.field(value)?,
+                Kind::QuestionDot => {
+                    let span = self.advance();
+                    let tested = self.add_expr(ExprKind::Optional(value), span);
+                    match self.kind() {
+                        Kind::LeftParen => self.call(tested)?,
+                        Kind::LeftBracket => self.element(tested)?,
+                        _ => self.field_name(tested)?,
+                    }
+                }
+                _ if self.lexer.token.starts_line => break,
+                Kind::LeftParen => self.call(value)?,
+                Kind::LeftBracket => self.element(value)?,
+                _ => break,
+            };
+        }
+        self.nesting -= limits::OPERAND_NESTING;
+        Ok(self.add_expr(ExprKind::OptionalChain(value), span))
+    }
+
+    #[inline(always)]
+    fn element(&mut self, container: ExprId) -> Parsed<ExprId> {
+        let span = self.advance();
+        let key = self.expression()?;
+        self.expect(Kind::RightBracket, "']'")?;
+        Ok(self.add_expr(ExprKind::Index(container, key), span))
+    }
+
     #[inline(never)]
     fn field(&mut self, container: ExprId) -> Parsed<ExprId> {
         self.advance();
+        self.field_name(container)
+    }
+
+    #[inline(always)]
+    fn field_name(&mut self, container: ExprId) -> Parsed<ExprId> {
         if !self.kind().is_word() {
             return Err(self.expected("the name of a field after '.'"));
         }
@@ -372,7 +441,11 @@ impl Parser<'_> {
     #[inline(never)]
     fn add_call(&mut self, callee: ExprId, arguments: List<ExprId>, parenthesis: Span) -> ExprId {
         let Expr { kind, span } = self.ast[callee];
-        let span = if let ExprKind::Name(_) | ExprKind::Field(..) = kind { span } else { parenthesis };
+        let span = if let ExprKind::Name(_) | ExprKind::Field(..) | ExprKind::Super { .. } = kind {
+            span
+        } else {
+            parenthesis
+        };
         if let Some(&surplus) = self.ast[arguments].get(limits::ARGUMENTS) {
             let message = format!("a call has at most {} arguments; spread a list to pass more", limits::ARGUMENTS);
             self.report(self.ast[surplus].span, &message);
@@ -423,7 +496,7 @@ impl Parser<'_> {
         };
         self.operands.push(key);
         if token == Kind::Name && matches!(self.kind(), Kind::Comma | Kind::RightBrace) {
-            let value = self.add_name(symbol, Role::Value, self.previous);
+            let value = self.plain_name(symbol, self.previous)?;
             self.operands.push(value);
             return Ok(false);
         }

@@ -1,15 +1,22 @@
 //! Recursive descent over tokens that are read as they are needed.
 //!
 //! It recurses only where syntax nests, within [`limits::NESTING`]; chains of operators, calls, `else if` and `?:`
-//! are loops. No decision looks more than four tokens ahead. After a fault it goes on at the next statement, and
-//! the tree stays whole enough for the compiler to look for further faults.
+//! are loops. Most decisions look at most four tokens ahead; those that need more are in [`lookahead`]. After a fault
+//! it goes on at the next statement, and the tree stays whole enough for the compiler to look for further faults.
 
+mod class;
 mod declaration;
 mod expression;
+mod lookahead;
+mod pattern;
 mod statement;
+mod template;
 
+use self::class::Enclosure;
+use self::lookahead::Scout;
 use super::ast::*;
-use super::lexer::{BYTES_PER_BYTE, Lexer, report_flaw};
+use super::lexer::{BYTES_PER_BYTE, Lexer, report_flaw, report_open_template};
+use super::template::Holes;
 use super::token::{Kind, Token};
 use super::{Faults, Symbol, limits};
 use crate::support::budget::Budget;
@@ -19,6 +26,19 @@ const AUDIT_INTERVAL: u32 = 512;
 
 /// Parses text that needs no preprocessing. If `budget` is short afterwards, the result means nothing.
 pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
+    let taken = budget.taken();
+    let first = parse_with(text, budget, Vec::new());
+    if !first.has_contested_word || first.declared_words.is_empty() || budget.is_short() {
+        return first.finish();
+    }
+    // A declaration of `try` or `const` changes how its whole file reads, also the part before it.
+    let mut declared_words = first.into_declared_words();
+    declared_words.sort_unstable_by_key(|&(file, word)| (file, word.index()));
+    budget.rewind(taken);
+    parse_with(text, budget, declared_words).finish()
+}
+
+fn parse_with<'a>(text: &'a [u8], budget: &'a Budget, ordinary_words: Vec<(u32, Symbol)>) -> Parser<'a> {
     let text = if budget.take(text.len().saturating_mul(BYTES_PER_BYTE)) { text } else { &[] };
     let mut ast = Ast::default();
     // Typical densities, so that the tables seldom grow.
@@ -41,13 +61,22 @@ pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
         gave_up: false,
         operands: Vec::new(),
         stmts: Vec::new(),
+        patterns: Vec::new(),
+        members: Vec::new(),
+        enclosure: Enclosure::None,
+        open_template: None,
+        scout: Scout::default(),
+        file: 0,
+        declared_words: Vec::new(),
+        ordinary_words,
+        has_contested_word: false,
         budget,
         footprint: 0,
         next_audit: AUDIT_INTERVAL,
     };
     parser.program();
     parser.audit();
-    (Ast { symbols: parser.lexer.symbols, ..parser.ast }, parser.faults)
+    parser
 }
 
 /// A fault has been reported, and the statement is given up.
@@ -72,6 +101,20 @@ struct Parser<'a> {
     /// The rows of lists that are not complete yet.
     operands: Vec<ExprId>,
     stmts: Vec<Stmt>,
+    patterns: Vec<Pattern>,
+    members: Vec<Member>,
+    enclosure: Enclosure,
+    /// The backtick of the innermost template that is being read.
+    open_template: Option<u32>,
+    scout: Scout<'a>,
+    /// Tells the files of a unit apart: 0 for the entry file, else the end of the module's name.
+    file: u32,
+    /// Each declaration of `try` or `const` so far, with its file.
+    declared_words: Vec<(u32, Symbol)>,
+    /// Those of an earlier reading of the text, in order.
+    ordinary_words: Vec<(u32, Symbol)>,
+    /// Whether `try {` or `const [` has been read as a keyword.
+    has_contested_word: bool,
     budget: &'a Budget,
     /// What has been taken from it for the tree.
     footprint: usize,
@@ -79,6 +122,14 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
+    fn finish(self) -> (Ast, Faults) {
+        (Ast { symbols: self.lexer.symbols, ..self.ast }, self.faults)
+    }
+
+    fn into_declared_words(self) -> Vec<(u32, Symbol)> {
+        self.declared_words
+    }
+
     fn program(&mut self) {
         self.add_func(FuncKind::Main, self.span());
         self.open_scope();
@@ -125,7 +176,8 @@ impl Parser<'_> {
     #[cold]
     #[inline(never)]
     fn audit(&mut self) {
-        let pending = self.stmts.len().saturating_mul(Ast::STATEMENT_BYTES);
+        let pending = self.stmts.len() + self.patterns.len() + self.members.len();
+        let pending = pending.saturating_mul(Ast::STATEMENT_BYTES);
         let footprint = self.ast.footprint(self.lexer.symbols.count()).saturating_add(pending).max(self.footprint);
         self.next_audit = self.previous.end + AUDIT_INTERVAL;
         if !self.budget.take(footprint - std::mem::replace(&mut self.footprint, footprint)) {
@@ -168,8 +220,15 @@ impl Parser<'_> {
             && match next.kind {
                 Kind::LeftBracket => next.start > word.end,
                 Kind::Minus => word.symbol() == Symbol::TYPEOF,
+                Kind::Name => !self.is_type_test(next),
                 kind => kind.only_starts_operand(),
             }
+    }
+
+    /// Whether `token`, which follows a word, starts `is NAME` on the word's line. The word is then a name.
+    fn is_type_test(&mut self, token: Token) -> bool {
+        token.is_name(Symbol::IS)
+            && matches!(self.lexer.after(token), Token { kind: Kind::Name, starts_line: false, .. })
     }
 
     #[inline(never)]
@@ -184,6 +243,7 @@ impl Parser<'_> {
         let found = match token.kind {
             Kind::End => "the end of the input".to_owned(),
             Kind::String => "a string".to_owned(),
+            Kind::Backtick => "a template".to_owned(),
             Kind::Number => "a number".to_owned(),
             kind => {
                 let prefix = if kind < Kind::Name { "the reserved word " } else { "" };
@@ -201,7 +261,10 @@ impl Parser<'_> {
         match token.kind {
             _ if self.gave_up => {}
             Kind::Flaw | Kind::Hash => report_flaw(self.lexer.text, token, &mut self.faults),
-            Kind::End => self.faults.incomplete(self.previous.end as usize..self.previous.end as usize, message),
+            Kind::End => match self.open_template {
+                Some(backtick) => report_open_template(backtick as usize, &mut self.faults),
+                None => self.faults.incomplete(self.previous.end as usize..self.previous.end as usize, message),
+            },
             _ => self.faults.syntax(token.range(), message),
         }
         if token.kind == Kind::End || token.is_unterminated() || self.faults.is_full() {
@@ -252,9 +315,12 @@ impl Parser<'_> {
         self.lexer.advance();
         let in_for = self.at(Kind::For);
         let (mut braces, mut parentheses) = (0usize, 0usize);
+        let mut holes = Holes::default();
         loop {
+            let in_template = !holes.is_empty();
+            holes.follow(&mut self.lexer);
             let Token { kind, starts_line, start: offset, .. } = self.lexer.token;
-            let outside = offset >= fault && braces == 0;
+            let outside = offset >= fault && braces == 0 && !in_template;
             match kind {
                 Kind::End => return,
                 Kind::RightBrace if outside => return,
@@ -312,6 +378,8 @@ impl Parser<'_> {
             kind,
             scope,
             arity: 0,
+            required: 0,
+            defaults: List::EMPTY,
             has_rest: false,
             pushes_prompt: false,
             is_damaged: false,
@@ -361,13 +429,30 @@ impl Parser<'_> {
         }
     }
 
-    fn declare(&mut self, scope: ScopeId, (name, span): (Symbol, Span), kind: DeclKind) -> DeclId {
-        let id = DeclId(self.ast.decls.len() as u32);
-        self.ast.decls.push(Decl { kind, name, span, scope, next: None });
+    fn declare(&mut self, scope: ScopeId, name: (Symbol, Span), kind: DeclKind) -> DeclId {
+        let id = self.add_decl(name, kind);
+        self.add_to_scope(id, scope);
+        id
+    }
+
+    /// Makes a declaration that is yet to be added to a scope.
+    #[inline]
+    fn add_decl(&mut self, (name, span): (Symbol, Span), kind: DeclKind) -> DeclId {
+        match name {
+            Symbol::TRY | Symbol::CONST => self.declared_words.push((self.file, name)),
+            Symbol::THIS | Symbol::SUPER => self.check_receiver_declaration(name, span),
+            _ => {}
+        }
+        self.ast.decls.push(Decl { kind, name, span, scope: self.scope, is_const: false, next: None });
+        DeclId(self.ast.decls.len() as u32 - 1)
+    }
+
+    #[inline]
+    fn add_to_scope(&mut self, id: DeclId, scope: ScopeId) {
+        self.ast[id].scope = scope;
         match self.ast[scope].last_decl.replace(id) {
             Some(last) => self.ast[last].next = Some(id),
             None => self.ast[scope].first_decl = Some(id),
         }
-        id
     }
 }

@@ -2,6 +2,8 @@
 
 use super::*;
 
+const BARE_DECLARATION: &str = "a declaration cannot be the body of an if, a loop or a case: put braces around it";
+
 impl Parser<'_> {
     /// Reads up to a `}` or the end of the text.
     pub(super) fn items(&mut self) {
@@ -11,7 +13,7 @@ impl Parser<'_> {
     }
 
     #[inline(always)]
-    fn recovering(&mut self, read: impl FnOnce(&mut Self) -> Parsed<()>) {
+    pub(super) fn recovering(&mut self, read: impl FnOnce(&mut Self) -> Parsed<()>) {
         let (start, nesting, operands) = (self.lexer.token.start, self.nesting, self.operands.len());
         if read(self).is_err() {
             self.nesting = nesting;
@@ -24,6 +26,13 @@ impl Parser<'_> {
     fn item(&mut self) -> Parsed<()> {
         match self.kind() {
             Kind::Var => self.variables(),
+            Kind::Name if self.at_const_or_class() => {
+                if self.lexer.token.symbol() == Symbol::CONST {
+                    self.variables()
+                } else {
+                    self.class_declaration()
+                }
+            }
             Kind::Func => self.func_declaration(),
             Kind::Struct | Kind::Enum => self.type_declaration(),
             _ if self.accept(Kind::Semicolon) => Ok(()),
@@ -73,9 +82,9 @@ impl Parser<'_> {
             Kind::Return => self.return_statement(),
             Kind::Break | Kind::Continue | Kind::Goto => self.jump(),
             Kind::At => self.directive(),
-            Kind::Var | Kind::Func | Kind::Struct | Kind::Enum => {
-                Err(self.fail("a declaration cannot be the body of an if, a loop or a case: put braces around it"))
-            }
+            Kind::Var | Kind::Func | Kind::Struct | Kind::Enum => Err(self.fail(BARE_DECLARATION)),
+            Kind::Name if self.at_const_or_class() => Err(self.fail(BARE_DECLARATION)),
+            Kind::Name if self.lexer.token.symbol() == Symbol::TRY && self.at_try() => self.try_statement(),
             Kind::Name if self.lexer.token.symbol() == Symbol::IMPORT && self.at_import_from() => self.import_from(),
             _ => self.expression_statement(),
         }
@@ -109,6 +118,13 @@ impl Parser<'_> {
 
     /// Reads the statement that another controls, and moves it into the tree.
     fn body(&mut self) -> Parsed<StmtId> {
+        self.controlled_statement()?;
+        Ok(self.commit_last_stmt())
+    }
+
+    /// Leaves exactly one statement.
+    #[inline(always)]
+    fn controlled_statement(&mut self) -> Parsed<()> {
         let first = self.stmts.len();
         let cost = if self.at(Kind::LeftBrace) { limits::OPERAND_NESTING } else { limits::STATEMENT_NESTING };
         self.descend(cost)?;
@@ -117,7 +133,7 @@ impl Parser<'_> {
         if self.stmts.len() == first {
             self.add_stmt(StmtKind::Empty, self.previous);
         }
-        Ok(self.commit_last_stmt())
+        Ok(())
     }
 
     fn commit_last_stmt(&mut self) -> StmtId {
@@ -193,7 +209,12 @@ impl Parser<'_> {
 
     #[inline(never)]
     fn for_loop(&mut self) -> Parsed<()> {
-        let (span, mark) = (self.advance(), self.open_scope());
+        let span = self.advance();
+        self.expect(Kind::LeftParen, "'(' after 'for'")?;
+        if self.at_loop_names() {
+            return self.for_in(span);
+        }
+        let mark = self.open_scope();
         let result = self.for_header().and_then(|(condition, step, entry)| {
             let body = self.body()?;
             self.add_stmt(StmtKind::Loop { condition, step, body, entry }, span);
@@ -206,9 +227,8 @@ impl Parser<'_> {
 
     #[inline(never)]
     fn for_header(&mut self) -> Parsed<(Option<ExprId>, Option<ExprId>, LoopEntry)> {
-        self.expect(Kind::LeftParen, "'(' after 'for'")?;
         let span = self.span();
-        if self.at(Kind::Var) {
+        if self.at(Kind::Var) || self.lexer.token.is_name(Symbol::CONST) && self.at_const_or_class() {
             self.variables()?;
         } else if let Some(value) = self.clause(Kind::Semicolon, "';'")? {
             self.add_stmt(StmtKind::Expr(value, self.tail_calls), span);
@@ -217,6 +237,72 @@ impl Parser<'_> {
         let condition = self.clause(Kind::Semicolon, "';' after the condition")?;
         let entry = self.entry_by_condition(start);
         Ok((condition, self.clause(Kind::RightParen, "')'")?, entry))
+    }
+
+    #[inline(never)]
+    fn for_in(&mut self, span: Span) -> Parsed<()> {
+        let first_decl = self.ast.decls.len();
+        let (first, second) = self.loop_names()?;
+        let names = first_decl..self.ast.decls.len();
+        let subject = self.expression()?;
+        self.expect(Kind::RightParen, "')'")?;
+        let mark = self.open_scope();
+        self.bring_in(names);
+        let result = self.controlled_statement();
+        let scope = self.close_scope(mark);
+        self.add_stmt(StmtKind::ForIn { subject, scope, first, second }, span);
+        result
+    }
+
+    /// Reads from `var` or `const` to `in`.
+    #[inline(never)]
+    fn loop_names(&mut self) -> Parsed<(PatternId, Option<PatternId>)> {
+        let is_const = self.lexer.token.is_name(Symbol::CONST);
+        if !is_const && !self.at(Kind::Var) {
+            return Err(self.fail("a loop declares its own variable: write 'for (var x in things)'"));
+        }
+        self.advance();
+        let first = self.whole_pattern(is_const)?;
+        let second = if self.accept(Kind::Comma) { Some(self.whole_pattern(is_const)?) } else { None };
+        if second.is_some() && !matches!(self.ast[first].kind, PatternKind::Name(_)) {
+            self.report(self.ast[first].span, "the first of a loop's two names cannot be a pattern");
+        }
+        if !self.lexer.token.is_name(Symbol::IN) {
+            return Err(self.expected("'in' after the one or two names of the loop"));
+        }
+        self.advance();
+        Ok((first, second))
+    }
+
+    #[inline(never)]
+    fn try_statement(&mut self) -> Parsed<()> {
+        let (span, mark) = (self.advance(), self.open_scope());
+        self.descend(limits::OPERAND_NESTING).and_then(|()| self.braced_items()).inspect_err(|_| {
+            self.close_scope(mark);
+        })?;
+        let body = self.close_scope(mark);
+        let name = self.catch_name()?;
+        let (mark, ready) = (self.open_scope(), self.next_expr());
+        let error = name.map(|name| self.declare(self.scope, name, DeclKind::Variable { value: None, ready }));
+        let result = self.block();
+        self.nesting -= limits::OPERAND_NESTING;
+        let handler = self.close_scope(mark);
+        self.add_stmt(StmtKind::Try { body, handler, error }, span);
+        result
+    }
+
+    #[inline(never)]
+    fn catch_name(&mut self) -> Parsed<Option<(Symbol, Span)>> {
+        if !self.lexer.token.is_name(Symbol::CATCH) {
+            return Err(self.expected("'catch'"));
+        }
+        self.advance();
+        if !self.accept(Kind::LeftParen) {
+            return Ok(None);
+        }
+        let name = self.expect_name("a name for the error")?;
+        self.expect(Kind::RightParen, "')' after the name of the error")?;
+        Ok(Some(name))
     }
 
     fn clause(&mut self, end: Kind, wanted: &'static str) -> Parsed<Option<ExprId>> {

@@ -65,9 +65,9 @@ fn error<T>(message: String) -> Outcome<T> {
 /// The number of open brackets after a token.
 pub fn depth_after(kind: Kind, depth: usize) -> usize {
     match kind {
-        Kind::LeftParen | Kind::LeftBracket | Kind::LeftBrace => depth + 1,
+        Kind::LeftParen | Kind::LeftBracket | Kind::LeftBrace | Kind::TemplateHead => depth + 1,
         // Only a parenthesis closes the arguments themselves.
-        Kind::RightBracket | Kind::RightBrace if depth > 1 => depth - 1,
+        Kind::RightBracket | Kind::RightBrace | Kind::TemplateTail if depth > 1 => depth - 1,
         Kind::RightParen => depth.saturating_sub(1),
         _ => depth,
     }

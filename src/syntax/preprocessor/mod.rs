@@ -6,14 +6,17 @@
 mod condition;
 mod expansion;
 mod joining;
+mod outline;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use self::expansion::{Expander, Macro, Word};
+pub(super) use self::outline::Outline;
 use super::ast::Span;
 use super::lexer::{self, BYTES_PER_BYTE, Lexer, comment_end, content_start, is_name_byte, line_end};
 use super::source::Builder;
+use super::template::{Holes, Probe};
 use super::token::{Kind, Token};
 use super::{Diagnostic, Faults, Locator, Source, Symbol, Symbols};
 use crate::support::budget::Budget;
@@ -51,6 +54,11 @@ pub fn preprocess(
         out: Builder::new(source.files().to_vec(), budget),
         locator: source.locator(),
         faults: Faults::default(),
+        mode: Mode::Code,
+        holes: Holes::default(),
+        holes_outside_code: Holes::default(),
+        probe: Probe::default(),
+        line_end: 0,
     };
     pass.run();
     source.check(budget)?;
@@ -96,6 +104,16 @@ struct Conditional {
     opener: Range<usize>,
 }
 
+/// What kind of text is being read, which decides whether a backtick opens a template.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Code,
+    /// A directive or a skipped line, where it must close on its line.
+    Line,
+    /// The text of a block macro, where it must close before this offset.
+    Block(usize),
+}
+
 struct Pass<'a> {
     source: &'a Source<'a>,
     lexer: Lexer<'a>,
@@ -111,6 +129,13 @@ struct Pass<'a> {
     out: Builder<'a>,
     locator: Locator<'a>,
     faults: Faults,
+    mode: Mode,
+    /// A directive can stand inside a hole, so its own templates are counted apart.
+    holes: Holes,
+    holes_outside_code: Holes,
+    probe: Probe<'a>,
+    /// The end of the last line that was found to hold a backtick outside code.
+    line_end: usize,
 }
 
 impl Pass<'_> {
@@ -123,6 +148,7 @@ impl Pass<'_> {
         while !self.faults.is_full() && !self.expander.is_exhausted() {
             let token = self.lexer.token;
             let kept = self.is_keeping();
+            self.mode = if kept { Mode::Code } else { Mode::Line };
             if kept {
                 self.drop_comments();
             }
@@ -152,6 +178,34 @@ impl Pass<'_> {
     }
 
     fn advance(&mut self) {
+        self.follow_templates();
+        self.leave_token();
+    }
+
+    /// Makes the current token a piece of a template, if it starts one. This waits until the token is taken, since
+    /// the directive before it may change the mode.
+    #[inline(always)]
+    fn follow_templates(&mut self) {
+        if self.mode == Mode::Code {
+            self.holes.follow(&mut self.lexer);
+        } else if !self.holes_outside_code.is_empty()
+            || self.lexer.token.kind == Kind::Backtick && self.closes_in_time()
+        {
+            self.holes_outside_code.follow(&mut self.lexer);
+        }
+    }
+
+    #[cold]
+    fn closes_in_time(&mut self) -> bool {
+        let (text, backtick) = (self.lexer.text, self.lexer.token.start as usize);
+        if self.line_end <= backtick {
+            self.line_end = line_end(text, backtick);
+        }
+        let limit = if let Mode::Block(end) = self.mode { end.max(self.line_end) } else { self.line_end };
+        self.probe.end(text, backtick, limit, drop).is_some()
+    }
+
+    fn leave_token(&mut self) {
         if self.lexer.token.is_unterminated() {
             lexer::report_flaw(self.lexer.text, self.lexer.token, &mut self.faults);
         }
@@ -248,11 +302,12 @@ impl Pass<'_> {
 
     /// Takes the current token, for a macro's text or arguments.
     fn take_word(&mut self) -> Word {
+        self.follow_templates();
         let token = self.lexer.token;
         let spelling = self.lexer.symbols.intern(&self.lexer.text[token.range()]);
         let word = Word { kind: token.kind, spelling, spaced: !self.touches_previous(), replaceable: self.at_word() };
         _ = self.expander.budget.take(Word::BYTES);
-        self.advance();
+        self.leave_token();
         word
     }
 
@@ -288,8 +343,8 @@ impl Pass<'_> {
         if self.expander.definition(name.symbol()).is_some_and(|definition| definition.takes_arguments()) {
             let mut depth = 0usize;
             while self.lexer.token.kind != Kind::End && !self.at_directive() {
-                depth = expansion::depth_after(self.lexer.token.kind, depth);
                 self.take_into(&mut words);
+                depth = words.last().map_or(depth, |word| expansion::depth_after(word.kind, depth));
                 if depth == 0 {
                     break;
                 }
@@ -334,6 +389,7 @@ impl Pass<'_> {
     }
 
     fn directive(&mut self) {
+        self.mode = Mode::Line;
         let (range, name) = self.directive_name();
         let kept = self.is_keeping();
         match name.as_str() {
@@ -439,6 +495,10 @@ impl Pass<'_> {
         if !self.rest_of_line().is_empty() && head.is_some() {
             self.faults.syntax(opener.clone(), "the text of a block macro starts on the line after its directive");
         }
+        if kept {
+            let rest = &self.lexer.text[self.previous_end..];
+            self.mode = Mode::Block(self.previous_end + memchr::memmem::find(rest, b"enddefine").unwrap_or(rest.len()));
+        }
         let mut words = Vec::new();
         loop {
             if self.lexer.token.kind == Kind::End {
@@ -453,6 +513,7 @@ impl Pass<'_> {
                 _ => {}
             }
         }
+        self.mode = Mode::Line;
         if let Some((name, parameters)) = head {
             words.extend(words.first().map(|_| Word::LINE_BREAK));
             self.expander.define(name, Some(Macro::new(parameters, words)));
@@ -470,6 +531,7 @@ fn would_merge(before: &[u8], after: &[u8]) -> bool {
     let is_operator = |byte: u8| b"+-*/%&|^<>=!.".contains(&byte);
     match (before.last(), after.first()) {
         (Some(b'0'..=b'9'), Some(b'.')) | (Some(b'.'), Some(b'0'..=b'9')) | (Some(b'"'), Some(b'"')) => true,
+        (Some(b'?'), Some(b'?' | b'.' | b'=')) => true,
         (Some(&last), Some(&first)) => {
             is_name_byte(last) && is_name_byte(first) || is_operator(last) && is_operator(first)
         }
