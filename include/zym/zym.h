@@ -349,7 +349,8 @@ void zym_freeProcessedSource(ZymVM *vm, const char *source);
 
 // Compiles `source`, preprocessed or not, into `chunk`. It keeps no pointer, declares nothing and touches no file.
 // `map` and `file` may be `NULL`. On failure each fault is reported, the chunk is empty and the status is
-// `ZYM_STATUS_COMPILE_ERROR`.
+// `ZYM_STATUS_COMPILE_ERROR`. Past 10,000 tokens any compile obeys `zym_requestStop`, and then gives
+// `ZYM_STATUS_RUNTIME_ERROR`.
 ZymStatus zym_compile(ZymVM *vm, const char *source, ZymChunk *chunk, ZymLineMap *map, const char *file, ZymCompilerConfig config);
 
 // Gives a chunk's bytecode, which any VM can load. `*out` is the host's to `free`. An empty chunk gives

@@ -9,7 +9,7 @@ use crate::bytecode;
 use crate::compiler::Options;
 use crate::engine::{self, Compiled, Host};
 use crate::support::budget::{Budget, is_available};
-use crate::syntax::{self, Macros, Unit};
+use crate::syntax::{self, Macros, Unit, path};
 
 /// Which files a source may import.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -28,19 +28,20 @@ pub enum Modules {
 pub struct Source {
     name: Option<String>,
     bytes: Vec<u8>,
-    is_file: bool,
+    /// The file that it was read from.
+    file: Option<PathBuf>,
     modules: Modules,
 }
 
 impl Source {
     /// Text without a name, which cannot import files. It is never taken for bytecode.
     pub fn text(text: impl Into<String>) -> Self {
-        Self { name: None, bytes: text.into().into_bytes(), is_file: false, modules: Modules::Forbidden }
+        Self { name: None, bytes: text.into().into_bytes(), file: None, modules: Modules::Forbidden }
     }
 
     /// What a file would hold, under a name for messages. It cannot import files.
     pub fn new(name: impl Into<String>, content: impl Into<Vec<u8>>) -> Self {
-        Self { name: Some(name.into()), bytes: content.into(), is_file: false, modules: Modules::Forbidden }
+        Self { name: Some(name.into()), bytes: content.into(), file: None, modules: Modules::Forbidden }
     }
 
     /// Reads a file, which can import any other.
@@ -48,7 +49,7 @@ impl Source {
         let bytes =
             engine::read_file(path.as_ref(), &Budget::default()).map_err(|report| Error::from_report(&report))?;
         let name = Some(path.as_ref().to_string_lossy().into_owned());
-        Ok(Self { name, bytes, is_file: true, modules: Modules::Anywhere })
+        Ok(Self { name, bytes, file: Some(path.as_ref().into()), modules: Modules::Anywhere })
     }
 
     /// Sets which files it may import. Paths start from the folder in its name, or else the current one.
@@ -95,9 +96,10 @@ impl Source {
     }
 
     fn decode(&self, budget: &Budget) -> Compiled<syntax::Source<'_>> {
-        match &self.name {
-            Some(name) => syntax::decode((&self.bytes).into(), Some(name), budget),
-            None => syntax::Source::new(&self.bytes[..], None, None, budget),
+        match (&self.file, &self.name) {
+            (Some(file), _) => syntax::decode_file((&self.bytes).into(), &path::to_bytes(file), budget),
+            (None, Some(name)) => syntax::decode((&self.bytes).into(), Some(name), budget),
+            (None, None) => syntax::Source::new(&self.bytes[..], None, None, budget),
         }
     }
 }
@@ -212,11 +214,11 @@ impl Context {
 
     /// Adds a folder in which imports look, after the importing file's own and those added before.
     pub fn add_search_path(&mut self, folder: impl AsRef<Path>) {
-        Host::of_mut(self.vm_mut()).search_path.push(folder.as_ref().to_string_lossy().into_owned());
+        Host::of_mut(self.vm_mut()).search_path.push(path::to_bytes(folder.as_ref()));
     }
 
     fn compile_with(&mut self, source: &Source, macros: &mut Macros, lasting_imports: bool) -> Result<Program> {
-        let entry = source.name.iter().filter(|_| source.is_file).map(PathBuf::from);
+        let entry = source.file.iter().cloned();
         let budget = &engine::budget(self.vm());
         if source.is_bytecode() {
             return Ok(Program { files: entry.collect(), ..Program::load(&source.bytes, budget)? });
@@ -224,13 +226,16 @@ impl Context {
         let unit = self.join(source, macros, budget).map_err(Error::from_diagnostics)?;
         let options = Options { value_of_last_expression: true, lasting_imports, ..Options::default() };
         let code = engine::compile(self.vm(), unit.source, options, budget).map_err(Error::from_diagnostics)?;
-        Ok(Program { code, files: entry.chain(unit.module_paths.into_iter().map(PathBuf::from)).collect() })
+        Ok(Program {
+            code,
+            files: entry.chain(unit.modules.iter().map(|module| path::from_bytes(&module.path))).collect(),
+        })
     }
 
     fn join<'a>(&mut self, source: &'a Source, macros: &mut Macros, budget: &Budget) -> Compiled<Unit<'a>> {
         let text = syntax::preprocess_if_needed(source.decode(budget)?, macros, budget)?;
         match source.modules {
-            Modules::Forbidden => Ok(Unit { source: text, module_paths: Vec::new() }),
+            Modules::Forbidden => Ok(Unit { source: text, modules: Vec::new() }),
             modules => engine::load_module_files(self.vm_mut(), text, modules == Modules::Confined, budget),
         }
     }

@@ -52,6 +52,11 @@ impl ZymChunk {
     }
 }
 
+/// The status of a compile that has failed.
+fn failure(vm: &Vm) -> ZymStatus {
+    if engine::was_stopped(vm) { ZymStatus::RuntimeError } else { ZymStatus::CompileError }
+}
+
 /// Empties a chunk, and fills it with what `make` gives.
 ///
 /// # Safety
@@ -65,7 +70,7 @@ unsafe fn refill(
         // SAFETY: as this function requires.
         let fill = |vm: &mut Vm, program| unsafe { chunk.as_mut() }.map(|chunk| chunk.fill(vm, program));
         fill(vm, None)?;
-        let program = make(vm)?;
+        let Some(program) = make(vm) else { return Some(failure(vm)) };
         fill(vm, Some(program)).map(|()| ZymStatus::Ok)
     })
 }
@@ -111,7 +116,8 @@ pub extern "C" fn zym_preprocess(
         let budget = &engine::budget(vm);
         let source = Source::new(source.bytes()?, None, None, budget);
         let expanded = source.and_then(|source| syntax::preprocess(&source, &mut Macros::default(), budget));
-        let (text, lines) = engine::reported(vm, expanded)?.into_parts();
+        let Some(expanded) = engine::reported(vm, expanded) else { return Some(failure(vm)) };
+        let (text, lines) = expanded.into_parts();
         *out = malloc_copy(&text)?;
         if let Some(map) = map {
             *map = lines;
@@ -130,7 +136,8 @@ pub unsafe extern "C" fn zym_freeProcessedSource(vm: *mut Vm, source: Text) {
 
 /// Compiles `source`, preprocessed or not, into `chunk`. It keeps no pointer, declares nothing and touches no file.
 /// `map` and `file` may be `NULL`. On failure each fault is reported, the chunk is empty and the status is
-/// `ZYM_STATUS_COMPILE_ERROR`.
+/// `ZYM_STATUS_COMPILE_ERROR`. Past 10,000 tokens any compile obeys `zym_requestStop`, and then gives
+/// `ZYM_STATUS_RUNTIME_ERROR`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_compile(
     vm: Option<&mut Vm>,
@@ -141,9 +148,11 @@ pub unsafe extern "C" fn zym_compile(
     config: ZymCompilerConfig,
 ) -> ZymStatus {
     let compile = |vm: &mut Vm| {
+        engine::begin(vm);
         let options = Options { line_info: config.include_line_info, ..Options::default() };
         let budget = &engine::budget(vm);
         let source = Source::new(source.bytes()?, map.as_deref(), file.lossy().as_deref(), budget);
+        let source = source.map(|source| source.with_path(file.bytes().unwrap_or_default()));
         let compiled = source.and_then(|source| engine::compile(vm, source, options, budget));
         engine::reported(vm, compiled)
     };
@@ -207,10 +216,7 @@ pub extern "C" fn zym_interpret(vm: Option<&mut Vm>, source: Text) -> ZymStatus 
 
 /// A file's name as the platform spells it.
 pub(super) fn path_of(name: Text) -> Option<PathBuf> {
-    #[cfg(unix)]
-    return Some(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name.bytes()?).into());
-    #[cfg(not(unix))]
-    return Some(name.lossy()?.into_owned().into());
+    name.bytes().map(syntax::path::from_bytes)
 }
 
 /// As `zym_interpret`, for a source file and the modules that it imports. A file that cannot be read is reported, and

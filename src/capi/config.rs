@@ -102,5 +102,5 @@ pub extern "C" fn zym_getUserData(vm: Option<&mut Vm>) -> *mut c_void {
 /// Adds a folder to those in which imports are looked for, after the ones added before.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_addSearchPath(vm: Option<&mut Vm>, folder: Text) {
-    on_vm(vm, |vm| Host::of_mut(vm).search_path.extend(folder.lossy().map(String::from)));
+    on_vm(vm, |vm| Host::of_mut(vm).search_path.extend(folder.bytes().map(Vec::from)));
 }

@@ -7,7 +7,7 @@ use super::chunks::path_of;
 use super::guard::{Text, calling_back, guard, int, malloc_copy, with_vm};
 use crate::engine::{self, Compiled};
 use crate::support::budget::Budget;
-use crate::syntax::{Diagnostic, LineMap, Source, Unit};
+use crate::syntax::{Diagnostic, LineMap, Source, Unit, path};
 use crate::vm::Vm;
 
 /// One module, from a `ModuleReadCallback`. The loader takes both members over.
@@ -49,13 +49,13 @@ impl ModuleLoadResult {
         result
     }
 
-    fn success(Unit { source, module_paths }: Unit, entry_path: &[u8]) -> Option<Self> {
+    fn success(Unit { source, modules }: Unit, entry_path: &[u8]) -> Option<Self> {
         let (mut result, (text, map)) = (Self::empty(), source.into_parts());
         (result.combined_source, result.line_map) = (malloc_copy(&text)?, Some(Box::new(map)));
         // SAFETY: any size may be asked for.
-        let paths = unsafe { libc::calloc(module_paths.len() + 1, size_of::<*mut c_char>()) };
+        let paths = unsafe { libc::calloc(modules.len() + 1, size_of::<*mut c_char>()) };
         result.module_paths = ptr::NonNull::new(paths)?.as_ptr().cast();
-        for (index, path) in [entry_path].into_iter().chain(module_paths.iter().map(String::as_bytes)).enumerate() {
+        for (index, path) in [entry_path].into_iter().chain(modules.iter().map(|module| &module.path[..])).enumerate() {
             // SAFETY: there is room for each path.
             unsafe { result.module_paths.add(index).write(malloc_copy(path)?) };
             result.module_count = int(index + 1);
@@ -81,7 +81,7 @@ impl Drop for ModuleLoadResult {
 unsafe fn read_module(
     read: ModuleReadCallback,
     data: *mut c_void,
-    path: &str,
+    path: &[u8],
     budget: &Budget,
 ) -> Compiled<Option<Source<'static>>> {
     let (Some(read), Ok(name)) = (read, std::ffi::CString::new(path)) else { return Ok(None) };
@@ -92,8 +92,10 @@ unsafe fn read_module(
         libc::free(source.cast());
         (text, line_map)
     };
-    let text = text.transpose().map_err(|shortage| Diagnostic::of_shortage(shortage, Some(path)))?;
-    text.map(|text| Source::new(text, map.as_deref(), Some(path), budget)).transpose()
+    let shown = path::shown(path);
+    let text = text.transpose().map_err(|shortage| Diagnostic::of_shortage(shortage, Some(&shown)))?;
+    text.map(|text| Source::new(text, map.as_deref(), Some(&shown), budget).map(|source| source.with_path(path)))
+        .transpose()
 }
 
 /// Joins a script with all that it imports, asking `read` for each module. The entry's text and map stay the host's.
@@ -116,8 +118,10 @@ pub unsafe extern "C" fn loadModules(
     let result = with_vm(vm, None, |vm| {
         let budget = &engine::budget(vm);
         let entry = Source::new(entry_source.bytes()?, entry_map.as_deref(), entry_path.lossy().as_deref(), budget);
+        let entry = entry.map(|entry| entry.with_path(entry_path.bytes().unwrap_or_default()));
         // SAFETY: the host vouches for the callback.
-        let mut read = |vm: &mut Vm, path: &str| calling_back(vm, |_| unsafe { read_module(read, data, path, budget) });
+        let mut read =
+            |vm: &mut Vm, path: &[u8]| calling_back(vm, |_| unsafe { read_module(read, data, path, budget) });
         Some(match entry.and_then(|entry| engine::load_modules(vm, entry, &mut read, budget)) {
             Ok(unit) => {
                 if let Some(path) = path_of(debug_output_path).filter(|_| write_debug_output) {

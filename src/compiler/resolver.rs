@@ -116,6 +116,7 @@ impl Resolver<'_> {
     fn resolve_before(&mut self, end: ExprId) {
         while let Some(&name) = self.ast.names.get(self.analysis.meanings.len())
             && name.expr < end
+            && !self.budget.is_stopped()
         {
             let meaning = self.meaning(name);
             self.analysis.meanings.push(meaning);

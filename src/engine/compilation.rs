@@ -11,14 +11,19 @@ use super::{Host, Report, ReportKind, begin, modules, report};
 use crate::bytecode::{self, Program};
 use crate::compiler::{self, KnownGlobals, Options};
 use crate::support::budget::Budget;
-use crate::syntax::{self, Diagnostic, FileReader, ModuleHost, Source, Unit};
+use crate::syntax::{self, Diagnostic, FileReader, ModuleHost, Source, Unit, path};
 use crate::vm::Vm;
 
 pub type Compiled<T> = Result<T, Vec<Diagnostic>>;
 
-/// The memory for one compile or load, with all its stages.
+/// The memory for one compile or load, with all its stages. It also ends a long compile at a stop request.
 pub fn budget(vm: &Vm) -> Budget {
-    Budget::under(vm.heap.memory().stated_limit())
+    Budget::under(vm.heap.memory().stated_limit()).obeying(vm.stop_flag().clone())
+}
+
+/// Whether the compile that has just been reported failed because the host asked for a stop.
+pub fn was_stopped(vm: &Vm) -> bool {
+    Host::of(vm).reports.last().is_some_and(|report| report.kind == ReportKind::Stopped)
 }
 
 /// Reports a step's faults, if it has any.
@@ -38,33 +43,40 @@ pub fn compile(vm: &Vm, source: Source<'_>, options: Options, budget: &Budget) -
 pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool, budget: &Budget) -> Compiled<Unit<'a>> {
     let host = Host::of(vm);
     let reader = if confined {
-        let folder = entry.files()[0].as_deref().and_then(|file| Path::new(file).parent()).unwrap_or(Path::new(""));
-        FileReader::confined_to(host.search_path.iter().map(Path::new).chain([folder]))
+        let folder = path::from_bytes(entry.path()).parent().map(Path::to_owned).unwrap_or_default();
+        FileReader::confined_to(host.search_path.iter().map(|folder| path::from_bytes(folder)).chain([folder]))
     } else {
         FileReader::default()
     };
-    load_modules(vm, entry, &mut |_, path| reader.read(path, budget), budget)
+    let read = &mut |_: &mut Vm, path: &[u8]| reader.read(path, budget);
+    syntax::load_modules(entry, &mut World { vm, read, disk: Some(&reader) }, budget)
 }
 
 /// Gives the module at a path, or `None` if there is none.
-type Read<'a> = dyn FnMut(&mut Vm, &str) -> Compiled<Option<Source<'static>>> + 'a;
+type Read<'a> = dyn FnMut(&mut Vm, &[u8]) -> Compiled<Option<Source<'static>>> + 'a;
 
 /// Joins a script with its modules, which come from `read`.
 pub fn load_modules<'a>(vm: &mut Vm, entry: Source<'a>, read: &mut Read, budget: &Budget) -> Compiled<Unit<'a>> {
-    syntax::load_modules(entry, &mut World { vm, read }, budget)
+    syntax::load_modules(entry, &mut World { vm, read, disk: None }, budget)
 }
 
 struct World<'a, 'r> {
     vm: &'a mut Vm,
     read: &'a mut Read<'r>,
+    /// Set if the modules come from the file system.
+    disk: Option<&'a FileReader>,
 }
 
 impl ModuleHost for World<'_, '_> {
-    fn read(&mut self, path: &str) -> Compiled<Option<Source<'static>>> {
+    fn read(&mut self, path: &[u8]) -> Compiled<Option<Source<'static>>> {
         (self.read)(self.vm, path)
     }
 
-    fn search_path(&self) -> Vec<String> {
+    fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
+        self.disk?.real_path(path)
+    }
+
+    fn search_path(&self) -> Vec<Vec<u8>> {
         Host::of(self.vm).search_path.clone()
     }
 
@@ -76,12 +88,12 @@ impl ModuleHost for World<'_, '_> {
         modules::is_registered(self.vm, name)
     }
 
-    fn has_extension(&mut self, name: &str, folders: &[String]) -> bool {
-        modules::has_extension(self.vm, name, folders)
+    fn extension_file_names(&self, name: &str) -> Vec<String> {
+        modules::extension_file_names(self.vm, name)
     }
 
-    fn extension_files(&self, name: &str, folders: &[String]) -> Vec<String> {
-        modules::extension_files(self.vm, name, folders)
+    fn has_extension(&mut self, name: &str, files: &[Vec<u8>]) -> bool {
+        modules::has_extension(self.vm, name, files)
     }
 }
 

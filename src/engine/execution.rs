@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use super::{
     Compiled, Handle, begin, budget, compile, keep, kept, load_module_files, read_file, release, report, reported,
+    was_stopped,
 };
 use crate::bytecode::Program;
 use crate::compiler::Options;
 use crate::heap::Gc;
 use crate::support::budget::Budget;
-use crate::syntax::{Source, decode};
+use crate::syntax::{self, Source, decode_file};
 use crate::vm::{Outcome, Status, Unit, Vm};
 
 /// A program for one VM. Each run of it has the same functions and types.
@@ -98,7 +99,8 @@ pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
     begin(vm);
     let bytes = read_file(path, &budget(vm)).map_err(|failure| report(vm, *failure)).ok()?;
     run_compiled(vm, |vm, budget| {
-        let unit = load_module_files(vm, decode(bytes.into(), Some(&path.to_string_lossy()), budget)?, false, budget)?;
+        let unit =
+            load_module_files(vm, decode_file(bytes.into(), &syntax::path::to_bytes(path), budget)?, false, budget)?;
         compile(vm, unit.source, Options::default(), budget)
     })
 }
@@ -108,7 +110,7 @@ fn run_compiled(vm: &mut Vm, compile: impl FnOnce(&mut Vm, &Budget) -> Compiled<
         return Some(Status::Failed);
     }
     let compiled = compile(vm, &budget(vm));
-    let program = reported(vm, compiled)?;
+    let Some(program) = reported(vm, compiled) else { return was_stopped(vm).then_some(Status::Failed) };
     let status = run_program(vm, &program);
     Some(finish(vm, status))
 }

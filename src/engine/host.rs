@@ -36,7 +36,7 @@ pub struct Host {
     /// How many callbacks of C's are running that the VM does not know of, as they are free to use all of it.
     pub callbacks: u32,
     pub user_data: *mut c_void,
-    pub search_path: Vec<String>,
+    pub search_path: Vec<Vec<u8>>,
     pub permissions: Permissions,
     /// The construct and the file that C was last told to blame for a missing cost bound.
     pub obstacle: [Option<CString>; 2],

@@ -8,7 +8,7 @@ use crate::heap::{Allocated, Gc, Marker, Value};
 use crate::native::Libraries;
 use crate::native::extension::{self, FunctionTable};
 use crate::support::quotation::quoted;
-use crate::syntax::path;
+use crate::syntax::{FileReader, path};
 use crate::vm::{Fault, Native, Outcome, Vm};
 
 struct Registered {
@@ -31,9 +31,9 @@ pub struct NativeModules {
     /// Each extension's value, by the address of its entry.
     loaded: Vec<(usize, Value)>,
     /// Names, and where the module loader found them, for code without line information.
-    found: Vec<(String, String)>,
+    found: Vec<(String, Vec<u8>)>,
     /// The folder of the bytecode file that is being run, which may have left its source's folder behind.
-    pub bytecode_folder: Option<String>,
+    pub bytecode_folder: Option<Vec<u8>>,
     libraries: Option<Rc<Libraries>>,
 }
 
@@ -85,27 +85,20 @@ pub(super) fn is_registered(vm: &Vm, name: &str) -> bool {
     Host::of(vm).modules.registered.iter().any(|module| module.name == name.as_bytes())
 }
 
-pub(super) fn has_extension(vm: &mut Vm, name: &str, folders: &[String]) -> bool {
-    let found = Host::of(vm).permissions.extensions.map(|_| first_file(candidates(name, folders)));
-    let Some(Some(file)) = found else { return false };
+pub(super) fn has_extension(vm: &mut Vm, name: &str, files: &[Vec<u8>]) -> bool {
+    let Some(file) = first_file(files).cloned() else { return false };
     let found = &mut modules(vm).found;
     found.retain(|(known, _)| known != name);
     found.push((name.to_owned(), file));
     true
 }
 
-pub(super) fn extension_files(vm: &Vm, name: &str, folders: &[String]) -> Vec<String> {
-    // With a suffix of its own, the name is most likely meant for a source file.
-    let is_wanted = Host::of(vm).permissions.extensions.is_some() && !name.ends_with(".zym") && !name.contains('\0');
-    if is_wanted { candidates(name, folders).collect() } else { Vec::new() }
+pub(super) fn extension_file_names(vm: &Vm, name: &str) -> Vec<String> {
+    extension::file_names(name).filter(|_| Host::of(vm).permissions.extensions.is_some()).collect()
 }
 
-fn candidates<'a>(name: &'a str, folders: &'a [String]) -> impl Iterator<Item = String> {
-    folders.iter().flat_map(|folder| extension::file_names(name).flat_map(|file| path::candidates(folder, &file)))
-}
-
-fn first_file(mut candidates: impl Iterator<Item = String>) -> Option<String> {
-    candidates.find(|file| Path::new(file).is_file())
+fn first_file(candidates: &[Vec<u8>]) -> Option<&Vec<u8>> {
+    candidates.iter().find(|file| path::from_bytes(file).is_file())
 }
 
 pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
@@ -127,22 +120,26 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
     }
     let importer = importer.map(<[u8]>::to_vec);
     let file = find_extension(vm, &String::from_utf8_lossy(name), importer.as_deref())?;
-    let value = load_extension(vm, Path::new(&file), functions)?;
+    let value = load_extension(vm, &path::from_bytes(&file), functions)?;
     modules(vm).imported.push(Imported { name: name.to_vec(), importer, value });
     Ok(value)
 }
 
-fn find_extension(vm: &mut Vm, name: &str, importer: Option<&[u8]>) -> Outcome<String> {
+fn find_extension(vm: &mut Vm, name: &str, importer: Option<&[u8]>) -> Outcome<Vec<u8>> {
     let Host { modules, search_path, .. } = Host::of(vm);
-    let mut folders = path::folders(&String::from_utf8_lossy(importer.unwrap_or_default()), name, search_path);
+    let mut folders = path::folders(importer.unwrap_or_default(), name.as_bytes(), search_path);
     if !Path::new(name).has_root() {
         folders.splice(..0, modules.bytecode_folder.clone().filter(|_| importer.is_none()));
         folders.extend(modules.bytecode_folder.clone().filter(|_| importer.is_some()));
     }
     let found = modules.found.iter().filter(|(known, _)| known == name && importer.is_none());
-    let tried: Vec<String> = found.map(|(_, file)| file.clone()).chain(candidates(name, &folders)).collect();
-    first_file(tried.iter().cloned())
-        .ok_or_else(|| vm.error(format_args!("Native module not found: \"{name}\" (tried {})", tried.join(", "))))
+    let real_path = |path: &[u8]| FileReader::default().real_path(path);
+    let files: Vec<_> = extension::file_names(name).map(String::into_bytes).collect();
+    let candidates = path::candidates(importer.and_then(real_path).as_deref(), &folders, &files, real_path);
+    let tried: Vec<_> = found.map(|(_, file)| file.clone()).chain(candidates).collect();
+    first_file(&tried)
+        .cloned()
+        .ok_or_else(|| vm.error(format_args!("Native module not found: \"{name}\" (tried {})", path::listed(&tried))))
 }
 
 /// The value of the extension in a file. Its entry runs once in each VM, or until it succeeds.

@@ -11,7 +11,7 @@ static MODULE_NAMES: ModuleNames =
     ModuleNames { body: |path| name_of(Private::BODY, path), value: |path| name_of(Private::VALUE, path) };
 
 fn name_of(prefix: &str, path: &[u8]) -> Vec<u8> {
-    format!("{prefix}{}", Private::spell(&String::from_utf8_lossy(path))).into_bytes()
+    format!("{prefix}{}", Private::spell(path)).into_bytes()
 }
 
 /// Swaps in an edited program, wholly or not at all. It never yields.

@@ -116,6 +116,7 @@ impl From<Diagnostic> for Report {
             DiagnosticKind::Syntax => ReportKind::Syntax,
             DiagnosticKind::Compile => ReportKind::Compile,
             DiagnosticKind::Memory => ReportKind::Memory,
+            DiagnosticKind::Stopped => return Self::new(ReportKind::Stopped, message),
         };
         Self { before_running: true, file, line: Some(line), column, length, incomplete, ..Self::new(kind, message) }
     }

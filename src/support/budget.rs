@@ -2,12 +2,19 @@
 //!
 //! Work whose size an input decides takes from a [`Budget`] before it allocates. The amounts are upper bounds. The
 //! budget holds their sum against a limit, and makes sure that the system has that much by asking for it once.
+//!
+//! Every stage of a compile already ends early when its budget refuses, so a stop request is a refusal too.
 
 use std::cell::Cell;
 use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Less than this is taken for granted.
 const SMALL_CHANGE: usize = 32 << 10;
+
+/// A compile of no more tokens than this ends soon enough by itself, and ignores a stop request.
+const UNSTOPPABLE_TOKENS: usize = 10_000;
 
 /// Whether the system would give `bytes` now.
 #[inline]
@@ -30,14 +37,17 @@ pub enum Shortage {
     /// The memory limit, in bytes.
     Limit(usize),
     System,
+    /// The host has asked for a stop.
+    Stopped,
 }
 
 impl fmt::Display for Shortage {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("Out of memory: the program is too large for ")?;
+        const TOO_LARGE: &str = "Out of memory: the program is too large for";
         match self {
-            Self::Limit(limit) => write!(out, "the memory limit of {limit} bytes"),
-            Self::System => out.write_str("the memory that the system gives"),
+            Self::Limit(limit) => write!(out, "{TOO_LARGE} the memory limit of {limit} bytes"),
+            Self::System => write!(out, "{TOO_LARGE} the memory that the system gives"),
+            Self::Stopped => out.write_str("Stopped at the host's request"),
         }
     }
 }
@@ -49,6 +59,10 @@ pub struct Budget {
     /// So much may be taken without a further check.
     assured: Cell<usize>,
     shortage: Cell<Option<Shortage>>,
+    stop: Option<Arc<AtomicBool>>,
+    tokens: Cell<usize>,
+    /// More than [`UNSTOPPABLE_TOKENS`] have been counted at some time.
+    is_stoppable: Cell<bool>,
 }
 
 impl Default for Budget {
@@ -65,7 +79,42 @@ impl Budget {
 
     /// For a VM with this memory limit; `usize::MAX` is none.
     pub fn under(limit: usize) -> Self {
-        Self { limit, taken: 0.into(), assured: SMALL_CHANGE.into(), shortage: None.into() }
+        let (taken, assured, shortage) = (0.into(), SMALL_CHANGE.into(), None.into());
+        Self { limit, taken, assured, shortage, stop: None, tokens: 0.into(), is_stoppable: false.into() }
+    }
+
+    /// Has it refuse once `stop` is set, if the text is long.
+    #[must_use]
+    pub fn obeying(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop: Some(stop), ..self }
+    }
+
+    /// Counts tokens that have been read or made, and looks for a stop request.
+    #[inline]
+    pub fn count_tokens(&self, count: usize) {
+        self.tokens.set(self.tokens.get().saturating_add(count));
+        if self.tokens.get() > UNSTOPPABLE_TOKENS {
+            self.is_stoppable.set(true);
+        }
+        self.is_stopped();
+    }
+
+    /// Runs a stage whose tokens the next stage reads again, so that they do not count twice.
+    pub fn counting_apart<T>(&self, stage: impl FnOnce() -> T) -> T {
+        let before = self.tokens.get();
+        let result = stage();
+        self.tokens.set(before);
+        result
+    }
+
+    /// Looks for a stop request. Once it has found one, the budget refuses everything.
+    #[inline]
+    pub fn is_stopped(&self) -> bool {
+        if self.is_stoppable.get() && self.stop.as_ref().is_some_and(|stop| stop.load(Relaxed)) {
+            self.assured.set(0);
+            self.shortage.set(Some(Shortage::Stopped));
+        }
+        self.shortage.get() == Some(Shortage::Stopped)
     }
 
     /// Whether `bytes` more may be allocated.
@@ -123,6 +172,7 @@ impl Budget {
     }
 
     pub fn check(&self) -> Result<(), Shortage> {
+        self.is_stopped();
         self.shortage.get().map_or(Ok(()), Err)
     }
 

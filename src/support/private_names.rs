@@ -15,10 +15,10 @@ impl Private {
     pub const NATIVE: &str = "@__native";
 
     /// Spells `path` as the tail of a name: a byte that is no letter or digit becomes `_` and two hex digits.
-    pub fn spell(path: &str) -> String {
+    pub fn spell(path: &[u8]) -> String {
         let spell =
             |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("_{byte:02X}") };
-        path.bytes().map(spell).collect()
+        path.iter().copied().map(spell).collect()
     }
 
     pub fn parse(name: &[u8]) -> Option<Private> {

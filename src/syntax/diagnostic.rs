@@ -16,6 +16,8 @@ pub enum DiagnosticKind {
     Compile,
     /// There is not the memory to compile it.
     Memory,
+    /// The host asked for a stop.
+    Stopped,
 }
 
 /// One fault in a program.
@@ -44,7 +46,8 @@ impl Diagnostic {
 
     #[cold]
     pub fn of_shortage(shortage: Shortage, file: Option<&str>) -> Vec<Self> {
-        Self::of_file(DiagnosticKind::Memory, shortage.to_string(), file)
+        let kind = if shortage == Shortage::Stopped { DiagnosticKind::Stopped } else { DiagnosticKind::Memory };
+        Self::of_file(kind, shortage.to_string(), file)
     }
 }
 
@@ -121,7 +124,7 @@ impl Faults {
             let marked = text[start..end].split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or_default();
             // What a macro yields is not what stands at its position.
             let length = if locator.is_verbatim() { count_characters(marked) } else { 1 };
-            let file = source.files()[position.file as usize].clone();
+            let file = source.files()[position.file as usize].as_deref().map(str::to_owned);
             Diagnostic { kind, message, file, line: position.line, column: position.column, length, incomplete }
         };
         self.0.into_iter().map(locate).collect()

@@ -1,10 +1,11 @@
 //! Reads modules from the file system.
 
+use std::borrow::Cow;
 use std::fs;
 use std::io::Read as _;
 use std::path::{Path, PathBuf};
 
-use super::{Diagnostic, Source, decode, limits, source};
+use super::{Diagnostic, Source, decode, limits, path, source};
 use crate::support::budget::Budget;
 
 /// Reads module files. The default may read any file.
@@ -23,19 +24,35 @@ impl FileReader {
     }
 
     /// The decoded file, or `None` if there is no readable, regular file that this reader may see.
-    pub fn read(&self, path: &str, budget: &Budget) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
-        let Some(allowed) = self.allowed(path) else { return Ok(None) };
+    pub fn read(&self, path: &[u8], budget: &Budget) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
+        let Some(allowed) = self.allowed(&path::from_bytes(path)) else { return Ok(None) };
+        let name = path::shown(path);
         let Some(file) = fs::metadata(&allowed).ok().filter(fs::Metadata::is_file) else { return Ok(None) };
         // Some files of the system hold far more than their length says.
-        let (mut bytes, most) = (room_for_file(file.len(), path, budget)?, file.len());
+        let (mut bytes, most) = (room_for_file(file.len(), &name, budget)?, file.len());
         let read = fs::File::open(allowed).and_then(|file| file.take(most).read_to_end(&mut bytes));
-        read.ok().map(|_| decode(bytes.into(), Some(path), budget)).transpose()
+        read.ok().map(|_| decode_file(bytes.into(), path, budget)).transpose()
     }
 
-    fn allowed(&self, path: &str) -> Option<PathBuf> {
+    /// The one name of a file that this reader may see, however `path` spells it: absolute, with links resolved.
+    pub fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
+        let real = path::to_bytes(&fs::canonicalize(self.allowed(&path::from_bytes(path))?).ok()?);
+        // On Windows it has a prefix that would show in messages, and that a path with a drive does not need.
+        Some(match real.strip_prefix(br"\\?\") {
+            Some(plain @ [_, b':', ..]) => plain.to_vec(),
+            _ => real,
+        })
+    }
+
+    fn allowed(&self, path: &Path) -> Option<PathBuf> {
         let Some(roots) = &self.roots else { return Some(path.into()) };
         fs::canonicalize(path).ok().filter(|real| roots.iter().any(|root| real.starts_with(root)))
     }
+}
+
+/// As [`decode`], for a file whose path need not be UTF-8.
+pub fn decode_file<'a>(bytes: Cow<'a, [u8]>, path: &[u8], budget: &Budget) -> Result<Source<'a>, Vec<Diagnostic>> {
+    decode(bytes, Some(&path::shown(path)), budget).map(|source| source.with_path(path))
 }
 
 /// An empty buffer for a file of this length, unless that is too long or memory is short.

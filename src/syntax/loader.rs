@@ -18,7 +18,9 @@ use super::ast::{ImportKind, Span};
 use super::lexer::{Lexer, content_start, is_name_byte};
 use super::source::Builder;
 use super::token::Kind;
-use super::{Diagnostic, Faults, Macros, Position, Source, Symbols, limits, parse, path, preprocess_if_needed};
+use super::{
+    Diagnostic, Faults, FileName, Macros, Position, Source, Symbols, limits, parse, path, preprocess_if_needed,
+};
 use crate::support::budget::Budget;
 use crate::support::private_names::Private;
 
@@ -29,10 +31,16 @@ const IMPORT_BYTES: usize = 256;
 /// What the loader needs to know of the world.
 pub trait ModuleHost {
     /// The file at `path`, preprocessed or not, or `None` if there is none. It is asked once for each path.
-    fn read(&mut self, path: &str) -> Result<Option<Source<'static>>, Vec<Diagnostic>>;
+    fn read(&mut self, path: &[u8]) -> Result<Option<Source<'static>>, Vec<Diagnostic>>;
+
+    /// The name that a file has however it is reached, or `None` if there is no such file. A host that does not read
+    /// from disk always gives `None`, and each path is then a module of its own.
+    fn real_path(&self, _path: &[u8]) -> Option<Vec<u8>> {
+        None
+    }
 
     /// The folders to try after the importing file's own.
-    fn search_path(&self) -> Vec<String>;
+    fn search_path(&self) -> Vec<Vec<u8>>;
 
     /// Whether a global is called `name`, which is `import` or `load`. Calls of it are then ordinary.
     fn has_global(&self, name: &str) -> bool;
@@ -40,13 +48,13 @@ pub trait ModuleHost {
     /// Whether the host has registered a native module as `name`. It wins over files.
     fn has_native_module(&self, name: &str) -> bool;
 
-    /// Whether an extension `name` may be loaded from one of `folders`; the empty one is the current folder.
-    fn has_extension(&mut self, name: &str, folders: &[String]) -> bool;
-
-    /// The files that [`Self::has_extension`] looks for, to name them if none is there.
-    fn extension_files(&self, _name: &str, _folders: &[String]) -> Vec<String> {
+    /// The files that could be the extension `name`, best first; none if extensions are not allowed.
+    fn extension_file_names(&self, _name: &str) -> Vec<String> {
         Vec::new()
     }
+
+    /// Whether the extension `name` may be loaded from one of `files`.
+    fn has_extension(&mut self, name: &str, files: &[Vec<u8>]) -> bool;
 }
 
 /// A script with all its modules.
@@ -55,7 +63,13 @@ pub struct Unit<'a> {
     /// Compiles without the loader.
     pub source: Source<'a>,
     /// The modules, depth first as met. The entry file is not among them.
-    pub module_paths: Vec<String>,
+    pub modules: Vec<ModuleFile>,
+}
+
+#[derive(Debug)]
+pub struct ModuleFile {
+    /// As it was first spelled. The joined text and diagnostics name the module by this.
+    pub path: Vec<u8>,
 }
 
 /// Loads what `entry` imports, relative to its file.
@@ -66,7 +80,7 @@ pub fn load_modules<'a>(
 ) -> Result<Unit<'a>, Vec<Diagnostic>> {
     let entry = preprocess_if_needed(entry, &mut Macros::default(), budget)?;
     if ["import", "load"].iter().all(|word| memchr::memmem::find(entry.text(), word.as_bytes()).is_none()) {
-        return Ok(Unit { source: entry, module_paths: Vec::new() });
+        return Ok(Unit { source: entry, modules: Vec::new() });
     }
     let mut loader = Loader {
         search_path: host.search_path(),
@@ -74,13 +88,17 @@ pub fn load_modules<'a>(
         budget,
         modules: Vec::new(),
         by_path: HashMap::new(),
+        by_real_path: HashMap::new(),
         order: Vec::new(),
         files: Vec::new(),
         diagnostics: Vec::new(),
         cycles: 0,
     };
-    loader.add(path::normalize(entry.files()[0].as_deref().unwrap_or_default()), entry);
-    loader.visit_all();
+    budget.counting_apart(|| {
+        let real_path = loader.host.real_path(entry.path());
+        loader.add(path::normalize(entry.path()), real_path, entry);
+        loader.visit_all();
+    });
     loader.finish()
 }
 
@@ -97,12 +115,13 @@ struct Import {
     /// What is replaced.
     span: Span,
     /// The path and its string literal; `None` if the argument is something else.
-    path: Option<(String, Span)>,
+    path: Option<(Vec<u8>, Span)>,
     target: Target,
 }
 
 struct Module<'a> {
-    path: String,
+    path: Vec<u8>,
+    real_path: Option<Vec<u8>>,
     source: Source<'a>,
     first_file: u16,
     imports: Vec<Import>,
@@ -125,14 +144,15 @@ enum Step {
 struct Loader<'a, 'h> {
     host: &'h mut dyn ModuleHost,
     budget: &'h Budget,
-    search_path: Vec<String>,
+    search_path: Vec<Vec<u8>>,
     /// The entry file is the first.
     modules: Vec<Module<'a>>,
     /// `None` if there is no such file.
-    by_path: HashMap<String, Option<Target>>,
+    by_path: HashMap<Vec<u8>, Option<Target>>,
+    by_real_path: HashMap<Vec<u8>, Target>,
     /// What may run at the start, dependencies first.
     order: Vec<Step>,
-    files: Vec<Option<String>>,
+    files: Vec<Option<FileName>>,
     /// Of files that could not be decoded or preprocessed.
     diagnostics: Vec<Diagnostic>,
     /// Describing one takes as long as the chain is, so only so many are.
@@ -140,13 +160,13 @@ struct Loader<'a, 'h> {
 }
 
 impl<'a> Loader<'a, '_> {
-    fn add(&mut self, path: String, source: Source<'a>) -> Target {
+    fn add(&mut self, path: Vec<u8>, real_path: Option<Vec<u8>>, source: Source<'a>) -> Target {
         let taken = self.budget.taken();
         let (ast, faults) = parse(source.text(), self.budget);
         let malformed = !faults.is_empty();
         let mut imports = Vec::new();
         for site in ast.imports.iter().filter(|site| !site.kind.word().is_some_and(|word| self.host.has_global(word))) {
-            let path = site.path.map(|(path, literal)| (ast.symbols.text(path).into_owned(), literal));
+            let path = site.path.map(|(path, literal)| (ast.symbols.bytes(path).to_vec(), literal));
             imports.push(Import { kind: site.kind, span: site.span, path, target: Target::Unknown });
         }
         let lexer = Lexer::new(if self.budget.is_short() { &[] } else { source.text() }, Symbols::default());
@@ -154,12 +174,25 @@ impl<'a> Loader<'a, '_> {
         drop((ast, lexer));
         self.budget.rewind(taken);
         let written = imports.iter().map(|import| IMPORT_BYTES + import.path.as_ref().map_or(0, |path| path.0.len()));
-        _ = self.budget.take(MODULE_BYTES + 8 * path.len() + faults.footprint() + written.sum::<usize>());
+        let names = 8 * path.len() + 2 * real_path.as_ref().map_or(0, Vec::len);
+        _ = self.budget.take(MODULE_BYTES + names + faults.footprint() + written.sum::<usize>());
         let (target, first_file) = (Target::Module(self.modules.len()), self.files.len() as u16);
         self.files.extend_from_slice(source.files());
         self.by_path.insert(path.clone(), Some(target));
+        self.by_real_path.extend(real_path.clone().map(|real_path| (real_path, target)));
         let (imported, open) = (false, true);
-        self.modules.push(Module { path, source, first_file, imports, fresh, imported, open, malformed, faults });
+        self.modules.push(Module {
+            path,
+            real_path,
+            source,
+            first_file,
+            imports,
+            fresh,
+            imported,
+            open,
+            malformed,
+            faults,
+        });
         target
     }
 
@@ -197,7 +230,7 @@ impl<'a> Loader<'a, '_> {
         let Some(&(last, next)) = chain.last().filter(|_| self.cycles < limits::FAULTS) else { return };
         self.cycles += 1;
         let ring = chain.iter().map(|&(module, _)| module).skip_while(|&module| module != first).chain([first]);
-        let paths: Vec<&str> = ring.map(|module| self.modules[module].path.as_str()).collect();
+        let paths: Vec<_> = ring.map(|module| path::shown(&self.modules[module].path)).collect();
         let message = format!("circular import: {}", paths.join(" -> "));
         self.report(last, next - 1, message);
     }
@@ -215,43 +248,59 @@ impl<'a> Loader<'a, '_> {
             self.report(module, import, ImportKind::NOT_LITERAL.to_owned());
             return Target::Unknown;
         };
-        if self.host.has_native_module(&written) {
+        let name = path::shown(&written);
+        if self.host.has_native_module(&name) {
             return Target::Native;
         }
         // Each candidate is cut into its parts, joined again and quoted.
-        let (taken, longest) = (self.budget.taken(), written.len() + self.modules[module].path.len());
-        if !self.budget.take(longest.saturating_mul(32 + 12 * self.search_path.len())) {
+        let Module { path: importer, real_path, .. } = &self.modules[module];
+        let longest = written.len() + importer.len() + real_path.as_ref().map_or(0, Vec::len);
+        let taken = self.budget.taken();
+        if !self.budget.take(longest.saturating_mul(48 + 16 * self.search_path.len())) {
             return Target::Unknown;
         }
         self.budget.rewind(taken);
-        let folders = path::folders(&self.modules[module].path, &written, &self.search_path);
-        // No file has a NUL in its name, and a host's callback would see only what comes before it.
-        let candidates = folders.iter().flat_map(|folder| path::candidates(folder, &written));
-        let mut candidates: Vec<String> = candidates.filter(|candidate| !candidate.contains('\0')).collect();
-        for candidate in &candidates {
-            if let Some(target) = self.open(candidate) {
-                return target;
-            }
+        let mut tried = self.candidates(module, &written, &path::file_names(&written));
+        if let Some(target) = tried.iter().find_map(|candidate| self.open(candidate)) {
+            return target;
         }
-        if self.host.has_extension(&written, &folders) {
+        let libraries: Vec<_> = self.host.extension_file_names(&name).into_iter().map(String::into_bytes).collect();
+        let libraries = self.candidates(module, &written, &libraries);
+        if self.host.has_extension(&name, &libraries) {
             return Target::Native;
         }
-        candidates.extend(self.host.extension_files(&written, &folders));
-        let tried = if candidates.is_empty() { String::new() } else { format!(" (tried {})", candidates.join(", ")) };
-        self.report(module, import, format!("module not found: \"{written}\"{tried}"));
+        let last_resorts = self.candidates(module, &written, path::last_resort(&written).as_slice());
+        if let Some(target) = last_resorts.iter().find_map(|candidate| self.open(candidate)) {
+            return target;
+        }
+        // With that suffix, the name is most likely meant for a source file.
+        tried.extend(libraries.into_iter().filter(|_| !written.ends_with(b".zym")).chain(last_resorts));
+        let tried = if tried.is_empty() { String::new() } else { format!(" (tried {})", path::listed(&tried)) };
+        self.report(module, import, format!("module not found: \"{name}\"{tried}"));
         Target::Unknown
     }
 
-    fn open(&mut self, path: &str) -> Option<Target> {
+    fn candidates(&self, module: usize, written: &[u8], files: &[Vec<u8>]) -> Vec<Vec<u8>> {
+        let Module { path: importer, real_path, .. } = &self.modules[module];
+        let folders = path::folders(importer, written, &self.search_path);
+        path::candidates(real_path.as_deref(), &folders, files, |path| self.host.real_path(path))
+    }
+
+    fn open(&mut self, path: &[u8]) -> Option<Target> {
         if let Some(&known) = self.by_path.get(path) {
             return known;
         }
         if !self.budget.take(IMPORT_BYTES + path.len()) {
             return Some(Target::Unknown);
         }
+        let real_path = self.host.real_path(path);
+        if let Some(&known) = real_path.as_ref().and_then(|real_path| self.by_real_path.get(real_path)) {
+            self.by_path.insert(path.to_owned(), Some(known));
+            return Some(known);
+        }
         let read = self.host.read(path).transpose();
         let target = read.map(|source| match source.and_then(|source| self.admit(source)) {
-            Ok(source) => self.add(path.to_owned(), source),
+            Ok(source) => self.add(path.to_owned(), real_path, source),
             Err(diagnostics) => {
                 self.diagnostics.extend(diagnostics);
                 self.diagnostics.truncate(limits::FAULTS);
@@ -287,11 +336,12 @@ impl<'a> Loader<'a, '_> {
             }
             return Err(self.diagnostics);
         }
-        let module_paths = self.modules[1..].iter().map(|module| module.path.clone()).collect();
+        let file = |module: &Module| ModuleFile { path: module.path.clone() };
+        let modules = self.modules[1..].iter().map(file).collect();
         if self.modules[0].imports.is_empty() {
-            return Ok(Unit { source: self.modules.swap_remove(0).source, module_paths });
+            return Ok(Unit { source: self.modules.swap_remove(0).source, modules });
         }
-        Ok(Unit { source: self.join()?, module_paths })
+        Ok(Unit { source: self.join()?, modules })
     }
 
     fn join(&self) -> Result<Source<'static>, Vec<Diagnostic>> {

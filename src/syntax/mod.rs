@@ -31,9 +31,9 @@ mod token;
 
 pub use diagnostic::{Diagnostic, DiagnosticKind, Faults};
 pub use encoding::{decode, transcode};
-pub use files::{FileReader, room_for_file};
+pub use files::{FileReader, decode_file, room_for_file};
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
-pub use source::{LineMap, Locator, Position, Source};
+pub use source::{FileName, LineMap, Locator, Position, Source};
 pub use symbol::{Symbol, Symbols};

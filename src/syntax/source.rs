@@ -5,7 +5,7 @@
 //! characters of several bytes. So finding a position never reads the text, and code after a macro keeps its column.
 
 use std::borrow::Cow;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use super::lexer::content_start;
 use super::{Diagnostic, DiagnosticKind, limits};
@@ -20,6 +20,28 @@ pub struct Position {
     pub line: u32,
     /// From 1, in characters.
     pub column: u32,
+}
+
+/// A file's path. It reads as the text that messages show, which may have lost bytes that are not UTF-8.
+#[derive(Clone, Debug)]
+pub struct FileName {
+    shown: String,
+    /// The path, if `shown` is not exactly that.
+    exact: Option<Box<[u8]>>,
+}
+
+impl FileName {
+    pub fn bytes(&self) -> &[u8] {
+        self.exact.as_deref().unwrap_or(self.shown.as_bytes())
+    }
+}
+
+impl Deref for FileName {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.shown
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,7 +64,7 @@ impl Piece {
 #[derive(Clone, Debug, Default)]
 pub struct LineMap {
     /// `None` is a text that was given no name.
-    files: Vec<Option<String>>,
+    files: Vec<Option<FileName>>,
     pieces: Vec<Piece>,
     /// The length of the text that the map was made for.
     length: usize,
@@ -69,7 +91,7 @@ impl LineMap {
     }
 
     fn footprint(&self) -> usize {
-        let names = self.files.iter().map(|name| 2 * size_of_val(name) + name.as_ref().map_or(0, String::len));
+        let names = self.files.iter().map(|name| 2 * size_of_val(name) + name.as_deref().map_or(0, str::len));
         self.pieces.capacity() * size_of::<Piece>() + names.sum::<usize>()
     }
 
@@ -127,9 +149,25 @@ impl<'a> Source<'a> {
         }
         .map_err(|shortage| Diagnostic::of_shortage(shortage, file))?;
         for name in map.files.iter_mut().filter(|name| name.is_none()) {
-            *name = file.map(str::to_owned);
+            *name = file.map(|file| FileName { shown: file.to_owned(), exact: None });
         }
         Ok(Source { text, map })
+    }
+
+    /// Supplies the exact path of a file that was named by what messages show of it.
+    #[must_use]
+    pub fn with_path(mut self, path: &[u8]) -> Self {
+        if let Cow::Owned(shown) = String::from_utf8_lossy(path) {
+            for name in self.map.files.iter_mut().flatten().filter(|name| name.shown == shown && name.exact.is_none()) {
+                name.exact = Some(path.into());
+            }
+        }
+        self
+    }
+
+    /// The path of the entry file; empty if it has none.
+    pub fn path(&self) -> &[u8] {
+        self.files()[0].as_ref().map_or(&[], FileName::bytes)
     }
 
     pub fn text(&self) -> &[u8] {
@@ -137,7 +175,7 @@ impl<'a> Source<'a> {
     }
 
     /// The files that the text came from, the entry file first. There is at least one.
-    pub fn files(&self) -> &[Option<String>] {
+    pub fn files(&self) -> &[Option<FileName>] {
         &self.map.files
     }
 
@@ -203,12 +241,12 @@ pub(super) struct Builder<'a> {
     budget: &'a Budget,
     text: Vec<u8>,
     pieces: Vec<Piece>,
-    files: Vec<Option<String>>,
+    files: Vec<Option<FileName>>,
 }
 
 impl<'a> Builder<'a> {
     /// `files` are those that the positions given later refer to.
-    pub fn new(files: Vec<Option<String>>, budget: &'a Budget) -> Self {
+    pub fn new(files: Vec<Option<FileName>>, budget: &'a Budget) -> Self {
         let first = Piece { start: 0, line: 1, column: 1, file: 0, verbatim: false };
         Builder { budget, text: Vec::new(), pieces: vec![first], files }
     }

@@ -49,7 +49,7 @@ fn refused(text: &str) -> Diagnostic {
 fn position_of(source: &Source<'_>, needle: &str) -> (String, u32, u32) {
     let offset = memchr::memmem::find(source.text(), needle.as_bytes()).unwrap();
     let Position { file, line, column } = source.locator().locate(offset as u32);
-    (source.files()[file as usize].clone().unwrap(), line, column)
+    (source.files()[file as usize].as_deref().unwrap().to_owned(), line, column)
 }
 
 fn number(text: &str) -> f64 {
@@ -210,7 +210,7 @@ fn a_condition_may_nest_without_limit() {
 #[derive(Default)]
 struct Files {
     texts: HashMap<String, String>,
-    search_path: Vec<String>,
+    search_path: Vec<Vec<u8>>,
     asked: Vec<String>,
 }
 
@@ -226,12 +226,13 @@ impl Files {
 }
 
 impl ModuleHost for Files {
-    fn read(&mut self, path: &str) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
+    fn read(&mut self, path: &[u8]) -> Result<Option<Source<'static>>, Vec<Diagnostic>> {
+        let path = str::from_utf8(path).unwrap();
         self.asked.push(path.to_owned());
         self.texts.get(path).map(|text| decode(text.clone().into_bytes(), Some(path))).transpose()
     }
 
-    fn search_path(&self) -> Vec<String> {
+    fn search_path(&self) -> Vec<Vec<u8>> {
         self.search_path.clone()
     }
 
@@ -243,16 +244,31 @@ impl ModuleHost for Files {
         name == "registered"
     }
 
-    fn has_extension(&mut self, name: &str, folders: &[String]) -> bool {
-        name == "extension" && folders == ["app"]
+    fn extension_file_names(&self, name: &str) -> Vec<String> {
+        vec![format!("{name}.so")]
     }
+
+    fn has_extension(&mut self, name: &str, files: &[Vec<u8>]) -> bool {
+        name == "extension" && files == [b"app/extension.so"]
+    }
+}
+
+fn module_paths<'a>(unit: &'a Unit) -> Vec<&'a str> {
+    unit.modules.iter().map(|module| str::from_utf8(&module.path).unwrap()).collect()
+}
+
+#[test]
+fn a_name_with_a_dot_gets_the_suffix_last_of_all() {
+    let mut files = Files { search_path: vec!["lib".into()], ..Files::new(&[("lib/json.min.zym", "")]) };
+    files.load(r#"import("json.min")"#).unwrap();
+    assert_eq!(files.asked, ["app/json.min", "lib/json.min", "app/json.min.zym", "lib/json.min.zym"]);
 }
 
 #[test]
 fn candidates_are_tried_in_order_and_once() {
     let mut files = Files { search_path: vec!["lib/".into()], ..Files::new(&[("lib/m", ""), ("/abs/n.zym", "")]) };
     let unit = files.load(r#"import("m"); import("m"); import("\\abs/x/../n")"#).unwrap();
-    assert_eq!(unit.module_paths, ["lib/m", "/abs/n.zym"]);
+    assert_eq!(module_paths(&unit), ["lib/m", "/abs/n.zym"]);
     assert_eq!(
         files.asked,
         ["app/m.zym", "app/m/main.zym", "app/m", "lib/m.zym", "lib/m/main.zym", "lib/m", "/abs/n.zym"]
@@ -268,7 +284,7 @@ fn candidates_are_tried_in_order_and_once() {
 fn registered_modules_come_before_files_and_extensions_after() {
     let mut files = Files::new(&[("app/registered.zym", "")]);
     let unit = files.load("import(\"registered\"); import e from \"extension\"").unwrap();
-    assert!(unit.module_paths.is_empty() && parse(unit.source.text()).1.is_empty());
+    assert!(unit.modules.is_empty() && parse(unit.source.text()).1.is_empty());
     assert_eq!(files.asked, ["app/extension.zym", "app/extension/main.zym", "app/extension"]);
 }
 
@@ -277,7 +293,7 @@ fn a_declaration_or_a_global_makes_import_an_ordinary_call() {
     let mut files = Files::new(&[("global load", ""), ("app/b.zym", "")]);
     let unit =
         files.load("func f(import) { import(\"a\") } { import(1); var import } load(\"a\"); import(\"b\")").unwrap();
-    assert_eq!(unit.module_paths, ["app/b.zym"]);
+    assert_eq!(module_paths(&unit), ["app/b.zym"]);
 }
 
 #[test]
@@ -307,7 +323,7 @@ fn a_chain_of_imports_needs_no_native_stack() {
     let module =
         |n: usize| (format!("app/m{n}.zym"), if n < 5000 { format!("import(\"m{}\")", n + 1) } else { String::new() });
     let mut files = Files { texts: (1..=5000).map(module).collect(), ..Files::default() };
-    assert_eq!(files.load("import(\"m1\")").unwrap().module_paths.len(), 5000);
+    assert_eq!(files.load("import(\"m1\")").unwrap().modules.len(), 5000);
 }
 
 #[cfg(unix)]
@@ -321,7 +337,7 @@ fn a_confined_reader_stays_below_its_folders() {
     std::os::unix::fs::symlink(root.join("inside.zym"), root.join("in/link.zym")).unwrap();
     let finds = |reader: &FileReader| {
         ["in/a.zym", "inside.zym", "in/../inside.zym", "in/link.zym", "in"]
-            .map(|name| reader.read(root.join(name).to_str().unwrap(), &Budget::default()).unwrap().is_some())
+            .map(|name| reader.read(&path::to_bytes(&root.join(name)), &Budget::default()).unwrap().is_some())
     };
     let found = [finds(&FileReader::confined_to([root.join("in")])), finds(&FileReader::default())];
     std::fs::remove_dir_all(&root).unwrap();

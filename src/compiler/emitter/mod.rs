@@ -26,7 +26,7 @@ use super::variables::*;
 use crate::bytecode::*;
 use crate::support::budget::Budget;
 use crate::syntax::ast::*;
-use crate::syntax::{Faults, Source, Symbol, limits};
+use crate::syntax::{Faults, FileName, Source, Symbol, limits};
 
 /// `damaged` tells that parts of the text could not be parsed, so that a name's absence proves nothing. If
 /// `budget` is short afterwards, the result means nothing.
@@ -40,12 +40,13 @@ pub fn emit(
     faults: &mut Faults,
 ) -> Program {
     let mut pool = Pool::new(&ast.symbols, budget);
-    let mut file_string = |file: &Option<String>| file.as_ref().map(|name| pool.strings.push(name.as_bytes()));
+    let mut file_string = |file: &Option<FileName>| file.as_ref().map(|name| pool.strings.push(name.bytes()));
     let origins = options.line_info.then(|| (source.locator(), source.files().iter().map(&mut file_string).collect()));
     let mut emitter = Emitter {
         ast,
         analysis,
         options,
+        budget,
         damaged,
         faults,
         null: pool.constant(Constant::Null),
@@ -105,6 +106,7 @@ struct Emitter<'a> {
     ast: &'a Ast,
     analysis: &'a Analysis,
     options: &'a Options,
+    budget: &'a Budget,
     damaged: bool,
     faults: &'a mut Faults,
     pool: Pool<'a>,
@@ -237,6 +239,9 @@ impl Emitter<'_> {
     fn descend(&mut self, span: &Span) -> bool {
         if self.nesting >= limits::COMPILER_NESTING {
             self.report_depth(*span);
+            return false;
+        }
+        if self.budget.is_stopped() {
             return false;
         }
         self.nesting += 1;

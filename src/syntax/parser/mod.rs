@@ -73,6 +73,7 @@ fn parse_with<'a>(text: &'a [u8], budget: &'a Budget, ordinary_words: Vec<(u32, 
         budget,
         footprint: 0,
         next_audit: AUDIT_INTERVAL,
+        uncounted_tokens: 0,
     };
     parser.program();
     parser.audit();
@@ -119,6 +120,8 @@ struct Parser<'a> {
     /// What has been taken from it for the tree.
     footprint: usize,
     next_audit: u32,
+    /// Those read since the last audit.
+    uncounted_tokens: usize,
 }
 
 impl Parser<'_> {
@@ -165,6 +168,7 @@ impl Parser<'_> {
     fn advance(&mut self) -> Span {
         self.previous = self.span();
         self.lexer.advance();
+        self.uncounted_tokens += 1;
         if self.previous.end >= self.next_audit {
             self.audit();
         }
@@ -178,6 +182,7 @@ impl Parser<'_> {
     fn audit(&mut self) {
         let pending = self.stmts.len() + self.patterns.len() + self.members.len();
         let pending = pending.saturating_mul(Ast::STATEMENT_BYTES);
+        self.budget.count_tokens(std::mem::take(&mut self.uncounted_tokens));
         let footprint = self.ast.footprint(self.lexer.symbols.count()).saturating_add(pending).max(self.footprint);
         self.next_audit = self.previous.end + AUDIT_INTERVAL;
         if !self.budget.take(footprint - std::mem::replace(&mut self.footprint, footprint)) {

@@ -205,6 +205,7 @@ impl<'a> Expander<'a> {
 
     fn charge(&mut self, tokens: usize, bytes: usize) -> Outcome<()> {
         self.tokens += tokens;
+        self.budget.count_tokens(tokens);
         self.bytes = self.bytes.saturating_add(bytes);
         if !self.budget.take(tokens * Word::BYTES) {
             return error(String::new());

@@ -60,7 +60,7 @@ pub fn preprocess(
         probe: Probe::default(),
         line_end: 0,
     };
-    pass.run();
+    budget.counting_apart(|| pass.run());
     source.check(budget)?;
     if !pass.faults.is_empty() {
         return Err(pass.faults.locate(source));
@@ -206,6 +206,7 @@ impl Pass<'_> {
     }
 
     fn leave_token(&mut self) {
+        self.expander.budget.count_tokens(1);
         if self.lexer.token.is_unterminated() {
             lexer::report_flaw(self.lexer.text, self.lexer.token, &mut self.faults);
         }
@@ -362,7 +363,7 @@ impl Pass<'_> {
 
     fn write(&mut self, words: &[Word], blamed: u32) {
         self.out.blame(self.locator.locate(blamed));
-        for word in words {
+        for word in words.iter().take_while(|_| !self.expander.budget.is_stopped()) {
             let spelling = if word.is_line_break() { b"\n" } else { self.lexer.symbols.bytes(word.spelling) };
             if word.spaced || would_merge(self.out.text(), spelling) {
                 self.out.write(b" ");
