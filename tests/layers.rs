@@ -89,3 +89,30 @@ fn only_the_c_api_names_its_functions() {
         assert_eq!(functions.iter().find(is_declared), None, "{}", file.display());
     }
 }
+
+/// Parts of the VM's state and its unchecked types, each with the rooms of `src/vm` that may name it. The files at the
+/// top of that folder join the rooms, and may name anything.
+const PRIVILEGES: [(&[&str], &[&str]); 6] = [
+    (&[".stack.", "Frame::", ": Frame", "Special::"], &["exec", "control"]),
+    (&[".meter.", ".runs."], &["exec"]),
+    (&[".preempt."], &["exec", "control"]),
+    (&[".host_call."], &["exec", "host"]),
+    (&["exec::code", "exec::handlers"], &["exec", "control", "program"]),
+    (&["transmute"], &["exec"]),
+];
+
+#[test]
+fn each_room_of_the_vm_touches_only_what_it_may() {
+    let mut faults = Vec::new();
+    for room in entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/vm")).filter(|room| room.is_dir()) {
+        let name = room.file_name().unwrap().to_str().unwrap();
+        assert!(["exec", "control", "ops", "program", "host"].contains(&name), "src/vm/{name} is no room");
+        let forbidden = PRIVILEGES.iter().filter(|(_, rooms)| !rooms.contains(&name)).flat_map(|(names, _)| *names);
+        for file in sources(room.clone()) {
+            let text = fs::read_to_string(&file).unwrap();
+            let used = forbidden.clone().filter(|forbidden| text.contains(**forbidden));
+            faults.extend(used.map(|used| format!("{} names {used}", file.display())));
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}

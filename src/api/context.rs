@@ -19,7 +19,7 @@ use crate::vm::{self, Status};
 /// assert_eq!(vm.call::<i32>("double", (21,))?, 42);
 /// # Ok::<(), zym::Error>(())
 /// ```
-pub struct Vm(Box<vm::Vm>);
+pub struct Vm(vm::OwnedVm);
 
 // SAFETY: a VM has no thread-local state and shares nothing but atomics, and all that a host puts in one is `Send`.
 unsafe impl Send for Vm {}

@@ -83,7 +83,7 @@ pub unsafe extern "C" fn zym_newVMWith(config: *const ZymConfig) -> *mut Vm {
         if config.memory_limit != 0 {
             vm.heap.set_limit(config.memory_limit);
         }
-        Some(Box::into_raw(vm))
+        Some(vm.into_raw())
     })
 }
 

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::guard::guard;
 use crate::engine::{self, Host};
 use crate::heap::Backend;
-use crate::vm::Vm;
+use crate::vm::{OwnedVm, Vm};
 
 /// A VM with the core library, which can reach no file, clock or process. The host frees it with `zym_freeVM`.
 /// VMs share nothing. One thread at a time may use a VM, not always the same one.
 #[unsafe(no_mangle)]
-pub extern "C" fn zym_newVM() -> Option<Box<Vm>> {
-    guard(None, || Some(Some(engine::new_vm(Backend::SYSTEM, Vm::DEFAULT_CALL_DEPTH))))
+pub extern "C" fn zym_newVM() -> *mut Vm {
+    guard(std::ptr::null_mut(), || Some(engine::new_vm(Backend::SYSTEM, Vm::DEFAULT_CALL_DEPTH).into_raw()))
 }
 
 /// Runs the remaining finalizers, newest first, and frees the VM and its values, even if a run is suspended. Free its
@@ -21,8 +21,8 @@ pub unsafe extern "C" fn zym_freeVM(vm: *mut Vm) {
     guard((), || {
         // SAFETY: the pointer is null or a live VM.
         unsafe { vm.as_mut() }.filter(|vm| !vm.is_in_callback() && Host::of(vm).callbacks == 0)?.finalize_all();
-        // SAFETY: it came from a box, and nothing of it is on the native stack.
-        drop(unsafe { Box::from_raw(vm) });
+        // SAFETY: it came from `into_raw`, and nothing of it is on the native stack.
+        drop(unsafe { OwnedVm::from_raw(vm) });
         Some(())
     });
 }

@@ -13,7 +13,7 @@ use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
 use crate::native::extension::FunctionTable;
 use crate::stdlib;
-use crate::vm::{Attached, Attachment, Services, Vm};
+use crate::vm::{Attached, Attachment, OwnedVm, Services, Vm};
 
 /// Either of these ends the sandbox.
 #[derive(Clone, Copy, Default)]
@@ -97,10 +97,10 @@ pub(super) static SWITCHES: LazyLock<Switches> = LazyLock::new(|| Switches {
 });
 
 /// A VM with the core library, which reports to `stderr`.
-pub fn new_vm(backend: Backend, call_depth: u32) -> Box<Vm> {
+pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
     let services =
         Services { library: &stdlib::LIBRARY, report: reports::report_script_error, import: modules::import };
-    let mut vm = Vm::new(services, backend, call_depth);
+    let mut vm = OwnedVm::new(services, backend, call_depth);
     vm.attachment = Attachment::new(Host {
         reports: Vec::new(),
         lent_reports: Vec::new(),

@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::engine::{LAST_ERROR, compile, new_vm, run};
 use crate::bytecode::{Function, Instruction, Operand, Program, Run, verify};
 use crate::heap::{Gc, Value};
-use crate::vm::{ErrorKind, Native, NativeBody, Outcome, Qualifier, ScriptError, Signature, Status, Vm};
+use crate::vm::{ErrorKind, Native, NativeBody, Outcome, OwnedVm, Qualifier, ScriptError, Signature, Status, Vm};
 
-fn vm() -> Box<Vm> {
+fn vm() -> OwnedVm {
     new_vm(Vm::DEFAULT_CALL_DEPTH)
 }
 
@@ -82,7 +82,8 @@ fn a_collection_while_resuming_leaves_the_room_for_the_frames() {
         let finish = value(&mut vm, capture);
         vm.heap.set_paused(true);
         value(&mut vm, "repeat(\"x\", 2000000);");
-        vm.heap.set_limit(vm.heap.memory().used() + headroom);
+        let limit = vm.heap.memory().used() + headroom;
+        vm.heap.set_limit(limit);
         assert_eq!(vm.call(finish, &[]), Status::Returned, "{:?}", LAST_ERROR.take());
         assert_eq!(vm.result(), Value::int(4000));
     }

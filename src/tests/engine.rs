@@ -8,7 +8,7 @@ use crate::heap::{Backend, Str};
 use crate::stdlib::LIBRARY;
 use crate::support::budget::Budget;
 use crate::syntax::Source;
-use crate::vm::{Services, Status, Vm};
+use crate::vm::{OwnedVm, Services, Status, Vm};
 
 struct Nothing;
 
@@ -38,13 +38,13 @@ pub fn compile(source: &str) -> Program {
 }
 
 /// Every native module is a string: its name.
-pub fn new_vm(call_depth: u32) -> Box<Vm> {
+pub fn new_vm(call_depth: u32) -> OwnedVm {
     let hooks = Services {
         library: &LIBRARY,
         report: |_, error| LAST_ERROR.set(Some(error.clone())),
         import: |vm, name| Ok(Str::new(&mut vm.heap, name)?.into()),
     };
-    Vm::new(hooks, Backend::SYSTEM, call_depth)
+    OwnedVm::new(hooks, Backend::SYSTEM, call_depth)
 }
 
 thread_local! {

@@ -40,7 +40,8 @@ fn forged_bytecode_never_crashes() {
         vm.heap.set_limit(1 << 20);
         vm.heap.set_threshold(0);
         if run(&mut vm, program) == Status::Returned {
-            _ = vm.display_string(vm.result());
+            let result = vm.result();
+            _ = vm.display_string(result);
         }
         let error = LAST_ERROR.take();
         assert!(error.as_ref().is_none_or(|error| error.kind != ErrorKind::Internal), "seed {seed}: {error:?}");

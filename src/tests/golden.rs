@@ -27,7 +27,8 @@ fn golden_files_load_and_run() {
     for (file, expected) in FILES {
         let mut vm = new_vm(100);
         assert_eq!(run(&mut vm, read(file, &Budget::default()).unwrap()), Status::Returned, "{:?}", LAST_ERROR.take());
-        assert_eq!(vm.display_string(vm.result()).unwrap().lossy(), expected);
+        let result = vm.result();
+        assert_eq!(vm.display_string(result).unwrap().lossy(), expected);
     }
 }
 

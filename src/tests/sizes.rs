@@ -14,7 +14,8 @@ const SUM: &str = "49995000";
 fn result(source: &str) -> String {
     let mut vm = new_vm(100);
     assert_eq!(run(&mut vm, compile(source)), Status::Returned, "{:?}", LAST_ERROR.take());
-    vm.display_string(vm.result()).unwrap().lossy().into_owned()
+    let result = vm.result();
+    vm.display_string(result).unwrap().lossy().into_owned()
 }
 
 #[test]

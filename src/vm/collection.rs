@@ -1,57 +1,39 @@
-//! When the VM collects, what its roots are, and finalizers.
+//! When the VM collects, and what its roots are.
 
-use std::ffi::c_void;
 use std::time::{Duration, Instant};
 
-use crate::heap::{Allocated, AllocatorRef, Heap, HeapVec, Marker, Roots, Value};
-use crate::vm::control::delimiters::Delimiter;
+use crate::heap::{Allocated, Heap, Marker, Roots, Value};
+use crate::vm::control::catching::ResultShapes;
 use crate::vm::control::preempt::Preempt;
-use crate::vm::exec::code::Ip;
-use crate::vm::exec::stack::{Frame, Stack};
+use crate::vm::exec::run::Runs;
+use crate::vm::exec::stack::CallStack;
+use crate::vm::host::call::HostCall;
+use crate::vm::host::finalizers::Finalizers;
 use crate::vm::host::userdata::HostTypes;
 use crate::vm::ops::offsets::Offsets;
 use crate::vm::program::ProgramState;
-use crate::vm::{Attachment, Fault, Finalizer, Outcome, Vm};
+use crate::vm::{Attachment, Fault, Outcome, Vm};
 
-struct Finalization {
-    /// Null once found dead.
-    owner: Value,
-    finalizer: Finalizer,
-    data: *mut c_void,
-}
-
-/// Oldest first. They are kept apart from their objects, because sweeping happens where no host code may run.
-pub struct Finalizers {
-    entries: HeapVec<Finalization>,
-    any_due: bool,
-}
-
-impl Finalizers {
-    pub fn new(memory: AllocatorRef) -> Self {
-        Self { entries: HeapVec::new(memory), any_due: false }
-    }
-}
-
+/// The parts of a VM other than its heap.
 struct VmRoots<'a> {
-    top: Frame,
-    loose: [Value; 5],
-    stack: &'a mut Stack,
-    roots: &'a [Value],
-    delimiters: &'a [Delimiter],
+    stack: &'a mut CallStack,
+    host_call: &'a mut HostCall,
+    runs: &'a mut Runs,
     program: &'a mut ProgramState,
     preempt: &'a Preempt,
     attachment: &'a mut Attachment,
     host_types: &'a HostTypes,
+    result_shapes: &'a ResultShapes,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
 }
 
 impl Roots for VmRoots<'_> {
     fn trace(&mut self, marker: &mut Marker) {
-        marker.mark_all(self.stack.up_to(self.top));
-        marker.mark_all(&self.loose);
-        marker.mark_all(self.roots);
-        self.delimiters.iter().for_each(|delimiter| marker.mark(delimiter.tag));
+        self.stack.trace(marker);
+        self.host_call.trace(marker);
+        self.runs.trace(marker);
+        self.result_shapes.trace(marker);
         self.host_types.trace(marker);
         self.program.trace(marker);
         self.preempt.trace(marker);
@@ -59,85 +41,48 @@ impl Roots for VmRoots<'_> {
     }
 
     fn marking_ended(&mut self) {
-        self.stack.forget_above(self.top);
+        self.stack.forget_unused();
         self.program.forget_unmarked();
         self.attachment.forget_unmarked();
         self.offsets.forget();
-        for entry in self.finalizers.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {
-            entry.owner = Value::NULL;
-            self.finalizers.any_due = true;
-        }
+        self.finalizers.notice_unmarked();
     }
 }
 
 impl Vm {
     /// Lets the collector work, unless collection is on hold, and then runs the finalizers that are due.
     fn collecting<T>(&mut self, work: impl FnOnce(&mut Heap, &mut VmRoots) -> T) -> Option<T> {
-        if self.collection_holds != 0 {
+        if self.host_call.is_holding_collection() {
             return None;
         }
+        let Self {
+            stack,
+            host_call,
+            runs,
+            program,
+            preempt,
+            attachment,
+            host_types,
+            result_shapes,
+            finalizers,
+            offsets,
+            ..
+        } = self;
         let mut roots = VmRoots {
-            top: self.top(),
-            loose: [self.result, self.yielded, self.kept, self.success_shapes[0], self.success_shapes[1]],
-            stack: &mut self.stack,
-            roots: &self.roots,
-            delimiters: &self.delimiters,
-            program: &mut self.program,
-            preempt: &self.preempt,
-            attachment: &mut self.attachment,
-            host_types: &self.host_types,
-            finalizers: &mut self.finalizers,
-            offsets: &mut self.offsets,
+            stack,
+            host_call,
+            runs,
+            program,
+            preempt,
+            attachment,
+            host_types,
+            result_shapes,
+            finalizers,
+            offsets,
         };
         let result = work(&mut self.heap, &mut roots);
-        if std::mem::take(&mut self.finalizers.any_due) {
-            self.run_due_finalizers();
-        }
+        self.run_due_finalizers();
         Some(result)
-    }
-
-    fn run_due_finalizers(&mut self) {
-        let mut index = self.finalizers.entries.len();
-        while index > 0 {
-            index -= 1;
-            let Finalization { owner, finalizer, data } = self.finalizers.entries[index];
-            if owner.is_null() {
-                self.finalize(finalizer, data);
-            }
-        }
-        self.finalizers.entries.retain(|entry| !entry.owner.is_null());
-    }
-
-    fn finalize(&mut self, finalizer: Finalizer, data: *mut c_void) {
-        let error = self.error.take();
-        // SAFETY: the host vouched for the function and its data.
-        self.forbidding_code(|vm| unsafe { finalizer(vm, data) });
-        self.error = error;
-    }
-
-    /// Runs every finalizer, newest first. Nothing is running afterwards.
-    pub fn finalize_all(&mut self) {
-        self.ip = Ip::NONE;
-        while let Some(entry) = self.finalizers.entries.pop() {
-            self.finalize(entry.finalizer, entry.data);
-        }
-    }
-
-    /// Has `finalizer(vm, data)` called once, after `owner` has died or when the VM is freed. By then the owner may
-    /// have been swept.
-    ///
-    /// # Safety
-    /// That call must be sound.
-    pub unsafe fn add_finalizer(&mut self, owner: Value, finalizer: Finalizer, data: *mut c_void) -> Allocated<()> {
-        self.finalizers.entries.push(Finalization { owner, finalizer, data })
-    }
-
-    /// Runs `work` with collection put off, so that it and its callers may hold values that are not rooted.
-    pub fn holding_collection<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.collection_holds += 1;
-        let result = work(self);
-        self.collection_holds -= 1;
-        result
     }
 
     /// A full collection, even if paused.
@@ -217,7 +162,7 @@ impl Vm {
     /// native creates, the collector may work first; what `create` needs must then be in `keep`.
     #[inline]
     pub fn host_creates<T>(&mut self, keep: Value, mut create: impl FnMut(&mut Self) -> Allocated<T>) -> Allocated<T> {
-        let fresh = std::mem::take(&mut self.host_is_fresh);
+        let fresh = self.host_call.end_freshness();
         if fresh && self.heap.wants_collection() {
             self.keeping(keep, Self::collect_step);
         }
@@ -230,12 +175,5 @@ impl Vm {
                 created => return created,
             }
         }
-    }
-
-    #[cold]
-    pub(super) fn keeping(&mut self, value: Value, collect: fn(&mut Self)) {
-        let outer = std::mem::replace(&mut self.kept, value);
-        collect(self);
-        self.kept = outer;
     }
 }

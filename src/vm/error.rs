@@ -1,15 +1,10 @@
-//! Raising errors, and unwinding to whoever catches them.
+//! Raising errors, and telling the host of them.
 
-use std::collections::VecDeque;
 use std::fmt::{Arguments, Write};
 
 use crate::heap::{OutOfMemory, Value};
 use crate::support::budget::is_available;
-use crate::support::quotation::quoted;
 use crate::vm::Vm;
-use crate::vm::control::delimiters::DelimiterKind;
-use crate::vm::exec::handlers;
-use crate::vm::exec::stack::Activation;
 
 /// Why an operation did not give a value. It is as wide as a value so that an [`Outcome`] is returned in registers.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -79,7 +74,7 @@ pub struct ScriptError {
 
 impl ScriptError {
     pub const INNER_FRAMES: usize = 20;
-    const OUTER_FRAMES: usize = 10;
+    pub(super) const OUTER_FRAMES: usize = 10;
 
     /// Cuts the message for a host, on the way to which it is copied several times.
     fn shorten(&mut self) {
@@ -95,20 +90,6 @@ impl ScriptError {
             self.message.shrink_to_fit();
         }
     }
-}
-
-fn trace_frame(activation: Activation) -> Option<TraceFrame> {
-    let function = activation.function()?;
-    let position = function.source().positions.get(activation.pc as usize).copied().unwrap_or_default();
-    let unnamed: &[u8] = if function.id == function.unit.program().main { b"<script>" } else { b"<anon>" };
-    let text = |bytes| quoted(bytes).into_owned();
-    Some(TraceFrame {
-        function: text(function.name().unwrap_or(unnamed)),
-        file: position.file.map(|file| text(function.unit.text(file))),
-        line: position.line,
-        column: position.column,
-        length: position.length,
-    })
 }
 
 /// Formats without aborting if the text, which may quote a script's, is too large to have.
@@ -156,20 +137,7 @@ impl Vm {
     }
 
     fn record(&mut self, kind: ErrorKind, message: Vec<u8>) -> Fault {
-        let mut scripts = self.activations().filter(|activation| activation.function().is_some());
-        // A `pcall` asks only where the error was raised.
-        let caught = kind.is_catchable() && self.catcher(self.run.delimiter_floor).is_some();
-        let wanted = if caught { 1 } else { ScriptError::INNER_FRAMES };
-        let mut frames: Vec<_> = scripts.by_ref().take(wanted).filter_map(trace_frame).collect();
-        let (mut outer, mut omitted) = (VecDeque::new(), 0);
-        for activation in scripts.take_while(|_| !caught) {
-            if outer.len() == ScriptError::OUTER_FRAMES {
-                outer.pop_front();
-                omitted += 1;
-            }
-            outer.push_back(activation);
-        }
-        frames.extend(outer.into_iter().filter_map(trace_frame));
+        let (frames, omitted) = self.trace_for(kind);
         self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false, whole: false }));
         Fault::Raised
     }
@@ -187,13 +155,6 @@ impl Vm {
             }
         };
         self.record(ErrorKind::Memory, message.into_bytes());
-    }
-
-    /// The source file of the instruction that is running, if its code says.
-    pub fn running_file<'a>(&self) -> Option<&'a [u8]> {
-        let activation = self.activations().next()?;
-        let function = activation.function()?.get();
-        Some(function.unit.get().text(function.source().positions.get(activation.pc as usize)?.file?))
     }
 
     /// The error in flight. After a failed call from a native, it is there until that native returns.
@@ -217,61 +178,18 @@ impl Vm {
         Fault::Raised
     }
 
-    /// The innermost `pcall` among the delimiters from `floor` on.
-    fn catcher(&self, floor: u32) -> Option<usize> {
-        let floor = floor as usize;
-        self.delimiters[floor..]
-            .iter()
-            .rposition(|delimiter| delimiter.kind == DelimiterKind::Protected)
-            .map(|index| floor + index)
-    }
-
     /// Tells the host of a fault, unless it has been told or a `pcall` is waiting. While code is running, the error
     /// stays in flight for the running native to pass on.
     #[cold]
     pub fn report(&mut self, fault: Fault) {
         self.materialise(fault);
         let Some(mut error) = self.error.take() else { return };
-        let awaited = self.is_running() && error.kind.is_catchable() && self.catcher(self.run.visible_floor).is_some();
+        let awaited = error.kind.is_catchable() && self.is_error_awaited();
         if !error.reported && !awaited {
             error.reported = true;
             error.shorten();
             self.forbidding_code(|vm| (vm.services.report)(vm, &error));
         }
         self.error = self.is_running().then_some(error);
-    }
-
-    /// Runs host code that must not run scripts or collect.
-    pub fn forbidding_code<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let was_forbidden = std::mem::replace(&mut self.code_forbidden, true);
-        let result = self.holding_collection(work);
-        self.code_forbidden = was_forbidden;
-        result
-    }
-
-    /// Leaves the VM ready to go on after the `pcall` that catches the fault, or else to fail the run.
-    #[cold]
-    pub(super) fn unwind(&mut self, mut fault: Fault) {
-        loop {
-            self.materialise(fault);
-            let catchable = self.error.as_ref().is_some_and(|error| error.kind.is_catchable());
-            let Some(catcher) = self.catcher(self.run.delimiter_floor).filter(|_| catchable) else { break };
-            match self.catch(catcher) {
-                Ok(()) => return,
-                Err(another) => fault = another,
-            }
-        }
-        self.report(Fault::Raised);
-        self.ip = handlers::RUN_FAILS.ip();
-    }
-
-    /// Deals with however a step outside the handlers ended.
-    #[inline]
-    pub(super) fn settle(&mut self, outcome: Outcome<()>) {
-        match outcome {
-            Ok(()) | Err(Fault::Transfer) => {}
-            Err(Fault::Yield) => self.ip = handlers::RUN_YIELDS.ip(),
-            Err(fault) => self.unwind(fault),
-        }
     }
 }

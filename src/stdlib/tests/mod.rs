@@ -6,10 +6,10 @@ mod strings;
 
 use super::LIBRARY;
 use crate::heap::{Backend, List, Str, Value};
-use crate::vm::{ErrorKind, Services, Status, Vm};
+use crate::vm::{ErrorKind, OwnedVm, Services, Status, Vm};
 
 /// A VM in which every value that a test makes or gets stays alive.
-struct Sandbox(Box<Vm>);
+struct Sandbox(OwnedVm);
 
 thread_local! {
     static REPORTED: std::cell::Cell<Option<ErrorKind>> = const { std::cell::Cell::new(None) };
@@ -22,7 +22,7 @@ impl Sandbox {
             report: |_, error| REPORTED.set(Some(error.kind)),
             import: |_, _| Ok(Value::NULL),
         };
-        Self(Vm::new(hooks, Backend::SYSTEM, Vm::DEFAULT_CALL_DEPTH))
+        Self(OwnedVm::new(hooks, Backend::SYSTEM, Vm::DEFAULT_CALL_DEPTH))
     }
 
     fn keep(&mut self, value: Value) -> Value {

@@ -6,13 +6,13 @@ use super::engine::{LAST_ERROR, compile, new_vm, run};
 use crate::cost::bounds_of;
 use crate::cost::{Bounds, Price};
 use crate::heap::{Str, Value};
-use crate::vm::{ErrorKind, NativeBody, Qualifier, Signature, Status, Vm};
+use crate::vm::{ErrorKind, NativeBody, OwnedVm, Qualifier, Signature, Status, Vm};
 
 const LONGEST_STRING: usize = 600;
 const PRICE: Price = Price { fuel: 25, heap_bytes: 200 };
 
 /// A VM that has run `source`, with the natives `priced(x)`, `unpriced(x)` and `reset(ref x)`.
-fn load(source: &str, call_depth: u32) -> Box<Vm> {
+fn load(source: &str, call_depth: u32) -> OwnedVm {
     let mut vm = new_vm(call_depth);
     let natives: [(&[u8], _, _, NativeBody); 3] = [
         (

@@ -1,8 +1,7 @@
 //! `Preempt`: interrupting a script with a callback of its own, and timers.
 
 use crate::heap::{AllocatorRef, HeapVec, List, Marker, Static, Value};
-use crate::vm::control::delimiters::DelimiterKind;
-use crate::vm::exec::stack::Special;
+use crate::vm::exec::stack::{DelimiterKind, Special};
 use crate::vm::{Native, Outcome, Vm};
 
 const DEFAULT_TIMESLICE: u64 = 10_000;
@@ -30,8 +29,8 @@ pub struct Cover {
 pub struct Preempt {
     enabled: bool,
     requested: bool,
-    pub disable_depth: u32,
-    pub cover: Cover,
+    disable_depth: u32,
+    cover: Cover,
     callback: Value,
     timeslice: u64,
     budget: u64,
@@ -60,8 +59,9 @@ impl Preempt {
         self.timers.iter().for_each(|timer| marker.mark(timer.callback));
     }
 
-    pub fn cover(&mut self, kind: DelimiterKind) -> &mut u32 {
-        if kind == DelimiterKind::Shield { &mut self.cover.shields } else { &mut self.cover.callbacks }
+    #[inline(always)]
+    pub fn disable_depth(&self) -> u32 {
+        self.disable_depth
     }
 
     #[inline]
@@ -135,12 +135,32 @@ impl Vm {
         }
     }
 
+    /// Counts a shield or a callback in or out.
+    #[cold]
+    pub(super) fn count_cover(&mut self, kind: DelimiterKind, change: i32) {
+        self.rewinding(|vm| {
+            let cover = &mut vm.preempt.cover;
+            let count = if kind == DelimiterKind::Shield { &mut cover.shields } else { &mut cover.callbacks };
+            *count = count.wrapping_add_signed(change);
+        });
+    }
+
+    /// Gives the cover that there was. That of a suspended run does not count for the runs above it.
+    #[inline]
+    pub(in crate::vm) fn swap_cover(&mut self, cover: Cover) -> Cover {
+        if cover == self.preempt.cover {
+            cover
+        } else {
+            self.rewinding(|vm| std::mem::replace(&mut vm.preempt.cover, cover))
+        }
+    }
+
     /// What is not callable removes the callback.
     pub fn set_preempt_callback(&mut self, callback: Value) {
         self.preempt.callback = if self.is_callable(callback) { callback } else { Value::NULL };
     }
 
-    /// Fires what is first due, from the top frame, which is an interrupt or silent.
+    /// Fires what is first due, from the top frame, which is one that `Frame::interrupts`.
     pub(in crate::vm) fn fire(&mut self) -> Outcome<()> {
         self.fire_with(Preempt::take_due)
     }
@@ -231,7 +251,7 @@ fn set_timeslice(vm: &mut Vm) -> Outcome {
 fn request(vm: &mut Vm) -> Outcome {
     change(vm, |preempt| preempt.requested = true)?;
     if vm.preempt.is_active() && vm.can_fire() {
-        vm.frame.set_callee(Special::ReturnsNull);
+        vm.stack.frame().set_callee(Special::ReturnsNull);
         vm.fire()?;
     }
     Ok(Value::NULL)
@@ -269,7 +289,7 @@ fn request_timer(vm: &mut Vm) -> Outcome {
     let Some(index) = vm.preempt.timer(vm.arg(0)) else { return Ok(Value::FALSE) };
     change(vm, |preempt| preempt.timers[index].left = 0)?;
     if vm.can_fire() {
-        vm.frame.set_callee(Special::ReturnsTrue);
+        vm.stack.frame().set_callee(Special::ReturnsTrue);
         vm.fire_with(|preempt| (preempt.take_timer(index), false))?;
     }
     Ok(Value::TRUE)

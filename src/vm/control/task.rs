@@ -3,16 +3,16 @@
 use std::cell::{Cell, RefCell};
 
 use crate::heap::{Allocated, Gc, HeapVec, Managed, Marker, Value};
-use crate::vm::control::continuation::{Saved, Segment};
 use crate::vm::exec::code::Flow;
 use crate::vm::exec::run::Outer;
+use crate::vm::exec::stack::{SPECIAL_SPAN, Saved, Span};
 use crate::vm::{Outcome, Status, Vm};
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     /// The words are the callee and its arguments.
     New,
-    /// The words are a saved segment.
+    /// The words are a saved span.
     Suspended,
     /// As `Suspended`, but being resumed.
     Restoring,
@@ -64,10 +64,10 @@ impl Vm {
             Ok(outer) => outer,
             Err(fault) => return self.refuse(fault),
         };
-        self.run.may_yield = true;
-        let disable_depth = self.preempt.disable_depth;
+        self.set_may_yield(true);
+        let disable_depth = self.preempt.disable_depth();
         // The boundary's result slot keeps the task alive.
-        self.frame.below(crate::vm::exec::stack::SPECIAL_SPAN).set(0usize, task.into());
+        self.stack.frame().below(SPECIAL_SPAN).set(0usize, task.into());
         if state == State::New {
             let words = task.words.replace(self.heap.vector());
             task.state.set(State::Running);
@@ -82,11 +82,9 @@ impl Vm {
         if flow == Flow::Yielded {
             match self.save_task(task, &outer) {
                 Ok(()) => {
-                    self.drop_delimiters(self.run.delimiter_floor as usize);
+                    self.drop_delimiters(self.stack.floor());
                     self.set_disable_depth(disable_depth);
-                    self.result = Value::NULL;
-                    self.leave(outer, true);
-                    return Status::Yielded;
+                    return self.leave_yielded(outer);
                 }
                 Err(fault) => self.report(fault),
             }
@@ -102,28 +100,28 @@ impl Vm {
     #[inline]
     fn restore_task(&mut self, task: Gc<Task>, value: Value) -> Outcome {
         task.state.set(State::Restoring);
-        self.frame_len = 1;
+        self.stack.set_frame_len(1);
         let words = task.get().words.borrow();
-        // SAFETY: a suspended task's words are a saved segment.
+        // SAFETY: a suspended task's words are a saved span.
         let saved = unsafe { Saved::new(&words) };
         let value = self.accept_resume_value(value)?;
-        self.frame.set(0usize, value);
+        self.stack.frame().set(0usize, value);
         self.prepare_restore(saved)?;
-        self.restore(saved, self.frame);
+        self.restore(saved);
         Ok(value)
     }
 
     #[inline]
     fn save_task(&mut self, task: Gc<Task>, outer: &Outer) -> Outcome<()> {
-        let (bottom, depth_left) = outer.bottom(self);
-        let delimiters = self.run.delimiter_floor as usize..self.delimiters.len();
-        let (depths, disable_depth) = ((depth_left, self.depth_left), self.preempt.disable_depth);
-        let segment = Segment { bottom, top: self.frame, delimiters, depths, disable_depth };
-        self.frame_len = 2;
-        self.retrying(|_| Ok(task.words.borrow_mut().resize(segment.size(), Value::ZERO)?))?;
+        let (bottom, depth) = self.stack.bottom_of_run(outer.position);
+        let delimiters = self.stack.floor()..self.stack.delimiters().len();
+        let (depths, disable_depth) = (depth..self.stack.depth(), self.preempt.disable_depth());
+        let span = Span { bottom, top: self.stack.frame(), delimiters, carried: 0..0, depths, disable_depth };
+        self.stack.set_frame_len(2);
+        self.retrying(|_| Ok(task.words.borrow_mut().resize(span.size(), Value::ZERO)?))?;
         let mut words = task.get().words.borrow_mut();
-        // SAFETY: the words are of the segment's size.
-        unsafe { self.save(&segment, words.as_mut_ptr()) };
+        // SAFETY: the words are of the span's size.
+        unsafe { self.stack.save(&span, words.as_mut_ptr()) };
         self.heap.barrier_all(&words);
         task.state.set(State::Suspended);
         Ok(())

@@ -42,8 +42,10 @@ impl Vm {
         let Some((site, position)) = function.get().source().call_of_argument_read(pc) else { return Ok(false) };
         let count = site.spread.is_none().then_some(site.arguments.len as usize);
         let callee = match site.callee {
-            Callee::Value(value) | Callee::Method { value, .. } => Some(self.frame.get(value)),
-            Callee::Variable { value, .. } if self.is_callable(self.frame.get(value)) => Some(self.frame.get(value)),
+            Callee::Value(value) | Callee::Method { value, .. } => Some(self.stack.frame().get(value)),
+            Callee::Variable { value, .. } if self.is_callable(self.stack.frame().get(value)) => {
+                Some(self.stack.frame().get(value))
+            }
             Callee::Variable { name, .. } | Callee::Global { name, .. } => {
                 let global = self.unit_global(function.unit, name)?;
                 self.find_callee(global, count)?

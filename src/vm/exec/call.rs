@@ -3,9 +3,8 @@
 use crate::bytecode::{CallMode, CallSite, Callee, Passed, Passing, Place};
 use crate::heap::{Closure, Gc, List, Value};
 use crate::support::quotation::quoted;
-use crate::vm::control::delimiters::DelimiterKind;
 use crate::vm::exec::code::{Ip, ReturnSite};
-use crate::vm::exec::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN, Special};
+use crate::vm::exec::stack::{DelimiterKind, Frame, HEADER, SPECIAL_SPAN};
 use crate::vm::host::hooks::function_and_receiver;
 use crate::vm::host::userdata::{Method, Userdata};
 use crate::vm::{Arity, Fault, Function, Native, Outcome, OverloadSet, Qualifier, Vm};
@@ -38,7 +37,7 @@ impl Vm {
         let site = Site { caller, call, inserted: 0 };
         let written = &caller.source().arguments[call.arguments.range()];
         let spread = match call.spread {
-            Some(register) => Some(self.frame.get(register).as_list().ok_or_else(|| self.malformed("a list"))?),
+            Some(register) => Some(self.stack.frame().get(register).as_list().ok_or_else(|| self.malformed("a list"))?),
             None => None,
         };
         let count = written.len() + spread.map_or(0, List::len);
@@ -46,24 +45,25 @@ impl Vm {
         let callee = self.retrying(|vm| {
             let callee = vm.callee_at(site, spread.is_none().then_some(count))?;
             for (index, argument) in written.iter().enumerate() {
-                let value = vm.operand(caller, vm.frame, argument.value)?;
-                vm.frame.set(site.distance() + index, value);
+                let value = vm.operand(caller, vm.stack.frame(), argument.value)?;
+                vm.stack.frame().set(site.distance() + index, value);
             }
             Ok(callee)
         })?;
-        (self.frame, self.frame_len, self.pc) = (self.frame.above(site.distance()), written.len() as u32, NOT_STARTED);
-        self.frame.set_link(link);
-        self.frame.set_unchecked_callee(callee);
+        self.stack.set_unstarted(self.stack.frame().above(site.distance()), written.len());
+        self.stack.frame().set_link(link);
+        self.stack.frame().set_unchecked_callee(callee);
         if let Some(spread) = spread {
             self.make_room(count)?;
-            self.frame_len = count as u32;
+            self.stack.set_frame_len(count);
             // All are in place before any is read through, as a host's hook may change the list.
-            (written.len()..count)
-                .for_each(|index| self.frame.set(index, spread.get(index - written.len()).unwrap_or(Value::NULL)));
+            (written.len()..count).for_each(|index| {
+                self.stack.frame().set(index, spread.get(index - written.len()).unwrap_or(Value::NULL))
+            });
             self.charge_items(count)?;
             for index in (written.len()..count).filter(|_| spread.holds_references()) {
-                let value = self.load(self.frame.get(index))?;
-                self.frame.set(index, value);
+                let value = self.load(self.stack.frame().get(index))?;
+                self.stack.frame().set(index, value);
             }
         }
         self.invoke(Some(site))
@@ -71,9 +71,9 @@ impl Vm {
 
     fn callee_at(&mut self, site: Site, count: Option<usize>) -> Outcome {
         let (name, passed) = match site.call.callee {
-            Callee::Value(value) | Callee::Method { value, .. } => return Ok(self.frame.get(value)),
-            Callee::Variable { value, .. } if self.is_callable(self.frame.get(value)) => {
-                return Ok(self.frame.get(value));
+            Callee::Value(value) | Callee::Method { value, .. } => return Ok(self.stack.frame().get(value)),
+            Callee::Variable { value, .. } if self.is_callable(self.stack.frame().get(value)) => {
+                return Ok(self.stack.frame().get(value));
             }
             Callee::Variable { name, .. } => (name, Passed::Variable),
             Callee::Global { name, passed } => (name, passed),
@@ -84,15 +84,15 @@ impl Vm {
 
     /// Starts the call whose link, callee and arguments are the top frame.
     pub(in crate::vm) fn invoke(&mut self, site: Option<Site>) -> Outcome<()> {
-        self.pc = NOT_STARTED;
-        let (named, count) = (self.frame.callee(), self.arg_count());
+        self.stack.set_unstarted(self.stack.frame(), self.arg_count());
+        let (named, count) = (self.stack.frame().callee(), self.arg_count());
         let Some(callee) =
             OverloadSet::select(named, count).filter(|&callee| callee == named || self.accepts(callee, count))
         else {
             return self.invoke_with_receiver(site);
         };
         let callee = self.newest(callee);
-        self.frame.set_callee(callee);
+        self.stack.frame().set_callee(callee);
         match (callee.as_closure(), callee.downcast::<Native>()) {
             (Some(closure), _) => self.invoke_closure(closure, site),
             (_, Some(native)) if native.is_member.get() => Err(self.malformed("a function")),
@@ -104,11 +104,11 @@ impl Vm {
     /// Calls a host type's method, or an instance.
     #[inline(never)]
     fn invoke_with_receiver(&mut self, site: Option<Site>) -> Outcome<()> {
-        let (named, count) = (self.frame.callee(), self.arg_count());
+        let (named, count) = (self.stack.frame().callee(), self.arg_count());
         let unbound = || {
             let (method, site) = named.downcast::<Method>().zip(site)?;
             let Callee::Method { receiver, .. } = site.call.callee else { return None };
-            let receiver = self.frame.below(site.distance()).get(receiver);
+            let receiver = self.stack.frame().below(site.distance()).get(receiver);
             (receiver.downcast::<Userdata>()?.ty == method.ty).then_some((method.function, receiver))
         };
         let Some((set, receiver)) = function_and_receiver(named).or_else(unbound) else {
@@ -118,10 +118,10 @@ impl Vm {
             return Err(self.cannot_call(set, count, 1));
         };
         self.make_room(count + 1)?;
-        (0..count).rev().for_each(|index| self.frame.set(index + 1, self.frame.get(index)));
-        self.frame.set(0usize, receiver);
-        self.frame.set_callee(native);
-        self.frame_len += 1;
+        (0..count).rev().for_each(|index| self.stack.frame().set(index + 1, self.stack.frame().get(index)));
+        self.stack.frame().set(0usize, receiver);
+        self.stack.frame().set_callee(native);
+        self.stack.set_frame_len(self.arg_count() + 1);
         self.invoke_native(native, site.map(|site| Site { inserted: 1, ..site }))
     }
 
@@ -160,25 +160,27 @@ impl Vm {
             lent = self.qualify_arguments(source.parameters.iter().map(qualifier), site, used)?;
         }
         if lent.is_none() && site.is_some_and(|site| self.replaces_caller(site)) {
-            let caller = self.frame.below_bytes(self.frame.link().return_site().distance);
+            let caller = self.stack.frame().caller();
             self.make_room_at(caller, function.frame_slots as usize).map(|caller| {
-                caller.below(1).copy_from(self.frame.below(1).slot(0), 1 + self.arg_count());
-                self.frame = caller;
+                caller.below(1).copy_from(self.stack.frame().below(1), 1 + self.arg_count());
+                self.stack.set_frame(caller);
             })?;
         } else {
             self.lend(lent)?;
             self.make_room(function.frame_slots as usize)?;
-            self.depth_left = self.depth_left.checked_sub(1).ok_or_else(|| self.stack_overflow())?;
+            if !self.stack.descend() {
+                return Err(self.stack_overflow());
+            }
         }
-        self.ip = entry;
+        self.stack.go_to(entry);
         self.pass_check_point(entry.entry_fuel())
     }
 
     /// Makes room for a frame at `lower`, which is below the top frame, and returns where that is now.
     fn make_room_at(&mut self, lower: Frame, slots: usize) -> Outcome<Frame> {
-        let distance = self.frame.slots_above(lower);
+        let distance = self.stack.frame().slots_above(lower);
         self.make_room(slots)?;
-        Ok(self.frame.below(distance))
+        Ok(self.stack.frame().below(distance))
     }
 
     fn replaces_caller(&self, site: Site) -> bool {
@@ -186,19 +188,16 @@ impl Vm {
             CallMode::Tail => true,
             // The caller must give null, unless nobody looks.
             CallMode::Trailing => {
-                self.frame.below(site.distance()).link().return_site().has(ReturnSite::IGNORES_RESULT)
+                self.stack.frame().below(site.distance()).link().return_site().has(ReturnSite::IGNORES_RESULT)
             }
             CallMode::Plain | CallMode::Returning => false,
         }
     }
 
     fn gather_rest(&mut self, fixed: usize) -> Outcome<()> {
-        let rest = self.retrying(|vm| {
-            let (stack, top) = (&vm.stack, vm.top());
-            Ok(List::of(&mut vm.heap, &stack.up_to(top)[stack.offset(vm.frame) as usize + fixed..])?)
-        })?;
-        self.frame.set(fixed, rest.into());
-        self.frame_len = fixed as u32 + 1;
+        let rest = self.retrying(|vm| Ok(List::of(&mut vm.heap, &vm.stack.frame_slots()[fixed..])?))?;
+        self.stack.frame().set(fixed, rest.into());
+        self.stack.set_frame_len(fixed + 1);
         Ok(())
     }
 
@@ -209,7 +208,7 @@ impl Vm {
             self.lend(lent)?;
         }
         let result = self.run_native(native)?;
-        self.deliver(result);
+        self.stack.deliver(result);
         Ok(())
     }
 
@@ -222,11 +221,11 @@ impl Vm {
         used: usize,
     ) -> Outcome<Option<List>> {
         let count = self.arg_count();
-        self.frame.set(count, Value::NULL);
-        self.frame_len += 1;
+        self.stack.frame().set(count, Value::NULL);
+        self.stack.set_frame_len(self.arg_count() + 1);
         for (index, qualifier) in qualifiers.enumerate().filter(|&(_, qualifier)| qualifier != Qualifier::None) {
             let received = self.retrying(|vm| {
-                let value = vm.frame.get(index);
+                let value = vm.stack.frame().get(index);
                 match qualifier {
                     Qualifier::Val => vm.copy_val(value),
                     Qualifier::Clone => vm.copy_clone(value),
@@ -236,31 +235,31 @@ impl Vm {
                         Some((site, Place::Local(register))) => vm.lent_cell(site, register, count),
                         Some((site, place)) => vm.refer_to_place(
                             site.caller,
-                            vm.frame.below(site.distance()),
+                            vm.stack.frame().below(site.distance()),
                             place,
                             qualifier == Qualifier::Ref,
                         ),
                     },
                 }
             })?;
-            self.frame.set(index, received);
+            self.stack.frame().set(index, received);
         }
         if self.heap.memory().used() != used {
             self.collection_point();
         }
-        self.frame_len -= 1;
-        Ok(self.frame.get(count).as_list())
+        self.stack.set_frame_len(self.arg_count() - 1);
+        Ok(self.stack.frame().get(count).as_list())
     }
 
     /// The cell that stands for one of the caller's registers during the call. The list of those is in slot `ledger`.
     fn lent_cell(&mut self, site: Site, register: u16, ledger: usize) -> Outcome {
-        let lent = self.frame.get(ledger).as_list().map_or_else(|| List::new(&mut self.heap), Ok)?;
-        self.frame.set(ledger, lent.into());
+        let lent = self.stack.frame().get(ledger).as_list().map_or_else(|| List::new(&mut self.heap), Ok)?;
+        self.stack.frame().set(ledger, lent.into());
         let number = Value::count(register.into());
         if let Some(cell) = lent.iter().skip_while(|&item| item != number).nth(1) {
             return Ok(cell);
         }
-        let cell = self.temporary(self.frame.below(site.distance()).get(register))?;
+        let cell = self.temporary(self.stack.frame().below(site.distance()).get(register))?;
         lent.reserve(&mut self.heap, 2)?;
         lent.push(&mut self.heap, number)?;
         lent.push(&mut self.heap, cell)?;
@@ -270,13 +269,12 @@ impl Vm {
     /// Slips a delimiter under the top frame, which gives the lent registers back when the call ends.
     fn lend(&mut self, lent: Option<List>) -> Outcome<()> {
         let Some(lent) = lent else { return Ok(()) };
-        let (callee, count) = (self.frame.callee(), self.arg_count());
-        self.frame_len += 1;
+        let (callee, count) = (self.stack.frame().callee(), self.arg_count());
+        self.stack.set_frame_len(self.arg_count() + 1);
         self.prepare_delimiter(count)?;
-        self.frame.above(SPECIAL_SPAN).copy_from(self.frame.slot(0), count);
-        self.frame.set(1usize, lent.into());
+        self.stack.frame().above(SPECIAL_SPAN).copy_from(self.stack.frame(), count);
+        self.stack.frame().set(1usize, lent.into());
         self.push_delimiter(DelimiterKind::Lending, Value::NULL);
-        self.frame.set_callee(Special::Lending);
         self.call_above(callee, count);
         Ok(())
     }
@@ -284,7 +282,7 @@ impl Vm {
     /// Copies lent variables back to the caller of a lending delimiter's frame.
     pub(in crate::vm) fn end_lending(&mut self, frame: Frame) -> Outcome<()> {
         let Some(lent) = frame.get(1usize).as_list() else { return Ok(()) };
-        let caller = frame.below_bytes(frame.link().return_site().distance);
+        let caller = frame.caller();
         let (registers, caller) = (frame.slots_above(caller) - HEADER, self.stack.offset(caller));
         let mut items = lent.iter();
         while let (Some(register), Some(cell)) = (items.next(), items.next()) {
@@ -300,15 +298,15 @@ impl Vm {
     /// Returns from the script frame on top a value that may be a reference.
     pub(in crate::vm) fn return_reference(&mut self, function: Gc<Function>, mut value: Value) -> Outcome<()> {
         if value.is_reference() {
-            let (caller, link) = self.caller_of(self.frame, &mut &self.delimiters[..]);
+            let (caller, link) = self.stack.caller_of(self.stack.frame());
             let same_unit =
                 caller.callee().as_closure().is_some_and(|caller| Function::of(caller).unit == function.unit);
             if !same_unit || !link.return_site().has(ReturnSite::KEEPS_REFERENCE) {
                 value = self.load(value)?;
             }
         }
-        self.depth_left += 1;
-        self.deliver(value);
+        self.stack.ascend();
+        self.stack.deliver(value);
         Ok(())
     }
 }

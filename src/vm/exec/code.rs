@@ -21,24 +21,72 @@ pub enum Flow {
 /// The last argument is the accumulator: a copy of a recently written register, kept in a floating-point register.
 pub type Handler = fn(Ip, Frame, &mut Vm, f64) -> Flow;
 
+/// One word of code. In debug builds it also says how many words of its instruction are left.
+#[derive(Clone, Copy)]
+#[repr(C, align(8))]
+pub struct Word<T = u64> {
+    content: T,
+    #[cfg(debug_assertions)]
+    extent: Extent,
+}
+
+/// A number of words added to [`Self::NONE`], which other memory is unlikely to hold.
+#[cfg(debug_assertions)]
+#[derive(Clone, Copy)]
+#[repr(C, align(8))]
+struct Extent(u64);
+
+#[cfg(debug_assertions)]
+impl Extent {
+    const NONE: u64 = 0xc0de_c0de << 32;
+}
+
+impl<T> Word<T> {
+    /// A word that is an instruction by itself.
+    pub const fn alone(content: T) -> Self {
+        Self {
+            content,
+            #[cfg(debug_assertions)]
+            extent: Extent(Extent::NONE + 1),
+        }
+    }
+}
+
+impl Word {
+    /// A word that a handler reads as a `T`.
+    pub fn of<T: Copy>(operand: T) -> Self {
+        let mut word = Self::alone(0);
+        Ip(&raw mut word).set_word(0, operand);
+        word
+    }
+
+    /// Makes this word part of the instruction that `next` is in.
+    #[cfg(debug_assertions)]
+    pub fn precede(&mut self, next: Self) {
+        self.extent.0 = next.extent.0 + 1;
+    }
+}
+
 /// The address of an instruction.
+///
+/// The accessors of its words are declared safe, so that handlers can be read, but they trust that it points into live
+/// code, and that each handler reads only the operands that lowering wrote for it. So only the room `exec` can call
+/// them, and debug builds check that they stay inside the instruction.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(transparent)]
-pub struct Ip(*mut u64);
+pub struct Ip(*mut Word);
 
-/// The accessors are safe on the understanding that an `Ip` points into live code, and that each handler reads only
-/// the operands that lowering wrote for it.
 impl Ip {
     pub const NONE: Self = Self(std::ptr::null_mut());
 
     #[inline(always)]
     pub fn new(address: *const u64) -> Self {
-        Self(address.cast_mut())
+        Self(address.cast_mut().cast())
     }
 
     #[inline(always)]
     pub fn address(self) -> *const u64 {
-        self.0
+        self.0.cast()
     }
 
     #[inline(always)]
@@ -61,26 +109,37 @@ impl Ip {
         Self(self.0.wrapping_sub(words))
     }
 
+    #[inline(always)]
+    fn checked<T>(self, index: usize) -> *mut T {
+        const { assert!(size_of::<T>() <= 8) };
+        #[cfg(debug_assertions)]
+        {
+            // SAFETY: see the type.
+            let words_left = unsafe { (*self.0).extent.0 } ^ Extent::NONE;
+            assert!((index as u64) < words_left && words_left >> 32 == 0, "a word outside the instruction was used");
+        }
+        self.0.wrapping_add(index).cast()
+    }
+
     /// The operand in word `index`; the handler is word 0.
     #[inline(always)]
-    pub fn word<T: Copy>(self, index: usize) -> T {
-        const { assert!(size_of::<T>() <= 8) };
-        // SAFETY: see above.
-        unsafe { self.0.add(index).cast::<T>().read() }
+    pub(super) fn word<T: Copy>(self, index: usize) -> T {
+        // SAFETY: see the type.
+        unsafe { *self.checked(index) }
     }
 
     #[inline(always)]
-    pub fn set_word<T: Copy>(self, index: usize, operand: T) {
-        const { assert!(size_of::<T>() <= 8) };
-        // SAFETY: see above. Handlers rewrite only their own instruction, and stubs never do.
-        unsafe { self.0.add(index).cast::<T>().write(operand) }
+    pub(super) fn set_word<T: Copy>(self, index: usize, operand: T) {
+        // SAFETY: see the type. Handlers rewrite only their own instruction, and stubs never do.
+        unsafe { *self.checked(index) = operand }
     }
 
-    /// One of the 16-bit operands that are packed four to a word from word 1 on.
+    /// One of the four 16-bit operands that are packed into word 1.
     #[inline(always)]
-    pub fn short(self, index: usize) -> u16 {
-        // SAFETY: see above.
-        unsafe { self.0.add(1).cast::<u16>().add(index).read() }
+    pub(super) fn short(self, index: usize) -> u16 {
+        debug_assert!(index < 4);
+        // SAFETY: see the type.
+        unsafe { *self.checked::<u16>(1).add(index) }
     }
 
     #[inline(always)]
@@ -95,8 +154,7 @@ impl Ip {
     /// For a link: the last word of the call before it.
     #[inline(always)]
     pub fn return_site(self) -> ReturnSite {
-        // SAFETY: see above.
-        unsafe { self.0.sub(1).cast::<ReturnSite>().read() }
+        self.back(1).word(0)
     }
 
     /// For a function's entry: the word before it.
@@ -134,14 +192,18 @@ impl ReturnSite {
 #[repr(C, align(8))]
 pub struct Stub {
     /// As an entry's fuel, this must be all zeros.
-    pub before: ReturnSite,
-    pub handler: Handler,
+    before: Word<ReturnSite>,
+    handler: Word<Handler>,
 }
 
 impl Stub {
+    pub const fn new(before: ReturnSite, handler: Handler) -> Self {
+        Self { before: Word::alone(before), handler: Word::alone(handler) }
+    }
+
     #[inline(always)]
     pub fn ip(&'static self) -> Ip {
-        Ip::new(std::ptr::from_ref(self).cast::<u64>().wrapping_add(1))
+        Ip(std::ptr::from_ref(self).cast_mut().cast()).skip(1)
     }
 }
 
@@ -161,7 +223,7 @@ impl Address {
 /// One function's execution code, with the tables that lead back to its portable code.
 pub struct Code {
     /// Handlers rewrite the words, so they are used only through `start`.
-    pub _words: HeapVec<u64>,
+    pub _words: HeapVec<Word>,
     pub start: Ip,
     /// For each word, the first portable instruction that it stands for.
     pub origins: HeapVec<u32>,
@@ -179,7 +241,7 @@ impl Code {
 
     #[inline]
     pub fn origin(&self, ip: Ip) -> u32 {
-        self.origins[(ip.address().addr() - self.start.address().addr()) / size_of::<u64>()]
+        self.origins[(ip.address().addr() - self.start.address().addr()) / size_of::<Word>()]
     }
 
     #[inline]

@@ -3,9 +3,11 @@
 mod argument_reads;
 pub(super) mod call;
 pub(super) mod code;
+mod fuel;
 pub(super) mod handlers;
 pub(super) mod lower;
 pub(super) mod meter;
+mod native_call;
 pub(super) mod run;
 pub(super) mod slow_path;
 pub(super) mod stack;

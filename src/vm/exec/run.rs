@@ -3,16 +3,14 @@
 //! A run starts with a boundary frame above whatever is on the stack: nothing, a native that is calling back, or a
 //! suspended run. Only runs nest on the native stack.
 
-use std::ffi::CStr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering::Relaxed;
 
-use crate::heap::{Gc, Value};
+use super::code::{Flow, Ip};
+use super::handlers;
+use super::stack::Position;
+use crate::heap::{AllocatorRef, Gc, HeapVec, Marker, Value};
 use crate::vm::control::preempt::Cover;
-use crate::vm::exec::code::{Flow, Ip};
-use crate::vm::exec::handlers;
-use crate::vm::exec::stack::{Frame, HEADER, NOT_STARTED, SLACK, SPECIAL_SPAN, Special};
-use crate::vm::{ErrorKind, Fault, Global, Outcome, ScriptError, Unit, Vm};
+use crate::vm::{ErrorKind, Fault, Outcome, ScriptError, Unit, Vm};
 
 /// Runs inside natives inside runs. Each takes native stack, which cannot be measured portably.
 const MAX_LEVEL: u16 = 128;
@@ -27,94 +25,119 @@ pub enum Status {
 }
 
 #[derive(Clone, Copy)]
-pub struct Run {
-    /// Delimiters below this are out of reach.
-    pub delimiter_floor: u32,
-    /// Delimiters below this belong to suspended runs.
-    pub visible_floor: u32,
-    /// The height of the root stack whenever one of this run's natives starts.
-    pub root_floor: u32,
+struct Run {
     /// 0 when nothing is running, 1 in the outermost run.
     level: u16,
-    pub may_yield: bool,
+    may_yield: bool,
 }
 
 impl Run {
-    pub const IDLE: Self = Self { delimiter_floor: 0, visible_floor: 0, root_floor: 0, level: 0, may_yield: false };
+    const IDLE: Self = Self { level: 0, may_yield: false };
 }
 
 /// What a run puts back when it ends.
 pub struct Outer {
-    frame: u32,
-    frame_len: u32,
-    pc: u32,
-    depth_left: u32,
+    pub position: Position,
     run: Run,
+    root_floor: usize,
     error: Option<Box<ScriptError>>,
 }
 
 /// A run that has yielded. Its frames stay on the stack.
-pub struct Suspension {
+struct Suspension {
     outer: Outer,
     run: Run,
     cover: Cover,
 }
 
+/// The run in progress, those that are suspended, and what the last one left for the host.
+pub struct Runs {
+    current: Run,
+    result: Value,
+    yielded: Value,
+    suspended: HeapVec<Suspension>,
+}
+
+impl Runs {
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self { current: Run::IDLE, result: Value::NULL, yielded: Value::NULL, suspended: HeapVec::new(memory) }
+    }
+
+    pub fn trace(&self, marker: &mut Marker) {
+        marker.mark_all(&[self.result, self.yielded]);
+    }
+
+    #[inline(always)]
+    pub fn forget_results(&mut self) {
+        (self.result, self.yielded) = (Value::NULL, Value::NULL);
+    }
+}
+
+/// What the host may ask.
 impl Vm {
     /// Whether script code is on the native stack, so that the caller is a native or a hook.
     #[inline(always)]
     pub fn is_running(&self) -> bool {
-        self.run.level != 0
+        self.runs.current.level != 0
     }
 
+    /// Timeslices and `Preempt` wait while code runs under a native.
     #[inline]
     pub(in crate::vm) fn may_interrupt(&self) -> bool {
-        self.run.level <= 1
-    }
-
-    /// Whether a finalizer or the error callback is running. Code that they try to run fails, with no report.
-    #[inline(always)]
-    pub fn is_code_forbidden(&self) -> bool {
-        self.code_forbidden
+        self.runs.current.level <= 1
     }
 
     /// Of the run that ended last; null after an error or a yield.
     #[inline(always)]
     pub fn result(&self) -> Value {
-        self.result
+        self.runs.result
     }
 
     pub fn yielded_value(&self) -> Value {
-        self.yielded
+        self.runs.yielded
     }
 
     /// Whether the running native may suspend the run.
     pub fn may_yield(&self) -> bool {
-        self.run.may_yield
+        self.runs.current.may_yield
+    }
+
+    pub(in crate::vm) fn set_may_yield(&mut self, may_yield: bool) {
+        self.runs.current.may_yield = may_yield;
+    }
+
+    pub(in crate::vm) fn forbidding_yield<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let may_yield = std::mem::take(&mut self.runs.current.may_yield);
+        let result = work(self);
+        self.runs.current.may_yield = may_yield;
+        result
     }
 
     /// For a native to return: suspends the run, which gives `out` to the host.
     pub fn yield_with(&mut self, out: Value) -> Fault {
-        if !self.run.may_yield {
+        if !self.may_yield() {
             return self.error(format_args!("Cannot yield here: only a native that is not under another native can"));
         }
-        self.yielded = out;
+        self.runs.yielded = out;
         Fault::Yield
     }
 
     /// For an interruption. A task that a native resumed may have left a value.
     pub(in crate::vm) fn yield_without_value(&mut self) -> Fault {
-        self.yielded = Value::NULL;
+        self.runs.yielded = Value::NULL;
         Fault::Yield
     }
+}
 
+/// Starting.
+impl Vm {
     /// Fails a run that never started.
     #[cold]
     pub fn refuse(&mut self, fault: Fault) -> Status {
-        if self.code_forbidden {
+        if self.is_code_forbidden() {
             self.error = None;
         } else {
-            self.result = Value::NULL;
+            self.runs.result = Value::NULL;
             self.report(fault);
         }
         Status::Failed
@@ -123,33 +146,21 @@ impl Vm {
     /// Starts a run, leaving on top an empty frame with room for `count` arguments. It does not collect.
     #[inline(always)]
     pub(in crate::vm) fn begin(&mut self, count: usize) -> Outcome<Outer> {
-        if self.code_forbidden {
+        if self.is_code_forbidden() {
             return Err(Fault::Raised);
         }
-        if self.run.level == MAX_LEVEL {
+        let (run, is_nested) = (self.runs.current, self.is_running());
+        if run.level == MAX_LEVEL {
             return Err(self.stack_overflow());
         }
         self.check_stop()?;
-        let distance = self.frame_len as usize + HEADER;
-        if self.frame.above(distance + SPECIAL_SPAN + count) >= self.stack.limit {
-            self.holding_collection(|vm| vm.make_room(distance + SPECIAL_SPAN + count))?;
+        let slots = self.stack.run_distance() + count;
+        if !self.stack.fits(self.stack.frame(), slots) {
+            self.holding_collection(|vm| vm.make_room(slots))?;
         }
-        let (run, nested) = (self.run, self.is_running());
-        let (frame, frame_len) = (self.stack.offset(self.frame), self.frame_len);
-        let outer = Outer { frame, frame_len, pc: self.pc, depth_left: self.depth_left, run, error: self.error.take() };
-        let boundary = self.frame.above(distance);
-        boundary.set_link(Ip::from_value(Value::raw(self.pc as usize)));
-        boundary.set_callee(Special::Boundary);
-        boundary.set(0usize, Value::NULL);
-        boundary.set(1usize, Value::raw(if nested { distance } else { 0 }));
-        let delimiter_floor = self.delimiters.len() as u32;
-        let visible_floor = if nested { run.visible_floor } else { delimiter_floor };
-        let root_floor = self.roots.len() as u32;
-        self.run = Run { delimiter_floor, visible_floor, root_floor, level: run.level + 1, may_yield: !nested };
-        (self.frame, self.frame_len, self.pc) = (boundary.above(SPECIAL_SPAN), 0, NOT_STARTED);
-        self.frame.set_link(handlers::RUN_RETURNS.ip());
-        self.frame.set_callee(Value::NULL);
-        Ok(outer)
+        self.runs.current = Run { level: run.level + 1, may_yield: !is_nested };
+        let (position, root_floor) = (self.stack.push_boundary(is_nested), self.host_call.raise_root_floor());
+        Ok(Outer { position, run, root_floor, error: self.error.take() })
     }
 
     /// As [`Self::begin`], but if the stack cannot grow it collects all but these values, and tries again.
@@ -168,6 +179,15 @@ impl Vm {
         self.begin(count)
     }
 
+    /// Runs `work`, which calls the host's code. What the host starts outside a run gets a run of its own, so that
+    /// the rules for natives hold there too. Where none can begin, no code can run either.
+    pub(in crate::vm) fn in_some_run<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let own_run = if self.is_running() { None } else { self.quietly(|vm| vm.begin(0)) };
+        let result = work(self);
+        own_run.into_iter().for_each(|outer| self.leave_with_error(outer));
+        result
+    }
+
     /// Calls any callable. The callee and the arguments need not be rooted.
     #[inline(always)]
     pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Status {
@@ -182,42 +202,38 @@ impl Vm {
     #[inline(always)]
     fn call_from_idle(&mut self, callee: Value, arguments: &[Value]) -> Option<Status> {
         let closure = callee.as_closure().filter(|closure| closure.is_quick_for(arguments.len()))?;
-        let (bottom, depth_left) = (self.frame, self.depth_left);
-        let frame = bottom.above(HEADER + SPECIAL_SPAN);
-        let is_ready =
-            bottom == self.stack.at(0) && frame <= self.stack.limit && depth_left != 0 && arguments.len() < SLACK;
-        // Collection is on hold wherever code is forbidden, and in a hook, whose floor of roots must be put back.
-        if !is_ready || self.collection_holds != 0 || self.stop.load(Relaxed) || self.heap.wants_collection() {
+        // Collection is on hold wherever code is forbidden, and in an accessor, whose floor of roots must be put back.
+        if self.host_call.is_holding_collection() || self.meter.is_stopped() || self.heap.wants_collection() {
             return None;
         }
+        let frame = self.stack.push_first_boundary(0)?;
         for (index, &argument) in arguments.iter().enumerate() {
             if !argument.is_plain() {
                 return None;
             }
             frame.set(index, argument);
         }
-        let boundary = bottom.above(HEADER);
-        boundary.set_callee(Special::Boundary);
-        boundary.set(1usize, Value::raw(0));
-        frame.set_link(handlers::RUN_RETURNS.ip());
         frame.set_callee(callee);
-        (self.run.root_floor, self.run.level, self.run.may_yield) = (self.roots.len() as u32, 1, true);
-        (self.result, self.yielded, self.depth_left) = (Value::NULL, Value::NULL, depth_left - 1);
+        self.stack.descend().then_some(())?;
+        self.host_call.raise_root_floor();
+        self.runs.current = Run { level: 1, may_yield: true };
+        self.runs.forget_results();
         let entry = Ip::new(closure.entry());
         let flow = self.guarding(move |vm| handlers::dispatch_entry(vm, frame, entry));
         if flow != Flow::Returned || self.error.is_some() || self.stack.is_oversized() {
-            return Some(self.end_from_idle(depth_left, flow));
+            return Some(self.end_from_idle(flow));
         }
-        self.result = self.frame.get(0usize);
-        (self.frame, self.frame_len, self.pc, self.host_is_fresh) = (self.stack.at(0), 0, NOT_STARTED, false);
-        (self.run.root_floor, self.run.level, self.run.may_yield) = (0, 0, false);
+        (self.runs.result, self.runs.current) = (self.stack.frame().get(0usize), Run::IDLE);
+        self.stack.set_unstarted(self.stack.at(0), 0);
+        self.host_call.end_freshness();
+        self.host_call.set_root_floor(0);
         Some(Status::Returned)
     }
 
     #[cold]
     #[inline(never)]
-    fn end_from_idle(&mut self, depth_left: u32, flow: Flow) -> Status {
-        self.end(Outer { frame: 0, frame_len: 0, pc: NOT_STARTED, depth_left, run: Run::IDLE, error: None }, flow)
+    fn end_from_idle(&mut self, flow: Flow) -> Status {
+        self.end(Outer { position: self.stack.empty_position(), run: Run::IDLE, root_floor: 0, error: None }, flow)
     }
 
     #[inline(never)]
@@ -234,17 +250,17 @@ impl Vm {
     /// Fills in the frame that [`Self::begin`] left, and has the VM go on by calling it.
     #[inline(always)]
     pub(in crate::vm) fn start_call(&mut self, callee: Value, arguments: &[Value]) {
-        let mut plain = true;
+        let (frame, mut is_plain) = (self.stack.frame(), true);
         for (index, &argument) in arguments.iter().enumerate() {
-            plain &= argument.is_plain();
-            self.frame.set(index, argument);
+            is_plain &= argument.is_plain();
+            frame.set(index, argument);
         }
-        self.frame_len = arguments.len() as u32;
-        self.frame.set_unchecked_callee(callee);
-        (self.result, self.yielded) = (Value::NULL, Value::NULL);
+        frame.set_unchecked_callee(callee);
+        self.stack.set_frame_len(arguments.len());
+        self.runs.forget_results();
         match callee.as_closure() {
-            Some(closure) if plain && closure.is_quick_for(arguments.len()) && !self.heap.wants_collection() => {
-                self.ip = handlers::ENTER.ip();
+            Some(closure) if is_plain && closure.is_quick_for(arguments.len()) && !self.heap.wants_collection() => {
+                self.stack.go_to(handlers::ENTER.ip());
             }
             _ => {
                 let outcome = self.start_call_slowly();
@@ -253,84 +269,42 @@ impl Vm {
         }
     }
 
+    /// Has the VM go on by calling the top frame, whose callee and arguments are the host's, and so may be anything.
     #[inline(never)]
-    fn start_call_slowly(&mut self) -> Outcome<()> {
+    pub(in crate::vm) fn start_call_slowly(&mut self) -> Outcome<()> {
         // Counting from the callee.
-        let slots = 0..=self.frame_len as usize;
-        if let Some(index) = slots.clone().find(|&index| !self.frame.below(1).get(index).is_valid()) {
-            slots.for_each(|index| self.frame.below(1).set(index, Value::NULL));
+        let (slots, start) = (0..=self.arg_count(), self.stack.frame().below(1));
+        if let Some(index) = slots.clone().find(|&index| !start.get(index).is_valid()) {
+            slots.for_each(|index| start.set(index, Value::NULL));
             let what =
                 if index == 0 { "The function to call".to_owned() } else { format!("Argument {index} of the call") };
             return Err(self.error(format_args!("{what} is ZYM_ERROR, or otherwise not a value")));
         }
         self.collection_point();
         self.enforce_memory_limit()?;
-        let callee = self.load(self.frame.callee())?;
-        self.frame.set_unchecked_callee(callee);
+        let callee = self.load(self.stack.frame().callee())?;
+        self.stack.frame().set_unchecked_callee(callee);
         for index in 0..self.arg_count() {
-            let value = self.load(self.frame.get(index))?;
-            self.frame.set(index, value);
+            let value = self.load(self.arg(index))?;
+            self.stack.frame().set(index, value);
         }
-        self.ip = handlers::INVOKE.ip();
+        self.stack.go_to(handlers::INVOKE.ip());
         Ok(())
-    }
-
-    /// Calls what a script's call of the global `name` would.
-    #[inline(never)]
-    pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
-        match self.callee_named(name, arguments.len()) {
-            Ok(callee) => self.call(callee, arguments),
-            Err(fault) => self.refuse(fault),
-        }
-    }
-
-    /// As [`Self::call_global`], for a name that ends in NUL. Hosts mostly pass the same literal again, so its address
-    /// leads to a guess, and comparing with that is all that is done with the text.
-    ///
-    /// # Safety
-    /// `name` must point to text with a NUL after it.
-    #[inline(always)]
-    pub unsafe fn call_c_name(&mut self, name: *const u8, arguments: &[Value]) -> Status {
-        let is_named = |global: &Gc<Global>| {
-            let known = global.name.bytes();
-            // SAFETY: the comparison stops at the first NUL.
-            unsafe {
-                known.iter().enumerate().all(|(at, &byte)| name.add(at).read() == byte && byte != 0)
-                    && name.add(known.len()).read() == 0
-            }
-        };
-        if let Some(global) = self.program.guess(name.addr()).filter(is_named)
-            && let Some(closure) = global.functions.get().as_closure()
-            && closure.is_quick_for(arguments.len())
-        {
-            return self.call(closure.into(), arguments);
-        }
-        // SAFETY: as this function requires.
-        self.call_and_remember(unsafe { CStr::from_ptr(name.cast()) }.to_bytes(), arguments)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn call_and_remember(&mut self, name: &[u8], arguments: &[Value]) -> Status {
-        let global = self.known_global(name);
-        *self.program.guess(name.as_ptr().addr()) = global;
-        self.call_global(name, arguments)
     }
 
     /// Calls from a native, which passes a failure on by returning it.
     #[inline]
     pub fn call_nested(&mut self, callee: Value, arguments: &[Value]) -> Outcome {
-        if self.call_from_anywhere(callee, arguments) == Status::Returned {
-            Ok(self.result)
-        } else {
-            Err(Fault::Raised)
+        match self.call_from_anywhere(callee, arguments) {
+            Status::Returned => Ok(self.runs.result),
+            _ => Err(Fault::Raised),
         }
     }
 
     /// Declares a unit's functions and types, and runs its top level. Outside a native, this first discards all that
     /// is suspended.
     pub fn run_unit(&mut self, unit: Gc<Unit>) -> Status {
-        if self.code_forbidden {
+        if self.is_code_forbidden() {
             return Status::Failed;
         }
         while self.abandon() {}
@@ -340,8 +314,11 @@ impl Vm {
             Err(fault) => self.refuse(fault),
         }
     }
+}
 
-    /// Runs from `ip` until the run returns, fails or yields.
+/// Running and ending.
+impl Vm {
+    /// Runs from where the stack says until the run returns, fails or yields.
     #[inline(always)]
     pub(in crate::vm) fn execute(&mut self) -> Flow {
         let memory = self.heap.memory();
@@ -359,9 +336,9 @@ impl Vm {
     fn recover(&mut self, panic: Box<dyn std::any::Any + Send>) -> Flow {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         // The frames may be half made, so the error must not walk them.
-        let run = std::mem::replace(&mut self.run, Run::IDLE);
+        let run = std::mem::replace(&mut self.runs.current, Run::IDLE);
         let fault = self.raise(ErrorKind::Internal, format_args!("Internal error: {}", text.unwrap_or("a panic")));
-        self.run = run;
+        self.runs.current = run;
         self.report(fault);
         Flow::Failed
     }
@@ -369,7 +346,7 @@ impl Vm {
     #[inline(always)]
     pub(in crate::vm) fn end(&mut self, outer: Outer, flow: Flow) -> Status {
         if flow == Flow::Returned {
-            self.result = self.frame.get(0usize);
+            self.runs.result = self.stack.frame().get(0usize);
             self.leave(outer, true);
             return Status::Returned;
         }
@@ -378,26 +355,36 @@ impl Vm {
 
     #[inline(never)]
     fn end_early(&mut self, outer: Outer, flow: Flow) -> Status {
-        self.result = Value::NULL;
+        self.runs.result = Value::NULL;
         if flow == Flow::Yielded {
-            match self.suspended.reserve(1) {
+            match self.runs.suspended.reserve(1) {
                 Ok(()) => return self.suspend(outer),
                 Err(refusal) => self.report(refusal.into()),
             }
         }
-        self.drop_delimiters(self.run.delimiter_floor as usize);
-        self.roots.truncate(self.run.root_floor as usize);
+        self.drop_delimiters(self.stack.floor());
+        self.host_call.drop_own_roots();
         self.leave(outer, false);
         // The next run's registers must not keep alive what this one hoarded.
-        self.stack.forget_above(self.top());
+        self.stack.forget_unused();
         Status::Failed
+    }
+
+    /// Ends a run whose frames have been put aside.
+    #[inline(always)]
+    pub(in crate::vm) fn leave_yielded(&mut self, outer: Outer) -> Status {
+        self.runs.result = Value::NULL;
+        self.leave(outer, true);
+        Status::Yielded
     }
 
     /// Puts back what was there before the run, whose delimiters are gone.
     #[inline(always)]
     pub(in crate::vm) fn leave(&mut self, outer: Outer, succeeded: bool) {
-        (self.frame, self.frame_len, self.pc) = (self.stack.at(outer.frame), outer.frame_len, outer.pc);
-        (self.depth_left, self.run, self.host_is_fresh) = (outer.depth_left, outer.run, false);
+        self.stack.return_to(outer.position);
+        self.runs.current = outer.run;
+        self.host_call.set_root_floor(outer.root_floor);
+        self.host_call.end_freshness();
         if succeeded || !self.is_running() {
             self.error = outer.error;
         }
@@ -405,39 +392,39 @@ impl Vm {
             if self.has_interrupts() {
                 self.poll_soon();
             }
-        } else if self.stack.is_oversized() && self.suspended.is_empty() {
-            self.stack.release();
-            self.delimiters.release();
-            self.frame = Frame::NONE;
-            // The old stack was larger, so this is refused only if the host's allocator has lost the room since.
-            _ = self.keep_promised_stack();
+        } else if self.stack.is_oversized() && self.runs.suspended.is_empty() {
+            self.shrink_stack();
         }
     }
 
+    /// As [`Self::leave`], but any error stays in flight, even if nothing else is running.
+    pub(in crate::vm) fn leave_with_error(&mut self, outer: Outer) {
+        let error = self.error.take();
+        self.leave(outer, false);
+        self.error = error;
+    }
+}
+
+/// Suspending and resuming.
+impl Vm {
     fn suspend(&mut self, outer: Outer) -> Status {
         let cover = self.swap_cover(Cover::default());
-        let run = std::mem::replace(&mut self.run, outer.run);
-        (self.frame_len, self.host_is_fresh) = (2, false);
-        self.suspended.push(Suspension { outer, run, cover }).expect("room was reserved");
+        let run = std::mem::replace(&mut self.runs.current, outer.run);
+        self.host_call.set_root_floor(outer.root_floor);
+        self.host_call.end_freshness();
+        self.stack.set_frame_len(2);
+        self.runs.suspended.push(Suspension { outer, run, cover }).expect("room was reserved");
         Status::Yielded
-    }
-
-    #[inline]
-    fn swap_cover(&mut self, cover: Cover) -> Cover {
-        if cover == self.preempt.cover {
-            cover
-        } else {
-            self.rewinding(|vm| std::mem::replace(&mut vm.preempt.cover, cover))
-        }
     }
 
     /// Makes the newest suspended run the current one.
     fn unsuspend(&mut self) -> Option<Outer> {
-        if self.is_running() || self.code_forbidden {
+        if self.is_running() || self.is_code_forbidden() {
             return None;
         }
-        let Suspension { outer, run, cover } = self.suspended.pop()?;
-        self.run = Run { root_floor: self.roots.len() as u32, ..run };
+        let Suspension { outer, run, cover } = self.runs.suspended.pop()?;
+        self.runs.current = run;
+        self.host_call.raise_root_floor();
         self.swap_cover(cover);
         Some(outer)
     }
@@ -471,8 +458,8 @@ impl Vm {
     /// What resuming does before the suspended code goes on. The top frame has a slot to spare.
     #[inline]
     pub(in crate::vm) fn accept_resume_value(&mut self, value: Value) -> Outcome {
-        (self.result, self.yielded) = (Value::NULL, Value::NULL);
-        self.frame.set(0usize, value);
+        self.runs.forget_results();
+        self.stack.frame().set(0usize, value);
         self.check_stop()?;
         self.collection_point();
         self.load(value)
@@ -481,16 +468,9 @@ impl Vm {
     /// Discards the newest suspended run. Returns whether there was one that could be.
     pub fn abandon(&mut self) -> bool {
         let Some(outer) = self.unsuspend() else { return false };
-        self.drop_delimiters(self.run.delimiter_floor as usize);
-        self.yielded = Value::NULL;
+        self.drop_delimiters(self.stack.floor());
+        self.runs.yielded = Value::NULL;
         self.leave(outer, true);
         true
-    }
-}
-
-impl Outer {
-    /// The bottom frame of the run that this was saved for, and the depth below it.
-    pub(in crate::vm) fn bottom(&self, vm: &Vm) -> (Frame, u32) {
-        (vm.stack.at(self.frame).above(self.frame_len as usize + HEADER + SPECIAL_SPAN), self.depth_left)
     }
 }

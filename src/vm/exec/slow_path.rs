@@ -43,46 +43,47 @@ fn allocated(instruction: &Instruction, result: Value, memory_grew: bool) -> boo
 impl Vm {
     /// Runs what the execution instruction at `ip` stands for, and sets where the VM goes on.
     pub(in crate::vm) fn interpret(&mut self, ip: Ip) -> Outcome<()> {
-        let function = Function::of(self.frame.closure());
+        let function = Function::of(self.stack.frame().closure());
         let (source, code) = (function.get().source(), function.get().lowered().expect("running code is lowered"));
         let address = |pc| code.address(pc).expect("jump targets and returns start an instruction").0;
         let mut pc = code.origin(ip);
-        self.frame_len = function.frame_slots;
         loop {
-            self.pc = pc;
+            self.stack.stand_at(&function, pc);
             let instruction = &source.code[pc as usize];
             match *instruction {
                 Instruction::Call { call, .. } => {
                     return self.call_from(function, &source.calls[call as usize], address(pc + 1));
                 }
                 Instruction::Return { src } | Instruction::ReturnReference { src } => {
-                    let value = self.retrying(|vm| Ok(vm.operand(function, vm.frame, src)?))?;
+                    let value = self.retrying(|vm| Ok(vm.operand(function, vm.stack.frame(), src)?))?;
                     return self.return_reference(function, value);
                 }
                 _ => {}
             }
             let used = self.heap.memory().used();
-            self.hook_created = false;
-            let result = match self.retrying(|vm| vm.step(function, instruction))? {
+            self.host_call.take_accessor_created();
+            let result = match self.retrying(|vm| vm.step(function, pc, instruction))? {
                 Step::Next => Value::NULL,
                 Step::Write(value) => {
-                    instruction.destination().into_iter().for_each(|dst| self.frame.set(dst, value));
+                    instruction.destination().into_iter().for_each(|dst| self.stack.frame().set(dst, value));
                     value
                 }
                 Step::Jump(target) => {
-                    self.ip = address(target);
+                    self.stack.go_to(address(target));
                     let fuel = bytecode::Function::jump_fuel(pc, target);
                     return if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) };
                 }
             };
             if self.heap.wants_collection()
-                && (self.hook_created || allocated(instruction, result, self.heap.memory().used() > used))
+                && (self.host_call.take_accessor_created()
+                    || allocated(instruction, result, self.heap.memory().used() > used))
             {
                 self.collection_point();
             }
             pc += 1;
             if let Some((ip, accumulator)) = code.address(pc) {
-                (self.ip, self.accumulator) = (ip, self.frame.get(accumulator));
+                self.stack.go_to(ip);
+                self.stack.set_accumulator(self.stack.frame().get(accumulator));
                 return Ok(());
             }
         }
@@ -103,14 +104,14 @@ impl Vm {
 
     /// Any instruction but a call or a return.
     #[inline(always)]
-    fn step(&mut self, function: Gc<Function>, instruction: &Instruction) -> Outcome<Step> {
+    fn step(&mut self, function: Gc<Function>, pc: Target, instruction: &Instruction) -> Outcome<Step> {
         use Instruction::*;
         use Step::{Next, Write};
-        let (unit, frame) = (function.unit, self.frame);
+        let (unit, frame) = (function.unit, self.stack.frame());
         let value = |vm: &mut Self, operand| vm.operand(function, frame, operand);
         Ok(match *instruction {
             GetGlobal { .. } | GetIndex { .. } | GetField { .. } | Unary { op: UnaryOp::Load, .. }
-                if self.is_needless_read(function, self.pc)? =>
+                if self.is_needless_read(function, pc)? =>
             {
                 Write(Value::NULL)
             }
@@ -288,7 +289,7 @@ impl Vm {
         mut visit: impl FnMut(&mut Self, usize, Value) -> Outcome<()>,
     ) -> Outcome<()> {
         function.source().operands[run.range()].iter().enumerate().try_for_each(|(index, &operand)| {
-            let value = self.operand(function, self.frame, operand)?;
+            let value = self.operand(function, self.stack.frame(), operand)?;
             visit(self, index, value)
         })
     }
@@ -303,7 +304,8 @@ impl Vm {
     fn insert(&mut self, function: Gc<Function>, map: Map, entries: Run) -> Outcome<()> {
         for &[key, value] in function.source().operands[entries.range()].as_chunks().0 {
             let named = key.as_register().is_none();
-            let (key, value) = (self.operand(function, self.frame, key)?, self.operand(function, self.frame, value)?);
+            let (key, value) =
+                (self.operand(function, self.stack.frame(), key)?, self.operand(function, self.stack.frame(), value)?);
             let key = self.map_key(key)?;
             if named { map.set_named(&mut self.heap, key, value) } else { map.set(&mut self.heap, key, value) }?;
         }

@@ -44,31 +44,6 @@ pub fn function_and_receiver(callee: Value) -> Option<(Value, Value)> {
 }
 
 impl Vm {
-    /// Runs a host's native that takes these arguments as they are. On failure the error is in flight.
-    #[inline(never)]
-    pub fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
-        self.charge(hook.fuel())?;
-        let outer = self.begin(arguments.len())?;
-        self.run.may_yield = false;
-        arguments.iter().enumerate().for_each(|(index, &argument)| self.frame.set(index, argument));
-        self.frame_len = arguments.len() as u32;
-        self.frame.set_callee(hook);
-        match self.run_native(hook) {
-            Ok(result) => {
-                self.leave(outer, true);
-                Ok(result)
-            }
-            Err(fault) => {
-                // A lack of memory becomes an error here, or the operation would be tried again.
-                self.materialise(fault);
-                let error = self.error.take();
-                self.leave(outer, false);
-                self.error = error;
-                Err(Fault::Raised)
-            }
-        }
-    }
-
     /// Runs the left operand's hook, or else the right's. `None` if neither has one.
     fn either_hook(&mut self, hook: Hook, left: Value, right: Value) -> Option<Outcome> {
         hook_of(left, hook).or_else(|| hook_of(right, hook)).map(|native| self.run_hook(native, &[left, right]))
@@ -113,7 +88,7 @@ impl Vm {
 
     /// Appends the display of an instance whose type has one, where code may run.
     pub(in crate::vm) fn hooked_display(&mut self, value: Value, out: &mut HeapVec<u8>) -> Option<Outcome<()>> {
-        let native = hook_of(value, Hook::Display).filter(|_| !self.code_forbidden)?;
+        let native = hook_of(value, Hook::Display).filter(|_| !self.is_code_forbidden())?;
         // The containers that are being displayed may not be rooted.
         let text = self.holding_collection(|vm| vm.run_hook(native, &[value]));
         Some(text.and_then(|text| match text.as_string() {

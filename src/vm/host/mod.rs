@@ -1,7 +1,10 @@
 //! What a host adds to a VM: natives, their signatures, and host types.
 
 pub(super) mod attachment;
+pub(super) mod call;
+pub(super) mod finalizers;
 pub(super) mod hooks;
+mod named_calls;
 pub(super) mod native;
 pub(super) mod prototype;
 pub(super) mod service;

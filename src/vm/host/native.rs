@@ -2,12 +2,11 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::ffi::{c_int, c_void};
-use std::mem::transmute;
+use std::ffi::c_void;
 
 use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Traced, Value};
 use crate::vm::host::userdata::ExternalSize;
-use crate::vm::{Arity, Fault, Outcome, Vm};
+use crate::vm::{Arity, Outcome, Vm};
 
 pub type Finalizer = unsafe extern "C" fn(*mut Vm, *mut c_void);
 
@@ -83,7 +82,7 @@ pub struct Native {
     fixed: u8,
     variadic: bool,
     /// It changes nothing when it fails, so it can be run again after a collection.
-    restartable: bool,
+    pub(in crate::vm) restartable: bool,
     /// It is a host type's hook or method, which trusts its first argument and so is never called as a value. Forged
     /// code can find one in a register that it has not written.
     pub(in crate::vm) is_member: Cell<bool>,
@@ -206,36 +205,6 @@ impl Managed for NativeContext {
     }
 }
 
-/// Calls a C function with the VM, each of `$values`, and then `$rest`.
-macro_rules! call_c {
-    ($function:ident, $vm:ident, $values:ident, $rest:tt, $($count:literal $name:ident)*) => {
-        call_c!(@arms $function, $vm, $values, $rest, [] [] $($count $name)*)
-    };
-    (@arms $function:ident, $vm:ident, $values:ident, [$($rest:ident: $type:ty),*], [$($arms:tt)*] [$($known:ident)*] $count:literal $name:ident $($more:tt)*) => {
-        call_c!(@arms $function, $vm, $values, [$($rest: $type),*], [
-            $($arms)*
-            [$($known),*] => transmute::<*const c_void, unsafe extern "C" fn(*mut Vm $(, $known: Value)* $(, $type)*) -> Value>($function)($vm $(, $known)* $(, $rest)*),
-        ] [$($known)* $name] $($more)*)
-    };
-    (@arms $function:ident, $vm:ident, $values:ident, $rest:tt, [$($arms:tt)*] $known:tt) => {
-        match *$values { $($arms)* _ => Value::ERROR }
-    };
-}
-
-/// Expands `call_c` for up to the most parameters and a context.
-macro_rules! call_c_with_any_count {
-    ($function:ident, $vm:ident, $values:ident, $rest:tt) => {
-        call_c!($function, $vm, $values, $rest, 0 a 1 b 2 c 3 d 4 e 5 f 6 g 7 h 8 i 9 j 10 k 11 l 12 m 13 n 14 o 15 p 16 q 17 r 18 s 19 t 20 u 21 v 22 w 23 x 24 y 25 z 26 aa 27 ab)
-    };
-}
-
-/// Tells a call of a native from later ones, at no cost to calls. Every loop uses fuel.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::vm) struct CallId {
-    native: u64,
-    fuel_spent: u64,
-}
-
 impl Vm {
     /// # Safety
     /// A C body must have the form that the signature and the context imply.
@@ -294,22 +263,6 @@ impl Vm {
         Ok(context)
     }
 
-    /// An argument of the running native; null beyond the last.
-    #[inline(always)]
-    pub fn arg(&self, index: usize) -> Value {
-        if index < self.arg_count() { self.frame.get(index) } else { Value::NULL }
-    }
-
-    #[inline(always)]
-    pub fn arg_count(&self) -> usize {
-        self.frame_len as usize
-    }
-
-    /// The running native.
-    pub fn callee(&self) -> Option<Gc<Native>> {
-        self.is_running().then(|| self.frame.callee().downcast()).flatten()
-    }
-
     pub fn callee_name(&self) -> Cow<'static, str> {
         match self.callee().map(|native| native.name) {
             Some(Name::Static(name)) => name.into(),
@@ -333,157 +286,5 @@ impl Vm {
         } else {
             self.error(format_args!("{name}() requires a function, not {}", self.type_name(function)))
         })
-    }
-
-    /// Runs the native whose frame is on top, with its arguments prepared.
-    #[inline(always)]
-    pub(in crate::vm) fn run_native(&mut self, native: Gc<Native>) -> Outcome {
-        match native.body {
-            NativeBody::Rust(body) => self.run_rust_native(native, body),
-            NativeBody::Control(body) => body(self),
-            NativeBody::C(function) => {
-                let result = self.run_c_native(native, function)?;
-                self.accept_host_result(result)
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn run_rust_native(&mut self, native: Gc<Native>, work: fn(&mut Vm) -> Outcome) -> Outcome {
-        let (used, spent) = (self.heap.memory().used(), self.fuel_spent());
-        let outcome = work(self);
-        if outcome == Err(Fault::Transfer)
-            || outcome.is_ok() && self.heap.memory().used() == used && self.left_no_root_or_error()
-        {
-            return outcome;
-        }
-        self.finish_rust_native(native, outcome, spent)
-    }
-
-    #[inline(never)]
-    fn finish_rust_native(&mut self, native: Gc<Native>, mut outcome: Outcome, fuel_spent_before: u64) -> Outcome {
-        if let (Err(Fault::OutOfMemory), NativeBody::Rust(body), true) = (outcome, native.body, native.restartable) {
-            self.prepare_retry(fuel_spent_before);
-            outcome = body(self);
-        }
-        self.roots.truncate(self.run.root_floor as usize);
-        if matches!(outcome, Ok(_) | Err(Fault::Yield)) {
-            self.error = None;
-        }
-        let result = outcome?;
-        // It has allocated, so this is a collection point. The frame is finished with, and keeps the result.
-        self.frame.set(0usize, result);
-        self.frame_len = 1;
-        self.collection_point();
-        Ok(result)
-    }
-
-    #[inline(never)]
-    fn run_c_native(&mut self, native: Gc<Native>, function: *const c_void) -> Outcome {
-        let (fixed, first) = (usize::from(native.fixed), usize::from(!native.context.is_null()));
-        let mut values = [native.context; Native::MAX_PARAMETERS + 1];
-        (0..fixed).for_each(|index| values[first + index] = self.frame.get(index));
-        let values = &values[..first + fixed];
-        if !native.variadic {
-            self.host_is_fresh = true;
-            let vm: *mut Vm = self;
-            // SAFETY: the host vouched for the function's form.
-            return Ok(unsafe { call_c_with_any_count!(function, vm, values, []) });
-        }
-        // A copy, as the stack may move while the native runs.
-        let count = self.arg_count() - fixed;
-        let (mut few, mut many) = ([Value::NULL; 8], self.heap.vector());
-        let rest = match few.get_mut(..count) {
-            Some(few) => few,
-            None => {
-                self.retrying(|_| Ok(many.resize(count, Value::NULL)?))?;
-                &mut many[..]
-            }
-        };
-        rest.iter_mut().enumerate().for_each(|(index, slot)| *slot = self.frame.get(fixed + index));
-        self.host_is_fresh = true;
-        let (vm, rest, count): (*mut Vm, _, _) = (self, rest.as_mut_ptr(), count as c_int);
-        // SAFETY: as above.
-        Ok(unsafe { call_c_with_any_count!(function, vm, values, [rest: *mut Value, count: c_int]) })
-    }
-
-    /// Whether the native that just returned left nothing behind.
-    #[inline(always)]
-    pub(in crate::vm) fn left_no_root_or_error(&self) -> bool {
-        self.roots.len() == self.run.root_floor as usize && self.error.is_none()
-    }
-
-    fn call_id(&self) -> Option<CallId> {
-        Some(CallId { native: Value::from(self.callee()?).bits(), fuel_spent: self.fuel_spent() })
-    }
-
-    /// The host has been refused memory. If its native now fails without a message, that is why.
-    #[cold]
-    pub fn note_refusal(&mut self) {
-        self.refused_call = self.call_id();
-    }
-
-    /// Whether the running native has just been refused memory. It forgets that.
-    pub fn was_refused(&mut self) -> bool {
-        self.refused_call.take().is_some_and(|call| self.call_id() == Some(call))
-    }
-
-    /// Makes sense of what a C function returned.
-    #[inline(always)]
-    pub(in crate::vm) fn accept_host_result(&mut self, result: Value) -> Outcome {
-        self.host_is_fresh = false;
-        if result.is_plain() && self.left_no_root_or_error() { Ok(result) } else { self.accept_unusual_result(result) }
-    }
-
-    #[inline(never)]
-    fn accept_unusual_result(&mut self, result: Value) -> Outcome {
-        self.roots.truncate(self.run.root_floor as usize);
-        if result == Value::ERROR && self.error.is_some() {
-            return Err(Fault::Raised);
-        }
-        self.error = None;
-        if result.is_valid() {
-            return self.load(result);
-        }
-        if result.bits() == Native::YIELDING && self.run.may_yield {
-            return Err(Fault::Yield);
-        }
-        let name = self.callee_name();
-        Err(match result {
-            Value::ERROR if self.was_refused() => Fault::OutOfMemory,
-            Value::ERROR => self.error(format_args!("{name}() failed")),
-            _ => self.error(format_args!("{name}() returned something that is not a value")),
-        })
-    }
-
-    /// Calls a host function that is not a native, such as a reference's hook, from the middle of an operation. That
-    /// may hold values which are not rooted, so nothing is collected meanwhile. It fails if the hook raised an error.
-    pub fn call_accessor(&mut self, hook: impl FnOnce(*mut Vm) -> Value) -> Outcome {
-        // What the host starts outside a run gets a run of its own, so that the rules for natives hold in the hook.
-        // Where none can begin, no code can run either.
-        let own_run = if self.is_running() { None } else { self.quietly(|vm| vm.begin(0)) };
-        let outcome = self.call_accessor_in_place(hook);
-        if let Some(outer) = own_run {
-            let error = self.error.take();
-            self.leave(outer, false);
-            self.error = error;
-        }
-        outcome
-    }
-
-    fn call_accessor_in_place(&mut self, hook: impl FnOnce(*mut Vm) -> Value) -> Outcome {
-        let (outer_error, outer_run, root_count) = (self.error.take(), self.run, self.roots.len());
-        (self.run.root_floor, self.run.may_yield) = (root_count as u32, false);
-        let was_fresh = std::mem::replace(&mut self.host_is_fresh, true);
-        let result = self.holding_collection(|vm| hook(vm));
-        self.hook_created |= !self.host_is_fresh;
-        self.host_is_fresh &= was_fresh;
-        self.roots.truncate(root_count);
-        self.run = outer_run;
-        if self.error.is_some() {
-            return Err(Fault::Raised);
-        }
-        self.error = outer_error;
-        if result.is_valid() { Ok(result) } else { Err(self.error(format_args!("A hook of the host failed"))) }
     }
 }

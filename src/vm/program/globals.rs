@@ -10,8 +10,8 @@ use hashbrown::HashTable;
 use crate::bytecode::{Passed, TypeKind};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, Map, Marker, Static, Str, Type, Value};
 use crate::support::private_names::Private;
+use crate::vm::control::catching;
 use crate::vm::control::continuation;
-use crate::vm::control::delimiters;
 use crate::vm::control::preempt;
 use crate::vm::{Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
 
@@ -23,10 +23,8 @@ pub struct Library {
 }
 
 /// What every VM has, whatever its library.
-static CONTROL: Library = Library {
-    natives: &[&delimiters::PCALL],
-    modules: &[("Cont", &continuation::CONT), ("Preempt", &preempt::PREEMPT)],
-};
+static CONTROL: Library =
+    Library { natives: &[&catching::PCALL], modules: &[("Cont", &continuation::CONT), ("Preempt", &preempt::PREEMPT)] };
 
 /// The table marks these fields as roots, so storing in them needs no barrier.
 #[repr(C)]

@@ -7,12 +7,7 @@ use hashbrown::HashSet;
 
 use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
 use crate::heap::{Closure, Gc, Value};
-use crate::vm::exec::stack::{HEADER, KEPT_SLOTS, SLACK, SPECIAL_SPAN};
 use crate::vm::{Function, HostType, Outcome, OverloadSet, Price, Unit, Vm};
-
-const SLOT: usize = size_of::<Value>();
-/// What a frame takes beyond its registers and the arguments of its calls.
-const FRAME_OVERHEAD: usize = HEADER + SPECIAL_SPAN;
 
 impl Vm {
     /// States the cost of the host's global natives of this name, and of the hooks of its types of this name. Returns
@@ -86,23 +81,5 @@ impl Vm {
         globals.into_iter().try_for_each(|name| self.unit_global(unit, name).map(drop))?;
         fields.into_iter().try_for_each(|name| unit.string(&mut self.heap, name).map(drop))?;
         Ok(constants.into_iter().try_for_each(|constant| unit.constant(&mut self.heap, constant).map(drop))?)
-    }
-
-    /// Makes the stack for a call, if it is small enough to keep. Otherwise gives the bytes that it may grow by.
-    pub fn promise_stack(&mut self, frames: u64, values: u64) -> Outcome<u64> {
-        let slots = (frames + 2) * FRAME_OVERHEAD as u64 + values;
-        let doubled = 2 * (slots + SLACK as u64 + 1);
-        if doubled > KEPT_SLOTS as u64 {
-            return Ok(doubled * SLOT as u64);
-        }
-        self.stack.promised_slots = self.stack.promised_slots.max(slots as usize);
-        self.keep_promised_stack().map(|()| 0)
-    }
-
-    pub(in crate::vm) fn keep_promised_stack(&mut self) -> Outcome<()> {
-        match self.stack.promised_slots {
-            0 => Ok(()),
-            slots => self.holding_collection(|vm| vm.make_room(slots)),
-        }
     }
 }

@@ -70,10 +70,13 @@ impl<'a> Identity<'a> {
 impl Vm {
     /// Swaps in a verified program. Suspended runs and tasks stay. It never yields.
     pub fn reload(&mut self, program: &Arc<Program>, names: &'static ModuleNames) -> Status {
-        if self.code_forbidden {
+        if self.is_code_forbidden() {
             return Status::Failed;
         }
-        let roots = self.roots.len();
+        self.dropping_new_roots(|vm| vm.reload_rooted(program, names))
+    }
+
+    fn reload_rooted(&mut self, program: &Arc<Program>, names: &'static ModuleNames) -> Status {
         let reload = match self.check_stop().and_then(|()| self.retrying(|vm| vm.prepare_reload(program, names))) {
             Ok(reload) => reload,
             Err(fault) => return self.refuse(fault),
@@ -83,7 +86,6 @@ impl Vm {
             self.undo_reload(&reload);
         }
         reload.unit.reload.set(&mut self.heap, Value::NULL);
-        self.roots.truncate(roots);
         status
     }
 

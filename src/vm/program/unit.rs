@@ -291,7 +291,7 @@ impl Vm {
         let code = self.retrying(|vm| Ok(lower::lower(vm, function)?))?;
         self.heap.barrier_all(&code.held);
         function.entry.set(function.code.get_or_init(|| code).entry());
-        self.stack.largest_frame = self.stack.largest_frame.max(function.frame_slots as usize);
+        self.allow_for_frame(function.frame_slots as usize);
         Ok(())
     }
 }

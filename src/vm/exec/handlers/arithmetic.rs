@@ -112,11 +112,11 @@ fn add_others<L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
 #[inline(never)]
 fn join(vm: &mut Vm, left: Str, right: Str) -> Option<Str> {
     // The most that it can cost must not run the countdown out, as only the slow path can raise an error.
-    if vm.heap.wants_collection() || vm.countdown < ((left.len() + right.len()) / Str::LONG) as i64 {
+    if vm.heap.wants_collection() || !vm.meter.can_spend(((left.len() + right.len()) / Str::LONG) as i64) {
         return None;
     }
     let (joined, copied) = left.join(&mut vm.heap, right).ok()?;
-    vm.countdown -= (copied / Str::LONG) as i64;
+    vm.meter.spend((copied / Str::LONG) as i64);
     Some(joined)
 }
 

@@ -60,7 +60,7 @@ pub fn return_value(source: Kind) -> Option<Handler> {
 }
 
 fn leave<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    vm.depth_left += 1;
+    vm.stack.ascend();
     deliver(frame, vm, S::get(first(ip), frame, accumulator))
 }
 
@@ -112,7 +112,7 @@ fn enter<const N: usize, const MODE: u8>(
     entry: Ip,
 ) -> Flow {
     let above = frame.above_bytes(site(ip).distance);
-    if above > vm.stack.limit {
+    if !vm.stack.fits(above, 0) {
         return portable(ip, frame, vm, accumulator);
     }
     if MODE == TAIL || MODE == TRAILING && frame.link().return_site().has(ReturnSite::IGNORES_RESULT) {
@@ -120,13 +120,14 @@ fn enter<const N: usize, const MODE: u8>(
         // One more may be an empty rest list.
         for index in 0..if N == PLACED { count::<N>(ip) + 1 } else { 0 } {
             // SAFETY: in bounds. It is volatile only to keep the loop from becoming a call of `memmove`.
-            frame.set(index, unsafe { above.slot(index).read_volatile() });
+            frame.set(index, unsafe { above.slots(index, 1).read_volatile() });
         }
         frame.set_callee(callee);
         return charged(entry, frame, vm, accumulator, entry.entry_fuel());
     }
-    let Some(depth_left) = vm.depth_left.checked_sub(1) else { return portable(ip, frame, vm, accumulator) };
-    vm.depth_left = depth_left;
+    if !vm.stack.descend() {
+        return portable(ip, frame, vm, accumulator);
+    }
     pass(arguments::<N>(ip, frame), above);
     above.set_link(ip.skip(CALL_WORDS));
     above.set_callee(callee);
@@ -163,13 +164,13 @@ fn call_value_prepared<const GLOBAL: bool, const N: usize, const MODE: u8>(
     vm: &mut Vm,
     _: f64,
 ) -> Flow {
-    vm.accumulator = callee::<GLOBAL>(ip, frame);
+    vm.stack.set_accumulator(callee::<GLOBAL>(ip, frame));
     pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
     call_prepared::<MODE>(ip, frame, vm, 0.0)
 }
 
 fn call_linked_prepared<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    vm.accumulator = ip.word(TARGET);
+    vm.stack.set_accumulator(ip.word(TARGET));
     pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
     call_prepared::<MODE>(ip, frame, vm, 0.0)
 }
@@ -178,7 +179,7 @@ fn call_linked_prepared<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm
 #[inline(never)]
 fn call_prepared<const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     let (callee, above, call) =
-        (vm.accumulator, frame.above_bytes(site(ip).distance), (ip.word::<u64>(COUNT) >> 32) as CallId);
+        (vm.stack.accumulator(), frame.above_bytes(site(ip).distance), (ip.word::<u64>(COUNT) >> 32) as CallId);
     match callee
         .as_closure()
         .filter(|&closure| parameters::prepare(vm, frame, above, call, count::<PLACED>(ip), closure).is_some())
@@ -244,18 +245,20 @@ fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Nat
     pass(arguments, above);
     above.set_link(ip.skip(CALL_WORDS));
     above.set_callee(native);
-    (vm.frame, vm.frame_len) = (above, count::<N>(ip) as u32);
+    vm.stack.set_top(above, count::<N>(ip));
     match native.body {
         NativeBody::C(function) if N != PLACED && !native.arity().variadic => {
-            vm.host_is_fresh = true;
+            vm.host_call.enter();
             // SAFETY: the host vouched for the function's form.
             let result = unsafe { call_c(function, vm, native.context, arguments) };
-            vm.host_is_fresh = false;
+            vm.host_call.end_freshness();
             if result.is_plain() && vm.left_no_root_or_error() {
-                return deliver(vm.frame, vm, result);
+                return deliver(vm.stack.frame(), vm, result);
             }
-            vm.accumulator = result;
-            outside(ip, vm.frame, vm, |vm, _| vm.accept_host_result(vm.accumulator).map(|result| vm.deliver(result)))
+            vm.stack.set_accumulator(result);
+            outside(ip, vm.stack.frame(), vm, |vm, _| {
+                vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result))
+            })
         }
         _ => {
             #[inline(never)]
@@ -268,7 +271,7 @@ fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Nat
             }
             let outcome = if let NativeBody::Control(body) = native.body { body(vm) } else { run(vm, native) };
             match outcome {
-                Ok(result) => return deliver(vm.frame, vm, result),
+                Ok(result) => return deliver(vm.stack.frame(), vm, result),
                 Err(Fault::Transfer) => {}
                 Err(fault) => settle(vm, fault),
             }
@@ -360,6 +363,6 @@ fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
         },
     };
     // Without memory it stays unlinked, which is only slower.
-    _ = vm.link_call(global, Function::of(vm.frame.closure()), ip, handler);
+    _ = vm.link_call(global, Function::of(vm.stack.frame().closure()), ip, handler);
     vm.interpret(ip)
 }

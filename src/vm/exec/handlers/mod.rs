@@ -31,7 +31,7 @@ pub use variable::{get_callee, get_self, load, store, store_global};
 
 use crate::heap::Value;
 use crate::vm::exec::code::{Flow, Handler, Ip, ReturnSite, Stub};
-use crate::vm::exec::stack::{Frame, HEADER, NOT_STARTED, SPECIAL_SPAN};
+use crate::vm::exec::stack::{Frame, HEADER, SPECIAL_SPAN};
 use crate::vm::{Function, Outcome, Vm};
 
 #[inline(always)]
@@ -40,7 +40,9 @@ fn next(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     return ip.handler()(ip, frame, vm, accumulator);
     #[cfg(not(threaded))]
     {
-        (vm.ip, vm.frame, vm.accumulator) = (ip, frame, bits(accumulator));
+        vm.stack.go_to(ip);
+        vm.stack.set_frame(frame);
+        vm.stack.set_accumulator(bits(accumulator));
         Flow::Continue
     }
 }
@@ -52,7 +54,7 @@ pub fn dispatch(vm: &mut Vm) -> Flow {
     return resume(vm);
     #[cfg(not(threaded))]
     loop {
-        match vm.ip.handler()(vm.ip, vm.frame, vm, vm.accumulator.double()) {
+        match vm.stack.ip().handler()(vm.stack.ip(), vm.stack.frame(), vm, vm.stack.accumulator().double()) {
             Flow::Continue => {}
             flow => return flow,
         }
@@ -79,7 +81,7 @@ fn bits(accumulator: f64) -> Value {
 /// Goes on wherever code outside the handlers has left the VM.
 #[inline(always)]
 fn resume(vm: &mut Vm) -> Flow {
-    next(vm.ip, vm.frame, vm, vm.accumulator.double())
+    next(vm.stack.ip(), vm.stack.frame(), vm, vm.stack.accumulator().double())
 }
 
 /// Leaves the handlers to do `work`. That is a real call, so its locals cannot keep the jump after it from being one.
@@ -90,7 +92,7 @@ fn outside(ip: Ip, frame: Frame, vm: &mut Vm, work: fn(&mut Vm, Ip) -> Outcome<(
         let outcome = work(vm, ip);
         vm.settle(outcome);
     }
-    vm.frame = frame;
+    vm.stack.set_frame(frame);
     settled(vm, ip, work);
     resume(vm)
 }
@@ -106,15 +108,14 @@ pub fn portable(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
 #[cold]
 #[inline(never)]
 fn poll(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    vm.ip = ip;
+    vm.stack.go_to(ip);
     outside(ip, frame, vm, |vm, _| vm.poll())
 }
 
 /// Goes to `ip` through a check point.
 #[inline(always)]
 fn charged(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, fuel: i64) -> Flow {
-    vm.countdown -= fuel;
-    if vm.countdown < 0 { poll(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
+    if vm.meter.spend(fuel) { poll(ip, frame, vm, accumulator) } else { next(ip, frame, vm, accumulator) }
 }
 
 /// Writes the destination, and goes on to the instruction `words` further.
@@ -130,9 +131,10 @@ fn next_after_growth(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, used: 
     #[cold]
     #[inline(never)]
     fn collect(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-        (vm.ip, vm.accumulator) = (ip, bits(accumulator));
+        vm.stack.go_to(ip);
+        vm.stack.set_accumulator(bits(accumulator));
         outside(ip, frame, vm, |vm, _| {
-            vm.stop_at_ip();
+            vm.stack.stand_at_ip();
             vm.collection_point();
             Ok(())
         })
@@ -145,7 +147,7 @@ fn next_after_growth(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, used: 
 fn shade(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, value: Value) -> Flow {
     #[inline(never)]
     fn barrier(vm: &mut Vm) {
-        vm.heap.barrier(vm.accumulator);
+        vm.heap.barrier(vm.stack.accumulator());
     }
     #[cold]
     #[inline(never)]
@@ -153,7 +155,7 @@ fn shade(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, value: Value) -> F
         barrier(vm);
         next(ip, frame, vm, accumulator)
     }
-    vm.accumulator = value;
+    vm.stack.set_accumulator(value);
     again(ip, frame, vm, accumulator)
 }
 
@@ -168,16 +170,16 @@ fn deliver(frame: Frame, vm: &mut Vm, value: Value) -> Flow {
 }
 
 const fn entry(handler: Handler) -> Stub {
-    Stub { before: ReturnSite { distance: 0, dst: 0, flags: 0 }, handler }
+    Stub::new(ReturnSite { distance: 0, dst: 0, flags: 0 }, handler)
 }
 
 const fn link(slots_down: usize, dst: u16, handler: Handler) -> Stub {
-    Stub { before: ReturnSite { distance: (slots_down * size_of::<Value>()) as u32, dst, flags: 0 }, handler }
+    Stub::new(ReturnSite { distance: (slots_down * size_of::<Value>()) as u32, dst, flags: 0 }, handler)
 }
 
 /// The link of a run's bottom frame.
 pub static RUN_RETURNS: Stub = link(SPECIAL_SPAN, 0, |_, frame, vm, _| {
-    vm.frame = frame;
+    vm.stack.set_frame(frame);
     Flow::Returned
 });
 
@@ -192,10 +194,7 @@ pub static DELIMITER_RETURNS: Stub =
 /// The link of a frame that owns a pushed prompt. The result lands in that frame's callee slot.
 pub static PROMPT_OWNER_RETURNS: Stub = link(HEADER, 1, |ip, frame, vm, _| {
     outside(ip, frame.above(HEADER), vm, |vm, _| {
-        let result = vm.frame.callee();
-        vm.frame.set_callee(Value::NULL);
-        vm.drop_delimiters(vm.delimiters.len() - 1);
-        vm.deliver(result);
+        vm.leave_prompt_owner();
         Ok(())
     })
 });
@@ -216,10 +215,9 @@ pub static ENTER: Stub = entry(enter);
 
 #[inline(always)]
 fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    if vm.depth_left == 0 || frame > vm.stack.limit {
+    if !vm.stack.fits(frame, 0) || !vm.stack.descend() {
         return invoke(ip, frame, vm, accumulator);
     }
-    vm.depth_left -= 1;
     let entry = Ip::new(frame.closure().entry());
     charged(entry, frame, vm, accumulator, entry.entry_fuel())
 }
@@ -227,9 +225,10 @@ fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
 /// The entry of a closure that was made before its function was lowered.
 pub static FIRST_CALL: Stub = entry(|ip, frame, vm, _| {
     outside(ip, frame, vm, |vm, _| {
-        let closure = vm.frame.closure();
-        (vm.frame_len, vm.pc) = (Function::of(closure).arity().fixed as u32, NOT_STARTED);
-        vm.ip = vm.entry_of(closure)?;
-        vm.pass_check_point(vm.ip.entry_fuel())
+        let closure = vm.stack.frame().closure();
+        vm.stack.set_unstarted(vm.stack.frame(), Function::of(closure).arity().fixed);
+        let entry = vm.entry_of(closure)?;
+        vm.stack.go_to(entry);
+        vm.pass_check_point(entry.entry_fuel())
     })
 });

@@ -2,7 +2,7 @@
 
 use crate::bytecode::{self, Register, Target};
 use crate::heap::{Allocated, Heap, HeapVec, Uncounted, Value};
-use crate::vm::exec::code::{Address, Code, Handler, Ip};
+use crate::vm::exec::code::{Address, Code, Handler, Ip, Word};
 use crate::vm::exec::handlers::{Caches, Kind};
 
 /// An operand as a handler takes it.
@@ -29,7 +29,7 @@ impl Input {
 }
 
 pub struct Emitter {
-    words: HeapVec<u64>,
+    words: HeapVec<Word>,
     origins: HeapVec<u32>,
     addresses: HeapVec<Address>,
     held: HeapVec<Value>,
@@ -44,7 +44,7 @@ pub struct Emitter {
 impl Emitter {
     pub fn new(heap: &Heap, source: &bytecode::Function) -> Allocated<Self> {
         let (mut words, mut origins, mut addresses) = (heap.vector(), heap.vector(), heap.vector());
-        words.push(source.entry_fuel())?;
+        words.push(Word::of(source.entry_fuel()))?;
         origins.push(0)?;
         addresses.resize(source.code.len(), Address { offset: Address::FUSED, accumulator: 0 })?;
         Ok(Self {
@@ -65,8 +65,7 @@ impl Emitter {
     }
 
     pub fn word(&mut self, word: u64) -> Allocated<()> {
-        self.words.push(word)?;
-        self.origins.push(self.origin)
+        self.operand(word)
     }
 
     pub fn words(&mut self, words: impl IntoIterator<Item = u64>) -> Allocated<()> {
@@ -75,9 +74,8 @@ impl Emitter {
 
     /// A word that the handler reads as a `T`.
     pub fn operand<T: Copy>(&mut self, operand: T) -> Allocated<()> {
-        let mut word = 0;
-        Ip::new(&raw mut word).set_word(0, operand);
-        self.word(word)
+        self.words.push(Word::of(operand))?;
+        self.origins.push(self.origin)
     }
 
     pub fn head(&mut self, handler: Handler, shorts: [u16; 4]) -> Allocated<()> {
@@ -113,10 +111,15 @@ impl Emitter {
     }
 
     pub fn finish(mut self, heap: &Heap) -> Allocated<Code> {
-        let start = Ip::new(self.words.as_mut_ptr());
+        #[cfg(debug_assertions)]
+        for index in (1..self.words.len()).rev().filter(|&index| self.origins[index - 1] == self.origins[index]) {
+            let next = self.words[index];
+            self.words[index - 1].precede(next);
+        }
+        let start = Ip::new(self.words.as_mut_ptr().cast());
         for &offset in self.targets.iter() {
-            let address = self.addresses[start.word::<u64>(offset) as usize];
-            start.set_word(offset, start.skip(address.offset as usize));
+            let address = self.addresses[start.skip(offset).word::<u64>(0) as usize];
+            start.skip(offset).set_word(0, start.skip(address.offset as usize));
         }
         let Self { words, origins, addresses, held, .. } = self;
         Ok(Code {

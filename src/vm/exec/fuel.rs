@@ -1,0 +1,160 @@
+//! Charging fuel, and what happens when the meter's countdown runs out.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::meter;
+use super::stack::{HEADER, Special};
+use crate::heap::{Str, Value};
+use crate::vm::{ErrorKind, Outcome, Vm};
+
+const ITEMS_PER_FUEL: usize = 8;
+
+impl Vm {
+    pub const UNLIMITED: u64 = meter::UNLIMITED;
+
+    /// Returns whether there was enough fuel.
+    fn book(&mut self) -> bool {
+        let (used, enough) = self.meter.book();
+        self.preempt.spend(used);
+        enough
+    }
+
+    fn wind(&mut self) {
+        let interrupts = self.may_interrupt().then(|| [self.meter.timeslice_left(), self.preempt.due_in()]);
+        // A script can have the countdown rewound before it ever runs out, which must not put off the memory limit.
+        let due_in = if self.is_far_over_limit() { Some(0) } else { interrupts.into_iter().flatten().flatten().min() };
+        self.meter.wind(due_in);
+    }
+
+    /// Makes a change that affects a deadline.
+    #[inline(never)]
+    pub(in crate::vm) fn rewinding<T>(&mut self, change: impl FnOnce(&mut Self) -> T) -> T {
+        self.book();
+        let result = change(self);
+        self.wind();
+        result
+    }
+
+    /// Has the next check point poll.
+    #[inline]
+    pub(in crate::vm) fn poll_soon(&mut self) {
+        self.meter.poll_soon();
+    }
+
+    /// Whether a deadline may have been passed over while interrupts had to wait.
+    #[inline]
+    pub(in crate::vm) fn has_interrupts(&self) -> bool {
+        self.meter.has_timeslice() || self.preempt.is_armed()
+    }
+
+    pub fn fuel(&self) -> u64 {
+        self.meter.fuel()
+    }
+
+    pub fn set_fuel(&mut self, fuel: u64) {
+        self.rewinding(|vm| vm.meter.set_fuel(fuel));
+    }
+
+    /// 0 is off.
+    pub fn set_timeslice(&mut self, fuel: u64) {
+        self.rewinding(|vm| vm.meter.set_timeslice(fuel));
+    }
+
+    /// Any thread may set this. While it is set, running code fails.
+    pub fn stop_flag(&self) -> &Arc<AtomicBool> {
+        self.meter.stop_flag()
+    }
+
+    #[inline(always)]
+    pub(in crate::vm) fn fuel_spent(&self) -> u64 {
+        self.meter.spent()
+    }
+
+    /// Gives back the fuel used since `fuel_spent` was `before`, so that when memory runs short does not matter.
+    pub(in crate::vm) fn refund_since(&mut self, before: u64) {
+        self.rewinding(|vm| vm.meter.refund_since(before));
+    }
+
+    /// Charges for work that is not at a check point. It fails if fuel has run out or the host asks for a stop.
+    #[inline(always)]
+    pub fn charge(&mut self, fuel: u64) -> Outcome<()> {
+        if self.meter.spend(fuel.min(1 << 62) as i64) { self.check_limits() } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    pub fn charge_bytes(&mut self, bytes: usize) -> Outcome<()> {
+        self.charge((bytes / Str::LONG) as u64)
+    }
+
+    #[inline(always)]
+    pub fn charge_items(&mut self, items: usize) -> Outcome<()> {
+        self.charge((items / ITEMS_PER_FUEL) as u64)
+    }
+
+    #[cold]
+    fn check_limits(&mut self) -> Outcome<()> {
+        let enough = self.book();
+        self.wind();
+        // The host's own work, such as displaying a value after a run has failed, is not limited.
+        if !self.is_running() {
+            return Ok(());
+        }
+        if !enough {
+            return Err(self.raise(ErrorKind::Fuel, format_args!("Out of fuel")));
+        }
+        self.check_stop()
+    }
+
+    #[inline(always)]
+    pub fn check_stop(&mut self) -> Outcome<()> {
+        if self.meter.is_stopped() {
+            // A native that recovers from the error must not gain time by it.
+            self.poll_soon();
+            return Err(self.raise(ErrorKind::Stopped, format_args!("Stopped at the host's request")));
+        }
+        Ok(())
+    }
+
+    /// Charges at a check point. The top frame is a script's, and goes on at `ip` unless something interrupts it.
+    #[inline]
+    pub(in crate::vm) fn pass_check_point(&mut self, fuel: i64) -> Outcome<()> {
+        if self.meter.spend(fuel) { self.poll() } else { Ok(()) }
+    }
+
+    /// The countdown has run out at a check point.
+    #[cold]
+    pub(in crate::vm) fn poll(&mut self) -> Outcome<()> {
+        self.stack.stand_at_ip();
+        self.check_limits()?;
+        self.enforce_memory_limit()?;
+        let is_slice_over = self.meter.timeslice_left() == Some(0);
+        if !self.may_interrupt() || !is_slice_over && self.preempt.due_in() != Some(0) {
+            return Ok(());
+        }
+        let distance = self.stack.frame_len() + HEADER;
+        self.make_room(distance)?;
+        let interrupt = self.stack.frame().above(distance);
+        interrupt.set_link(self.stack.ip());
+        interrupt.set_callee(Special::Interrupt);
+        interrupt.set(1usize, Value::raw(distance));
+        self.stack.set_top(interrupt, 2);
+        if is_slice_over {
+            self.rewinding(|vm| vm.meter.restart_timeslice());
+            return Err(self.yield_without_value());
+        }
+        self.fire()
+    }
+
+    /// Goes on from a yield to the host. Where a timeslice ended, `Preempt` may have been due too: that fires now, or
+    /// a short timeslice would starve it.
+    #[inline(always)]
+    pub(in crate::vm) fn end_yield(&mut self, value: Value) -> Outcome<()> {
+        if self.stack.frame().is(Special::Interrupt) && self.may_interrupt() && self.preempt.due_in() == Some(0) {
+            self.stack.set_frame_len(2);
+            return self.fire();
+        }
+        self.stack.deliver(value);
+        Ok(())
+    }
+}
