@@ -48,7 +48,7 @@ fn lend(ast: &Ast, analysis: &mut Analysis, name: NameId, callee: Known, positio
     let Meaning::Local(id) = analysis.meanings[name.index()] else { return false };
     let passing = analysis.passing(ast, callee, position);
     let variable = &mut analysis.variables[id.index()];
-    let lent = passing != Some(Passing::Value) && !variable.is_function();
+    let lent = passing != Some(Passing::Value) && !variable.is_never_a_place();
     variable.lent |= lent;
     variable.rebound |= lent && passing != Some(Passing::Ref);
     lent

@@ -4,20 +4,27 @@
 use super::variables::{Analysis, Meaning};
 use crate::support::budget::Budget;
 use crate::syntax::Symbols;
-use crate::syntax::ast::{Ast, ExprId, ExprKind, Operator, Prefix};
+use crate::syntax::ast::{Ast, Expr, ExprId, ExprKind, Operator, Prefix};
 
 /// Longer strings are joined at run time, so that a long chain of `+` costs no more than its text.
 const LONGEST_STRING: usize = 128;
 
 /// Operands come before their operations, so one pass is enough.
 pub fn fold(ast: &mut Ast, analysis: &Analysis, budget: &Budget) {
+    let referred_to = |ast: &Ast, expr: ExprId| matches!(ast.exprs.get(expr.index() + 1), Some(Expr { kind: ExprKind::Prefix(Prefix::Ref, place), .. }) if *place == expr);
     for expr in (0..ast.exprs.len() as u32).map(ExprId) {
         let folded = match ast[expr].kind {
+            // `ref` of a constant is a fault, which the emitter reports by its name.
+            ExprKind::Name(_) if ast.uses_references && referred_to(ast, expr) => None,
             ExprKind::Name(name) => match analysis.meanings[name.index()] {
                 Meaning::Local(id) => analysis.variable(id).constant(ast).map(|literal| ast[literal].kind),
                 _ => None,
             },
             ExprKind::Group(inner) => Some(ast[inner].kind).filter(|kind| kind.is_literal()),
+            ExprKind::Template(parts) => match ast[parts] {
+                [text] => Some(ast[text].kind).filter(|kind| kind.is_literal()),
+                _ => None,
+            },
             ExprKind::Prefix(prefix, operand) => unary(prefix, ast[operand].kind),
             ExprKind::Binary(operator, left, right) if ast[left].kind.is_literal() => {
                 binary(operator, ast[left].kind, ast[right].kind, &mut ast.symbols, budget)

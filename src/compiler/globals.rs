@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::variables::{Known, choose};
+use super::variables::{Counts, Known, choose};
 use super::{KnownGlobals, Signature};
 use crate::syntax::Symbol;
 use crate::syntax::ast::{Ast, FuncId};
@@ -11,6 +11,8 @@ use crate::syntax::ast::{Ast, FuncId};
 #[derive(Default)]
 pub struct GlobalName {
     pub is_variable: bool,
+    /// How this unit declares the variable, if it does: whether as a constant.
+    pub declared_const: Option<bool>,
     /// The unit's own.
     pub funcs: Vec<FuncId>,
     /// The signatures of earlier units' functions, and of natives.
@@ -83,22 +85,30 @@ impl Globals {
         self.get(name).is_some_and(|global| !global.is_variable && (global.has_functions() || global.has_natives()))
     }
 
+    /// Whether this unit declares `name` as a constant.
+    pub fn is_const(&self, name: Symbol) -> bool {
+        self.get(name).is_some_and(|global| global.declared_const == Some(true))
+    }
+
     /// `count` is `None` if there is a spread.
     pub fn reach(&self, ast: &Ast, name: Symbol, count: Option<u8>) -> Reached {
         let Some(global) = self.get(name) else { return Reached::Unknown };
-        let shape = |known| match known {
-            Known::Func(func) => (ast[func].arity.into(), ast[func].has_rest),
-            Known::External(index) => (self.signature(index).parameters.len(), self.signature(index).has_rest),
-            Known::Unknown => (0, false),
+        let counts = |known| match known {
+            Known::Func(func) => Counts::of(&ast[func]),
+            Known::External(index) => {
+                let Signature { ref parameters, required, has_rest } = *self.signature(index);
+                Counts { required, fixed: parameters.len(), has_rest }
+            }
+            Known::Unknown => Counts { required: 0, fixed: 0, has_rest: false },
         };
         // The unit's own come first, since they replace earlier ones of the same arity.
         let own = global.funcs.iter().map(|&func| Known::Func(func));
-        if let Some(function) = pick(own.chain(global.functions.clone().map(Known::External)), count, shape) {
+        if let Some(function) = pick(own.chain(global.functions.clone().map(Known::External)), count, counts) {
             return Reached::Function(function);
         }
         // Unlike functions, several natives of one name may be variadic.
-        let fits = |&native: &Known| count.is_none_or(|count| shape(native).0 <= count.into());
-        let native = pick(global.natives.clone().map(Known::External).filter(fits), count, shape);
+        let fits = |&native: &Known| count.is_none_or(|count| counts(native).required <= count.into());
+        let native = pick(global.natives.clone().map(Known::External).filter(fits), count, counts);
         native.filter(|_| !global.is_variable).map_or(Reached::Unknown, Reached::Native)
     }
 }
@@ -107,10 +117,10 @@ impl Globals {
 fn pick(
     mut members: impl Iterator<Item = Known> + Clone,
     count: Option<u8>,
-    shape: impl Fn(Known) -> (usize, bool),
+    counts: impl Fn(Known) -> Counts,
 ) -> Option<Known> {
     match count {
-        Some(count) => choose(members, count, shape),
+        Some(count) => choose(members, count, counts),
         None => members.next().map(|first| if members.next().is_none() { first } else { Known::Unknown }),
     }
 }

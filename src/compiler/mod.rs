@@ -52,6 +52,8 @@ pub struct Global {
 pub struct Signature {
     /// The fixed parameters.
     pub parameters: Vec<Passing>,
+    /// How many of them have no default.
+    pub required: usize,
     pub has_rest: bool,
 }
 
@@ -72,11 +74,19 @@ pub struct Options {
     pub lasting_imports: bool,
     /// Fold constants, capture by value and invert loops. No result depends on it.
     pub optimise: bool,
+    /// Keep every variable where a debugger can read and change it: none is folded away or captured as a copy.
+    pub keep_variables: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Options { line_info: true, value_of_last_expression: false, lasting_imports: false, optimise: true }
+        Options {
+            line_info: true,
+            value_of_last_expression: false,
+            lasting_imports: false,
+            optimise: true,
+            keep_variables: false,
+        }
     }
 }
 
@@ -90,10 +100,6 @@ pub fn compile(
     let source = preprocess_if_needed(source, &mut Macros::default(), budget)?;
     let (mut ast, mut faults) = parse(source.text(), budget);
     source.check(budget)?;
-    if let Some(span) = form_without_code(&ast) {
-        faults.compile(span, "this form cannot be compiled yet");
-        return Err(faults.locate(&source));
-    }
     let damaged = !faults.is_empty();
     bind_imports(&mut ast, known, &mut faults);
     let mut analysis = resolver::resolve(&mut ast, &source, known, options, budget, &mut faults);
@@ -109,20 +115,6 @@ pub fn compile(
     }
     debug_assert_eq!(crate::bytecode::verify(&program).err().map(|error| error.to_string()), None);
     Ok(program)
-}
-
-/// A form that the parser reads and the later passes do not know.
-fn form_without_code(ast: &Ast) -> Option<crate::syntax::ast::Span> {
-    use ExprKind::{AssignIfNull, Class, Coalesce, Is, OptionalChain, Template};
-
-    use crate::syntax::ast::StmtKind;
-    let is_new =
-        |kind| matches!(kind, Coalesce(_) | Is(..) | AssignIfNull(..) | OptionalChain(_) | Template(_) | Class(_));
-    let exprs = ast.exprs.iter().filter(|expr| is_new(expr.kind)).map(|expr| expr.span);
-    let tries = ast.stmts.iter().filter(|stmt| matches!(stmt.kind, StmtKind::Try { .. })).map(|stmt| stmt.span);
-    let constants = ast.decls.iter().filter(|decl| decl.is_const).map(|decl| decl.span);
-    let defaults = ast.funcs.iter().filter(|func| func.required < func.arity).map(|func| func.span);
-    exprs.chain(tries).chain(constants).chain(defaults).chain(ast.patterns.iter().map(|pattern| pattern.span)).next()
 }
 
 /// An import that the loader has not replaced can only name a registered native module.

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use crate::bytecode::{Constant, ConstantId, Operand, StringId, Strings};
+use crate::bytecode::{Constant, ConstantId, Operand, StringId, Strings, VariableNameId};
 use crate::support::budget::Budget;
 use crate::syntax::{Symbol, Symbols};
 
@@ -10,6 +10,7 @@ use crate::syntax::{Symbol, Symbols};
 struct SymbolIds {
     string: Option<StringId>,
     constant: Option<ConstantId>,
+    variable_name: Option<VariableNameId>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -29,17 +30,39 @@ pub struct Pool<'a> {
     known: HashMap<Key, ConstantId>,
     pub strings: Strings,
     pub constants: Vec<Constant>,
+    pub variable_names: Strings,
 }
 
 impl<'a> Pool<'a> {
     pub fn new(symbols: &'a Symbols, budget: &'a Budget) -> Self {
         let entries = vec![SymbolIds::default(); symbols.count()];
-        Pool { symbols, budget, entries, known: HashMap::new(), strings: Strings::default(), constants: Vec::new() }
+        Pool {
+            symbols,
+            budget,
+            entries,
+            known: HashMap::new(),
+            strings: Strings::EMPTY,
+            constants: Vec::new(),
+            variable_names: Strings::EMPTY,
+        }
     }
 
     #[inline]
     pub fn string(&mut self, symbol: Symbol) -> StringId {
         *self.entries[symbol.index()].string.get_or_insert_with(|| self.strings.push(self.symbols.bytes(symbol)))
+    }
+
+    #[inline]
+    pub fn variable_name(&mut self, symbol: Symbol) -> VariableNameId {
+        let push = || self.variable_names.push(self.symbols.bytes(symbol));
+        *self.entries[symbol.index()].variable_name.get_or_insert_with(push)
+    }
+
+    /// `Class.member`, as traces show it. A long name before many members can outgrow the text.
+    pub fn member_name(&mut self, class: Symbol, member: Symbol) -> StringId {
+        let parts = [self.symbols.bytes(class), b".", self.symbols.bytes(member)];
+        let fits = self.budget.take(3 * parts.iter().map(|part| part.len()).sum::<usize>());
+        self.strings.push(&if fits { parts.concat() } else { Vec::new() })
     }
 
     pub fn string_constant(&mut self, symbol: Symbol) -> Operand {

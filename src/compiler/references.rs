@@ -5,7 +5,7 @@
 //! reached from a start may hold or yield a reference.
 
 use super::arguments::bare_names;
-use super::variables::{Analysis, Known, Meaning, VariableId, parameters};
+use super::variables::{Analysis, Counts, Known, Meaning, VariableId, parameters};
 use crate::bytecode::Passing;
 use crate::syntax::Symbol;
 use crate::syntax::ast::*;
@@ -76,8 +76,7 @@ impl Graph {
 /// A `ref` or `slot` parameter of a function that an unknown callee may be.
 #[derive(Clone, Copy, PartialEq)]
 struct Taker {
-    arity: u8,
-    has_rest: bool,
+    counts: Counts,
     passing: Passing,
 }
 
@@ -98,7 +97,9 @@ pub fn analyse(ast: &Ast, analysis: &mut Analysis) {
         flow.graph.connect(Node::Expr(value), Node::Result(func));
     }
     for (id, decl) in (0..).map(DeclId).zip(&ast.decls) {
-        if let DeclKind::Variable { value: Some(value), .. } = decl.kind {
+        if let DeclKind::Variable { value: Some(value), .. } = decl.kind
+            && !decl.is_const
+        {
             let variable = if decl.scope == ScopeId::GLOBAL { Node::Global(decl.name) } else { Node::Local(id.into()) };
             flow.graph.connect(Node::Expr(value), variable);
         }
@@ -116,7 +117,7 @@ pub fn analyse(ast: &Ast, analysis: &mut Analysis) {
 
 impl Flow<'_> {
     fn function(&mut self, func: FuncId) {
-        let Func { kind, arity, has_rest, .. } = self.ast[func];
+        let Func { kind, arity, .. } = self.ast[func];
         let escapes = match kind {
             FuncKind::Declared(decl) if self.ast[decl].scope == ScopeId::GLOBAL => {
                 self.analysis.globals.get(self.ast[decl].name).is_some_and(|global| global.escapes)
@@ -130,7 +131,7 @@ impl Flow<'_> {
         self.graph.connect(Node::Result(func), Node::AnyResult);
         self.takers.resize_with(self.takers.len().max(arity.into()), Vec::new);
         for (takers, passing) in self.takers.iter_mut().zip(parameters(self.ast, func)) {
-            let taker = Taker { arity, has_rest, passing };
+            let taker = Taker { counts: Counts::of(&self.ast[func]), passing };
             if passing != Passing::Value && !takers.contains(&taker) {
                 takers.push(taker);
             }
@@ -153,7 +154,7 @@ impl Flow<'_> {
                     self.address(name);
                 }
             }
-            ExprKind::Group(inner) | ExprKind::Prefix(Prefix::Val, inner) => {
+            ExprKind::Group(inner) | ExprKind::OptionalChain(inner) | ExprKind::Prefix(Prefix::Val, inner) => {
                 self.graph.connect(Node::Expr(inner), node)
             }
             ExprKind::Conditional(parts) => {
@@ -183,8 +184,7 @@ impl Flow<'_> {
         self.graph.connect(if let Known::Func(func) = known { Node::Result(func) } else { Node::AnyResult }, node);
         let count = ast[arguments].len();
         let spread = ast[arguments].iter().any(|&argument| matches!(ast[argument].kind, ExprKind::Spread(_)));
-        let accepts =
-            |taker: &&Taker| spread || count == taker.arity.into() || taker.has_rest && count > taker.arity.into();
+        let accepts = |taker: &&Taker| spread || taker.counts.accepts(count);
         for (position, name) in bare_names(ast, arguments) {
             let may_pass_by = |passing| match self.analysis.passing(ast, known, position) {
                 Some(known) => known == passing,
@@ -209,17 +209,19 @@ impl Flow<'_> {
     fn address(&mut self, name: NameId) {
         if let Meaning::Local(id) = self.analysis.meanings[name.index()] {
             let variable = &mut self.analysis.variables[id.index()];
-            variable.addressed |= !variable.is_function();
+            variable.addressed |= !variable.is_never_a_place();
         }
     }
 
     fn bind(&mut self, name: NameId, value: Node) {
         match self.analysis.meanings[name.index()] {
-            Meaning::Local(id) if !self.analysis.variable(id).is_function() => {
+            Meaning::Local(id) if !self.analysis.variable(id).is_never_a_place() => {
                 self.analysis.variables[id.index()].rebound = true;
                 self.graph.connect(value, Node::Local(id));
             }
-            Meaning::Global(name) if !self.analysis.globals.is_function(name) => {
+            Meaning::Global(name)
+                if !self.analysis.globals.is_function(name) && !self.analysis.globals.is_const(name) =>
+            {
                 self.graph.connect(value, Node::Global(name))
             }
             _ => {}

@@ -28,7 +28,7 @@ pub fn resolve(
             DeclKind::Func(func) => Content::Func(func),
             DeclKind::Type(_) => Content::Value(None),
         };
-        Variable::new(content, decl.scope)
+        Variable::new(content, decl.scope, decl.is_const)
     });
     let analysis = Analysis {
         variables: variables.collect(),
@@ -154,7 +154,13 @@ impl Resolver<'_> {
             _ => None,
         };
         let global = self.analysis.globals.entry(decl.name, self.ast, self.known);
-        let DeclKind::Func(func) = decl.kind else { return global.is_variable = true };
+        let DeclKind::Func(func) = decl.kind else {
+            global.is_variable = true;
+            if global.declared_const.replace(decl.is_const).is_some_and(|was_const| was_const || decl.is_const) {
+                self.refuse_redeclaration(decl, true);
+            }
+            return;
+        };
         let rivals = global.funcs.iter().copied().chain(global.import.map(|(func, _)| func));
         if is_new_overload(self.ast, rivals, func, decl, self.faults) {
             match hidden {
@@ -190,10 +196,20 @@ impl Resolver<'_> {
             if is_new_overload(self.ast, binding.funcs.iter().copied(), func, decl, self.faults) {
                 binding.funcs.push(func);
             }
-        } else if binding.variable.replace(id.into()).is_some() {
-            let name = self.ast.symbols.text(decl.name);
-            self.faults.compile(decl.span, format!("the variable '{name}' is already declared in this scope"));
+        } else if let Some(earlier) = binding.variable.replace(id.into()) {
+            self.refuse_redeclaration(decl, decl.is_const || self.analysis.variable(earlier).is_const);
         }
+    }
+
+    #[cold]
+    fn refuse_redeclaration(&mut self, decl: Decl, involves_constant: bool) {
+        let name = self.ast.symbols.text(decl.name);
+        let message = if involves_constant {
+            format!("'{name}' is already declared in this scope, and a constant cannot share its name")
+        } else {
+            format!("the variable '{name}' is already declared in this scope")
+        };
+        self.faults.compile(decl.span, message);
     }
 
     fn close(&mut self) {
@@ -225,7 +241,17 @@ impl Resolver<'_> {
             if let DeclKind::Variable { ready, .. } = self.ast[DeclId(id.0)].kind {
                 variable.early = unordered || self.needs.first_use(id) < ready;
             }
-            variable.assigned |= !self.options.optimise;
+            variable.assigned |= !self.options.optimise || self.options.keep_variables;
+        }
+        if self.ast[self.func].scope == scope {
+            self.settle_defaults(unordered);
+        }
+    }
+
+    /// A parameter that can be reached before its default has been evaluated changes afterwards.
+    fn settle_defaults(&mut self, unordered: bool) {
+        for (decl, default) in defaults(self.ast, self.func) {
+            self.analysis.variables[decl.index()].assigned |= unordered || self.needs.first_use(decl.into()) <= default;
         }
     }
 
@@ -273,7 +299,8 @@ impl Resolver<'_> {
     #[inline]
     fn meaning(&mut self, name: Name) -> Meaning {
         match name.role {
-            Role::Value | Role::Type => self.value(name),
+            Role::Value => self.value(name),
+            Role::Type => self.tested_type(name),
             Role::Target => self.target(name),
             Role::Container => self.find_type(name, TypeKind::Enum).map_or_else(|| self.value(name), Meaning::Enum),
             Role::Struct => self.find_type(name, TypeKind::Struct).map_or(Meaning::NoStruct, Meaning::Struct),
@@ -293,6 +320,21 @@ impl Resolver<'_> {
             functions
         });
         Meaning::Local(self.reach(id, name.expr))
+    }
+
+    /// The name after `is`.
+    fn tested_type(&mut self, name: Name) -> Meaning {
+        if let Some(ty) = self.find_type(name, TypeKind::Struct) {
+            return Meaning::Struct(ty);
+        }
+        match (self.value(name), self.find_type(name, TypeKind::Enum)) {
+            (Meaning::Global(global), Some(ty))
+                if self.analysis.globals.get(global).is_none_or(|it| !it.is_variable) =>
+            {
+                Meaning::Enum(ty)
+            }
+            (value, _) => value,
+        }
     }
 
     fn global_value(&mut self, name: Symbol) -> Meaning {
@@ -315,9 +357,11 @@ impl Resolver<'_> {
             members.iter().for_each(|member| analysis.variables[member.index()].escapes = true);
             self.needs.add_dispatcher(id, &members);
             self.last_capturer.push(FuncId::MAIN);
-            analysis
-                .variables
-                .push(Variable::new(Content::OverloadSet(analysis.overload_sets.len() as u32), binding.scope));
+            analysis.variables.push(Variable::new(
+                Content::OverloadSet(analysis.overload_sets.len() as u32),
+                binding.scope,
+                false,
+            ));
             analysis.overload_sets.push(members);
             id
         })
@@ -328,11 +372,23 @@ impl Resolver<'_> {
         while let Some(binding) = next.map(|index| &self.bindings[index as usize]) {
             if let Some(id) = binding.variable {
                 self.analysis.variables[id.index()].assigned = true;
+                if self.analysis.variable(id).is_const {
+                    self.refuse_assignment(name);
+                }
                 return Meaning::Local(self.reach(id, name.expr));
             }
             next = binding.outer;
         }
+        if self.analysis.globals.is_const(name.symbol) {
+            self.refuse_assignment(name);
+        }
         Meaning::Global(name.symbol)
+    }
+
+    #[cold]
+    fn refuse_assignment(&mut self, name: Name) {
+        let message = format!("'{}' is a constant, so it cannot be assigned", self.ast.symbols.text(name.symbol));
+        self.faults.compile(self.ast[name.expr].span, message);
     }
 
     fn operator(&mut self, name: Name, count: Option<u8>) -> Option<Prefix> {
@@ -386,10 +442,10 @@ impl Resolver<'_> {
     /// The lookup that ends at the functions of a binding, if they take the call.
     fn local_call(&mut self, index: u32, name: Name, count: Option<u8>) -> Option<Lookup> {
         let funcs = &self.bindings[index as usize].funcs;
-        let shape = |func: FuncId| (self.ast[func].arity.into(), self.ast[func].has_rest);
+        let counts = |func: FuncId| Counts::of(&self.ast[func]);
         let (id, recursive) = match count {
             Some(count) => {
-                let func = choose(funcs.iter().copied(), count, shape)?;
+                let func = choose(funcs.iter().copied(), count, counts)?;
                 (variable_of(self.ast, func), func == self.func)
             }
             None if funcs.is_empty() => return None,
@@ -444,8 +500,8 @@ fn is_new_overload(
     decl: Decl,
     faults: &mut Faults,
 ) -> bool {
-    let Func { arity, has_rest, kind, .. } = ast[func];
-    let rival = set.find(|&other| ast[other].has_rest == has_rest && (has_rest || ast[other].arity == arity));
+    let Func { required, has_rest, kind, .. } = ast[func];
+    let rival = set.find(|&other| Counts::of(&ast[other]).clash_with(Counts::of(&ast[func])));
     let Some(rival) = rival else { return true };
     // A function whose parameters could not be read has no arity to speak of.
     if ast[func].is_damaged || ast[rival].is_damaged {
@@ -456,7 +512,8 @@ fn is_new_overload(
         (FuncKind::Import(_), FuncKind::Import(_)) => format!("duplicate import name '{name}'"),
         _ if has_rest => format!("a function '{name}' with a rest parameter is already declared in this scope"),
         _ => {
-            format!("a function '{name}' with {} is already declared in this scope", counted(arity.into(), "parameter"))
+            let shared = counted(required.max(ast[rival].required).into(), "parameter");
+            format!("a function '{name}' with {shared} is already declared in this scope")
         }
     };
     faults.compile(decl.span, message);

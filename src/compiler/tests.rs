@@ -7,7 +7,7 @@ struct Host;
 
 impl KnownGlobals for Host {
     fn global(&self, name: &str) -> Global {
-        let taking = |passing| vec![Signature { parameters: vec![passing], has_rest: false }];
+        let taking = |passing| vec![Signature { parameters: vec![passing], required: 1, has_rest: false }];
         match name {
             "plain" => Global { natives: taking(Passing::Value), ..Global::default() },
             "bump" => Global { natives: taking(Passing::Ref), ..Global::default() },

@@ -26,7 +26,7 @@ impl From<DeclId> for VariableId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
-    /// A `var`, with its initialiser.
+    /// A `var` or `const`, with its initialiser. It has none if a pattern, a loop or a `catch` gives it its value.
     Value(Option<ExprId>),
     Parameter(Qualifier),
     Func(FuncId),
@@ -39,6 +39,7 @@ pub enum Content {
 pub struct Variable {
     pub content: Content,
     pub scope: ScopeId,
+    pub is_const: bool,
     /// An inner function uses it.
     pub captured: bool,
     /// It may change after it is initialised, by assignment or because its declaration runs again.
@@ -58,10 +59,11 @@ pub struct Variable {
 }
 
 impl Variable {
-    pub fn new(content: Content, scope: ScopeId) -> Self {
+    pub fn new(content: Content, scope: ScopeId, is_const: bool) -> Self {
         Variable {
             content,
             scope,
+            is_const,
             captured: false,
             assigned: false,
             early: false,
@@ -76,6 +78,16 @@ impl Variable {
     /// Whether it is a `ref` or `slot` parameter, whose register starts with a reference.
     pub fn is_indirect(&self) -> bool {
         matches!(self.content, Content::Parameter(Qualifier::Ref | Qualifier::Slot))
+    }
+
+    /// Whether reading it may follow a reference to some other place, which can fail or run a host's code.
+    pub fn may_lead_elsewhere(&self) -> bool {
+        self.alias || self.is_indirect()
+    }
+
+    /// Whether a call that has it as an argument gets only its value, whatever the parameter.
+    pub fn is_never_a_place(&self) -> bool {
+        self.is_const || self.is_function()
     }
 
     pub fn is_function(&self) -> bool {
@@ -226,24 +238,61 @@ impl Analysis {
     }
 }
 
-/// The fixed parameters of `func`.
+pub fn is_method(func: &Func) -> bool {
+    matches!(func.kind, FuncKind::Method(..))
+}
+
+/// The fixed parameters of `func`, without `this`.
 pub fn parameters(ast: &Ast, func: FuncId) -> impl Iterator<Item = Passing> {
-    ast.declarations(ast[func].scope).take(ast[func].arity.into()).map(|decl| match ast[decl].kind {
-        DeclKind::Parameter(Qualifier::Ref) => Passing::Ref,
-        DeclKind::Parameter(Qualifier::Slot) => Passing::Slot,
-        _ => Passing::Value,
+    ast.declarations(ast[func].scope).skip(is_method(&ast[func]).into()).take(ast[func].arity.into()).map(|decl| {
+        match ast[decl].kind {
+            DeclKind::Parameter(Qualifier::Ref) => Passing::Ref,
+            DeclKind::Parameter(Qualifier::Slot) => Passing::Slot,
+            _ => Passing::Value,
+        }
     })
 }
 
-/// The member of an overload set that takes `count` arguments. `shape` gives a member's arity and whether it has a
-/// rest parameter.
+/// The parameters of `func` that have a default, each with it.
+pub fn defaults(ast: &Ast, func: FuncId) -> impl Iterator<Item = (DeclId, ExprId)> {
+    let func = &ast[func];
+    let optional = ast.declarations(func.scope).skip(usize::from(is_method(func)) + usize::from(func.required));
+    ast[func.defaults].iter().zip(optional).map(|(&default, decl)| (decl, default))
+}
+
+/// The counts of arguments that a function accepts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Counts {
+    pub required: usize,
+    pub fixed: usize,
+    pub has_rest: bool,
+}
+
+impl Counts {
+    pub fn of(func: &Func) -> Self {
+        Counts { required: func.required.into(), fixed: func.arity.into(), has_rest: func.has_rest }
+    }
+
+    pub fn accepts(self, count: usize) -> bool {
+        self.required <= count && (self.has_rest || count <= self.fixed)
+    }
+
+    /// Whether two functions cannot be in one overload set.
+    pub fn clash_with(self, other: Self) -> bool {
+        self.has_rest == other.has_rest
+            && (self.has_rest || self.required.max(other.required) <= self.fixed.min(other.fixed))
+    }
+}
+
+/// The member of an overload set that takes `count` arguments.
 pub fn choose<T: Copy>(
     mut members: impl Iterator<Item = T> + Clone,
     count: u8,
-    shape: impl Fn(T) -> (usize, bool),
+    counts: impl Fn(T) -> Counts,
 ) -> Option<T> {
-    let exact = members.clone().find(|&member| shape(member) == (count.into(), false));
-    exact.or_else(|| members.find(|&member| shape(member).1).filter(|&member| shape(member).0 <= count.into()))
+    let accepts = |&member: &T| counts(member).accepts(count.into());
+    let exact = members.clone().find(|member| !counts(*member).has_rest && accepts(member));
+    exact.or_else(|| members.find(|&member| counts(member).has_rest).filter(accepts))
 }
 
 /// The path of the module whose top level `scope` is.

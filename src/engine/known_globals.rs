@@ -14,13 +14,21 @@ fn native_signature(native: &Native) -> Signature {
         Qualifier::Slot => Passing::Slot,
         _ => Passing::Value,
     };
-    Signature { parameters: native.qualifiers().iter().map(passing).collect(), has_rest: native.arity().variadic }
+    Signature {
+        parameters: native.qualifiers().iter().map(passing).collect(),
+        required: native.qualifiers().len(),
+        has_rest: native.arity().variadic,
+    }
 }
 
 fn add_overload(global: &mut Global, overload: Value) {
     if let Some(closure) = overload.as_closure() {
         let source = Function::of(closure).get().source();
-        global.functions.push(Signature { parameters: source.parameters.clone(), has_rest: source.has_rest });
+        global.functions.push(Signature {
+            parameters: source.parameters.clone(),
+            required: source.required.into(),
+            has_rest: source.has_rest,
+        });
     }
     global.natives.extend(overload.downcast::<Native>().map(|native| native_signature(&native)));
 }

@@ -9,8 +9,6 @@
 
 #![forbid(unsafe_code)]
 
-// The compiler does not read every form yet.
-#[allow(dead_code)]
 pub mod ast;
 mod diagnostic;
 mod encoding;

@@ -88,7 +88,7 @@ impl Emitter<'_> {
         let candidates = rows(&self.analysis.candidates, &lookup.candidates);
         let (tried, last, global) = match (lookup.fallback, candidates) {
             (Fallback::Local(function), _) => (candidates, function, None),
-            (Fallback::Global { name, .. }, [tried @ .., last]) => (tried, *last, Some(self.pool.string(name))),
+            (Fallback::Global { name, .. }, [tried @ .., last]) => (tried, *last, Some(self.global_name(name))),
             (Fallback::Global { name, passed, .. }, []) => return self.global_callee(name, passed, callee, early),
         };
         let value = if tried.is_empty() {
@@ -109,7 +109,7 @@ impl Emitter<'_> {
     }
 
     fn global_callee(&mut self, name: Symbol, passed: Passed, callee: ExprId, early: bool) -> Callee {
-        let (name, Expr { kind, span }) = (self.pool.string(name), self.ast[callee]);
+        let (name, Expr { kind, span }) = (self.global_name(name), self.ast[callee]);
         match kind {
             ExprKind::Name(used) if early => {
                 let arguments = if let Role::Callee(count) = self.ast[used].role { count } else { None };
@@ -131,8 +131,22 @@ impl Emitter<'_> {
         dst: Destination,
         usage: Use,
     ) -> Operand {
-        let ExprKind::Call(callee, arguments) = self.ast[call].kind else { return self.null };
+        let ExprKind::Call(callee, _) = self.ast[call].kind else { return self.null };
         let callee = self.computed_callee(callee, left);
+        self.call_of(callee, call, mark, dst, usage)
+    }
+
+    /// The rest of a call whose callee has been evaluated, and could be anything.
+    #[inline(always)]
+    pub(super) fn call_of(
+        &mut self,
+        callee: Callee,
+        call: ExprId,
+        mark: Register,
+        dst: Destination,
+        usage: Use,
+    ) -> Operand {
+        let ExprKind::Call(_, arguments) = self.ast[call].kind else { return self.null };
         self.nesting += 1;
         let evaluated = self.evaluate_arguments(&self.ast[arguments], Known::Unknown, call);
         self.nesting -= 1;
@@ -155,7 +169,7 @@ impl Emitter<'_> {
     /// Whether reading `argument` could fail where making a reference to it, after the other arguments, would not.
     fn is_fragile_place(&self, argument: ExprId) -> bool {
         match self.analysis.meaning(self.ast, argument) {
-            Some(Meaning::Local(id)) => self.analysis.variable(id).alias || self.analysis.variable(id).is_indirect(),
+            Some(Meaning::Local(id)) => self.analysis.variable(id).may_lead_elsewhere(),
             _ => self.is_place(argument),
         }
     }

@@ -26,6 +26,12 @@ pub struct Code<'a> {
     jumps: Vec<Target>,
     /// The argument reads whose call is yet to come, as indexes into the function's.
     waiting_reads: Vec<u32>,
+    /// What catches errors in the code that is being emitted, with the start of its present range. Its target is a label.
+    catch: Option<Catch>,
+    variables: Vec<LocalVariable>,
+    /// Indexes into `variables`: those in scope, and those that have left it since the last instruction.
+    open_variables: Vec<u32>,
+    just_closed: Vec<u32>,
     /// Finds positions, with the string of each file; absent without line information.
     origins: Option<(Locator<'a>, Vec<Option<StringId>>)>,
     position: Position,
@@ -57,6 +63,10 @@ impl<'a> Code<'a> {
             last_bound: None,
             jumps: Vec::new(),
             waiting_reads: Vec::new(),
+            catch: None,
+            variables: Vec::new(),
+            open_variables: Vec::new(),
+            just_closed: Vec::new(),
             origins,
             position: Position::default(),
             budget,
@@ -72,6 +82,10 @@ impl<'a> Code<'a> {
             self.position =
                 Position { file: files[found.file as usize], line: found.line, column: found.column, length };
         }
+    }
+
+    pub fn position(&self) -> Position {
+        self.position
     }
 
     pub fn emit(&mut self, instruction: Instruction) {
@@ -117,6 +131,13 @@ impl<'a> Code<'a> {
         self.jump_with(label, |target| Instruction::Jump { target });
     }
 
+    /// Jumps over the body of a loop that comes next, and that a jump back will reach.
+    pub fn enter_loop_at(&mut self, test: Label) {
+        let reachable = self.reachable;
+        self.jump(test);
+        self.reachable = reachable;
+    }
+
     /// Puts `label` before the next instruction.
     pub fn bind(&mut self, label: Label) {
         let code = &mut self.function.code;
@@ -125,11 +146,65 @@ impl<'a> Code<'a> {
             code.pop();
             self.function.positions.pop();
             self.jumps.pop();
+            for &index in self.just_closed.iter().chain(self.open_variables.last()) {
+                let variable = &mut self.variables[index as usize];
+                (variable.start, variable.end) =
+                    (variable.start.min(code.len() as Target), variable.end.min(code.len() as Target));
+            }
         }
         let state = &mut self.labels[label.0 as usize];
         state.position = code.len() as Target;
         self.last_bound = Some(state.position);
         self.reachable |= state.used;
+    }
+
+    /// Sets what catches errors in the instructions that follow, and gives what did until now.
+    pub fn catch_with(&mut self, catch: Option<Catch>) -> Option<Catch> {
+        let here = self.function.code.len() as Target;
+        let previous = std::mem::replace(&mut self.catch, catch.map(|catch| Catch { start: here, ..catch }));
+        if let Some(range) = previous.filter(|range| range.start < here) {
+            self.labels[range.target as usize].used = true;
+            append(&mut self.function.catches, &[Catch { end: here, ..range }], self.budget);
+        }
+        // No instruction before this point may be taken back.
+        self.last_bound = Some(here);
+        previous
+    }
+
+    pub fn is_catching(&self) -> bool {
+        self.catch.is_some()
+    }
+
+    /// Notes that a variable is in scope from the next instruction on.
+    pub fn open_variable(&mut self, name: VariableNameId, register: Register, is_reference: bool, is_constant: bool) {
+        let start = self.function.code.len() as Target;
+        self.open_variables.push(self.variables.len() as u32);
+        self.variables.push(LocalVariable { name, register, start, end: start, is_reference, is_constant });
+    }
+
+    pub fn open_variables(&self) -> u32 {
+        self.open_variables.len() as u32
+    }
+
+    /// Notes that all but the first `kept` variables leave their scope here.
+    #[inline]
+    pub fn close_variables(&mut self, kept: u32) {
+        let here = self.function.code.len() as Target;
+        while self.open_variables.len() > kept as usize
+            && let Some(index) = self.open_variables.pop()
+        {
+            if self.just_closed.last().is_some_and(|&last| self.variables[last as usize].end != here) {
+                self.just_closed.clear();
+            }
+            self.variables[index as usize].end = here;
+            self.just_closed.push(index);
+        }
+    }
+
+    pub fn take_variables(&mut self) -> Vec<LocalVariable> {
+        self.close_variables(0);
+        self.just_closed.clear();
+        take_exact(&mut self.variables)
     }
 
     pub fn operands(&mut self, operands: &[Operand]) -> Run {
@@ -197,6 +272,7 @@ impl<'a> Code<'a> {
             }
             function.code[from as usize] = jump;
         }
+        function.catches.iter_mut().for_each(|catch| catch.target = self.labels[catch.target as usize].position);
         self.labels.clear();
         (self.reachable, self.last_bound) = (true, None);
         Function {
@@ -207,6 +283,7 @@ impl<'a> Code<'a> {
             places: take_exact(&mut function.places),
             calls: take_exact(&mut function.calls),
             arguments: take_exact(&mut function.arguments),
+            catches: take_exact(&mut function.catches),
             argument_reads: take_exact(&mut function.argument_reads),
             ..Function::default()
         }

@@ -49,7 +49,11 @@ impl Emitter<'_> {
             ExprKind::And(operands) => self.deciding_operand(operands, false, dst),
             ExprKind::Or(operands) => self.deciding_operand(operands, true, dst),
             ExprKind::Conditional(parts) => self.conditional(parts, false, dst),
-            ExprKind::Assign(..) | ExprKind::Bind(..) | ExprKind::Update(..) | ExprKind::Step { .. } => {
+            ExprKind::Assign(..)
+            | ExprKind::Bind(..)
+            | ExprKind::Update(..)
+            | ExprKind::Step { .. }
+            | ExprKind::AssignIfNull(..) => {
                 let value = self.change(expr, true);
                 self.deliver(value, dst)
             }
@@ -59,7 +63,13 @@ impl Emitter<'_> {
             ExprKind::Func(func) => self.closure(func, dst),
             ExprKind::NativeModule(name) => self.native_module(name, dst, *span),
             ExprKind::Null | ExprKind::Bool(_) | ExprKind::Number(_) | ExprKind::String(_) => self.literal(expr, dst),
-            _ => self.null,
+            ExprKind::Coalesce(operands) => self.coalesce(operands, *span, dst),
+            ExprKind::OptionalChain(links) => self.optional_chain(links, dst, Use::VALUE),
+            ExprKind::Template(parts) => self.template(&self.ast[parts], expr, dst),
+            ExprKind::Is(value, tested) => self.type_test(value, tested, expr, dst),
+            ExprKind::Class(class) => self.class(class, dst),
+            // These stand alone only where the rest of their form was dropped for a fault.
+            ExprKind::Optional(_) | ExprKind::Super { .. } | ExprKind::Hole(..) => self.null,
         };
         self.nesting -= 1;
         result
@@ -80,7 +90,9 @@ impl Emitter<'_> {
             ExprKind::Group(inner) => self.reference(inner, dst),
             ExprKind::Prefix(prefix, operand) => self.prefix(prefix, operand, expr, true, dst),
             ExprKind::Conditional(parts) => self.conditional(parts, true, dst),
-            ExprKind::Call(..) => self.chain(expr, dst, Use { result: ResultUse::Reference, ..Use::VALUE }),
+            ExprKind::Call(..) | ExprKind::OptionalChain(_) => {
+                self.chain(expr, dst, Use { result: ResultUse::Reference, ..Use::VALUE })
+            }
             _ => self.peek(expr, dst),
         };
         self.nesting -= 1;
@@ -89,7 +101,7 @@ impl Emitter<'_> {
 
     /// Evaluates `expr` for what it does.
     pub(super) fn effect(&mut self, expr: ExprId) {
-        match self.ast[expr].kind {
+        match self.last_link(expr) {
             ExprKind::Assign(..) | ExprKind::Bind(..) | ExprKind::Update(..) | ExprKind::Step { .. } => {
                 self.change(expr, false)
             }
@@ -169,14 +181,23 @@ impl Emitter<'_> {
         self.ast[expr].kind.is_literal() || self.variant(expr).is_some()
     }
 
+    /// The kind of `expr`, or of its last link if it is a chain with `?.` in it.
+    #[inline]
+    pub(super) fn last_link(&self, expr: ExprId) -> ExprKind {
+        match self.ast[expr].kind {
+            ExprKind::OptionalChain(links) => self.ast[links].kind,
+            kind => kind,
+        }
+    }
+
     /// The operand of `expr` that is evaluated first, if `expr` can be a link in a chain.
     #[inline]
     fn left_of(&self, expr: ExprId) -> Option<ExprId> {
         match self.ast[expr].kind {
-            ExprKind::Binary(_, left, _) | ExprKind::Index(left, _) => Some(left),
+            ExprKind::Binary(_, left, _) | ExprKind::Index(left, _) | ExprKind::Optional(left) => Some(left),
             ExprKind::Field(container, _) => self.variant(expr).is_none().then_some(container),
             ExprKind::Call(callee, _) => match self.ast[callee].kind {
-                ExprKind::Name(_) => None,
+                ExprKind::Name(_) | ExprKind::Super { .. } => None,
                 ExprKind::Field(receiver, _) if self.variant(callee).is_none() => Some(receiver),
                 _ => Some(callee),
             },
@@ -195,10 +216,13 @@ impl Emitter<'_> {
             start = left;
         }
         if start == expr {
-            return if let ExprKind::Call(..) = self.ast[expr].kind {
-                self.named_call(expr, dst, usage)
-            } else {
-                self.enum_value(expr, dst)
+            return match self.ast[expr].kind {
+                ExprKind::Call(callee, _) if matches!(self.ast[callee].kind, ExprKind::Name(_)) => {
+                    self.named_call(expr, dst, usage)
+                }
+                ExprKind::Call(..) => self.super_call(expr, dst, usage),
+                ExprKind::OptionalChain(links) => self.optional_chain(links, dst, usage),
+                _ => self.enum_value(expr, dst),
             };
         }
         let mut current = None;
@@ -213,6 +237,14 @@ impl Emitter<'_> {
                         None => self.pair(start, right, link),
                     };
                     self.combine(link, left, right, mark, dst)
+                }
+                ExprKind::Optional(_) => {
+                    let until = self.links.last().map_or(link, |&next| next);
+                    let left = current.unwrap_or_else(|| self.held(start, until));
+                    self.on_null
+                        .into_iter()
+                        .for_each(|skipped| self.jump_if_null(left, true, skipped, self.ast[link].span));
+                    left
                 }
                 kind => {
                     let left = current.unwrap_or_else(|| self.held(start, link));

@@ -10,13 +10,19 @@
 //! Code that cannot be reached is compiled for its faults, but not kept.
 
 mod call;
+mod catching;
+mod class;
 mod code;
 mod condition;
 mod expression;
 mod literal;
+mod optional;
+mod pattern;
 mod place;
 mod scope;
 mod statement;
+mod template;
+mod top_level;
 
 use self::code::{Code, Label};
 use self::statement::{Exits, Labels};
@@ -61,11 +67,16 @@ pub fn emit(
         too_deep: false,
         exits: Exits::default(),
         labels: Labels::default(),
+        on_null: None,
+        names_preempt: None,
+        dropped_main: None,
         links: Vec::new(),
         operands: Vec::new(),
         arguments: Vec::new(),
     };
-    let functions = (0..ast.funcs.len() as u32).map(|func| emitter.function(FuncId(func))).collect();
+    let mut functions: Vec<_> = (0..ast.funcs.len() as u32).map(|func| emitter.function(FuncId(func))).collect();
+    emitter.recall_dropped_main(&mut functions[FuncId::MAIN.index()]);
+    let classes = ast.classes.iter().map(|class| emitter.describe_class(class)).collect();
     let mut pool = emitter.pool;
     let types = analysis.types.all.iter().map(|info| Type {
         kind: info.kind,
@@ -79,8 +90,18 @@ pub fn emit(
         DeclKind::Func(func) if hidden_import(ast, analysis, decl).is_none() => Some(func.0),
         _ => None,
     });
-    let (Pool { strings, constants, .. }, declarations) = (pool, declarations.collect());
-    Program { strings, constants, types, functions, main: FuncId::MAIN.0, declarations, ..Program::default() }
+    let (Pool { strings, constants, variable_names, .. }, declarations) = (pool, declarations.collect());
+    Program {
+        strings,
+        constants,
+        types,
+        classes,
+        functions,
+        main: FuncId::MAIN.0,
+        declarations,
+        variable_names,
+        ..Program::default()
+    }
 }
 
 /// If `decl` is an `import name from` that only the entry file sees: its function, and the global that holds it.
@@ -124,6 +145,12 @@ struct Emitter<'a> {
     too_deep: bool,
     exits: Exits,
     labels: Labels,
+    /// Where `?.` leads in the innermost postfix chain that has one.
+    on_null: Option<Label>,
+    /// Whether the unit names `Preempt`, once a `try` has asked.
+    names_preempt: Option<bool>,
+    /// The name `main`, if code that cannot be reached has used that global.
+    dropped_main: Option<StringId>,
     /// Stacks for what is being collected.
     links: Vec<ExprId>,
     operands: Vec<Operand>,
@@ -135,29 +162,43 @@ impl Emitter<'_> {
         let (ast, func) = (self.ast, self.ast[id]);
         (self.func, self.first_temporary, self.top, self.register_count) = (id, 0, 0, 0);
         self.code.at(func.span);
-        let capture_count = self.locate_captures();
+        let (start, capture_count) = (self.code.position(), self.locate_captures());
         if id == FuncId::MAIN {
             self.top_level();
         } else {
-            self.parameters();
-            self.block(func.scope, true);
+            self.body();
         }
         self.code.emit_at(func.end, Instruction::Return { src: self.null });
         self.check_labels();
         let (name, module) = match func.kind {
             FuncKind::Main | FuncKind::Expression => (None, None),
-            FuncKind::Method(..) | FuncKind::Static(..) | FuncKind::Initialiser(..) => (None, None),
+            FuncKind::Method(class, member)
+            | FuncKind::Static(class, member)
+            | FuncKind::Initialiser(class, member) => {
+                (Some(self.pool.member_name(ast[ast[class].decl].name, member)), None)
+            }
             FuncKind::Module(_) => (Some(self.pool.string(Symbol::MODULE)), None),
             FuncKind::Declared(decl) | FuncKind::Import(decl) => {
                 let module = module_of(ast, ast[decl].scope);
                 (Some(self.pool.string(ast[decl].name)), module.map(|path| self.pool.string(path)))
             }
         };
+        let debug = self.options.line_info.then(|| {
+            let (captures, last_line) = (self.describe_captures(), self.code.position().line);
+            let variables = self.code.take_variables();
+            Box::new(DebugInfo { variables, captures, file: start.file, first_line: start.line, last_line })
+        });
+        let is_method = is_method(&func);
+        if is_method && func.arity == u8::MAX {
+            self.faults.compile(func.span, format!("a method takes at most {} parameters", u8::MAX - 1));
+        }
         Function {
             name,
             module,
-            parameters: parameters(ast, id).collect(),
-            required: parameters(ast, id).count() as u8,
+            parameters: is_method.then_some(Passing::Value).into_iter().chain(parameters(ast, id)).collect(),
+            required: func.required.saturating_add(is_method.into()),
+            is_method,
+            debug,
             has_rest: func.has_rest,
             capture_count,
             register_count: self.register_count,

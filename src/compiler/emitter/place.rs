@@ -8,7 +8,7 @@ impl Emitter<'_> {
         match self.analysis.meanings[name.index()] {
             Meaning::Local(id) => self.local(id, dst, span),
             Meaning::Global(name) => {
-                let place = Place::Global(self.pool.string(name));
+                let place = Place::Global(self.global_name(name));
                 self.read(place, dst, span)
             }
             // Only a call, field or literal that was dropped for a fault leaves its name behind.
@@ -29,14 +29,17 @@ impl Emitter<'_> {
         }
     }
 
-    /// Whether `expr` is a place that something could change. Functions and enum values only look like places.
+    /// Whether `expr` is a place that something could change. Functions, constants and enum values only look like places.
     pub(super) fn is_place(&self, expr: ExprId) -> bool {
         match self.analysis.meaning(self.ast, expr) {
             Some(Meaning::Local(id)) => {
                 let variable = self.analysis.variable(id);
-                !variable.is_function() && !variable.is_fixed()
+                !variable.is_never_a_place() && !variable.is_fixed()
             }
-            Some(Meaning::Global(name)) => !self.analysis.globals.is_function(name) && !self.ast.is_private(name),
+            Some(Meaning::Global(name)) => {
+                let globals = &self.analysis.globals;
+                !globals.is_function(name) && !globals.is_const(name) && !self.ast.is_private(name)
+            }
             Some(_) => false,
             None => self.ast[expr].kind.is_place() && self.variant(expr).is_none(),
         }
@@ -54,7 +57,7 @@ impl Emitter<'_> {
                     (Location::Capture(index), true) => Place::Capture(index),
                     _ => return None,
                 },
-                Meaning::Global(name) => Place::Global(self.pool.string(name)),
+                Meaning::Global(name) => Place::Global(self.global_name(name)),
                 _ => return None,
             },
             ExprKind::Field(container, name) if self.variant(expr).is_none() => {
@@ -135,6 +138,8 @@ impl Emitter<'_> {
         if !self.is_place(operand) {
             if self.variant(operand).is_some() {
                 self.faults.compile(span, "'ref' needs a variable, an element or a field, not an enum value");
+            } else if self.names_constant(operand) {
+                self.faults.compile(span, "'ref' needs a variable, an element or a field, not a constant");
             }
             let src = self.value(operand, None);
             return self.produce(mark, dst, span, |dst| Instruction::NewCell { dst, src });
@@ -144,6 +149,14 @@ impl Emitter<'_> {
         self.produce(mark, dst, self.ast[operand].span, |dst| Instruction::Ref { dst, place })
     }
 
+    fn names_constant(&self, expr: ExprId) -> bool {
+        match self.analysis.meaning(self.ast, expr) {
+            Some(Meaning::Local(id)) => self.analysis.variable(id).is_const,
+            Some(Meaning::Global(name)) => self.analysis.globals.is_const(name),
+            _ => false,
+        }
+    }
+
     /// An assignment of any kind. Its result is meaningful only if `used`.
     #[inline(never)]
     pub(super) fn change(&mut self, expr: ExprId, used: bool) -> Operand {
@@ -151,6 +164,7 @@ impl Emitter<'_> {
         let (ExprKind::Assign(target, _)
         | ExprKind::Bind(target, _)
         | ExprKind::Update(_, target, _)
+        | ExprKind::AssignIfNull(target, _)
         | ExprKind::Step { target, .. }) = kind
         else {
             return self.null;
@@ -166,6 +180,7 @@ impl Emitter<'_> {
         let result = match kind {
             ExprKind::Assign(_, value) => self.value(value, variable),
             ExprKind::Bind(_, value) => return self.rebind(place, value, expr, used),
+            ExprKind::AssignIfNull(_, value) => return self.assign_if_null(place, target, value),
             _ => return self.update(place, target, expr, used),
         };
         self.write(place, result, self.ast[target].span);

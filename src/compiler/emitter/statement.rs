@@ -19,6 +19,21 @@ pub struct Exits {
     break_trails: bool,
 }
 
+impl Exits {
+    pub fn of_loop(on_break: Label, on_continue: Label) -> Self {
+        Exits { on_break: Some(on_break), on_continue: Some(on_continue), break_trails: false }
+    }
+}
+
+/// A scope that has been entered, and whose statements are yet to be compiled.
+pub struct OpenBlock<'a> {
+    scope: ScopeId,
+    mark: Register,
+    outer_variables: u32,
+    /// Its functions that have not been made.
+    pub hoisted: &'a [Hoisted],
+}
+
 struct Named {
     label: Label,
     span: Span,
@@ -36,9 +51,21 @@ pub struct Labels {
 
 impl<'a> Emitter<'a> {
     pub(super) fn block(&mut self, scope: ScopeId, trailing: bool) {
-        let (mark, body) = (self.top, &self.ast[self.ast[scope].body]);
-        let mut hoisted = self.enter_scope(scope);
-        let has_labels = self.ast[scope].has_labels;
+        let block = self.open_block(scope);
+        self.finish_block(block, trailing);
+    }
+
+    #[inline(always)]
+    pub(super) fn open_block(&mut self, scope: ScopeId) -> OpenBlock<'a> {
+        let (mark, outer_variables) = (self.top, self.code.open_variables());
+        OpenBlock { scope, mark, outer_variables, hoisted: self.enter_scope(scope) }
+    }
+
+    /// Compiles the statements of a block, and leaves its scope.
+    #[inline(always)]
+    pub(super) fn finish_block(&mut self, block: OpenBlock<'a>, trailing: bool) {
+        let OpenBlock { scope, mark, outer_variables, mut hoisted } = block;
+        let (body, has_labels) = (&self.ast[self.ast[scope].body], self.ast[scope].has_labels);
         if has_labels {
             self.open_labels(body);
         }
@@ -49,6 +76,7 @@ impl<'a> Emitter<'a> {
         if has_labels {
             self.close_labels(body);
         }
+        self.code.close_variables(outer_variables);
         (self.top, self.first_temporary) = (mark, mark);
     }
 
@@ -78,7 +106,10 @@ impl<'a> Emitter<'a> {
                 self.code.at(stmt.span);
                 self.initialise(decl.into());
             }
+            StmtKind::Unpack(pattern, value) => self.unpack_locals(self.ast[pattern], value),
             StmtKind::Block(scope) => self.block(scope, trailing),
+            StmtKind::ForIn { .. } => self.for_in(stmt),
+            StmtKind::Try { .. } => self.try_statement(stmt, trailing),
             StmtKind::If { .. } => self.if_chain(stmt, trailing),
             StmtKind::Loop { .. } => self.repeat(stmt),
             StmtKind::Switch(subject, body) => self.switch(subject, &self.ast[body], stmt.end, trailing),
@@ -94,7 +125,11 @@ impl<'a> Emitter<'a> {
 
     /// How calls in tail position are made here, when `mode` is in force.
     fn tail_calls(&self, mode: TailCalls) -> TailCalls {
-        if self.func == FuncId::MAIN || self.ast[self.func].pushes_prompt { TailCalls::Off } else { mode }
+        if self.must_keep_frame() || self.ast[self.func].pushes_prompt { TailCalls::Off } else { mode }
+    }
+
+    fn must_keep_frame(&self) -> bool {
+        self.func == FuncId::MAIN || self.code.is_catching()
     }
 
     fn lookup(&self, callee: ExprId) -> Option<&'a Lookup> {
@@ -105,7 +140,7 @@ impl<'a> Emitter<'a> {
     /// `mode` is `Off` unless the statement is trailing.
     #[inline(never)]
     fn expression_statement(&mut self, value: ExprId, mode: TailCalls) {
-        let reuses_frame = match (self.ast[value].kind, self.tail_calls(mode)) {
+        let reuses_frame = match (self.last_link(value), self.tail_calls(mode)) {
             (ExprKind::Call(callee, _), TailCalls::Safe) => self.lookup(callee).is_some_and(|lookup| lookup.recursive),
             (ExprKind::Call(..), TailCalls::Aggressive) => true,
             _ => false,
@@ -127,7 +162,7 @@ impl<'a> Emitter<'a> {
             return;
         }
         let (mark, is_reference) = (self.top, self.analysis.yields_reference(value));
-        let src = match self.ast[value].kind {
+        let src = match self.last_link(value) {
             ExprKind::Conditional(parts) => {
                 self.choose_arm(parts, |emitter, arm| emitter.returned(arm, mode));
                 None
@@ -135,7 +170,7 @@ impl<'a> Emitter<'a> {
             ExprKind::Call(callee, _) if self.analysis.known_callee(self.ast, callee).is_some() => {
                 let mode = match self.tail_calls(mode) {
                     // `Cont.resume` finds out for itself whether the frame still owns a prompt.
-                    TailCalls::Off if mode != TailCalls::Off && self.func != FuncId::MAIN => CallMode::Returning,
+                    TailCalls::Off if mode != TailCalls::Off && !self.must_keep_frame() => CallMode::Returning,
                     TailCalls::Off => CallMode::Plain,
                     TailCalls::Safe if !self.lookup(callee).is_some_and(|lookup| lookup.declared) => {
                         CallMode::Returning
@@ -206,16 +241,11 @@ impl<'a> Emitter<'a> {
             (LoopEntry::Condition(size), Some(condition)) if size <= SMALL_CONDITION && self.options.optimise => {
                 self.branch(condition, false, end);
             }
-            (LoopEntry::Condition(_), Some(_)) => {
-                let reachable = self.code.reachable;
-                self.code.jump(test);
-                self.code.reachable = reachable;
-            }
+            (LoopEntry::Condition(_), Some(_)) => self.code.enter_loop_at(test),
             _ => {}
         }
         self.code.bind(start);
-        let inner = Exits { on_break: Some(end), on_continue: Some(next), break_trails: false };
-        let outer = std::mem::replace(&mut self.exits, inner);
+        let outer = std::mem::replace(&mut self.exits, Exits::of_loop(end, next));
         self.statement(&self.ast[body], false);
         self.exits = outer;
         self.code.bind(next);
