@@ -24,11 +24,12 @@ impl Program {
 }
 
 fn globals_used(function: &Function) -> impl Iterator<Item = StringId> {
-    use Instruction::{DefineGlobal, GetCallee, GetGlobal, SetGlobal};
+    use Instruction::{DefineConstant, DefineGlobal, GetCallee, GetGlobal, SetGlobal};
     let in_code = function.code.iter().filter_map(|instruction| match *instruction {
         GetGlobal { name, .. } | SetGlobal { name, .. } | DefineGlobal { name, .. } | GetCallee { name, .. } => {
             Some(name)
         }
+        DefineConstant { name, .. } => Some(name),
         _ => None,
     });
     let in_calls = function.calls.iter().filter_map(|site| match site.callee {

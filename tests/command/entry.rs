@@ -21,6 +21,11 @@ fn a_program_that_uses_the_name_is_left_alone() {
     for rest in ["var f = main", "func never() { main([]) }", "func never() { main = 1 }", "pcall(() => [main])"] {
         zym(&["-e", &format!("func main(argv) {{ print(1) }}\n{rest}")]).prints("");
     }
+    let folder = Folder::with(&[("a.zym", "func main(argv) { print(1) }\nif (false) main(args)")]);
+    folder.zym(&["a.zym", "-o", "a.zbc"]).prints("");
+    for file in ["a.zym", "a.zbc"] {
+        folder.zym(&[file]).prints("");
+    }
     zym(&["-e", "func main(argv) { print(1) }\nmain(args)"]).prints("1\n");
     zym(&["-e", "func main() { print(1) }\nfunc main(a, b) { print(2) }"]).prints("");
     zym(&["-e", "func main(argv) { print(1) }\nvar m = {main: \"main\"}\nm.main"]).prints("1\n");
