@@ -1,5 +1,5 @@
 use super::*;
-use crate::bytecode::{CallMode, Instruction, TypeScope, disassemble};
+use crate::bytecode::{CallMode, Holder, Instruction, TypeScope, disassemble, holder_of};
 use crate::syntax::DiagnosticKind;
 
 /// Has the natives `plain(v)` and `bump(ref v)`, and what an earlier program declared.
@@ -148,12 +148,14 @@ fn line_information_can_be_left_out() {
 #[test]
 fn syntax_nests_200_deep_and_no_depth_overflows_the_stack() {
     #[rustfmt::skip]
-    const FORMS: [(&str, &str); 30] = [
+    const FORMS: [(&str, &str); 38] = [
         ("(", ")"), ("[", "]"), ("[{a: ", "}.a]"), ("f(", ")"), ("o.f(", ")"), ("o.f(a[", "])"), ("a[", "]"), ("(a + ", ")"),
         ("(a + b * ", ")"), ("!(a && ", ")"), ("-(", ")"), ("!", ""), ("a = ", ""), ("a[i] += ", ""), ("c ? ", " : 2"),
         ("() => ", ""), ("(func() { return ", " })"), ("f(func() { ", " })"), ("S{.a = ", "}"), ("S(", ")"), ("f(...", ")"),
         ("typeof(", ")"), ("", ".x++"), ("{ ", " }"), ("if (a) {} else { ", " }"), ("if (a) ", ""), ("for (;;) { ", " }"),
         ("do { ", " } while (a)"), ("switch (a) { case 1: { ", " } }"), ("func f() { ", " }"),
+        ("`${", "}`"), ("`${a:2}${", "}${f()}`"), ("a?.[", "]"), ("(a ?? ", ")"), ("a ??= ", ""), ("for (var i in a) { ", " }"),
+        ("try { ", " } catch {}"), ("try {} catch (e) { ", " }"),
     ];
     on_small_stack(|| {
         for (open, close) in FORMS {
@@ -168,9 +170,102 @@ fn syntax_nests_200_deep_and_no_depth_overflows_the_stack() {
 }
 
 #[test]
+fn patterns_classes_and_defaults_do_not_overflow_the_stack() {
+    on_small_stack(|| {
+        let forms =
+            [("var ", "[", "]", " = a"), ("", "class A { func m() { ", " } }", ""), ("", "(p = ", ") => 1", "")];
+        for (before, open, close, after) in forms {
+            let nested = |depth| compiled(&format!("{before}{}a{}{after}", open.repeat(depth), close.repeat(depth)));
+            assert!(nested(50).is_ok(), "{open}");
+            for depth in [100, 200, 400, 5000] {
+                assert!(nested(depth).err().is_none_or(|faults| faults[0].message.contains("nested")), "{open}");
+            }
+        }
+        assert!(fault(&format!("a{}", " is A".repeat(10_000))).contains("nested"));
+    });
+}
+
+#[test]
+fn a_loop_over_things_takes_one_jump_a_round_and_no_cells() {
+    let text = "func f(l) { for (var {x, y} in l) plain(() => x + y) }";
+    assert_eq!(code(text), "Iterate Jump GetField GetField NewClosure Call Next Return");
+    assert_eq!(cells("func f(l) { for (var x in l) { x++; plain(() => x) } }"), 1);
+}
+
+#[test]
+fn a_template_makes_text_early_only_if_something_happens_later() {
+    assert_eq!(code("func f(a, b) { return `${a.x} and ${b}${1}` }"), "GetField Concat Return");
+    assert_eq!(code("func f(a, b) { return `${a} and ${b()}` }"), "Format Call Concat Return");
+    assert_eq!(code("func f(a) { return `${a:5}` }"), "Format Return");
+    let long = format!("x = `{}`", "${f()}, ".repeat(70_000));
+    assert!(compiled(&long).unwrap().functions[0].register_count < 1000);
+}
+
+#[test]
+fn local_constants_are_folded_and_never_lent() {
+    assert_eq!(code("func f(g) { const N = 2 * 3, M = N + 1; return g(M) }"), "Call Return");
+    assert_eq!(cells("func f(g) { const l = []; g(l); bump(l); return () => l }"), 0);
+}
+
+#[test]
+fn try_adds_only_a_jump_and_ranges() {
+    let program =
+        compiled("func f(a) { try { a.x; try { return f(1) } catch (e) { e.line } a.y } catch (e) { f(e) } }");
+    let function = &program.unwrap().functions[1];
+    let ranges: Vec<_> = function.catches.iter().map(|it| (it.start, it.end, it.target, it.wants_trace)).collect();
+    assert_eq!(ranges, [(0, 1, 6, true), (1, 3, 3, false), (3, 5, 6, true)]);
+    assert_eq!(function.calls.iter().map(|site| site.mode).collect::<Vec<_>>(), [CallMode::Plain, CallMode::Trailing]);
+}
+
+#[test]
+fn a_method_has_up_to_254_parameters() {
+    let class = |count| format!("class A {{ func m({}) {{}} }}", numbered(count, |n| format!("a{n}, ")));
+    assert!(compiled(&class(254)).is_ok());
+    assert!(fault(&class(255)).contains("254"));
+}
+
+#[test]
+fn variables_are_named_where_they_are_in_scope() {
+    let text = "func f(a) {\n var b = a.x\n { const c = [b]; c[0] }\n b++\n return () => b.y + a.z.w\n}";
+    let program = compiled(text).unwrap();
+    let name = |id| String::from_utf8_lossy(program.variable_names.get(id)).into_owned();
+    let (outer, inner) = (program.functions[1].debug.as_ref().unwrap(), &program.functions[2]);
+    let locals: Vec<_> = outer.variables.iter().map(|it| (name(it.name), it.start, it.end, it.is_reference)).collect();
+    assert_eq!(locals, [("a".into(), 0, 10, false), ("b".into(), 2, 10, true), ("c".into(), 4, 5, false)]);
+    assert_eq!((outer.first_line, outer.last_line), (1, 6));
+
+    let holders = (0..).zip(&inner.code).filter_map(|(pc, instruction)| match *instruction {
+        Instruction::GetField { container, .. } => holder_of(&program, inner, pc, container),
+        _ => None,
+    });
+    assert_eq!(holders.collect::<Vec<_>>(), [Holder::Variable(b"b"), Holder::Variable(b"a"), Holder::Field(b"z")]);
+}
+
+#[test]
+fn a_value_with_two_possible_sources_has_no_holder() {
+    for value in ["(a.x ?? a.y)", "(a ? a.x : a.y)", "(a.x or g)", "(a?.x)", "f(a)"] {
+        let program = compiled(&format!("func f(a) {{ return {value}.z }}")).unwrap();
+        let (function, pc) = (&program.functions[1], program.functions[1].code.len() - 2);
+        let Instruction::GetField { container, .. } = function.code[pc] else { panic!("{value}") };
+        assert_eq!(holder_of(&program, function, pc as u32, container), None, "{value}");
+    }
+}
+
+#[test]
+fn a_debugger_can_have_every_variable() {
+    let (options, budget) = (Options { keep_variables: true, ..Options::default() }, &Budget::default());
+    let source = Source::new(&b"func f(a) { const N = 1; var b = 2; return () => a + b + N }"[..], None, None, budget);
+    let program = compile(source.unwrap(), &Host, &options, budget).unwrap();
+    assert_eq!(program.functions[1].debug.as_ref().unwrap().variables.len(), 3);
+    assert!(program.functions[2].debug.as_ref().unwrap().captures.iter().all(|captured| captured.is_reference));
+}
+
+#[test]
 fn chains_do_not_nest() {
     on_small_stack(|| {
-        for link in [" + a", " and a", " or a < 1", ".f", "[0]", "(1)", ".f(a)[1]", " ? 1 : a"] {
+        for link in
+            [" + a", " and a", " or a < 1", ".f", "[0]", "(1)", ".f(a)[1]", " ? 1 : a", " ?? a", "?.f", "?.(1).g"]
+        {
             assert!(compiled(&format!("x = a{0}; if (a{0}) return a{0}", link.repeat(10_000))).is_ok(), "{link}");
         }
         assert!(compiled(&format!("{} {{}}", "if (a) b else ".repeat(10_000))).is_ok());
