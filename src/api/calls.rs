@@ -1,6 +1,6 @@
 //! Running programs, calling functions, and suspending either.
 
-use super::conversion::{self, Write};
+use super::conversion;
 use super::{Context, Error, FromValue, IntoValue, Program, Result, Source, Value};
 use crate::engine;
 use crate::heap::{self, Gc};
@@ -19,8 +19,8 @@ impl<T: WriteAll> Arguments for T {}
 
 macro_rules! arguments {
     ($($type:ident $name:ident)*) => {
-        impl<$($type: Write),*> WriteAll for ($($type,)*) {
-            type All = [heap::Value; <[&str]>::len(&[$(stringify!($name)),*])];
+        impl<$($type: IntoValue),*> WriteAll for ($($type,)*) {
+            type All = [heap::Value; count!($($name)*)];
 
             #[inline]
             fn write_all(self, _vm: &mut Vm) -> Result<Self::All> {
@@ -72,7 +72,8 @@ pub struct Task(Value);
 /// Running code.
 impl Context {
     /// Compiles and runs text, and gives the value of its last expression statement or top-level `return`, or else
-    /// null. What it declares stays for later code. It cannot import files.
+    /// null. What it declares stays for later code. It cannot import files. As in [`Self::call`], it is an error if a
+    /// native yields.
     ///
     /// ```
     /// let mut vm = zym::Vm::new();
@@ -81,7 +82,8 @@ impl Context {
     /// ```
     pub fn eval<T: FromValue>(&mut self, text: &str) -> Result<T> {
         let program = self.compile(&Source::text(text))?;
-        self.run(&program)
+        let status = engine::run_program(self.begin(), &program.code);
+        self.answer(status)
     }
 
     /// Runs a program to its end, and gives its value as [`Self::eval`] does. Whenever it yields, it is resumed
@@ -129,20 +131,21 @@ impl Context {
         self.finish(status)
     }
 
-    /// Calls what a script's call of the global `name` would, to its end.
+    /// Calls what a script's call of the global `name` would, to its end. It is an error if the script calls a native
+    /// that yields, as nobody is there to answer; use a [`Task`] for that. A timeslice is passed over.
     pub fn call<T: FromValue>(&mut self, name: &str, arguments: impl Arguments) -> Result<T> {
         let vm = self.begin();
         let arguments = arguments.write_all(vm)?;
         let status = vm.call_global(name.as_bytes(), arguments.as_ref());
-        self.finish(status)
+        self.answer(status)
     }
 
-    /// Calls a function value, to its end.
+    /// As [`Self::call`], for a function value.
     pub fn call_value<T: FromValue>(&mut self, function: &Value, arguments: impl Arguments) -> Result<T> {
         let vm = self.begin();
         let (function, arguments) = (conversion::write(vm, function)?, arguments.write_all(vm)?);
         let status = vm.call(function, arguments.as_ref());
-        self.finish(status)
+        self.answer(status)
     }
 
     /// A call of `function` that has not started.
@@ -166,6 +169,13 @@ impl Context {
         let input = conversion::write(vm, input)?;
         let status = vm.resume_task(task, input);
         self.step(status)
+    }
+
+    #[inline]
+    fn answer<T: FromValue>(&mut self, status: Status) -> Result<T> {
+        let status = self.vm_mut().finish_unanswered(status);
+        let result = self.outcome(status)?;
+        conversion::read(self.vm_mut(), result)
     }
 
     #[inline]

@@ -123,8 +123,8 @@ impl Context {
     #[cold]
     fn failure(&mut self) -> Error {
         let vm = self.vm_mut();
-        match Host::of(vm).reports.last() {
-            Some(report) if vm.pending_error().is_none() => Error::from_report(report),
+        match Host::of(vm).reports.last().cloned() {
+            Some(report) if vm.pending_error().is_none() => Error::from_run(vm, &report),
             _ => Error::from_fault(vm, vm::Fault::Raised),
         }
     }

@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::iter;
+use std::sync::Arc;
 
 use super::ErrorKind;
+use super::cause::{self, Cause};
 use crate::engine::Report;
 use crate::syntax::Diagnostic;
 use crate::vm::{self, Fault, ScriptError, TraceFrame};
@@ -34,6 +36,7 @@ struct Details {
     frames: Vec<Frame>,
     omitted: usize,
     further: Vec<Error>,
+    cause: Option<Arc<Cause>>,
 }
 
 /// A place in the text that the user wrote.
@@ -66,6 +69,28 @@ impl Error {
     /// A runtime error, for a native to return.
     pub fn new(message: impl Into<String>) -> Self {
         Self::of_kind(ErrorKind::Runtime, message.into())
+    }
+
+    /// A runtime error with the message of `error`, which [`Self::downcast_ref`] gives back.
+    pub fn wrap(error: impl std::error::Error + Send + Sync + 'static) -> Self {
+        let mut wrapper = Self::new(error.to_string());
+        wrapper.0.cause = Some(Arc::new(Cause::sendable(Box::new(error))));
+        wrapper
+    }
+
+    /// The error that a native returned, or that was [wrapped](Self::wrap), if that caused this one and is an `E`.
+    ///
+    /// ```
+    /// use std::num::{IntErrorKind, ParseIntError};
+    ///
+    /// let mut vm = zym::Vm::new();
+    /// vm.register("parse", |text: &str| text.parse::<u8>())?;
+    /// let error = vm.eval::<()>(r#"parse("300")"#).unwrap_err();
+    /// assert_eq!(error.downcast_ref::<ParseIntError>().unwrap().kind(), &IntErrorKind::PosOverflow);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn downcast_ref<E: std::error::Error + Send + Sync + 'static>(&self) -> Option<&E> {
+        self.0.cause.as_ref()?.downcast_ref()
     }
 
     /// What went wrong.
@@ -118,6 +143,7 @@ impl Error {
             frames: report.frames.iter().enumerate().map(frame).collect(),
             omitted,
             further: Vec::new(),
+            cause: None,
         }))
     }
 
@@ -131,12 +157,40 @@ impl Error {
     /// Takes the error out of the VM.
     #[cold]
     pub(super) fn from_fault(vm: &mut vm::Vm, fault: Fault) -> Self {
-        Self::from_report(&Report::from(&*vm.take_error(fault)))
+        let report = Report::from(&*vm.take_error(fault));
+        Self::from_run(vm, &report)
+    }
+
+    /// From the report of an error that was raised in `vm`.
+    pub(super) fn from_run(vm: &mut vm::Vm, report: &Report) -> Self {
+        let mut error = Self::from_report(report);
+        error.0.cause = cause::recall(vm, &report.message, &report.frames);
+        error
+    }
+
+    /// Makes a native's error the VM's.
+    #[cold]
+    pub(super) fn raise_any(vm: &mut vm::Vm, error: Box<dyn std::error::Error>) -> Fault {
+        match error.downcast::<Self>() {
+            Ok(error) => error.raise(vm),
+            Err(other) => {
+                let fault = vm.error_bytes(other.to_string().as_bytes());
+                cause::remember(vm, Some(Arc::new(Cause::new(other))));
+                fault
+            }
+        }
     }
 
     /// Makes this the VM's error. One that came from script code keeps its trace, and a limit stays uncatchable.
     #[cold]
-    pub(super) fn raise(self, vm: &mut vm::Vm) -> Fault {
+    pub(super) fn raise(mut self, vm: &mut vm::Vm) -> Fault {
+        let cause = self.0.cause.take();
+        let fault = self.raise_alone(vm);
+        cause::remember(vm, cause);
+        fault
+    }
+
+    fn raise_alone(self, vm: &mut vm::Vm) -> Fault {
         let Details { kind, message, text, frames, omitted, .. } = *self.0;
         let raised = match kind {
             ErrorKind::Syntax | ErrorKind::Compile | ErrorKind::Bytecode => return vm.error_bytes(text.as_bytes()),

@@ -8,7 +8,7 @@ use crate::vm::Fault;
 use crate::vm::{Outcome, Vm};
 
 /// Runs an operation whose operands need not be rooted. The memory limit does not apply.
-fn operate<T>(vm: &mut Vm, operation: impl FnOnce(&mut Vm) -> Outcome<T>) -> Result<T> {
+pub(super) fn operate<T>(vm: &mut Vm, operation: impl FnOnce(&mut Vm) -> Outcome<T>) -> Result<T> {
     let memory = vm.heap.memory();
     let _unlimited = memory.unlimited();
     vm.holding_collection(operation).map_err(|fault| Error::from_fault(vm, fault))

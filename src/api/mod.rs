@@ -17,8 +17,25 @@ macro_rules! for_each_arity {
     };
 }
 
+/// How many names it is given.
+macro_rules! count {
+    ($($name:ident)*) => { <[&str]>::len(&[$(stringify!($name)),*]) };
+}
+
+/// Implements `Debug` for types whose content says nothing to a host.
+macro_rules! opaque_debug {
+    ($($name:ident$(<$($lifetime:lifetime),*>)?),*) => {$(
+        impl std::fmt::Debug for $name$(<$($lifetime),*>)? {
+            fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+                out.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
 mod bounds;
 mod calls;
+mod cause;
 mod context;
 mod conversion;
 mod entry;
@@ -26,11 +43,15 @@ mod error;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
+mod handles;
 mod host_types;
 mod inspection;
 mod limits;
+#[cfg(feature = "macros")]
+mod macros;
 mod natives;
 mod program;
+mod scope;
 #[cfg(feature = "serde")]
 mod serde;
 mod stdout;
@@ -42,11 +63,17 @@ pub use crate::engine::ReportKind as ErrorKind;
 pub use bounds::{Bounds, Obstacle};
 pub use calls::{Arguments, Step, Task};
 pub use context::{Context, Vm};
-pub use conversion::{FromValue, IntoValue};
+pub use conversion::{
+    Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
+};
 pub use error::{Error, Frame, Location, Result};
-pub use host_types::{HostType, Members, Operator};
+pub use handles::{Entries, Function, Items, List, Map};
+pub use host_types::{Held, HostType, Instance, Members, Operator};
 pub use limits::{Permission, StopHandle};
-pub use natives::{NativeFunction, NativeResult};
+#[cfg(feature = "macros")]
+pub use macros::*;
+pub use natives::{NativeFunction, NativeFunctionMut, NativeResult, Rest};
 pub use program::{Modules, Program, Session, Source};
+pub use scope::Scope;
 pub use stdout::Stdout;
 pub use value::Value;

@@ -3,11 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::conversion::{Converted, FromValue, Input, IntoValue, Mismatch, Output, Written};
+use super::{Context, Error, Result};
 use crate::engine::{self, Dropped, Handle, Host};
 use crate::heap::{self, Allocated};
 use crate::vm::Vm;
 
-/// Any script value, kept alive for as long as this or a clone exists. [`Context`](super::Context) has the methods
+/// Any script value, kept alive for as long as this or a clone exists. [`Context`] has the methods
 /// that look inside one.
 ///
 /// Null, booleans and numbers belong to no VM. Using any other value with a VM that did not make it is an error.
@@ -30,6 +32,8 @@ enum Content {
 }
 
 struct Root {
+    /// What the handle keeps alive. Nothing moves, so there is no need to look it up.
+    value: heap::Value,
     handle: Handle,
     /// Also tells which VM the handle is of: no other VM's can have this address while this lives.
     dropped: Arc<Dropped>,
@@ -45,6 +49,8 @@ impl Value {
     /// The script's `null`.
     pub const NULL: Self = Self(Content::Immediate(heap::Value::NULL));
 
+    pub(super) const FOREIGN: &str = "the value belongs to another VM";
+
     /// Whether it is `null`.
     pub fn is_null(&self) -> bool {
         matches!(self.0, Content::Immediate(value) if value.is_null())
@@ -58,7 +64,12 @@ impl Value {
         engine::release_dropped(vm);
         let handle = engine::keep(vm, value)?;
         let dropped = Host::of_mut(vm).dropped.get_or_insert_default().clone();
-        Ok(Self(Content::Object(Arc::new(Root { handle, dropped }))))
+        Ok(Self(Content::Object(Arc::new(Root { value, handle, dropped }))))
+    }
+
+    #[inline]
+    pub(super) fn own(&self, context: &Context) -> Result<heap::Value> {
+        self.raw(context.vm()).ok_or_else(|| Error::new(Self::FOREIGN))
     }
 
     /// `None` if it belongs to another VM.
@@ -68,9 +79,30 @@ impl Value {
             Content::Immediate(value) => Some(*value),
             Content::Object(root) => {
                 Host::of(vm).dropped.as_ref().filter(|own| Arc::ptr_eq(own, &root.dropped))?;
-                engine::kept(vm, root.handle)
+                Some(root.value)
             }
         }
+    }
+}
+
+impl FromValue for Value {
+    #[inline]
+    fn from_value(input: Input<'_>) -> Converted<Self> {
+        Ok(Self::keep(input.vm, input.value)?)
+    }
+}
+
+impl IntoValue for &Value {
+    #[inline]
+    fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
+        self.raw(output.vm).map(Written::existing).ok_or_else(|| Mismatch::new(Value::FOREIGN))
+    }
+}
+
+impl IntoValue for Value {
+    #[inline]
+    fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
+        (&self).into_value(output)
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a VM holds on its host's behalf.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::env;
 use std::ffi::{CString, c_void};
 use std::ptr;
@@ -9,6 +9,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::handles::{Dropped, Handles};
 use super::map_keys::KeyTexts;
+use super::omissions::Omissions;
 use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
 use crate::native::extension::FunctionTable;
@@ -43,8 +44,12 @@ pub struct Host {
     pub modules: modules::NativeModules,
     pub(super) handles: Handles,
     pub(super) key_texts: KeyTexts,
-    /// The keys of the host types that stand for Rust types.
-    pub rust_types: Vec<(TypeId, usize)>,
+    /// Made when first needed.
+    pub(super) omissions: Option<Box<Omissions>>,
+    /// The Rust types that are host types. The key of each is its index plus one.
+    pub rust_types: Vec<TypeId>,
+    /// The Rust errors behind the latest errors that natives raised.
+    pub causes: Vec<Box<dyn Any + Send>>,
     /// Made when first needed.
     pub dropped: Option<Arc<Dropped>>,
 }
@@ -58,6 +63,7 @@ impl Attached for Host {
 
     fn forget_unmarked(&mut self) {
         self.key_texts.forget_unmarked();
+        self.omissions.iter_mut().for_each(|omissions| omissions.forget_unmarked());
     }
 }
 
@@ -111,12 +117,14 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         user_data: ptr::null_mut(),
         search_path: Vec::new(),
         rust_types: Vec::new(),
+        causes: Vec::new(),
         dropped: None,
         permissions: Permissions::default(),
         obstacle: [None, None],
         modules: modules::NativeModules::default(),
         handles: Handles::new(&vm.heap),
         key_texts: KeyTexts::default(),
+        omissions: None,
     });
     vm.heap.set_stress(SWITCHES.stress);
     if SWITCHES.unpooled {

@@ -1,18 +1,17 @@
 //! From a script value to Rust data.
 
+use std::collections::HashSet;
 use std::fmt::Display;
-use std::vec;
+use std::{any, iter, vec};
 
+use serde::de::value::MapDeserializer;
 use serde::de::{self, DeserializeSeed, Expected, IntoDeserializer, Unexpected, Visitor};
 
-use super::deeper;
-use crate::api::conversion::{Converted, Failure, Read, Reader};
+use super::keys::KeyReader;
+use crate::api::conversion::{Converted, FromValue, Input, Mismatch, deeper};
 use crate::heap::{Key, Value, View};
 
-/// Up to here, every whole number has a double of its own.
-const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
-
-impl de::Error for Failure {
+impl de::Error for Mismatch {
     fn custom<T: Display>(message: T) -> Self {
         Self::new(message)
     }
@@ -20,70 +19,69 @@ impl de::Error for Failure {
     fn invalid_type(found: Unexpected, wanted: &dyn Expected) -> Self {
         Self::new(format_args!("expected {wanted}, found {found}"))
     }
-}
 
-pub struct Deserializer<'r, 'v> {
-    pub reader: &'r mut Reader<'v>,
-    /// Not a reference.
-    pub value: Value,
-    pub depth: u32,
-    /// A map's key is both a number and its text.
-    pub is_key: bool,
-}
-
-impl<'v> Deserializer<'_, 'v> {
-    fn inner(&mut self, value: Value) -> Converted<Deserializer<'_, 'v>> {
-        let (depth, value) = (deeper(self.depth)?, self.reader.vm.load_or_null(value)?);
-        Ok(Deserializer { reader: self.reader, value, depth, is_key: false })
+    fn missing_field(field: &'static str) -> Self {
+        Self::missing(field)
     }
+}
 
-    fn key(&mut self, key: Key) -> Converted<Deserializer<'_, 'v>> {
-        Ok(Deserializer { is_key: true, ..self.inner(key.value())? })
+/// Fields that have no default, each with the type of its struct's visitor.
+///
+/// A field that a map lacks is null to a script, and so can be read as a unit. But `serde` must be left to give such
+/// a field its default, and only says that there is none by failing. So reading starts again when it finds one.
+pub type RequiredFields = Vec<(&'static str, &'static str)>;
+
+pub struct Deserializer<'a> {
+    pub input: Input<'a>,
+    pub required: &'a mut RequiredFields,
+}
+
+impl<'a> Deserializer<'a> {
+    fn inner(&mut self, value: Value) -> Converted<Deserializer<'_>> {
+        Ok(Deserializer { input: self.input.inner(value)?, required: self.required })
     }
 
     /// The same value again, which a recursive type could ask for without end.
-    fn again(self) -> Converted<Self> {
-        Ok(Self { depth: deeper(self.depth)?, ..self })
+    fn again(mut self) -> Converted<Self> {
+        self.input.depth = deeper(self.input.depth)?;
+        Ok(self)
     }
 
-    fn scalar<T: Read>(self) -> Converted<T> {
-        let text = self.value.as_string().filter(|_| self.is_key);
-        let number = text.and_then(|text| str::from_utf8(text.bytes()).ok()?.parse().ok());
-        T::read(self.reader, number.map_or(self.value, Value::number))
+    fn entries(mut self) -> Converted<Entries<'a>> {
+        let prefers_numbers = self.input.omission().is_some_and(|note| note.has_number_keys);
+        let rest = self.input.entries()?.into_iter();
+        Ok(Entries { map: self, rest, absent: Vec::new(), current: None, prefers_numbers, taken: HashSet::new() })
     }
+}
 
-    fn text(&mut self) -> Converted<String> {
-        match Key::of(self.value).filter(|_| self.is_key) {
-            Some(key) => self.reader.key(key),
-            None => String::read(self.reader, self.value),
-        }
+/// For a type that does not say which kind of number it wants. A whole number is an integer if one can hold it.
+pub fn visit_number<'de, V: Visitor<'de>>(number: f64, visitor: V) -> Converted<V::Value> {
+    let is_whole = number.fract() == 0.0 && (number != 0.0 || number.is_sign_positive());
+    if is_whole && (0.0..u64::MAX as f64).contains(&number) {
+        visitor.visit_u64(number as u64)
+    } else if is_whole && (i64::MIN as f64..0.0).contains(&number) {
+        visitor.visit_i64(number as i64)
+    } else {
+        visitor.visit_f64(number)
     }
 }
 
 macro_rules! scalars {
     ($($deserialize:ident $visit:ident)*) => {$(
         fn $deserialize<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-            visitor.$visit(self.scalar()?)
+            visitor.$visit(FromValue::from_value(self.input)?)
         }
     )*};
 }
 
-macro_rules! aliases {
-    ($($alias:ident($($unused:ty),*) = $original:ident;)*) => {$(
-        fn $alias<V: Visitor<'de>>(self, $(_: $unused,)* visitor: V) -> Converted<V::Value> {
-            self.$original(visitor)
-        }
-    )*};
-}
-
-impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
-    type Error = Failure;
+impl<'de> de::Deserializer<'de> for Deserializer<'_> {
+    type Error = Mismatch;
 
     scalars! {
         deserialize_bool visit_bool deserialize_f32 visit_f32 deserialize_f64 visit_f64
         deserialize_i8 visit_i8 deserialize_i16 visit_i16 deserialize_i32 visit_i32 deserialize_i64 visit_i64
         deserialize_u8 visit_u8 deserialize_u16 visit_u16 deserialize_u32 visit_u32 deserialize_u64 visit_u64
-        deserialize_i128 visit_i64 deserialize_u128 visit_u64
+        deserialize_u128 visit_u64 deserialize_string visit_string
     }
 
     aliases! {
@@ -94,61 +92,83 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         deserialize_unit_struct(&'static str) = deserialize_unit;
         deserialize_tuple(usize) = deserialize_seq;
         deserialize_tuple_struct(&'static str, usize) = deserialize_seq;
-        deserialize_struct(&'static str, &'static [&'static str]) = deserialize_map;
     }
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        match self.value.view() {
-            _ if self.is_key => self.deserialize_string(visitor),
+    fn deserialize_any<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
+        match self.input.value.view() {
             View::Null => visitor.visit_unit(),
             View::Bool(truth) => visitor.visit_bool(truth),
-            View::Number(number) if number.fract() != 0.0 || number.abs() > EXACT_INTEGERS => visitor.visit_f64(number),
-            View::Number(number) if number < 0.0 => visitor.visit_i64(number as i64),
-            View::Number(number) => visitor.visit_u64(number as u64),
+            View::Number(number) => visit_number(number, visitor),
+            // It stands for a variant whose data is null.
+            View::String(_) if self.input.omission().is_some() => {
+                self.input.reading.progress.used_omissions = true;
+                visitor.visit_map(MapDeserializer::new(iter::once((self.input.text()?, ()))))
+            }
             View::String(_) => self.deserialize_string(visitor),
-            View::Variant(variant) => visitor.visit_str(self.reader.text(variant.name.into())?),
+            View::Variant(variant) => visitor.visit_str(self.input.part(variant.name.into())?.text()?),
             View::List(_) => self.deserialize_seq(visitor),
             View::Map(_) | View::Record(_) => self.deserialize_map(visitor),
-            _ => Err(self.reader.expected(&visitor as &dyn Expected, self.value)),
+            _ => Err(self.input.expected(&visitor as &dyn Expected)),
         }
     }
 
-    fn deserialize_string<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
-        visitor.visit_string(self.text()?)
+    fn deserialize_i128<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
+        match self.input.value.as_number().is_some_and(|number| number >= 0.0) {
+            true => self.deserialize_u64(visitor),
+            false => self.deserialize_i64(visitor),
+        }
     }
 
-    fn deserialize_byte_buf<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        match self.value.as_string() {
-            Some(string) => self.reader.count(string.len()).and_then(|()| visitor.visit_bytes(string.bytes())),
-            None => visitor.visit_byte_buf(Vec::read(self.reader, self.value)?),
+    fn deserialize_byte_buf<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
+        match self.input.value.as_string() {
+            Some(_) => visitor.visit_bytes(self.input.bytes()?),
+            None => visitor.visit_byte_buf(Vec::from_value(self.input)?),
         }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        if self.value.is_null() { visitor.visit_none() } else { visitor.visit_some(self.again()?) }
+        if self.input.is_null() { visitor.visit_none() } else { visitor.visit_some(self.again()?) }
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        if self.value.is_null() { visitor.visit_unit() } else { Err(self.reader.expected("null", self.value)) }
+        if self.input.is_null() { visitor.visit_unit() } else { Err(self.input.expected("null")) }
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Converted<V::Value> {
         visitor.visit_newtype_struct(self.again()?)
     }
 
-    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        let mut items = Items { rest: self.reader.items(self.value)?.into_iter(), taken: 0, list: self };
+    fn deserialize_seq<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
+        let mut items = Items { rest: self.input.items()?.into_iter(), taken: 0, list: self };
         let result = visitor.visit_seq(&mut items)?;
         match (items.taken, items.rest.len()) {
             (_, 0) => Ok(result),
             (taken, left) => {
-                Err(Failure::new(format_args!("expected a list of {taken}, found one of {}", taken + left)))
+                Err(Mismatch::new(format_args!("expected a list of {taken}, found one of {}", taken + left)))
             }
         }
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
-        visitor.visit_map(Entries { rest: self.reader.entries(self.value)?.into_iter(), current: None, map: self })
+        visitor.visit_map(self.entries()?)
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        _: &'static [&'static str],
+        visitor: V,
+    ) -> Converted<V::Value> {
+        let (mut entries, owner) = (self.entries()?, any::type_name::<V>());
+        let required = entries.map.required.iter().filter(|required| required.0 == owner).map(|required| required.1);
+        let is_given =
+            |field: &str| entries.rest.as_slice().iter().any(|(key, _)| key.with_text(|key| key == field.as_bytes()));
+        entries.absent = required.filter(|field| !is_given(field)).collect();
+        visitor.visit_map(&mut entries).inspect_err(|mismatch| {
+            let new = mismatch.missing_field().map(|field| (owner, field));
+            let new = new.filter(|new| !entries.map.required.contains(new));
+            entries.map.required.extend(new);
+        })
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -157,14 +177,10 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         _: &'static [&'static str],
         visitor: V,
     ) -> Converted<V::Value> {
-        let only_entry = self.value.as_map().filter(|map| map.len() == 1).and_then(|map| map.iter().next());
-        let variant = match (self.value.view(), only_entry) {
-            (_, Some((key, data))) => return visitor.visit_enum(Variant { key, data, map: self }),
-            (View::Variant(variant), _) => String::read(self.reader, variant.name.into())?,
-            (View::String(_), _) => self.text()?,
-            _ => return Err(self.reader.expected(format_args!("a variant of {name}"), self.value)),
-        };
-        visitor.visit_enum(variant.into_deserializer())
+        let (key, data) = self.input.variant_parts(name)?;
+        let name = self.input.key_text(key)?;
+        let data = Some(Deserializer { input: self.input.part(data)?, required: self.required });
+        visitor.visit_enum(Variant { name, data: data.filter(|data| !data.input.is_null()) })
     }
 
     /// What is ignored is not looked into, so it may be anything.
@@ -174,23 +190,23 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
 }
 
 fn at_key<T>(key: Key, result: Converted<T>) -> Converted<T> {
-    result.map_err(|failure| key.with_text(|key| failure.at_key(key)))
+    result.map_err(|mismatch| key.with_text(|key| mismatch.at_key(key)))
 }
 
-struct Items<'r, 'v> {
-    list: Deserializer<'r, 'v>,
+struct Items<'a> {
+    list: Deserializer<'a>,
     rest: vec::IntoIter<Value>,
     taken: usize,
 }
 
-impl<'de> de::SeqAccess<'de> for Items<'_, '_> {
-    type Error = Failure;
+impl<'de> de::SeqAccess<'de> for Items<'_> {
+    type Error = Mismatch;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Converted<Option<S::Value>> {
         let Some(item) = self.rest.next() else { return Ok(None) };
         self.taken += 1;
         let item = self.list.inner(item).and_then(|item| seed.deserialize(item));
-        item.map(Some).map_err(|failure| failure.at_index(self.taken - 1))
+        item.map(Some).map_err(|mismatch| mismatch.at_index(self.taken - 1))
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -198,68 +214,111 @@ impl<'de> de::SeqAccess<'de> for Items<'_, '_> {
     }
 }
 
-struct Entries<'r, 'v> {
-    map: Deserializer<'r, 'v>,
+struct Entries<'a> {
+    map: Deserializer<'a>,
     rest: vec::IntoIter<(Key, Value)>,
+    /// Required fields that the map lacks. They come last, as nulls.
+    absent: Vec<&'static str>,
     current: Option<(Key, Value)>,
+    prefers_numbers: bool,
+    taken: HashSet<u128>,
 }
 
-impl<'de> de::MapAccess<'de> for Entries<'_, '_> {
-    type Error = Failure;
+impl<'de> de::MapAccess<'de> for Entries<'_> {
+    type Error = Mismatch;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Converted<Option<S::Value>> {
         self.current = self.rest.next();
-        self.current.map(|(key, _)| at_key(key, self.map.key(key).and_then(|key| seed.deserialize(key)))).transpose()
+        let Some((key, _)) = self.current else {
+            return self.absent.last().map(|&field| seed.deserialize(field.into_deserializer())).transpose();
+        };
+        let (number, prefers_number, depth) = (key.value().as_number(), self.prefers_numbers, self.map.input.depth);
+        self.map.input.reading.progress.used_omissions |= prefers_number;
+        let text = self.map.input.key_text(key);
+        let reader = text.map(|text| KeyReader { text, number, prefers_number, taken: &mut self.taken, depth });
+        at_key(key, reader.and_then(|reader| seed.deserialize(reader))).map(Some)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Converted<S::Value> {
-        let (key, value) = self.current.take().ok_or_else(|| Failure::new("a value was asked for before its key"))?;
-        at_key(key, self.map.inner(value).and_then(|value| seed.deserialize(value)))
+        if let Some((key, value)) = self.current.take() {
+            return at_key(key, self.map.inner(value).and_then(|value| seed.deserialize(value)));
+        }
+        let field = self.absent.pop().ok_or_else(|| Mismatch::new("a value was asked for before its key"))?;
+        seed.deserialize(self.map.inner(Value::NULL)?).map_err(|_| Mismatch::missing(field))
     }
 
     fn size_hint(&self) -> Option<usize> {
-        Some(self.rest.len())
+        Some(self.rest.len() + self.absent.len())
     }
 }
 
-/// The one entry of a map.
-struct Variant<'r, 'v> {
-    map: Deserializer<'r, 'v>,
-    key: Key,
-    data: Value,
+pub struct Variant<'a> {
+    pub name: String,
+    /// `None` if it is null.
+    pub data: Option<Deserializer<'a>>,
 }
 
-impl Variant<'_, '_> {
-    fn read<T>(mut self, read: impl FnOnce(Deserializer) -> Converted<T>) -> Converted<T> {
-        at_key(self.key, self.map.inner(self.data).and_then(read))
+impl<'a> Variant<'a> {
+    fn read<T>(self, kind: &str, read: impl FnOnce(Deserializer<'a>) -> Converted<T>) -> Converted<T> {
+        let Some(data) = self.data else { return Err(de::Error::invalid_type(Unexpected::UnitVariant, &kind)) };
+        read(data).map_err(|mismatch| mismatch.at_key(self.name.as_bytes()))
     }
 }
 
-impl<'de> de::EnumAccess<'de> for Variant<'_, '_> {
-    type Error = Failure;
+impl<'de> de::EnumAccess<'de> for Variant<'_> {
+    type Error = Mismatch;
     type Variant = Self;
 
-    fn variant_seed<S: DeserializeSeed<'de>>(mut self, seed: S) -> Converted<(S::Value, Self)> {
-        Ok((seed.deserialize(self.map.key(self.key)?)?, self))
+    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Converted<(S::Value, Self)> {
+        Ok((seed.deserialize(IntoDeserializer::<Mismatch>::into_deserializer(self.name.as_str()))?, self))
     }
 }
 
-impl<'de> de::VariantAccess<'de> for Variant<'_, '_> {
-    type Error = Failure;
+impl<'de> de::VariantAccess<'de> for Variant<'_> {
+    type Error = Mismatch;
 
     fn unit_variant(self) -> Converted<()> {
-        self.read(|data| de::Deserialize::deserialize(data))
+        self.data.map_or(Ok(()), |data| Err(data.input.expected("null").at_key(self.name.as_bytes())))
     }
 
     fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Converted<S::Value> {
-        self.read(|data| seed.deserialize(data))
+        match self.data {
+            None => seed
+                .deserialize(Null(0))
+                .map_err(|_| de::Error::invalid_type(Unexpected::UnitVariant, &"newtype variant")),
+            Some(_) => self.read("newtype variant", |data| seed.deserialize(data.again()?)),
+        }
     }
 
     fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Converted<V::Value> {
-        self.read(|data| de::Deserializer::deserialize_seq(data, visitor))
+        self.read("tuple variant", |data| de::Deserializer::deserialize_seq(data, visitor))
     }
 
-    fn struct_variant<V: Visitor<'de>>(self, _: &'static [&'static str], visitor: V) -> Converted<V::Value> {
-        self.read(|data| de::Deserializer::deserialize_map(data, visitor))
+    fn struct_variant<V: Visitor<'de>>(self, fields: &'static [&'static str], visitor: V) -> Converted<V::Value> {
+        self.read("struct variant", |data| de::Deserializer::deserialize_struct(data, "", fields, visitor))
+    }
+}
+
+/// The data of a variant that is only a name, with how many wrappers have been taken off it.
+struct Null(u32);
+
+impl<'de> de::Deserializer<'de> for Null {
+    type Error = Mismatch;
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
+        unit unit_struct seq tuple tuple_struct map struct enum identifier ignored_any
+    }
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
+        visitor.visit_unit()
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
+        visitor.visit_none()
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Converted<V::Value> {
+        visitor.visit_newtype_struct(Self(deeper(self.0)?))
     }
 }

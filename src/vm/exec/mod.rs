@@ -11,3 +11,4 @@ mod native_call;
 pub(super) mod run;
 pub(super) mod slow_path;
 pub(super) mod stack;
+mod unanswered;

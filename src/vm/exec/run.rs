@@ -418,7 +418,7 @@ impl Vm {
     }
 
     /// Makes the newest suspended run the current one.
-    fn unsuspend(&mut self) -> Option<Outer> {
+    pub(super) fn unsuspend(&mut self) -> Option<Outer> {
         if self.is_running() || self.is_code_forbidden() {
             return None;
         }

@@ -1,127 +1,36 @@
 //! Rust closures as functions of a script.
 
+mod callable;
+mod parameters;
+
 use std::any::Any;
+use std::cell::RefCell;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::conversion::{self, Failure, Read, Reader, Write};
-use super::{Context, Error, FromValue, Result, Step, Value};
+pub(super) use callable::{Callable, CallableMut, Exclusive};
+pub use callable::{NativeFunction, NativeFunctionMut, NativeResult};
+pub use parameters::Rest;
+pub(super) use parameters::{Cursor, Loan};
+
+use super::conversion::{self, Mismatch};
+use super::{Context, Error, FromValue, Result, Value};
 use crate::heap::{self, Allocated, Gc, Managed, Marker};
 use crate::stdlib;
 use crate::vm::{Arity, Fault, Native, NativeBody, Outcome, Qualifier, Signature, Vm};
 
-/// What a native may return: any [`IntoValue`](super::IntoValue); a [`Step`], to suspend the script; or a `Result`
-/// of either, whose error fails the script. That error is an [`Error`], a string or any standard error.
-pub trait NativeResult: Answer {}
-
-/// A closure that scripts can call: it takes up to 10 [`FromValue`] arguments, perhaps after a `&mut Context`, and
-/// gives a [`NativeResult`]. `Shape` only tells those forms apart, and is inferred.
-///
-/// It is `Fn`, as a script may call it again while it calls back, and `Send`, as a VM may change threads.
-pub trait NativeFunction<Shape>: Callable<Shape> {}
-
-pub trait Answer {
-    fn answer(self, vm: &mut Vm) -> Outcome;
-}
-
-pub trait Callable<Shape>: Send + 'static {
-    const ARITY: usize;
-
-    /// Takes the running native's arguments.
-    fn call(&self, vm: &mut Vm) -> Outcome;
-}
-
-impl<T: Answer> NativeResult for T {}
-impl<Shape, F: Callable<Shape>> NativeFunction<Shape> for F {}
-
-impl<T: Write> Answer for T {
-    #[inline]
-    fn answer(self, vm: &mut Vm) -> Outcome {
-        conversion::write_unlimited(vm, self).map_err(|failure| blame(vm, failure, None).raise(vm))
-    }
-}
-
-impl<T: Write> Answer for Step<T> {
-    fn answer(self, vm: &mut Vm) -> Outcome {
-        match self {
-            Self::Finished(result) => result.answer(vm),
-            Self::Yielded(out) => out.answer(vm).and_then(|out| Err(vm.yield_with(out))),
-        }
-    }
-}
-
-impl<T: Answer, E: Into<Box<dyn std::error::Error>>> Answer for Result<T, E> {
-    #[inline]
-    fn answer(self, vm: &mut Vm) -> Outcome {
-        match self.map_err(|error| error.into().downcast::<Error>()) {
-            Ok(result) => result.answer(vm),
-            Err(Ok(error)) => Err(error.raise(vm)),
-            Err(Err(other)) => Err(vm.error_bytes(other.to_string().as_bytes())),
-        }
-    }
-}
-
 /// Names the running native, and one of its arguments or else its result.
 #[cold]
-fn blame(vm: &mut Vm, failure: Failure, argument: Option<usize>) -> Error {
+fn blame(vm: &mut Vm, mismatch: Mismatch, argument: Option<usize>) -> Error {
     let name = vm.callee_name();
     // The receiver of a method is not counted.
     let first = usize::from(body(vm).is_none_or(|body| !body.is_method));
-    match argument {
-        Some(index) => failure.into_error(vm, format_args!("{name}() argument {}: ", index + first)),
-        None => failure.into_error(vm, format_args!("{name}() result: ")),
+    match argument.map(|index| index + first) {
+        Some(0) => mismatch.into_error(vm, format_args!("{name}(): ")),
+        Some(position) => mismatch.into_error(vm, format_args!("{name}() argument {position}: ")),
+        None => mismatch.into_error(vm, format_args!("{name}() result: ")),
     }
 }
-
-#[inline]
-fn argument<T: Read>(vm: &mut Vm, index: usize) -> Result<T> {
-    let value = vm.arg(index);
-    Reader::new(vm).read(value).map_err(|failure| blame(vm, failure, Some(index)))
-}
-
-/// The next argument of the running native.
-#[inline]
-pub(super) fn next_argument<T: Read>(vm: &mut Vm, next: &mut usize) -> Outcome<T> {
-    *next += 1;
-    argument(vm, *next - 1).map_err(|error| error.raise(vm))
-}
-
-/// The shape of a closure that takes the context.
-pub struct WithContext<Arguments>(Arguments);
-
-macro_rules! callable {
-    ($($type:ident $name:ident)*) => {
-        impl<Function, R: Answer, $($type: Read),*> Callable<($($type,)*)> for Function
-        where
-            Function: Fn($($type),*) -> R + Send + 'static,
-        {
-            const ARITY: usize = <[&str]>::len(&[$(stringify!($name)),*]);
-
-            #[inline]
-            fn call(&self, vm: &mut Vm) -> Outcome {
-                let _next = &mut 0;
-                $(let $name = next_argument(vm, _next)?;)*
-                self($($name),*).answer(vm)
-            }
-        }
-
-        impl<Function, R: Answer, $($type: Read),*> Callable<WithContext<($($type,)*)>> for Function
-        where
-            Function: Fn(&mut Context, $($type),*) -> R + Send + 'static,
-        {
-            const ARITY: usize = <[&str]>::len(&[$(stringify!($name)),*]);
-
-            #[inline]
-            fn call(&self, vm: &mut Vm) -> Outcome {
-                let _next = &mut 0;
-                $(let $name = next_argument(vm, _next)?;)*
-                self(Context::of(vm), $($name),*).answer(vm)
-            }
-        }
-    };
-}
-
-for_each_arity!(callable);
 
 /// Something of the host's that the collector drops. A panic there must not unwind through a sweep.
 pub(super) struct Quiet<T>(pub Option<T>);
@@ -186,8 +95,8 @@ impl Definition {
         Self { name: name.into(), arity: Arity { fixed, variadic: false }, is_method: false, run: Box::new(run) }
     }
 
-    pub fn typed<Shape, F: Callable<Shape>>(name: &str, function: F) -> Self {
-        Self::new(name, F::ARITY, move |vm| function.call(vm))
+    pub fn typed<Shape, F: Callable<Shape> + Send + 'static>(name: &str, function: F) -> Self {
+        Self { arity: F::ARITY, ..Self::new(name, 0, move |vm| function.call(vm, Cursor::START)) }
     }
 
     pub fn variadic(self) -> Self {
@@ -203,6 +112,14 @@ impl Definition {
         let signature = Signature { name: name.as_bytes(), parameters, variadic };
         // SAFETY: the entry is not a C function.
         unsafe { vm.new_native(&signature, NativeBody::Rust(run_body), body.into()) }
+    }
+
+    /// The native as a value that is not a global.
+    pub fn into_value<T: FromValue>(self, context: &mut Context) -> Result<T> {
+        let vm = context.vm_mut();
+        vm.collection_point();
+        let native = self.create(vm).map_err(|refusal| Error::from_fault(vm, refusal.into()))?;
+        conversion::read(vm, native.into())
     }
 }
 
@@ -227,6 +144,22 @@ impl Context {
         self.define(Definition::typed(name, function))
     }
 
+    /// As [`Self::register`], for a closure that changes what it captures. If it calls back into a script that calls
+    /// it again, that call is an error.
+    ///
+    /// ```
+    /// let (mut vm, mut last) = (zym::Vm::new(), 0);
+    /// vm.register_mut("nextId", move || {
+    ///     last += 1;
+    ///     last
+    /// })?;
+    /// assert_eq!(vm.eval::<[u32; 2]>("[nextId(), nextId()]")?, [1, 2]);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn register_mut<Shape>(&mut self, name: &str, function: impl NativeFunctionMut<Shape>) -> Result<()> {
+        self.define(Definition::typed::<Exclusive<Shape>, _>(name, Exclusive(RefCell::new(function))))
+    }
+
     /// Defines a global function that takes any number of arguments, which it gets from [`Self::argument`].
     ///
     /// ```
@@ -248,10 +181,7 @@ impl Context {
 
     /// A native as a value, to put in a map or pass to a script. `name` is for messages.
     pub fn new_function<Shape>(&mut self, name: &str, function: impl NativeFunction<Shape>) -> Result<Value> {
-        let vm = self.vm_mut();
-        vm.collection_point();
-        let native = Definition::typed(name, function).create(vm).and_then(|native| Value::keep(vm, native.into()));
-        native.map_err(|refusal| Error::from_fault(vm, refusal.into()))
+        Definition::typed(name, function).into_value(self)
     }
 
     fn define(&mut self, native: Definition) -> Result<()> {
@@ -264,7 +194,7 @@ impl Context {
             .map_err(|refusal| Error::from_fault(vm, refusal.into()))
     }
 
-    /// Whether the running native may return [`Step::Yielded`]. It may not under another native, or in a reload.
+    /// Whether the running native may return [`Step::Yielded`](super::Step::Yielded). It may not under another native, or in a reload.
     pub fn can_yield(&self) -> bool {
         self.vm().callee().is_some() && self.vm().may_yield()
     }
@@ -276,11 +206,9 @@ impl Context {
 
     /// An argument of the running native, from 0. Beyond the last, it is null.
     pub fn argument<T: FromValue>(&mut self, index: usize) -> Result<T> {
-        if index < self.argument_count() {
-            return argument(self.vm_mut(), index);
-        }
+        let value = if index < self.argument_count() { self.vm().arg(index) } else { heap::Value::NULL };
         let vm = self.vm_mut();
-        Reader::new(vm).read(heap::Value::NULL).map_err(|failure| blame(vm, failure, Some(index)))
+        conversion::try_read(vm, value).map_err(|mismatch| blame(vm, mismatch, Some(index)))
     }
 
     /// What `str` would make of the running native's arguments: the display of one, or a format and its values.
