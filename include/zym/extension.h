@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {154, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {169, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -213,6 +213,21 @@ static inline ZymValue zymx_getHeldValue(ZymValue instance, int index) { return 
 static inline bool zymx_setExternalSize(ZymVM *vm, ZymValue owner, size_t bytes) { return ((bool (*)(ZymVM *vm, ZymValue owner, size_t bytes))zym_extension_table[151])(vm, owner, bytes); }
 static inline ZymStatus zymx_reload(ZymVM *vm, ZymChunk *chunk) { return ((ZymStatus (*)(ZymVM *vm, ZymChunk *chunk))zym_extension_table[152])(vm, chunk); }
 static inline const ZymError *zymx_pendingError(ZymVM *vm) { return ((const ZymError *(*)(ZymVM *vm))zym_extension_table[153])(vm); }
+static inline bool zymx_mapForEachN(ZymVM *vm, ZymValue map, ZymMapIterFuncN visit, void *data) { return ((bool (*)(ZymVM *vm, ZymValue map, ZymMapIterFuncN visit, void *data))zym_extension_table[154])(vm, map, visit, data); }
+static inline ZymValue zymx_newTable(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[155])(vm); }
+static inline ZymValue zymx_newWeakTable(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[156])(vm); }
+static inline bool zymx_isTable(ZymValue value) { return ((bool (*)(ZymValue value))zym_extension_table[157])(value); }
+static inline int zymx_tableSize(ZymValue table) { return ((int (*)(ZymValue table))zym_extension_table[158])(table); }
+static inline ZymValue zymx_tableGet(ZymVM *vm, ZymValue table, ZymValue key) { return ((ZymValue (*)(ZymVM *vm, ZymValue table, ZymValue key))zym_extension_table[159])(vm, table, key); }
+static inline bool zymx_tableSet(ZymVM *vm, ZymValue table, ZymValue key, ZymValue value) { return ((bool (*)(ZymVM *vm, ZymValue table, ZymValue key, ZymValue value))zym_extension_table[160])(vm, table, key, value); }
+static inline bool zymx_tableDelete(ZymVM *vm, ZymValue table, ZymValue key) { return ((bool (*)(ZymVM *vm, ZymValue table, ZymValue key))zym_extension_table[161])(vm, table, key); }
+static inline bool zymx_tableForEach(ZymVM *vm, ZymValue table, ZymTableIterFunc visit, void *data) { return ((bool (*)(ZymVM *vm, ZymValue table, ZymTableIterFunc visit, void *data))zym_extension_table[162])(vm, table, visit, data); }
+static inline ZymValue zymx_newRange(ZymVM *vm, double start, double end, double step) { return ((ZymValue (*)(ZymVM *vm, double start, double end, double step))zym_extension_table[163])(vm, start, end, step); }
+static inline bool zymx_isRange(ZymValue value) { return ((bool (*)(ZymValue value))zym_extension_table[164])(value); }
+static inline bool zymx_toRange(ZymValue value, double *start, double *end, double *step) { return ((bool (*)(ZymValue value, double *start, double *end, double *step))zym_extension_table[165])(value, start, end, step); }
+static inline double zymx_rangeLength(ZymValue range) { return ((double (*)(ZymValue range))zym_extension_table[166])(range); }
+static inline bool zymx_freeze(ZymVM *vm, ZymValue value) { return ((bool (*)(ZymVM *vm, ZymValue value))zym_extension_table[167])(vm, value); }
+static inline bool zymx_isFrozen(ZymVM *vm, ZymValue value) { return ((bool (*)(ZymVM *vm, ZymValue value))zym_extension_table[168])(vm, value); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -433,6 +448,21 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_setExternalSize zymx_setExternalSize
 #define zym_reload zymx_reload
 #define zym_pendingError zymx_pendingError
+#define zym_mapForEachN zymx_mapForEachN
+#define zym_newTable zymx_newTable
+#define zym_newWeakTable zymx_newWeakTable
+#define zym_isTable zymx_isTable
+#define zym_tableSize zymx_tableSize
+#define zym_tableGet zymx_tableGet
+#define zym_tableSet zymx_tableSet
+#define zym_tableDelete zymx_tableDelete
+#define zym_tableForEach zymx_tableForEach
+#define zym_newRange zymx_newRange
+#define zym_isRange zymx_isRange
+#define zym_toRange zymx_toRange
+#define zym_rangeLength zymx_rangeLength
+#define zym_freeze zymx_freeze
+#define zym_isFrozen zymx_isFrozen
 
 #endif
 #endif

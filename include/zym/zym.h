@@ -130,6 +130,12 @@ typedef void (*ZymErrorCallback)(ZymVM *vm, ZymStatus status, const char *file, 
 // Is shown one entry by `zym_mapForEach`, and returns whether to go on.
 typedef bool (*ZymMapIterFunc)(ZymVM *vm, const char *key, ZymValue value, void *data);
 
+// Is shown one entry by `zym_mapForEachN`, and returns whether to go on. The key has `length` bytes, and then a NUL.
+typedef bool (*ZymMapIterFuncN)(ZymVM *vm, const char *key, size_t length, ZymValue value, void *data);
+
+// Is shown one entry by `zym_tableForEach`, and returns whether to go on.
+typedef bool (*ZymTableIterFunc)(ZymVM *vm, ZymValue key, ZymValue value, void *data);
+
 // A source of memory. With `new_size` 0 it frees `block`. Otherwise it acts as `realloc`: `block` is `NULL` for a new
 // one, and returning `NULL` refuses and leaves the block as it was. `old_size` is the size last asked for. Blocks
 // must be aligned to 16 bytes. It must not use the VM.
@@ -567,7 +573,8 @@ int zym_stringLength(ZymValue value);
 // A string's length in bytes; 0 for any other value.
 int zym_stringByteLength(ZymValue value);
 
-// Static text: `null`, `bool`, `number`, `string`, `list`, `map`, `struct`, `enum`, `closure` (any script function),
+// Static text: `null`, `bool`, `number`, `string`, `list`, `map`, `table`, `range`, `struct`, `enum`,
+// `closure` (any script function),
 // `native_function`, `native_closure`, `dispatcher`, `native_context`, `reference`, `native_reference`,
 // `prompt_tag` or `continuation`; otherwise `unknown`.
 const char *zym_typeName(ZymValue value);
@@ -591,19 +598,20 @@ int zym_listLength(ZymValue list);
 // `vm` may be `NULL`, or left out: `zym_listGet(list, index)`.
 ZymValue zym_listGet(ZymVM *vm, ZymValue list, int index);
 
-// Replaces an element, even one that is a reference. False if there is none at `index`.
+// Replaces an element, even one that is a reference. False if there is none at `index`, or the list is frozen.
 bool zym_listSet(ZymVM *vm, ZymValue list, int index, ZymValue value);
 
-// Adds an element at the end. False if `list` is not a list.
+// Adds an element at the end. False if `list` is not a list, or is frozen.
 bool zym_listAppend(ZymVM *vm, ZymValue list, ZymValue value);
 
 // Another name for `zym_listAppend`.
 bool zym_listPush(ZymVM *vm, ZymValue list, ZymValue value);
 
-// Adds an element before the one at `index`. False unless `index` is from 0 to the length.
+// Adds an element before the one at `index`. False unless `index` is from 0 to the length, and the list is not
+// frozen.
 bool zym_listInsert(ZymVM *vm, ZymValue list, int index, ZymValue value);
 
-// Removes an element and closes the gap. False if there is none at `index`.
+// Removes an element and closes the gap. False if there is none at `index`, or the list is frozen.
 bool zym_listRemove(ZymVM *vm, ZymValue list, int index);
 
 // ---- Maps ----
@@ -620,15 +628,68 @@ ZymValue zym_mapGet(ZymVM *vm, ZymValue map, const char *key);
 // Whether this is a map with that key.
 bool zym_mapHas(ZymValue map, const char *key);
 
-// Adds an entry, or replaces what one holds, even a reference. Null removes the key. False if `map` is not a map.
+// Adds an entry, or replaces what one holds, even a reference. Null removes the key. False if `map` is not a map,
+// or is frozen.
 bool zym_mapSet(ZymVM *vm, ZymValue map, const char *key, ZymValue value);
 
-// Removes a key, and returns whether it was there.
+// Removes a key, and returns whether it did.
 bool zym_mapDelete(ZymVM *vm, ZymValue map, const char *key);
 
 // Calls `visit` with each entry in the order of insertion, until it returns false. It may use the whole API: keys
-// that it deletes or adds are skipped. A key's text lives as long as its entry.
+// that it deletes or adds are skipped. A key's text lives as long as its entry. A key that holds a NUL seems to end
+// there; `zym_mapForEachN` shows it whole. If memory is refused, that is reported and the walk ends.
 void zym_mapForEach(ZymVM *vm, ZymValue map, ZymMapIterFunc visit, void *data);
+
+// As `zym_mapForEach`, with each key's length in bytes. False if `map` is not a map, or memory was refused; that
+// `visit` ends the walk is no failure.
+bool zym_mapForEachN(ZymVM *vm, ZymValue map, ZymMapIterFuncN visit, void *data);
+
+// ---- Tables, ranges and freezing ----
+
+// An empty table, as `Table()` makes. Creates a value.
+ZymValue zym_newTable(ZymVM *vm);
+
+// An empty table, as `WeakTable()` makes: it does not keep its keys alive. Creates a value.
+ZymValue zym_newWeakTable(ZymVM *vm);
+
+// Whether this is a table, weak or not.
+bool zym_isTable(ZymValue value);
+
+// The number of entries; -1 for any other value.
+int zym_tableSize(ZymValue table);
+
+// The value of a key; `ZYM_ERROR` if there is none.
+ZymValue zym_tableGet(ZymVM *vm, ZymValue table, ZymValue key);
+
+// Adds an entry, or replaces its value. Null removes the key. False if `table` is not a table or is frozen, if the
+// key is null or NaN, or if the key or the value is a reference.
+bool zym_tableSet(ZymVM *vm, ZymValue table, ZymValue key, ZymValue value);
+
+// Removes a key, and returns whether it did.
+bool zym_tableDelete(ZymVM *vm, ZymValue table, ZymValue key);
+
+// As `zym_mapForEachN`, for a table. Each key and value stays alive until `visit` returns.
+bool zym_tableForEach(ZymVM *vm, ZymValue table, ZymTableIterFunc visit, void *data);
+
+// As `range(start, end, step)`. `ZYM_ERROR` for a step of 0, a NaN, or an infinite start or step. Creates a value.
+ZymValue zym_newRange(ZymVM *vm, double start, double end, double step);
+
+// Whether this is a range.
+bool zym_isRange(ZymValue value);
+
+// If this is a range, stores its three numbers and returns true. Its items are `start + i * step`, for each whole i
+// from 0 to below `zym_rangeLength`. Any of the pointers may be `NULL`.
+bool zym_toRange(ZymValue value, double *start, double *end, double *step);
+
+// The number of items, which may be infinite; -1 for any other value.
+double zym_rangeLength(ZymValue range);
+
+// As `freeze`: makes one list, map, table or instance read-only for good, for the host too. Any other value is left
+// as it is. False only for `ZYM_ERROR`.
+bool zym_freeze(ZymVM *vm, ZymValue value);
+
+// As `isFrozen`: true for a frozen container, and for any value that is no container.
+bool zym_isFrozen(ZymVM *vm, ZymValue value);
 
 // ---- Structs and enums ----
 
@@ -639,7 +700,7 @@ ZymValue zym_newStruct(ZymVM *vm, const char *name);
 // The field as it is stored, which may be a reference; `ZYM_ERROR` if there is none.
 ZymValue zym_structGet(ZymVM *vm, ZymValue instance, const char *name);
 
-// Replaces what a field holds, even a reference. False if there is no such field.
+// Replaces what a field holds, even a reference. False if there is no such field, or the instance is frozen.
 bool zym_structSet(ZymVM *vm, ZymValue instance, const char *name, ZymValue value);
 
 // Whether this is an instance of a struct with that field.

@@ -6,6 +6,10 @@ use super::guard::{create, guard, int, store, with_vm};
 use crate::heap::{List, Value};
 use crate::vm::Vm;
 
+fn list_to_change(vm: &mut Vm, list: Value) -> Option<List> {
+    list.as_list().filter(|_| vm.is_writable(list))
+}
+
 /// An empty list. Creates a value.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_newList(vm: Option<&mut Vm>) -> Value {
@@ -26,17 +30,19 @@ pub extern "C" fn zym_listGet(vm: *mut Vm, list: Value, index: c_int) -> Value {
     guard(Value::ERROR, || list.as_list()?.get(index.try_into().ok()?))
 }
 
-/// Replaces an element, even one that is a reference. False if there is none at `index`.
+/// Replaces an element, even one that is a reference. False if there is none at `index`, or the list is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
-    with_vm(vm, false, |vm| Some(value.is_valid() && list.as_list()?.set(&mut vm.heap, index.try_into().ok()?, value)))
+    with_vm(vm, false, |vm| {
+        Some(value.is_valid() && list_to_change(vm, list)?.set(&mut vm.heap, index.try_into().ok()?, value))
+    })
 }
 
-/// Adds an element at the end. False if `list` is not a list.
+/// Adds an element at the end. False if `list` is not a list, or is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listAppend(vm: Option<&mut Vm>, list: Value, value: Value) -> bool {
     with_vm(vm, false, |vm| {
-        let list = list.as_list()?;
+        let list = list_to_change(vm, list)?;
         store(vm, value, |vm| list.push(&mut vm.heap, value).map(|()| true))
     })
 }
@@ -47,18 +53,19 @@ pub extern "C" fn zym_listPush(vm: Option<&mut Vm>, list: Value, value: Value) -
     zym_listAppend(vm, list, value)
 }
 
-/// Adds an element before the one at `index`. False unless `index` is from 0 to the length.
+/// Adds an element before the one at `index`. False unless `index` is from 0 to the length, and the list is not
+/// frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
     with_vm(vm, false, |vm| {
-        let list = list.as_list()?;
+        let list = list_to_change(vm, list)?;
         let index = usize::try_from(index).ok().filter(|&index| index <= list.len())?;
         store(vm, value, |vm| list.insert(&mut vm.heap, index, value).map(|()| true))
     })
 }
 
-/// Removes an element and closes the gap. False if there is none at `index`.
+/// Removes an element and closes the gap. False if there is none at `index`, or the list is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listRemove(vm: Option<&mut Vm>, list: Value, index: c_int) -> bool {
-    with_vm(vm, false, |vm| list.as_list()?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
+    with_vm(vm, false, |vm| list_to_change(vm, list)?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
 }

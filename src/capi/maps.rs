@@ -3,12 +3,16 @@
 use std::ffi::{c_int, c_void};
 
 use super::guard::{Text, calling_back, create, guard, int, store, with_vm};
-use crate::engine::{Handle, keep, kept, key_text, release};
-use crate::heap::{Key, Map, Value};
+use crate::engine::{key_text, visit_entries};
+use crate::heap::{Map, Value, Walk};
 use crate::vm::Vm;
 
 /// Is shown one entry by `zym_mapForEach`, and returns whether to go on.
 pub type ZymMapIterFunc = Option<unsafe extern "C" fn(vm: *mut Vm, key: Text, value: Value, data: *mut c_void) -> bool>;
+
+/// Is shown one entry by `zym_mapForEachN`, and returns whether to go on. The key has `length` bytes, and then a NUL.
+pub type ZymMapIterFuncN =
+    Option<unsafe extern "C" fn(vm: *mut Vm, key: Text, length: usize, value: Value, data: *mut c_void) -> bool>;
 
 /// An empty map. Creates a value.
 #[unsafe(no_mangle)]
@@ -35,45 +39,58 @@ pub extern "C" fn zym_mapHas(map: Value, key: Text) -> bool {
     guard(false, || map.as_map()?.get_text(key.bytes()?).map(|_| true))
 }
 
-/// Adds an entry, or replaces what one holds, even a reference. Null removes the key. False if `map` is not a map.
+/// Adds an entry, or replaces what one holds, even a reference. Null removes the key. False if `map` is not a map,
+/// or is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_mapSet(vm: Option<&mut Vm>, map: Value, key: Text, value: Value) -> bool {
     with_vm(vm, false, |vm| {
-        let (map, key) = (map.as_map()?, key.bytes()?);
+        let (key, map) = (key.bytes()?, map.as_map().filter(|_| value.is_valid() && vm.is_writable(map))?);
         store(vm, value, |vm| map.set_text(&mut vm.heap, key, value).map(|()| true))
     })
 }
 
-/// Removes a key, and returns whether it was there.
+/// Removes a key, and returns whether it did.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_mapDelete(vm: Option<&mut Vm>, map: Value, key: Text) -> bool {
     zym_mapHas(map, key) && zym_mapSet(vm, map, key, Value::NULL)
 }
 
 /// Calls `visit` with each entry in the order of insertion, until it returns false. It may use the whole API: keys
-/// that it deletes or adds are skipped. A key's text lives as long as its entry.
+/// that it deletes or adds are skipped. A key's text lives as long as its entry. A key that holds a NUL seems to end
+/// there; `zym_mapForEachN` shows it whole. If memory is refused, that is reported and the walk ends.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_mapForEach(vm: Option<&mut Vm>, map: Value, visit: ZymMapIterFunc, data: *mut c_void) {
     with_vm(vm, (), |vm| {
-        let (entries, visit) = (map.as_map()?, visit?);
-        // The callback may change the map, collect, and pop roots that it did not push.
-        let held = [map].into_iter().chain(entries.stored().map(|(key, _)| key));
-        let mut handles = Vec::<Handle>::new();
-        handles.try_reserve_exact(entries.len() + 1).ok()?;
-        handles.extend(held.map_while(|value| keep(vm, value).ok()));
-        for &handle in handles.iter().skip(1) {
-            let Some(key) = kept(vm, handle).and_then(Key::of) else { continue };
-            let Some(value) = entries.get(key) else { continue };
-            let Some(name) = store(vm, map, |vm| key_text(vm, entries, key)) else { break };
-            let (Some(text), Ok(name)) = (Text::of_string(name).non_null(), keep(vm, name.into())) else { break };
-            // SAFETY: the host vouches for the callback.
-            let go_on = calling_back(vm, |vm| unsafe { visit(vm, text, value, data) });
-            release(vm, name);
-            if !go_on {
-                break;
-            }
-        }
-        handles.into_iter().rev().for_each(|handle| release(vm, handle));
-        Some(())
+        let visit = visit?;
+        // SAFETY: the host vouches for the callback.
+        walk(vm, map.as_map()?, |vm, key, _, value| unsafe { visit(vm, key, value, data) })
     });
+}
+
+/// As `zym_mapForEach`, with each key's length in bytes. False if `map` is not a map, or memory was refused; that
+/// `visit` ends the walk is no failure.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn zym_mapForEachN(
+    vm: Option<&mut Vm>,
+    map: Value,
+    visit: ZymMapIterFuncN,
+    data: *mut c_void,
+) -> bool {
+    with_vm(vm, false, |vm| {
+        let visit = visit?;
+        // SAFETY: the host vouches for the callback.
+        walk(vm, map.as_map()?, |vm, key, length, value| unsafe { visit(vm, key, length, value, data) }).map(|()| true)
+    })
+}
+
+fn walk(vm: &mut Vm, map: Map, visit: impl Fn(&mut Vm, Text, usize, Value) -> bool) -> Option<()> {
+    let walked = visit_entries(
+        vm,
+        |vm| Walk::over_map(&mut vm.heap, map),
+        |vm, key| key_text(vm, map, key).and_then(|text| text.c_pointer().map(|_| text.into())),
+        |vm, key, value| {
+            key.as_string().is_some_and(|key| calling_back(vm, |vm| visit(vm, Text::of_string(key), key.len(), value)))
+        },
+    );
+    walked.map_err(|refusal| vm.report(refusal.into())).ok()
 }

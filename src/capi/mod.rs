@@ -43,6 +43,7 @@ mod reload;
 mod reports;
 mod status;
 mod table;
+mod tables;
 mod tasks;
 mod types;
 mod utf8;

@@ -29,12 +29,12 @@ pub extern "C" fn zym_structGet(vm: *mut Vm, instance: Value, name: Text) -> Val
     guard(Value::ERROR, || field(instance, name).and_then(|(record, index)| record.get(index)))
 }
 
-/// Replaces what a field holds, even a reference. False if there is no such field.
+/// Replaces what a field holds, even a reference. False if there is no such field, or the instance is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_structSet(vm: Option<&mut Vm>, instance: Value, name: Text, value: Value) -> bool {
     with_vm(vm, false, |vm| {
         let (record, index) = field(instance, name)?;
-        Some(value.is_valid() && record.set(&mut vm.heap, index, value))
+        Some(value.is_valid() && vm.is_writable(instance) && record.set(&mut vm.heap, index, value))
     })
 }
 

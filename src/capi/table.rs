@@ -171,4 +171,19 @@ table! {
     zym_setExternalSize
     zym_reload
     zym_pendingError
+    zym_mapForEachN
+    zym_newTable
+    zym_newWeakTable
+    zym_isTable
+    zym_tableSize
+    zym_tableGet
+    zym_tableSet
+    zym_tableDelete
+    zym_tableForEach
+    zym_newRange
+    zym_isRange
+    zym_toRange
+    zym_rangeLength
+    zym_freeze
+    zym_isFrozen
 }

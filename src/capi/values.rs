@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use super::guard::{Text, create, guard, int, on_vm, put, with_vm};
 use crate::engine::stdio::Stream;
-use crate::heap::{Str, Value, Variant, View};
+use crate::heap::{Range, Str, Value, Variant, View};
 use crate::vm::{Native, NativeContext, OverloadSet, PromptTag, Reference, Vm, is_callable};
 
 /// The value `null`.
@@ -215,12 +215,14 @@ pub extern "C" fn zym_stringByteLength(value: Value) -> c_int {
     value.as_string().map_or(0, |string| int(string.len()))
 }
 
-/// Static text: `null`, `bool`, `number`, `string`, `list`, `map`, `struct`, `enum`, `closure` (any script function),
+/// Static text: `null`, `bool`, `number`, `string`, `list`, `map`, `table`, `range`, `struct`, `enum`,
+/// `closure` (any script function),
 /// `native_function`, `native_closure`, `dispatcher`, `native_context`, `reference`, `native_reference`,
 /// `prompt_tag` or `continuation`; otherwise `unknown`.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_typeName(value: Value) -> Text {
     Text::of_static(guard(c"unknown", || {
+        let value = Vm::as_first_released(value);
         Some(match value.view() {
             View::Null => c"null",
             View::Bool(_) => c"bool",
@@ -228,6 +230,7 @@ pub extern "C" fn zym_typeName(value: Value) -> Text {
             View::String(_) => c"string",
             View::List(_) => c"list",
             View::Map(_) => c"map",
+            View::Table(_) => c"table",
             View::Record(_) => c"struct",
             View::Variant(_) => c"enum",
             View::Closure(_) => c"closure",
@@ -239,6 +242,7 @@ pub extern "C" fn zym_typeName(value: Value) -> Text {
             View::Object(object) if object.downcast::<OverloadSet>().is_some() => c"dispatcher",
             View::Object(object) if object.downcast::<NativeContext>().is_some() => c"native_context",
             View::Object(object) if object.downcast::<PromptTag>().is_some() => c"prompt_tag",
+            View::Object(object) if object.downcast::<Range>().is_some() => c"range",
             View::Object(_) | View::Invalid => return None,
         })
     }))

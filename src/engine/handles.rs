@@ -4,12 +4,14 @@ use std::num::NonZeroU64;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
+use hashbrown::{DefaultHashBuilder, HashMap};
+
 use super::Host;
-use crate::heap::{Allocated, Heap, HeapVec, List, Marker, Value};
+use crate::heap::{Allocated, AllocatorRef, Heap, HeapVec, List, Marker, Value};
 use crate::vm::Vm;
 
 /// A slot's generation in the upper half, and its index in the lower. Any number is safe to use as one.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Handle(pub NonZeroU64);
 
 pub(super) struct Handles {
@@ -18,15 +20,66 @@ pub(super) struct Handles {
     /// Odd while the slot is in use.
     generations: HeapVec<u32>,
     first_free: Option<u32>,
+    in_use: usize,
+    /// Where a new slot's generations start. It is even, and above those of every slot that has been given back.
+    least_generation: u32,
+    /// The handles that were still in use among the slots that have been given back.
+    stragglers: HashMap<Handle, Value, DefaultHashBuilder, AllocatorRef>,
+}
+
+/// So many slots are never given back.
+const KEPT_SLOTS: usize = 64;
+
+fn handle(generation: u32, index: u32) -> Handle {
+    Handle(NonZeroU64::new(u64::from(generation) << 32 | u64::from(index)).expect("the generation is odd"))
 }
 
 impl Handles {
     pub fn new(heap: &Heap) -> Self {
-        Self { slots: None, generations: heap.vector(), first_free: None }
+        let stragglers = HashMap::new_in(heap.memory());
+        Self { slots: None, generations: heap.vector(), first_free: None, in_use: 0, least_generation: 0, stragglers }
+    }
+
+    pub fn memory(&self) -> AllocatorRef {
+        *self.stragglers.allocator()
     }
 
     pub fn trace(&self, marker: &mut Marker) {
         self.slots.into_iter().for_each(|slots| marker.mark(slots));
+        self.stragglers.values().for_each(|&value| marker.mark(value));
+    }
+
+    /// Call when marking ends. If few slots are in use, this gives back all but the first, unless memory is refused.
+    pub fn release_spare_slots(&mut self) {
+        let kept = KEPT_SLOTS + 2 * self.in_use;
+        let slots = self.slots.filter(|slots| slots.len() > 4 * kept);
+        if slots.is_none() && self.stragglers.capacity() <= 4 * self.stragglers.len() {
+            return;
+        }
+        let surplus = &self.generations[slots.map_or(self.generations.len(), |_| kept)..];
+        let mut stragglers = HashMap::new_in(self.memory());
+        let count = self.stragglers.len() + surplus.iter().filter(|&generation| generation % 2 == 1).count();
+        // New slots need generations to spare, and a retired one, which has none, is not made anew.
+        let has_generations_left = surplus.iter().all(|generation| (1..u32::MAX / 2).contains(generation));
+        if !has_generations_left || stragglers.try_reserve(count).is_err() {
+            return;
+        }
+        stragglers.extend(self.stragglers.drain());
+        self.stragglers = stragglers;
+        let Some(slots) = slots else { return };
+        for (index, &generation) in self.generations.iter().enumerate().skip(kept).rev() {
+            self.least_generation = self.least_generation.max(generation.next_multiple_of(2));
+            if let Some(value) = slots.pop().filter(|_| generation % 2 == 1) {
+                self.stragglers.insert(handle(generation, index as u32), value);
+                self.in_use -= 1;
+            }
+        }
+        self.generations.truncate(kept);
+        self.generations.shrink_if_sparse();
+        self.first_free = None;
+        for (index, _) in self.generations.iter().enumerate().filter(|&(_, &it)| it % 2 == 0 && it != 0).rev() {
+            slots.set_number(index, self.first_free.replace(index as u32).map(f64::from));
+        }
     }
 
     fn of(vm: &mut Vm) -> (&mut Self, &mut Heap) {
@@ -41,13 +94,23 @@ impl Handles {
     }
 
     #[cold]
+    fn straggler(&self, handle: Handle) -> Option<Value> {
+        self.stragglers.get(&handle).copied()
+    }
+
+    #[cold]
+    fn release_straggler(&mut self, handle: Handle) {
+        self.stragglers.remove(&handle);
+    }
+
+    #[cold]
     fn add_slot(&mut self, heap: &mut Heap) -> Allocated<(List, u32)> {
         let memory = heap.memory();
         let _unlimited = memory.unlimited();
         let slots = *self.slots.insert(self.slots.map_or_else(|| List::new(heap), Ok)?);
         self.generations.reserve(1)?;
         slots.push(heap, Value::NULL)?;
-        self.generations.push(0)?;
+        self.generations.push(self.least_generation)?;
         Ok((slots, slots.len() as u32 - 1))
     }
 }
@@ -61,20 +124,23 @@ pub fn keep(vm: &mut Vm, value: Value) -> Allocated<Handle> {
     slots.set(heap, index as usize, value);
     let generation = &mut handles.generations[index as usize];
     *generation += 1;
-    Ok(Handle(NonZeroU64::new(u64::from(*generation) << 32 | u64::from(index)).expect("the generation is odd")))
+    handles.in_use += 1;
+    Ok(handle(*generation, index))
 }
 
 /// The value, unless the handle has been released.
 #[inline]
 pub fn kept(vm: &Vm, handle: Handle) -> Option<Value> {
-    Host::of(vm).handles.find(handle).and_then(|(slots, index)| slots.get(index))
+    let handles = &Host::of(vm).handles;
+    handles.find(handle).map_or_else(|| handles.straggler(handle), |(slots, index)| slots.get(index))
 }
 
 /// Releasing a handle again does nothing. A finalizer may call this.
 #[inline]
 pub fn release(vm: &mut Vm, handle: Handle) {
     let (handles, heap) = Handles::of(vm);
-    let Some((slots, index)) = handles.find(handle) else { return };
+    let Some((slots, index)) = handles.find(handle) else { return handles.release_straggler(handle) };
+    handles.in_use -= 1;
     slots.set(heap, index, handles.first_free.map_or(Value::NULL, |next| Value::count(next as usize)));
     let generation = &mut handles.generations[index];
     *generation = generation.wrapping_add(1);

@@ -62,8 +62,9 @@ impl Attached for Host {
     }
 
     fn forget_unmarked(&mut self) {
-        self.key_texts.forget_unmarked();
         self.omissions.iter_mut().for_each(|omissions| omissions.forget_unmarked());
+        self.key_texts.forget_unmarked(self.handles.memory());
+        self.handles.release_spare_slots();
     }
 }
 

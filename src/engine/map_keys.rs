@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Host;
-use crate::heap::{Allocated, Key, Map, Marker, OutOfMemory, Str, Value};
+use crate::heap::{Allocated, AllocatorRef, Key, Map, Marker, OutOfMemory, Str, Value};
 use crate::vm::Vm;
 
 /// For each map that has lent any, a map from those keys to their texts. It keeps only the texts alive.
@@ -15,8 +15,23 @@ impl KeyTexts {
         self.0.values().for_each(|&texts| marker.mark(texts));
     }
 
-    pub fn forget_unmarked(&mut self) {
-        self.0.retain(|map, _| map.is_marked());
+    pub fn forget_unmarked(&mut self, memory: AllocatorRef) {
+        self.0.retain(|map, texts| {
+            let Some(map) = map.as_map().filter(|&map| Value::from(map).is_marked() && map.len() != 0) else {
+                return false;
+            };
+            if texts.len() > 2 * map.len() {
+                texts.retain(memory, |key| map.get(key).is_some());
+            }
+            true
+        });
+        if self.0.capacity() > 4 * self.0.len() + 16 {
+            let mut smaller = HashMap::default();
+            if smaller.try_reserve(self.0.len()).is_ok() {
+                smaller.extend(self.0.drain());
+                self.0 = smaller;
+            }
+        }
     }
 }
 

@@ -15,6 +15,7 @@ mod omissions;
 mod reload;
 mod reports;
 pub mod stdio;
+mod visiting;
 
 pub use compilation::{
     Compiled, budget, compile, load_bytecode, load_module_files, load_modules, read_file, reported, was_stopped,
@@ -27,3 +28,4 @@ pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
 pub use omissions::Omission;
 pub use reload::reload;
 pub use reports::{Report, ReportKind, Sink, begin, report};
+pub use visiting::visit_entries;

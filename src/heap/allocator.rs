@@ -71,6 +71,8 @@ pub struct Allocator {
     spare: Cell<Vec<u8>>,
     /// The count of reserved bytes beyond which the spare must be taken; `usize::MAX` while it is held.
     spare_due: Cell<usize>,
+    /// The backend has given a block for objects at an address that no value can hold.
+    pub(super) met_high_address: Cell<bool>,
 }
 
 const SPARE_BYTES: usize = 96 << 10;
@@ -94,12 +96,23 @@ impl Allocator {
             backend,
             spare: Cell::default(),
             spare_due: SPARE_FROM.into(),
+            met_high_address: false.into(),
         }
     }
 
     #[inline(always)]
     pub fn used(&self) -> usize {
         self.used.get()
+    }
+
+    #[inline]
+    pub(super) fn reserved(&self) -> usize {
+        self.reserved.get()
+    }
+
+    /// Says why memory was refused, if that was for an address rather than for want of room. It forgets that.
+    pub fn take_unusual_refusal(&self) -> Option<&'static str> {
+        self.met_high_address.take().then_some("the allocator gave an address that does not fit in 48 bits")
     }
 
     /// The limit that is in force.

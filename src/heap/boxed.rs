@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::ptr::NonNull;
 
-use super::object::{Header, Kind, OWNS, field};
+use super::object::{Header, Kind, OWNS, alive, field};
 use super::{Allocated, Allocator, Heap, Marker, OutOfMemory, Tag, Value};
 
 /// A type that can live in the heap. Its `Drop` runs during a sweep, and must not touch any other object.
@@ -66,7 +66,7 @@ impl<T> Gc<T> {
     #[inline(always)]
     pub fn get<'a>(self) -> &'a T {
         // SAFETY: handles point to live objects, and the content is never borrowed mutably.
-        unsafe { &(*self.0.as_ptr()).content }
+        unsafe { &(*alive(self.0)).content }
     }
 
     #[inline(always)]

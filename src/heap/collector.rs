@@ -9,11 +9,16 @@
 //!
 //! Long containers are traced in slices, from the end down. Moving their items towards the front is therefore safe,
 //! and anything else calls [`Heap::rearranging`] first.
+//!
+//! Marking must work when there is no memory left, so the list of grey objects always has room in proportion to the
+//! heap. If it is full and cannot grow, its older half is dropped, and found again by a pass over the whole heap. Each
+//! pass then marks at least half a list of objects, which bounds the number of passes whatever the size of the heap.
 
 use std::ptr::NonNull;
 
-use super::object::{self, Colour, Header, Kind, PARTLY_TRACED};
-use super::{AllocatorRef, Heap, HeapVec, List, Map, Value};
+use super::ephemerons::Ephemerons;
+use super::object::{self, AWAITED, Colour, Header, Kind, PARTLY_TRACED};
+use super::{AllocatorRef, Heap, HeapVec, List, Map, Uncounted, Value};
 
 /// The least growth between cycles. It is small enough for a young heap to stay in the processor's cache.
 const LEAST_HEADROOM: usize = 128 * 1024;
@@ -26,6 +31,10 @@ const MARK_RATE: usize = 6;
 const SWEEP_RATE: usize = 16;
 /// Items of a container traced at a time.
 pub const SLICE: usize = 512;
+/// The list of grey objects keeps room for one for each this many bytes of the heap.
+const BYTES_PER_GREY: usize = 2048;
+/// A heap too small to earn this much room keeps none.
+const LEAST_GREY_RESERVE: usize = 16;
 
 /// What keeps objects alive from outside the heap.
 pub trait Roots {
@@ -57,13 +66,16 @@ enum Phase {
 }
 
 pub struct Marker {
-    grey: HeapVec<NonNull<Header>>,
+    grey: allocator_api2::vec::Vec<NonNull<Header>, Uncounted>,
     /// Containers being traced in slices, each with the number of items left.
     partial: HeapVec<(NonNull<Header>, usize)>,
     /// A grey object did not fit in `grey`, so the heap must be searched for it.
     overflowed: bool,
     /// Set by the heap checker: reaching a white object is then a fault.
     pub(super) checking: bool,
+    pub(super) ephemerons: Ephemerons,
+    #[cfg(test)]
+    pub(super) passes: usize,
 }
 
 pub struct Collector {
@@ -111,8 +123,10 @@ impl Marker {
         unsafe {
             if (*header).colour == Colour::White {
                 (*header).colour = Colour::Grey;
-                if self.grey.has_room() && !self.checking {
-                    _ = self.grey.push(object)
+                let len = self.grey.len();
+                if len != self.grey.capacity() && !self.checking {
+                    self.grey.as_mut_ptr().add(len).write(object);
+                    self.grey.set_len(len + 1);
                 } else {
                     self.push_slowly(object)
                 }
@@ -123,15 +137,79 @@ impl Marker {
     #[cold]
     fn push_slowly(&mut self, object: NonNull<Header>) {
         assert!(!self.checking, "heap check: a black object points to a white one; a write barrier is missing");
-        self.overflowed |= self.grey.push(object).is_err();
+        if self.grey.try_reserve(1).is_err() {
+            self.overflowed = true;
+            self.grey.drain(..self.grey.len().div_ceil(2));
+        }
+        if self.grey.len() != self.grey.capacity() {
+            self.grey.push(object);
+        }
+    }
+
+    pub(super) fn memory(&self) -> AllocatorRef {
+        self.grey.allocator().0
+    }
+
+    fn grey_reserve(&self) -> usize {
+        Some(self.memory().reserved() / BYTES_PER_GREY).filter(|&room| room >= LEAST_GREY_RESERVE).unwrap_or(0)
+    }
+
+    /// Call as the heap grows. A refusal only makes marking slower.
+    #[inline]
+    pub(super) fn keep_grey_reserve(&mut self) {
+        if self.grey.capacity() < self.grey_reserve() {
+            _ = self.grey.try_reserve(self.grey_reserve() - self.grey.len());
+        }
+    }
+
+    /// Gives back what this cycle's lists took beyond the reserve.
+    fn release_lists(&mut self) {
+        self.partial.release();
+        if self.grey.capacity() > 2 * self.grey_reserve() {
+            self.grey = allocator_api2::vec::Vec::new_in(*self.grey.allocator());
+            self.keep_grey_reserve();
+        }
+    }
+
+    /// Returns whether the container is now among those that are traced in slices.
+    #[inline(always)]
+    fn trace_in_slices(&mut self, container: NonNull<Header>, items: usize) -> bool {
+        let sliced = items > SLICE && !self.checking && self.partial.push((container, items)).is_ok();
+        if sliced {
+            // SAFETY: the container is alive, and not static as it is being traced.
+            unsafe { (*container.as_ptr()).flags |= PARTLY_TRACED };
+        }
+        sliced
+    }
+
+    /// As [`Self::mark_items`], for a weak table's keys and values.
+    #[inline(never)]
+    pub(super) fn mark_weak_table(&mut self, table: Map, items: &[Value]) -> usize {
+        if self.trace_in_slices(table.0.cast(), items.len()) {
+            return 32;
+        }
+        self.mark_weak_entries(table, items);
+        32 + size_of_val(items)
+    }
+
+    /// Traces a grey object. Returns roughly how many bytes that looked at.
+    ///
+    /// # Safety
+    /// The object must be alive.
+    #[inline(always)]
+    unsafe fn blacken(&mut self, object: NonNull<Header>) -> usize {
+        // SAFETY: as this function requires.
+        unsafe {
+            (*object.as_ptr()).colour = Colour::Black;
+            let waiting = if object.as_ref().flags & AWAITED != 0 { self.release_waiting(object) } else { 0 };
+            waiting + object::trace(object, self)
+        }
     }
 
     /// Traces a container's items, at once if they are few.
     #[inline(always)]
     pub(super) fn mark_items(&mut self, container: NonNull<Header>, items: &[Value]) -> usize {
-        if items.len() > SLICE && !self.checking && self.partial.push((container, items.len())).is_ok() {
-            // SAFETY: the container is alive, and not static as it is being traced.
-            unsafe { (*container.as_ptr()).flags |= PARTLY_TRACED };
+        if self.trace_in_slices(container, items.len()) {
             return 32;
         }
         self.mark_all(items);
@@ -145,7 +223,11 @@ impl Marker {
         let items = if unfinished { items_of(container) } else { &[] };
         let end = left.min(items.len());
         let start = end.saturating_sub(SLICE);
-        self.mark_all(&items[start..end]);
+        // SAFETY: as above.
+        match (unsafe { container.as_ref().kind } == Kind::Map).then_some(Map(container.cast())) {
+            Some(table) if table.is_weak() => self.mark_weak_entries(table, &items[start..end]),
+            _ => self.mark_all(&items[start..end]),
+        }
         self.partial.last_mut()?.1 = start;
         if start == 0 {
             self.partial.pop();
@@ -156,7 +238,7 @@ impl Marker {
     }
 
     /// Traces until the budget is spent. Returns whether all known work is done.
-    fn drain(&mut self, budget: &mut usize) -> bool {
+    pub(super) fn drain(&mut self, budget: &mut usize) -> bool {
         let mut left = *budget;
         let done = loop {
             if left == 0 {
@@ -164,10 +246,7 @@ impl Marker {
             }
             let work = if let Some(object) = self.grey.pop() {
                 // SAFETY: grey objects are alive.
-                unsafe {
-                    (*object.as_ptr()).colour = Colour::Black;
-                    object::trace(object, self)
-                }
+                unsafe { self.blacken(object) }
             } else if let Some(work) = self.trace_slice() {
                 work
             } else {
@@ -197,10 +276,13 @@ impl Collector {
         Self {
             phase: Phase::Idle,
             marker: Marker {
-                grey: HeapVec::new(memory),
+                grey: allocator_api2::vec::Vec::new_in(Uncounted(memory)),
                 partial: HeapVec::new(memory),
                 overflowed: false,
                 checking: false,
+                ephemerons: Ephemerons::new(memory),
+                #[cfg(test)]
+                passes: 0,
             },
             paused: false,
             stress: Stress::Off,
@@ -411,9 +493,14 @@ impl Heap {
         if !self.drain(&mut budget) {
             return;
         }
+        while self.mark_unlisted_ephemerons() {
+            self.drain(&mut { usize::MAX });
+        }
+        self.forget_unmarked_watchers();
+        self.remove_dead_ephemerons();
         self.shapes.forget_unmarked();
         roots.marking_ended();
-        self.collector.marker.grey.release();
+        self.collector.marker.release_lists();
         self.collector.cycles += 1;
         self.collector.used_when_marked = memory.used();
         self.collector.phase = Phase::Sweeping;
@@ -428,12 +515,13 @@ impl Heap {
             if !std::mem::take(&mut marker.overflowed) {
                 return true;
             }
+            #[cfg(test)]
+            (marker.passes += 1);
             for object in self.pages.objects() {
                 // SAFETY: the previous sweep is complete, so these are all intact.
                 unsafe {
                     if object.as_ref().colour == Colour::Grey {
-                        (*object.as_ptr()).colour = Colour::Black;
-                        object::trace(object, marker);
+                        marker.blacken(object);
                         marker.drain(&mut { usize::MAX });
                     }
                 }

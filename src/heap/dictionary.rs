@@ -1,19 +1,27 @@
-//! The insertion-ordered hash table behind a map that is used as a dictionary.
+//! The insertion-ordered hash table behind a table, and behind a map that is used as a dictionary.
 //!
 //! Entries are appended to an array. An open-addressed index, at most half full, leads to them: each of its slots
 //! packs an entry's number with the top bits of its hash, so a miss rarely touches an entry. Removing blanks the
 //! entry and leaves its slot; both are reclaimed when the array is next full.
+//!
+//! How an entry is found depends on the keys so far; see [`Lookup`]. Only speed can tell the ways apart.
 
 use std::ptr::NonNull;
 
-use super::{Allocated, AllocatorRef, Key, OutOfMemory, Value};
+use super::walk::Watcher;
+use super::{Allocated, AllocatorRef, Gc, Heap, Key, OutOfMemory, Value};
 
 const LEAST_CAPACITY: usize = 4;
 /// Keeps an entry's number, plus one, within the 30 bits of a hash that are random.
 const MAX_CAPACITY: usize = 1 << 29;
 const BYTES_PER_ENTRY: usize = size_of::<Entry>() + 2 * size_of::<u32>();
+/// No search with the quick hash looks at more slots than this. Keys that were not chosen to collide need far fewer.
+pub(super) const LONGEST_PROBE: u32 = 128;
+/// The top half of what a removed entry has for a key. With it, the bits are no value's.
+const REMOVED: u64 = Value::NAN.bits() >> 32 | 0x100;
 
-/// Both are null once removed.
+/// A removed entry's key is a *stamp*: how many entries of the array were removed before it. Its value is the key
+/// that it had if a loop may yet ask for that, and otherwise null.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Entry {
@@ -21,7 +29,48 @@ pub struct Entry {
     pub value: Value,
 }
 
-/// One block: `capacity` entries, then twice as many slots. A slot is 0 if empty.
+impl Entry {
+    #[inline(always)]
+    pub fn is_removed(&self) -> bool {
+        self.stamp().is_some()
+    }
+
+    #[inline(always)]
+    pub fn stamp(&self) -> Option<u32> {
+        (self.key.bits() >> 32 == REMOVED).then_some(self.key.bits() as u32)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(u8)]
+pub(super) enum Lookup {
+    /// The keys are consecutive whole numbers, so a key gives its entry's position. The index is not filled in.
+    Position,
+    /// By the hash that a [`Key`] carries. No entry is [`LONGEST_PROBE`] slots from where its search starts.
+    QuickHash,
+    /// By a keyed cryptographic hash, because an entry would have been that far.
+    StrongHash,
+}
+
+/// What is needed too seldom to be worth room in the map's own cell.
+#[repr(C)]
+struct Preamble {
+    /// Made by the first loop over these entries. This is a weak pointer.
+    watcher: Option<Gc<Watcher>>,
+    /// A whole key less its position, for the latest run of consecutive keys. The subtraction wraps.
+    key_offset: u32,
+    /// Every entry before this one is removed.
+    first: u32,
+}
+
+struct NoBlock(Preamble);
+
+// SAFETY: a dictionary without room never writes to its preamble.
+unsafe impl Sync for NoBlock {}
+
+static NO_BLOCK: NoBlock = NoBlock(Preamble { watcher: None, key_offset: 0, first: 0 });
+
+/// One block: a preamble, `capacity` entries, then twice as many slots. A slot is 0 if empty.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Dictionary {
@@ -32,34 +81,62 @@ pub struct Dictionary {
     /// Entries appended, removed ones included.
     used: u32,
     count: u32,
+    lookup: Lookup,
 }
 
 /// The result of a search that makes no call.
 pub enum Probe {
+    /// The value's slot. Writing it needs the barrier, and must not store null.
     Found(NonNull<Value>),
     Absent,
-    /// Two strings would have to be compared.
+    /// The search would need a call.
     Unsure,
+}
+
+#[inline(always)]
+fn value_slot(entry: NonNull<Entry>) -> NonNull<Value> {
+    // SAFETY: an entry is two values.
+    unsafe { entry.cast::<Value>().add(1) }
 }
 
 impl Dictionary {
     pub fn size(entries: usize) -> usize {
-        entries.max(LEAST_CAPACITY).next_power_of_two() * BYTES_PER_ENTRY
+        size_of::<Preamble>() + entries.max(LEAST_CAPACITY).next_power_of_two() * BYTES_PER_ENTRY
+    }
+
+    /// One that has no room, and so no block.
+    pub fn empty() -> Self {
+        // SAFETY: the address is that of the static's end, and nothing is read there.
+        let entries = unsafe { NonNull::from(&NO_BLOCK.0).add(1).cast() };
+        Self { entries, slots: NonNull::dangling(), mask: 0, used: 0, count: 0, lookup: Lookup::Position }
     }
 
     pub fn new(memory: AllocatorRef, entries: usize) -> Allocated<Self> {
-        if entries > MAX_CAPACITY {
+        if entries > MAX_CAPACITY.min(isize::MAX as usize / 2 / BYTES_PER_ENTRY) {
             return Err(OutOfMemory);
         }
         let capacity = entries.max(LEAST_CAPACITY).next_power_of_two();
-        let entries = memory.allocate(capacity.checked_mul(BYTES_PER_ENTRY).ok_or(OutOfMemory)?)?.cast::<Entry>();
-        // SAFETY: the block has room for the entries and then the slots.
-        let slots = unsafe {
-            let slots = entries.add(capacity).cast::<u32>();
-            slots.write_bytes(0, capacity * 2);
-            slots
+        let block = memory.allocate(Self::size(capacity))?.cast::<Preamble>();
+        // SAFETY: the block has room for the preamble, the entries and then the slots.
+        let (entries, slots) = unsafe {
+            block.write(Preamble { watcher: None, key_offset: 0, first: 0 });
+            let entries = block.add(1).cast::<Entry>();
+            (entries, entries.add(capacity).cast::<u32>())
         };
-        Ok(Self { entries, slots, mask: (capacity * 2 - 1) as u32, used: 0, count: 0 })
+        Ok(Self { entries, slots, mask: (capacity * 2 - 1) as u32, used: 0, count: 0, lookup: Lookup::Position })
+    }
+
+    #[inline(always)]
+    fn preamble(&self) -> &Preamble {
+        // SAFETY: a preamble comes before the entries.
+        unsafe { self.entries.cast::<Preamble>().sub(1).as_ref() }
+    }
+
+    #[inline(always)]
+    fn preamble_mut(&mut self) -> &mut Preamble {
+        debug_assert!(self.capacity() != 0);
+        // SAFETY: as above. The callers have an entry, so this is not the static one.
+        unsafe { self.entries.cast::<Preamble>().sub(1).as_mut() }
     }
 
     #[inline(always)]
@@ -72,6 +149,23 @@ impl Dictionary {
         self.count as usize
     }
 
+    /// The stamp that the next removed entry gets.
+    #[inline(always)]
+    pub fn removals(&self) -> u32 {
+        self.used - self.count
+    }
+
+    /// The position of the first entry that is not removed.
+    #[inline(always)]
+    pub fn first(&self) -> usize {
+        self.preamble().first as usize
+    }
+
+    #[cfg(test)]
+    pub(super) fn lookup(&self) -> Lookup {
+        self.lookup
+    }
+
     /// # Safety
     /// The dictionary must not change while the slice is in use.
     #[inline(always)]
@@ -81,16 +175,22 @@ impl Dictionary {
     }
 
     /// Offers `visit` each entry whose slot agrees with `hash`, until it answers or the run of slots ends. The error
-    /// is the empty slot that ended it.
+    /// is the empty slot that ended it, or nothing if `reach` slots held none. A `reach` of 0 is no limit.
     #[inline(always)]
-    fn search<T>(&self, hash: u32, mut visit: impl FnMut(u32, NonNull<Entry>) -> Option<T>) -> Result<T, u32> {
+    fn search<T>(
+        &self,
+        hash: u32,
+        reach: u32,
+        mut visit: impl FnMut(u32, NonNull<Entry>) -> Option<T>,
+    ) -> Result<T, Option<u32>> {
+        debug_assert!(self.lookup != Lookup::Position);
         let mut at = hash & self.mask;
         loop {
             // SAFETY: `at` is masked, and a slot that is not empty names a used entry.
             unsafe {
                 let slot = self.slots.add(at as usize).read();
                 if slot == 0 {
-                    return Err(at);
+                    return Err(Some(at));
                 }
                 if slot ^ hash <= self.mask
                     && let Some(answer) = visit(at, self.entries.add((slot & self.mask) as usize - 1))
@@ -99,67 +199,155 @@ impl Dictionary {
                 }
             }
             at = (at + 1) & self.mask;
+            if at == hash.wrapping_add(reach) & self.mask {
+                return Err(None);
+            }
+        }
+    }
+
+    /// The hash and the reach to search with. `strong` is given a salt.
+    #[inline(always)]
+    fn route(&self, quick: u32, strong: impl FnOnce(usize) -> u32) -> (u32, u32) {
+        if self.lookup == Lookup::StrongHash {
+            std::hint::cold_path();
+            return (strong(self.entries.addr().get()), 0);
+        }
+        (quick, LONGEST_PROBE)
+    }
+
+    /// The entry where the whole number `natural` would be in the latest run of consecutive keys, if `key` is there.
+    #[inline(always)]
+    fn predicted(&self, natural: u32, key: Value) -> Option<NonNull<Entry>> {
+        let position = natural.wrapping_sub(self.preamble().key_offset);
+        // SAFETY: the position is checked first.
+        unsafe {
+            let entry = (position < self.used).then(|| self.entries.add(position as usize))?;
+            (entry.as_ref().key == key).then_some(entry)
         }
     }
 
     #[inline(always)]
-    pub fn find(&self, hash: u32, matches: impl Fn(Value) -> bool) -> Option<NonNull<Entry>> {
-        // SAFETY: `search` gives used entries.
-        self.search(hash, |_, entry| matches(unsafe { entry.as_ref().key }).then_some(entry)).ok()
+    fn find_by_position(&self, key: Key) -> Option<NonNull<Entry>> {
+        let key = if key.is_zero() { Value::ZERO } else { key.value() };
+        self.predicted(key.low_natural(), key)
     }
 
+    #[inline(always)]
+    fn find_entry(&self, key: Key) -> Option<NonNull<Entry>> {
+        if self.lookup == Lookup::Position {
+            return self.find_by_position(key);
+        }
+        let (hash, reach) = self.route(key.hash(), |salt| key.strong_hash(salt));
+        // SAFETY: `search` gives used entries.
+        self.search(hash, reach, |_, entry| key.matches(unsafe { entry.as_ref().key }).then_some(entry)).ok()
+    }
+
+    #[inline(always)]
+    pub fn get(&self, key: Key) -> Option<Value> {
+        // SAFETY: the entry was just found.
+        self.find_entry(key).map(|entry| unsafe { entry.as_ref().value })
+    }
+
+    /// The key as it is stored, and its value.
+    pub fn get_entry(&self, key: Key) -> Option<(Value, Value)> {
+        // SAFETY: the entry was just found.
+        self.find_entry(key).map(|entry| unsafe { (entry.as_ref().key, entry.as_ref().value) })
+    }
+
+    /// As [`Self::get`], for a key that is a string of these bytes.
+    pub fn get_text(&self, text: &[u8]) -> Option<Value> {
+        if self.lookup == Lookup::Position {
+            return None;
+        }
+        let (hash, reach) = self.route(super::Str::hash_of(text), |salt| Key::strong_hash_of_text(text, salt));
+        let found = self.search(hash, reach, |_, entry| {
+            // SAFETY: `search` gives used entries.
+            let Entry { key, value } = unsafe { entry.read() };
+            (key.as_string()?.bytes() == text).then_some(value)
+        });
+        found.ok()
+    }
+
+    /// Tries the position that a number's value suggests, which needs no hash.
+    #[inline(always)]
+    pub fn probe_position(&self, number: Value) -> Option<NonNull<Value>> {
+        self.predicted(number.low_natural(), number).map(value_slot)
+    }
+
+    /// `key` must not be a long string.
     #[inline(always)]
     pub fn probe(&self, key: Key) -> Probe {
-        let answer = self.search(key.hash(), |_, entry| {
-            // SAFETY: `search` gives used entries.
-            let (stored, value) = unsafe { (entry.as_ref().key, entry.cast::<Value>().add(1)) };
-            if stored == key.value() { Some(Probe::Found(value)) } else { stored.is_object().then_some(Probe::Unsure) }
-        });
-        answer.unwrap_or(Probe::Absent)
-    }
-
-    /// The value of the entry at `position`, if its key is `key`. Dictionaries filled from 0 upwards need no hashing.
-    #[inline(always)]
-    pub fn predicted(&self, position: u64, key: Value) -> Option<NonNull<Value>> {
-        // SAFETY: the position is checked first.
-        unsafe {
-            let entry = (position < self.used.into()).then(|| self.entries.add(position as usize))?;
-            (entry.as_ref().key == key).then(|| entry.cast::<Value>().add(1))
+        if self.lookup != Lookup::QuickHash {
+            return if self.lookup == Lookup::Position && !key.is_zero() { Probe::Absent } else { Probe::Unsure };
+        }
+        // SAFETY: `search` gives used entries.
+        let matches = |entry: NonNull<Entry>| key.matches_short(unsafe { entry.as_ref().key });
+        match self.search(key.hash(), LONGEST_PROBE, |_, entry| matches(entry).then_some(entry)) {
+            Ok(entry) => Probe::Found(value_slot(entry)),
+            Err(_) => Probe::Absent,
         }
     }
 
     /// Stores a value that is not null. Returns whether the key is new.
     #[inline(always)]
-    pub fn set(&mut self, memory: AllocatorRef, key: Key, value: Value) -> Allocated<bool> {
-        let mut vacated = None;
-        let found = self.search(key.hash(), |at, entry| {
-            // SAFETY: `search` gives used entries.
-            let stored = unsafe { entry.as_ref().key };
-            if stored.is_null() {
-                // Without reuse, removing and adding one key over and over would make an ever longer run.
-                vacated = Some(at);
+    pub fn set(&mut self, heap: &mut Heap, key: Key, value: Value) -> Allocated<bool> {
+        let found = if self.lookup == Lookup::QuickHash {
+            let mut vacated = None;
+            let found = self.search(key.hash(), LONGEST_PROBE, |at, entry| {
+                // SAFETY: `search` gives used entries.
+                let stored = unsafe { entry.as_ref() };
+                if stored.is_removed() {
+                    // Without reuse, removing and adding one key over and over would make an ever longer run.
+                    vacated = Some(at);
+                }
+                key.matches(stored.key).then_some(entry)
+            });
+            if let Err(Some(empty)) = found
+                && (self.used as usize) < self.capacity()
+            {
+                self.fill_slot(vacated.unwrap_or(empty), key.hash(), self.used);
+                self.append(key.value(), value);
+                return Ok(true);
             }
-            key.matches(stored).then_some(entry)
-        });
+            found.ok()
+        } else {
+            self.find_without_quick_hash(key)
+        };
         match found {
-            // SAFETY: as above.
-            Ok(entry) => unsafe { (*entry.as_ptr()).value = value },
-            Err(empty) if (self.used as usize) < self.capacity() => self.append(vacated.unwrap_or(empty), key, value),
-            Err(_) => {
-                self.rebuild(memory, self.count() + self.count() / 2 + 1)?;
-                self.append_new(key, value);
-            }
+            // SAFETY: the entry was just found.
+            Some(entry) => unsafe { value_slot(entry).write(value) },
+            None => self.add(heap, key, value)?,
         }
-        Ok(found.is_err())
+        Ok(found.is_none())
+    }
+
+    #[inline(never)]
+    fn find_without_quick_hash(&self, key: Key) -> Option<NonNull<Entry>> {
+        self.find_entry(key)
+    }
+
+    #[inline(never)]
+    fn add(&mut self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
+        if self.used as usize == self.capacity() {
+            self.rebuild(heap, self.count() + self.count() / 2 + 1)?;
+        }
+        self.append_new(key, value);
+        Ok(())
     }
 
     #[inline(always)]
-    fn append(&mut self, slot: u32, key: Key, value: Value) {
+    fn fill_slot(&mut self, slot: u32, hash: u32, position: u32) {
+        // SAFETY: the slot came from `search`.
+        unsafe { self.slots.add(slot as usize).write(hash & !self.mask | (position + 1)) };
+    }
+
+    #[inline(always)]
+    fn append(&mut self, key: Value, value: Value) {
         assert!((self.used as usize) < self.capacity());
-        // SAFETY: there is room for the entry, and the slot came from `search`.
-        unsafe {
-            self.entries.add(self.used as usize).write(Entry { key: key.value(), value });
-            self.slots.add(slot as usize).write(key.hash() & !self.mask | (self.used + 1));
+        // SAFETY: there is room for the entry.
+        unsafe { self.entries.add(self.used as usize).write(Entry { key, value }) };
+        if !key.is_object() {
+            self.preamble_mut().key_offset = key.low_natural().wrapping_sub(self.used);
         }
         self.used += 1;
         self.count += 1;
@@ -168,54 +356,170 @@ impl Dictionary {
     /// Adds a key that is not there, to a dictionary that has room.
     #[inline(always)]
     pub fn append_new(&mut self, key: Key, value: Value) {
-        if let Err(empty) = self.search(key.hash(), |_, _| None::<()>) {
-            self.append(empty, key, value);
+        let expected = self.preamble().key_offset.wrapping_add(self.used);
+        self.append(key.value(), value);
+        if self.lookup != Lookup::Position {
+            if !self.index(key, self.used - 1) {
+                self.reindex(Lookup::StrongHash);
+            }
+        } else if key.value().as_natural().is_none_or(|natural| natural != expected && self.used > 1) {
+            self.reindex(Lookup::QuickHash);
         }
     }
 
-    #[inline]
-    pub fn remove(&mut self, key: Key) -> bool {
-        let found = self.find(key.hash(), |stored| key.matches(stored));
-        if let Some(entry) = found {
-            // SAFETY: `find` gives used entries.
-            unsafe { entry.write(Entry { key: Value::NULL, value: Value::NULL }) };
+    /// Gives an entry its slot. Returns whether one was within reach.
+    #[inline(always)]
+    fn index(&mut self, key: Key, position: u32) -> bool {
+        let (hash, reach) = self.route(key.hash(), |salt| key.strong_hash(salt));
+        // SAFETY: `search` gives used entries.
+        let vacated = |at, entry: NonNull<Entry>| (reach == 0 && unsafe { entry.as_ref() }.is_removed()).then_some(at);
+        let slot = self.search(hash, reach, vacated).map_or_else(|empty| empty, Some);
+        slot.map(|slot| self.fill_slot(slot, hash, position)).is_some()
+    }
+
+    /// Fills in the index afresh. It needs no memory, and moves no entry.
+    #[inline(never)]
+    fn reindex(&mut self, lookup: Lookup) {
+        self.lookup = lookup;
+        // SAFETY: there are that many slots, and filling them changes no entry.
+        let entries = unsafe {
+            self.slots.write_bytes(0, self.mask as usize + 1);
+            self.entries()
+        };
+        for (position, entry) in entries.iter().enumerate() {
+            if !entry.is_removed() && !self.index(Key::stored(entry.key), position as u32) {
+                return self.reindex(Lookup::StrongHash);
+            }
+        }
+    }
+
+    /// Returns whether the key was there. If `keeps_key`, a loop that is under way can still find out what it was.
+    #[inline(always)]
+    pub fn remove(&mut self, key: Key, keeps_key: bool) -> bool {
+        self.find_entry(key).map(|entry| self.remove_entry(entry, keeps_key)).is_some()
+    }
+
+    #[inline(always)]
+    fn remove_entry(&mut self, entry: NonNull<Entry>, keeps_key: bool) {
+        // SAFETY: the entry is a used one, and the slice is not kept. A stamp has no object's tag.
+        unsafe {
+            let kept = match self.preamble().watcher.filter(|_| keeps_key) {
+                Some(watcher) => {
+                    watcher.note_kept_key();
+                    entry.as_ref().key
+                }
+                None => Value::NULL,
+            };
+            entry.write(Entry { key: Value::from_bits(REMOVED << 32 | u64::from(self.removals())), value: kept });
             self.count -= 1;
+            while self.entries().get(self.first()).is_some_and(Entry::is_removed) {
+                self.preamble_mut().first += 1;
+            }
         }
-        found.is_some()
     }
 
-    /// Whether so much has been removed that walking the entries is no longer in proportion to their count.
-    #[inline]
+    /// Removes the entries whose keys fail `keep`. Nothing remembers those keys.
+    pub fn retain(&mut self, keep: impl Fn(Value) -> bool) {
+        for position in self.first()..self.used as usize {
+            // SAFETY: the position is that of a used entry.
+            let (entry, content) = unsafe { (self.entries.add(position), self.entries.add(position).read()) };
+            if !content.is_removed() && !keep(content.key) {
+                self.remove_entry(entry, false);
+            }
+        }
+    }
+
+    /// Whether so much has been removed that neither the block nor a walk over it is in proportion to the count.
+    #[inline(always)]
     pub fn is_sparse(&self) -> bool {
-        self.used > 64 && self.count < self.used / 8
+        self.count() < self.capacity() / 8 && self.capacity() > 16
     }
 
-    pub fn reserve(&mut self, memory: AllocatorRef, more: usize) -> Allocated<()> {
+    /// Moves a sparse dictionary to a smaller block. If that is refused, it is merely larger than it need be.
+    #[inline(always)]
+    pub fn shrink(&mut self, heap: &mut Heap) {
+        if self.is_sparse() {
+            _ = self.rebuild(heap, self.count() * 2);
+        }
+    }
+
+    pub fn reserve(&mut self, heap: &mut Heap, more: usize) -> Allocated<()> {
         if self.capacity() - self.used as usize >= more {
             Ok(())
         } else {
-            self.rebuild(memory, self.count() + more.max(self.count() / 2))
+            self.rebuild(heap, self.count() + more.max(self.count() / 2))
         }
     }
 
     /// Moves to a block with room for `entries`, closing the gaps. Entries only move towards the front.
     #[inline(never)]
-    pub fn rebuild(&mut self, memory: AllocatorRef, entries: usize) -> Allocated<()> {
-        let mut new = Self::new(memory, entries)?;
-        // SAFETY: the old block does not change, and is freed once nothing points to it.
-        unsafe {
-            for entry in self.entries().iter().filter(|entry| !entry.key.is_null()) {
-                new.append_new(Key::stored(entry.key), entry.value);
-            }
-            std::mem::replace(self, new).release(memory);
-        }
+    fn rebuild(&mut self, heap: &mut Heap, entries: usize) -> Allocated<()> {
+        let new = self.copy(heap.memory, entries)?;
+        // SAFETY: nothing else points to the old block.
+        unsafe { std::mem::replace(self, new).retire(heap) };
         Ok(())
+    }
+
+    /// The same keys and values in a new block with room for `entries`, which must be at least their count.
+    pub fn copy(&self, memory: AllocatorRef, entries: usize) -> Allocated<Self> {
+        assert!(entries >= self.count());
+        let mut new = Self::new(memory, entries)?;
+        // SAFETY: this dictionary does not change meanwhile, and the new one has room.
+        unsafe {
+            for entry in self.entries()[self.first()..].iter().filter(|entry| !entry.is_removed()) {
+                new.entries.add(new.used as usize).write(*entry);
+                new.used += 1;
+            }
+        }
+        new.count = new.used;
+        // SAFETY: the slice is not kept.
+        let (first, last) = match unsafe { new.entries() } {
+            [] => return Ok(new),
+            all => (all[0].key.low_natural(), all[all.len() - 1].key.low_natural()),
+        };
+        new.preamble_mut().key_offset = last.wrapping_sub(new.used - 1);
+        // Keys that were consecutive still are, unless one between the first and the last has gone.
+        if self.lookup != Lookup::Position || new.preamble().key_offset != first {
+            new.reindex(Lookup::QuickHash);
+        }
+        Ok(new)
+    }
+
+    #[inline(always)]
+    pub(super) fn watcher(&self) -> Option<Gc<Watcher>> {
+        self.preamble().watcher
+    }
+
+    /// The dictionary must have an entry.
+    pub(super) fn set_watcher(&mut self, watcher: Option<Gc<Watcher>>) {
+        self.preamble_mut().watcher = watcher;
+    }
+
+    /// Lets go of the keys that removed entries have kept for loops.
+    pub(super) fn forget_removed_keys(&mut self) {
+        // SAFETY: that many entries are initialised, and no other slice of them is in use.
+        let entries = unsafe { std::slice::from_raw_parts_mut(self.entries.as_ptr(), self.used as usize) };
+        entries.iter_mut().filter(|entry| entry.is_removed()).for_each(|entry| entry.value = Value::NULL);
+    }
+
+    /// Frees the block of a map that lives on, or hands it to the loops that may be going through it.
+    ///
+    /// # Safety
+    /// No copy of the dictionary is used afterwards.
+    pub unsafe fn retire(self, heap: &mut Heap) {
+        match self.watcher() {
+            Some(watcher) => watcher.take_over(heap, self),
+            // SAFETY: as this function requires.
+            None => unsafe { self.release(heap.memory) },
+        }
     }
 
     /// # Safety
     /// No copy of the dictionary is used afterwards.
     pub unsafe fn release(self, memory: AllocatorRef) {
-        // SAFETY: the block was allocated with this size.
-        unsafe { memory.free(self.entries.as_ptr().cast(), self.capacity() * BYTES_PER_ENTRY) }
+        if self.capacity() != 0 {
+            // SAFETY: the block starts with the preamble, and was allocated with this size.
+            unsafe { memory.free(self.entries.cast::<Preamble>().sub(1).as_ptr().cast(), Self::size(self.capacity())) }
+        }
     }
 }

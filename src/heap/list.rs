@@ -3,11 +3,12 @@
 //! Items start inline and move to a buffer when they outgrow it. Removing the first item just steps the pointer; the
 //! slot before the first item then holds the number of slots left behind.
 //!
-//! These operations are raw: a stored reference is returned, or replaced, like any other value.
+//! These operations are raw: a stored reference is returned, or replaced, like any other value, and a frozen list
+//! changes like any other.
 
 use std::ptr::NonNull;
 
-use super::object::{FIRST_OWN_FLAG, Header, Kind, OWNS, REFERENCES, field};
+use super::object::{FIRST_OWN_FLAG, FROZEN, Header, Kind, OWNS, REFERENCES, field};
 use super::{Allocated, AllocatorRef, Heap, Marker, OutOfMemory, Value};
 
 /// There are unused slots before the first item.
@@ -18,7 +19,7 @@ const SLOT: usize = size_of::<Value>();
 #[repr(C)]
 pub(super) struct ListObject {
     header: Header,
-    /// The length, or 0 if there may be references: the bounds check then diverts to the slow path for free.
+    /// The length, or 0 if the list is frozen or may hold references: the bounds check then diverts for free.
     plain_len: u32,
     items: *mut Value,
     len: u32,
@@ -118,14 +119,25 @@ impl List {
         self.has(REFERENCES)
     }
 
+    /// Whether it may be changed, and holds no references.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        !self.has(REFERENCES | FROZEN)
+    }
+
+    pub(super) fn set_frozen(self, frozen: bool) {
+        self.set_flag(FROZEN, frozen);
+        self.set_len(self.len());
+    }
+
     #[inline(always)]
     fn set_len(self, len: usize) {
         field!(self.len = len as u32);
-        field!(self.plain_len = if self.holds_references() { 0 } else { len as u32 });
+        field!(self.plain_len = if self.is_plain() { len as u32 } else { 0 });
     }
 
     /// # Safety
-    /// The list must not change while the slice is in use.
+    /// The list must not change while the slice is in use, nor the collector work, unless the list was made to fit.
     #[inline(always)]
     pub unsafe fn items<'a>(self) -> &'a [Value] {
         let items = field!(self.items);
@@ -145,12 +157,18 @@ impl List {
         (0..).map_while(move |index| self.get(index))
     }
 
-    /// An item's slot, if it is in bounds and the list holds no references. Writing it needs the barrier.
+    /// An item's slot, if it is in bounds and the list [is plain](Self::is_plain). Writing it needs the barrier.
     #[inline(always)]
     pub fn plain_slot(self, index: u64) -> Option<NonNull<Value>> {
         let items = field!(self.items);
         // SAFETY: the index is below the length.
         (index < field!(self.plain_len).into()).then(|| unsafe { NonNull::new_unchecked(items.add(index as usize)) })
+    }
+
+    /// The second try of a read for which [`Self::plain_slot`] gave nothing. It serves a list that is only frozen.
+    #[inline(always)]
+    pub fn plain_item(self, index: u64) -> Option<Value> {
+        self.get(usize::try_from(index).ok()?).filter(|item| !item.is_reference())
     }
 
     #[inline(always)]
@@ -174,11 +192,19 @@ impl List {
         inside
     }
 
-    /// Appends without growing, if there is room and no reference. The value must need no barrier.
+    /// As [`Self::set`], for a number or null, which needs no barrier.
+    pub fn set_number(self, index: usize, number: Option<f64>) {
+        let items = field!(self.items);
+        assert!(index < self.len());
+        // SAFETY: in bounds.
+        unsafe { items.add(index).write(number.map_or(Value::NULL, Value::number)) };
+    }
+
+    /// Appends without growing, if there is room and the list is plain. The value must need no barrier.
     #[inline(always)]
     pub fn push_plain(self, value: Value) -> bool {
         let (items, len) = (field!(self.items), field!(self.len));
-        let possible = len < field!(self.capacity) && !self.holds_references();
+        let possible = len < field!(self.capacity) && self.is_plain();
         if possible {
             // SAFETY: within the capacity.
             unsafe { items.add(len as usize).write(value) };
@@ -387,9 +413,30 @@ impl List {
         Ok(())
     }
 
+    /// Gives back most of the room of a list that has shrunk. If that is refused, the list is merely larger.
+    #[cold]
+    fn shrink(self, memory: AllocatorRef) {
+        let (old, len) = (field!(self.items), self.len());
+        let (slots, wanted) = (self.front() + self.capacity(), (2 * len).max(Self::STARTING_CAPACITY));
+        // SAFETY: the list owns a buffer of that many slots, and the items are at its start before it is cut.
+        unsafe {
+            self.move_start(0);
+            let start = (*self.0.as_ptr()).items;
+            start.copy_from(old, len);
+            if let Ok(buffer) = memory.resize(start.cast(), slots * SLOT, wanted * SLOT) {
+                (*self.0.as_ptr()).items = buffer.cast().as_ptr();
+                (*self.0.as_ptr()).capacity = wanted as u32;
+            }
+        }
+    }
+
     #[inline(always)]
     pub(super) fn trace(self, marker: &mut Marker) -> usize {
-        // SAFETY: marking changes no list.
+        // Shrinking is left to the collector, so that taking an item costs nothing more.
+        if self.has(OWNS) && (self.front() + self.capacity()) / 4 > self.len() + Self::STARTING_CAPACITY {
+            self.shrink(marker.memory());
+        }
+        // SAFETY: marking changes no other list.
         marker.mark_items(self.0.cast(), unsafe { self.items() })
     }
 

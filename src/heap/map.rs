@@ -3,16 +3,20 @@
 //! A map starts as an *object*: a [`Shape`] and an array of values, inline while they fit. It stays one while its keys
 //! are added by name. A computed key, a number or too many keys turn it into a [`Dictionary`] for good.
 //!
-//! These operations are raw: a stored reference is returned, or replaced, like any other value. Storing null removes.
+//! These operations are raw: a stored reference is returned, or replaced, like any other value, and a frozen map
+//! changes like any other. Storing null removes.
 
 use std::ptr::NonNull;
 
 use super::dictionary::{Dictionary, Probe};
-use super::object::{FIRST_OWN_FLAG, Header, Kind, OWNS, REFERENCES, field};
-use super::shape::UNCACHED;
+use super::object::{FIRST_OWN_FLAG, FROZEN, Header, Kind, OWNS, REFERENCES, field};
+use super::shape::{UNCACHED, layout_for};
 use super::{Allocated, AllocatorRef, Gc, Heap, Key, Marker, Shape, Str, Value, number};
 
 const DICTIONARY: u8 = FIRST_OWN_FLAG;
+/// The object is a [`super::Table`], and so always a dictionary.
+const TABLE: u8 = FIRST_OWN_FLAG << 1;
+const WEAK: u8 = FIRST_OWN_FLAG << 2;
 const SLOT: usize = size_of::<Value>();
 
 #[derive(Clone, Copy)]
@@ -33,7 +37,7 @@ union Form {
 #[repr(C)]
 pub(super) struct MapObject {
     header: Header,
-    /// The shape's, or [`UNCACHED`] for a dictionary and for a map that may hold references.
+    /// See [`layout_for`]. A dictionary's is [`UNCACHED`].
     layout: u32,
     form: Form,
 }
@@ -43,6 +47,23 @@ const INLINE_OFFSET: usize = std::mem::offset_of!(MapObject, form) + size_of::<F
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Map(pub(super) NonNull<MapObject>);
+
+/// The keys and values of a map or a table, in order and as they are stored.
+pub struct Entries {
+    map: Map,
+    position: usize,
+}
+
+impl Iterator for Entries {
+    type Item = (Value, Value);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let (next, key, value) = self.map.stored_from(self.position)?;
+        self.position = next;
+        Some((key, value))
+    }
+}
 
 impl Map {
     /// Room that an empty map starts with.
@@ -90,17 +111,23 @@ impl Map {
         Self::shaped::<false>(heap, Shape::empty(), 0, capacity.clamp(1, Shape::MAX_KEYS), |_| Value::NULL)
     }
 
-    /// A map with the same entries, in the same form.
+    pub(super) fn for_table(heap: &mut Heap, is_weak: bool) -> Allocated<Self> {
+        let table = Self::with_capacity(heap, 1)?;
+        table.become_dictionary(Dictionary::empty(), TABLE | if is_weak { WEAK } else { 0 });
+        Ok(table)
+    }
+
+    /// A map with the same entries, in the same form. It is not frozen.
     pub fn duplicate(self, heap: &mut Heap) -> Allocated<Self> {
-        let copy = if let Some(fields) = self.fields() {
-            // SAFETY: making a map does not change this one.
-            let values = unsafe { self.traced_items() };
-            Self::shaped::<false>(heap, fields.shape, values.len(), values.len().max(1), |index| values[index])?
-        } else {
+        let copy = if let Some(dictionary) = self.dictionary() {
             let copy = Self::with_capacity(heap, 1)?;
-            let dictionary = copy.make_dictionary(heap, self.len())?;
-            self.iter().for_each(|(key, value)| dictionary.append_new(key, value));
+            let kind = field!(self.header.flags) & (TABLE | WEAK);
+            copy.become_dictionary(dictionary.copy(heap.memory, dictionary.count())?, kind);
             copy
+        } else {
+            // SAFETY: making a map does not change this one.
+            let (shape, values) = (field!(self.form.fields.shape), unsafe { self.traced_items() });
+            Self::shaped::<false>(heap, shape, values.len(), values.len().max(1), |index| values[index])?
         };
         if self.holds_references() {
             copy.flag_references();
@@ -118,6 +145,33 @@ impl Map {
         self.has(REFERENCES)
     }
 
+    /// Whether it may be changed, and holds no references.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        !self.has(REFERENCES | FROZEN)
+    }
+
+    #[inline(always)]
+    pub fn is_frozen(self) -> bool {
+        self.has(FROZEN)
+    }
+
+    pub(super) fn set_frozen(self, frozen: bool) {
+        let flags = field!(self.header.flags) & !FROZEN | if frozen { FROZEN } else { 0 };
+        field!(self.header.flags = flags);
+        field!(self.layout = self.shape().map_or(UNCACHED, |shape| layout_for(shape.layout(), flags)));
+    }
+
+    #[inline(always)]
+    pub(super) fn is_weak(self) -> bool {
+        self.has(WEAK)
+    }
+
+    #[inline(always)]
+    pub(super) fn shape(self) -> Option<Gc<Shape>> {
+        self.fields().map(|fields| fields.shape)
+    }
+
     fn flag_references(self) {
         field!(self.header.flags = field!(self.header.flags) | REFERENCES);
         field!(self.layout = UNCACHED);
@@ -130,24 +184,26 @@ impl Map {
 
     /// The borrow must end before the map is used again.
     #[inline(always)]
-    fn dictionary<'a>(self) -> Option<&'a mut Dictionary> {
+    pub(super) fn dictionary<'a>(self) -> Option<&'a mut Dictionary> {
         // SAFETY: the flag says which form the map has.
         self.has(DICTIONARY).then(|| unsafe { &mut (*self.0.as_ptr()).form.dictionary })
     }
 
+    /// The dictionary, if it holds no references and, where `TO_STORE`, is not frozen.
     #[inline(always)]
-    fn plain_dictionary<'a>(self) -> Option<&'a mut Dictionary> {
+    pub(super) fn plain_dictionary<'a, const TO_STORE: bool>(self) -> Option<&'a mut Dictionary> {
+        let tested = DICTIONARY | REFERENCES | if TO_STORE { FROZEN } else { 0 };
         // SAFETY: as in `dictionary`.
-        (field!(self.header.flags) & (DICTIONARY | REFERENCES) == DICTIONARY)
-            .then(|| unsafe { &mut (*self.0.as_ptr()).form.dictionary })
+        (field!(self.header.flags) & tested == DICTIONARY).then(|| unsafe { &mut (*self.0.as_ptr()).form.dictionary })
     }
 
     #[inline(always)]
     pub fn is_plain_dictionary(self) -> bool {
-        self.plain_dictionary().is_some()
+        self.plain_dictionary::<false>().is_some()
     }
 
-    /// What an inline cache compares. Equal layouts, other than 0, mean one shape and no references.
+    /// What an inline cache compares. Equal layouts, other than 0, mean one shape, no references, and that both or
+    /// neither are frozen.
     #[inline(always)]
     pub fn layout(self) -> u32 {
         field!(self.layout)
@@ -205,20 +261,40 @@ impl Map {
         }
     }
 
-    /// Looks a key up in a dictionary without references, making no call. `None` if that cannot be done; otherwise the
-    /// value's slot, if the key is there. Writing it needs the barrier, and must not store null.
+    /// Looks a key up without making a call. A map that may hold references is unsure, and if `TO_STORE`, so is a
+    /// frozen one.
     #[inline(always)]
-    pub fn probe(self, key: Value, position: impl FnOnce() -> u64) -> Option<Option<NonNull<Value>>> {
-        let dictionary = self.plain_dictionary()?;
-        if !key.is_object()
-            && let Some(slot) = dictionary.predicted(position(), key).filter(|_| !key.is_null())
-        {
-            return Some(Some(slot));
+    pub fn probe<const TO_STORE: bool>(self, key: Value) -> Probe {
+        if let Some(string) = key.as_string() {
+            return self.probe_name::<TO_STORE>(string);
         }
-        match dictionary.probe(Key::of_quickly(key)?) {
-            Probe::Found(slot) => Some(Some(slot)),
-            Probe::Absent => Some(None),
-            Probe::Unsure => None,
+        let Some(dictionary) = self.plain_dictionary::<TO_STORE>() else { return Probe::Unsure };
+        match dictionary.probe_position(key) {
+            Some(slot) => Probe::Found(slot),
+            None => Key::of_quickly(key).map_or(Probe::Unsure, |key| dictionary.probe(key)),
+        }
+    }
+
+    /// As [`Self::probe`], but unsure of an object.
+    #[inline(always)]
+    pub fn probe_dictionary<const TO_STORE: bool>(self, name: Str) -> Probe {
+        let dictionary = self.plain_dictionary::<TO_STORE>();
+        dictionary.zip(Key::of_plain_string(name)).map_or(Probe::Unsure, |(dictionary, key)| dictionary.probe(key))
+    }
+
+    #[inline(always)]
+    fn probe_name<const TO_STORE: bool>(self, name: Str) -> Probe {
+        let Some(key) = Key::of_plain_string(name) else { return Probe::Unsure };
+        if let Some(dictionary) = self.plain_dictionary::<TO_STORE>() {
+            return dictionary.probe(key);
+        }
+        if self.has(REFERENCES | if TO_STORE { FROZEN } else { 0 }) {
+            return Probe::Unsure;
+        }
+        match field!(self.form.fields.shape).search(key.hash(), |stored| key.matches_short(stored)) {
+            // SAFETY: the map is an object, and its shape has a key at this index.
+            Ok(index) => Probe::Found(unsafe { self.field_slot(index) }),
+            Err(_) => Probe::Absent,
         }
     }
 
@@ -227,20 +303,13 @@ impl Map {
         self.dictionary().map_or_else(|| field!(self.form.fields.len) as usize, |dictionary| dictionary.count())
     }
 
-    #[inline(always)]
-    fn find(self, hash: u32, matches: impl Fn(Value) -> bool) -> Option<Value> {
-        // SAFETY: the entry, or the index, was just found.
-        unsafe {
-            match self.dictionary() {
-                Some(dictionary) => dictionary.find(hash, matches).map(|entry| entry.as_ref().value),
-                None => Some(self.field_slot(self.fields()?.shape.keys().iter().position(|&key| matches(key))?).read()),
-            }
-        }
-    }
-
     #[inline]
     pub fn get(self, key: Key) -> Option<Value> {
-        self.find(key.hash(), |stored| key.matches(stored))
+        match self.dictionary() {
+            Some(dictionary) => dictionary.get(key),
+            // SAFETY: the index was just found.
+            None => Some(unsafe { self.field_slot(self.shape()?.index_of(key)?).read() }),
+        }
     }
 
     /// As [`Self::get`], for text that is not in the heap.
@@ -248,8 +317,10 @@ impl Map {
         if let Some(number) = number::parse_key(text) {
             return self.get(Key::of_number(number));
         }
-        let hash = if self.has(DICTIONARY) { Str::hash_of(text) } else { 0 };
-        self.find(hash, |stored| stored.as_string().is_some_and(|stored| stored.bytes() == text))
+        let Some(shape) = self.shape() else { return self.dictionary()?.get_text(text) };
+        let index = shape.keys().iter().position(|key| key.as_string().is_some_and(|key| key.bytes() == text))?;
+        // SAFETY: the index was just found.
+        Some(unsafe { self.field_slot(index).read() })
     }
 
     /// The first entry at or after `position`, and the position after it. Positions start at 0, and are disturbed by
@@ -270,7 +341,7 @@ impl Map {
                         .get(position..)?
                         .iter()
                         .enumerate()
-                        .find(|(_, entry)| !entry.key.is_null())?;
+                        .find(|(_, entry)| !entry.is_removed())?;
                     (position + skipped, entry.key, entry.value)
                 }
                 None => (position, *self.fields()?.shape.keys().get(position)?, self.field_slot(position).read()),
@@ -287,13 +358,8 @@ impl Map {
 
     /// As [`Self::iter`], with each key as the string or number that is stored, which saves fetching its hash.
     #[inline]
-    pub fn stored(self) -> impl Iterator<Item = (Value, Value)> {
-        let mut position = 0;
-        std::iter::from_fn(move || {
-            let (next, key, value) = self.stored_from(position)?;
-            position = next;
-            Some((key, value))
-        })
+    pub fn stored(self) -> Entries {
+        Entries { map: self, position: 0 }
     }
 
     #[inline(always)]
@@ -309,7 +375,7 @@ impl Map {
     pub fn set(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
         match self.dictionary() {
             Some(dictionary) if !value.is_null() => {
-                if dictionary.set(heap.memory, key, value)? {
+                if dictionary.set(heap, key, value)? {
                     heap.barrier(key.value());
                 }
                 self.admit(heap, value);
@@ -362,7 +428,7 @@ impl Map {
         heap.barrier(shape);
         field!(self.form.fields.shape = shape);
         field!(self.form.fields.len = shape.keys().len() as u32);
-        field!(self.layout = if self.holds_references() { UNCACHED } else { shape.layout() });
+        field!(self.layout = layout_for(shape.layout(), field!(self.header.flags)));
     }
 
     fn grow_fields(self, heap: &mut Heap, fields: Fields) -> Allocated<()> {
@@ -387,17 +453,22 @@ impl Map {
         }
         // SAFETY: the old form is not used again.
         unsafe { self.release(heap.memory) };
+        Ok(self.become_dictionary(dictionary, 0))
+    }
+
+    /// The map must own nothing.
+    fn become_dictionary<'a>(self, dictionary: Dictionary, flags: u8) -> &'a mut Dictionary {
         field!(self.form.dictionary = dictionary);
-        field!(self.header.flags = field!(self.header.flags) | DICTIONARY | OWNS);
+        field!(self.header.flags = field!(self.header.flags) | DICTIONARY | OWNS | flags);
         field!(self.layout = UNCACHED);
         // SAFETY: the form was just set.
-        Ok(unsafe { &mut (*self.0.as_ptr()).form.dictionary })
+        unsafe { &mut (*self.0.as_ptr()).form.dictionary }
     }
 
     /// Makes room so that the next `more` calls of [`Self::set`] with a value cannot fail.
     pub fn reserve(self, heap: &mut Heap, more: usize) -> Allocated<()> {
         match self.dictionary() {
-            Some(dictionary) => dictionary.reserve(heap.memory, more),
+            Some(dictionary) => dictionary.reserve(heap, more),
             None => self.make_dictionary(heap, self.len() + more).map(drop),
         }
     }
@@ -431,11 +502,8 @@ impl Map {
     #[inline]
     pub fn remove(self, heap: &mut Heap, key: Key) -> Allocated<bool> {
         let Some(dictionary) = self.dictionary() else { return self.remove_field(heap, key) };
-        let removed = dictionary.remove(key);
-        if dictionary.is_sparse() {
-            // If this is refused, the dictionary is merely larger than it need be.
-            _ = dictionary.rebuild(heap.memory, dictionary.count() * 2);
-        }
+        let removed = dictionary.remove(key, true);
+        dictionary.shrink(heap);
         Ok(removed)
     }
 
@@ -444,7 +512,7 @@ impl Map {
         let Fields { shape, values, len, .. } = field!(self.form.fields);
         let Some(index) = shape.index_of(key) else { return Ok(false) };
         let Some(shape) = heap.shape_without(shape, index)? else {
-            return Ok(self.make_dictionary(heap, len as usize)?.remove(key));
+            return Ok(self.make_dictionary(heap, len as usize)?.remove(key, true));
         };
         // SAFETY: `index` is below `len`.
         unsafe { values.add(index).copy_from(values.add(index + 1), len as usize - index - 1) };
@@ -452,13 +520,32 @@ impl Map {
         Ok(true)
     }
 
+    /// Removes the entries of a dictionary whose keys fail `keep`, and shrinks it if that is not refused. It must never
+    /// have been looped over.
+    pub fn retain(self, memory: AllocatorRef, keep: impl Fn(Key) -> bool) {
+        let Some(dictionary) = self.dictionary() else { return };
+        assert!(dictionary.watcher().is_none());
+        dictionary.retain(|key| keep(Key::stored(key)));
+        if let Ok(smaller) = dictionary.copy(memory, dictionary.count()) {
+            // SAFETY: nothing else points to the old block.
+            unsafe { std::mem::replace(dictionary, smaller).release(memory) };
+        }
+    }
+
     pub fn clear(self, heap: &mut Heap) {
-        if self.has(DICTIONARY) {
-            // SAFETY: the dictionary is not used again. Every map's cell has room for one inline value.
-            let values = unsafe {
-                self.release(heap.memory);
-                self.0.byte_add(INLINE_OFFSET).cast()
-            };
+        // SAFETY: what the map owned is not used again.
+        unsafe {
+            match self.dictionary() {
+                Some(dictionary) => std::mem::replace(dictionary, Dictionary::empty()).retire(heap),
+                None => self.release(heap.memory),
+            }
+        }
+        if self.has(TABLE) {
+            return;
+        }
+        if self.has(OWNS) {
+            // SAFETY: every map's cell has room for one inline value.
+            let values = unsafe { self.0.byte_add(INLINE_OFFSET).cast() };
             field!(self.form.fields = Fields { values, shape: Shape::empty(), len: 0, capacity: 1 });
             field!(self.header.flags = field!(self.header.flags) & !(DICTIONARY | OWNS));
         }
@@ -489,6 +576,9 @@ impl Map {
     pub(super) fn trace(self, marker: &mut Marker) -> usize {
         if let Some(fields) = self.fields() {
             marker.mark_object(fields.shape.header());
+        } else if self.is_weak() {
+            // SAFETY: marking changes no map.
+            return marker.mark_weak_table(self, unsafe { self.traced_items() });
         }
         // SAFETY: marking changes no map.
         marker.mark_items(self.0.cast(), unsafe { self.traced_items() })

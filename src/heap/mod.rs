@@ -7,6 +7,7 @@
 //! [`Heap::collect`]. To outlive that, it must be reachable from the roots. The accessors are safe functions on that
 //! understanding, which is why none of this is public outside the crate.
 
+mod address;
 mod allocator;
 mod arena;
 mod boxed;
@@ -14,6 +15,7 @@ mod check;
 mod closure;
 mod collector;
 mod dictionary;
+mod ephemerons;
 mod key;
 mod list;
 mod map;
@@ -21,29 +23,36 @@ pub mod number;
 mod object;
 mod pages;
 mod poison;
+mod range;
 mod record;
 mod shape;
 #[cfg(test)]
 mod sizes;
 mod string;
+mod table;
 #[cfg(test)]
 pub mod tests;
 pub mod utf8;
 mod value;
 mod vector;
+mod walk;
 
 pub use allocator::{Allocator, AllocatorRef, Backend, OutOfMemory, Uncounted};
 pub use boxed::{AnyObject, Gc, Managed, Static, Traced};
 pub use closure::{Cell, Closure, Continuation};
 pub use collector::{Marker, Roots, Stress};
+pub use dictionary::Probe;
 pub use key::Key;
 pub use list::List;
-pub use map::Map;
+pub use map::{Entries, Map};
+pub use range::Range;
 pub use record::{Record, Type, Variant};
 pub use shape::Shape;
 pub use string::{Draft, StaticStr, Str};
+pub use table::Table;
 pub use value::{Tag, Value, View};
 pub use vector::HeapVec;
+pub use walk::{Visit, Walk};
 
 pub type Allocated<T> = Result<T, OutOfMemory>;
 
@@ -52,6 +61,7 @@ pub struct Heap {
     pages: pages::Pages,
     collector: collector::Collector,
     shapes: shape::Shapes,
+    watchers: Option<Gc<walk::Watcher>>,
     memory: AllocatorRef,
     /// Joins of this length or more take the slow way: they are shared, or longer than the host allows.
     least_slow_join: usize,
@@ -65,6 +75,7 @@ impl Heap {
             pages: pages::Pages::new(),
             collector: collector::Collector::new(memory),
             shapes: shape::Shapes::new(memory),
+            watchers: None,
             memory,
             least_slow_join: string::LEAST_SHARED,
             longest_join: None,

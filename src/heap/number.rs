@@ -6,6 +6,11 @@ use std::fmt::Write;
 const CAPACITY: usize = 40;
 /// Whole numbers from here on are shown with an exponent.
 const WHOLE_LIMIT: f64 = 1e21;
+/// Decimals with no more digits than this are all different doubles.
+const SURE_DIGITS: usize = 15;
+/// Each is exact.
+const POWERS_OF_TEN: [f64; SURE_DIGITS + 1] =
+    [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 pub struct NumberText {
     bytes: [u8; CAPACITY],
@@ -57,9 +62,17 @@ impl NumberText {
         text
     }
 
-    #[inline]
-    fn integer(mut magnitude: u64, negative: bool) -> Self {
+    /// `magnitude` with a point before its last `decimals` digits.
+    #[inline(always)]
+    fn decimal(mut magnitude: u64, decimals: usize, negative: bool) -> Self {
         let mut text = Self::BACKWARDS;
+        for _ in 0..decimals {
+            text.prepend(b'0' + (magnitude % 10) as u8);
+            magnitude /= 10;
+        }
+        if decimals != 0 {
+            text.prepend(b'.');
+        }
         loop {
             text.prepend(b'0' + (magnitude % 10) as u8);
             magnitude /= 10;
@@ -89,9 +102,8 @@ fn six_digits(number: f64) -> NumberText {
 /// Rounds with one multiplication, which is many times faster than exact formatting. `None` if the result needs an
 /// exponent, or is so near a tie that the error of the multiplication could decide it.
 fn six_digits_by_scaling(number: f64) -> Option<NumberText> {
-    const SCALES: [f64; 10] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
-    let mut decimals = SCALES.iter().position(|scale| number.abs() * scale >= 1e5)?;
-    let scaled = number.abs() * SCALES[decimals];
+    let mut decimals = POWERS_OF_TEN[..10].iter().position(|scale| number.abs() * scale >= 1e5)?;
+    let scaled = number.abs() * POWERS_OF_TEN[decimals];
     let mut digits = (scaled + 0.5) as u32;
     if scaled > 999_999.0 || (scaled - f64::from(digits)).abs() > 0.4999 {
         return None;
@@ -99,18 +111,7 @@ fn six_digits_by_scaling(number: f64) -> Option<NumberText> {
     while decimals > 0 && digits.is_multiple_of(10) {
         (digits, decimals) = (digits / 10, decimals - 1);
     }
-    let mut text = NumberText::BACKWARDS;
-    for place in 0..=decimals.max(digits.ilog10() as usize) {
-        if place == decimals && place != 0 {
-            text.prepend(b'.');
-        }
-        text.prepend(b'0' + (digits % 10) as u8);
-        digits /= 10;
-    }
-    if number < 0.0 {
-        text.prepend(b'-');
-    }
-    Some(text)
+    Some(NumberText::decimal(digits.into(), decimals, number < 0.0))
 }
 
 /// The digits of a number and how many there are, if they fit in one register.
@@ -131,7 +132,38 @@ pub fn short_digits(mut natural: u32) -> Option<([u8; 8], usize)> {
 
 /// The shortest text that reads back as the same number.
 pub fn lossless(number: f64) -> NumberText {
-    whole(number).unwrap_or_else(|| lay_out(number, &NumberText::formatted(format_args!("{:e}", number.abs())), 20))
+    whole(number)
+        .or_else(|| few_digits(number))
+        .unwrap_or_else(|| lay_out(number, &NumberText::formatted(format_args!("{:e}", number.abs())), 20))
+}
+
+/// The text of a number that is not whole, if that has at most [`SURE_DIGITS`] digits and no exponent. Only one such
+/// text can read back as the number, so finding one is enough.
+fn few_digits(number: f64) -> Option<NumberText> {
+    let magnitude = Some(number.abs()).filter(|magnitude| (1e-4..1e14).contains(magnitude))?;
+    let mut decimals = SURE_DIGITS - 1 - (magnitude as u64).checked_ilog10().unwrap_or(0) as usize;
+    let mut digits = (magnitude * POWERS_OF_TEN[decimals] + 0.5) as u64;
+    if digits as f64 / POWERS_OF_TEN[decimals] != magnitude {
+        return None;
+    }
+    for (zeros, unit) in [(8, 100_000_000), (4, 10_000), (2, 100), (1, 10)] {
+        if digits.is_multiple_of(unit) {
+            (digits, decimals) = (digits / unit, decimals - zeros);
+        }
+    }
+    Some(NumberText::decimal(digits, decimals, number < 0.0))
+}
+
+/// The digits of a magnitude with that many decimals, rounded as C's `printf` does. `None` if they are too many for
+/// 64 bits.
+#[inline]
+pub fn fixed(magnitude: f64, decimals: usize) -> Option<NumberText> {
+    // The number is `mantissa / 2^shift` exactly, so the scaled one can be rounded in integers.
+    let (exponent, fraction) = (magnitude.to_bits() >> 52, magnitude.to_bits() & ((1 << 52) - 1));
+    let (mantissa, shift) = (fraction | 1 << 52, 1075u64.checked_sub(exponent).filter(|&shift| shift != 0)?);
+    let scaled = u128::from(mantissa) * u128::from(*POWERS_OF_TEN.get(decimals)? as u64);
+    let rounded = if shift > 120 { 0 } else { (scaled + (1 << (shift - 1)) - 1 + (scaled >> shift & 1)) >> shift };
+    Some(NumberText::decimal(rounded.try_into().ok()?, decimals, false))
 }
 
 /// The forms that both share: whole numbers, infinities and NaN.
@@ -139,7 +171,7 @@ pub fn lossless(number: f64) -> NumberText {
 fn whole(number: f64) -> Option<NumberText> {
     let integer = number as i64;
     if integer as f64 == number && integer != i64::MAX {
-        Some(NumberText::integer(integer.unsigned_abs(), number.is_sign_negative()))
+        Some(NumberText::decimal(integer.unsigned_abs(), 0, number.is_sign_negative()))
     } else if number.is_nan() {
         Some(NumberText::formatted(format_args!("nan")))
     } else if number.is_infinite() || (1e18..WHOLE_LIMIT).contains(&number.abs()) {
@@ -185,17 +217,47 @@ fn lay_out(number: f64, scientific: &[u8], largest_plain_exponent: i32) -> Numbe
 }
 
 /// The number whose text as a map key is exactly `bytes`, if there is one.
-#[inline]
+#[inline(always)]
 pub fn parse_key(bytes: &[u8]) -> Option<f64> {
-    fn round_trip(bytes: &[u8]) -> Option<f64> {
-        let number: f64 = str::from_utf8(bytes).ok()?.parse().ok()?;
-        // Adding zero turns -0 into 0, whose text is not "-0".
-        (*lossless(number + 0.0) == *bytes).then_some(number)
-    }
     match bytes {
-        [b'0'..=b'9' | b'-', ..] | b"inf" | b"nan" if bytes.len() < CAPACITY => round_trip(bytes),
+        [b'0'..=b'9' | b'-', ..] if bytes.len() < CAPACITY => parse_digits(bytes),
+        b"inf" | b"nan" => round_trip(bytes),
         _ => None,
     }
+}
+
+/// Settles the usual cases without formatting a number: short decimals, and text such as `3,4` that is none.
+fn parse_digits(bytes: &[u8]) -> Option<f64> {
+    let unsigned = bytes.strip_prefix(b"-").unwrap_or(bytes);
+    let (mut digits, mut point) = (0u64, None);
+    for (at, &byte) in unsigned.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits.wrapping_mul(10).wrapping_add((byte - b'0').into()),
+            b'.' if point.is_none() && at != 0 => point = Some(at),
+            b'e' | b'i' => return round_trip(bytes),
+            _ => return None,
+        }
+    }
+    if unsigned.len() > SURE_DIGITS {
+        return round_trip(bytes);
+    }
+    let magnitude = match (unsigned, point) {
+        ([] | [b'0', b'0'..=b'9', ..], _)
+        | ([.., b'0' | b'.'], Some(_))
+        | ([b'0', b'.', b'0', b'0', b'0', b'0', ..], _) => {
+            return None;
+        }
+        (_, Some(point)) => digits as i64 as f64 / POWERS_OF_TEN[unsigned.len() - point - 1],
+        (_, None) => digits as i64 as f64,
+    };
+    if unsigned.len() == bytes.len() { Some(magnitude) } else { (digits != 0).then_some(-magnitude) }
+}
+
+#[cold]
+pub(super) fn round_trip(bytes: &[u8]) -> Option<f64> {
+    let number: f64 = str::from_utf8(bytes).ok()?.parse().ok()?;
+    // Adding zero turns -0 into 0, whose text is not "-0".
+    (*lossless(number + 0.0) == *bytes).then_some(number)
 }
 
 #[cfg(test)]

@@ -37,8 +37,12 @@ pub const OWNS: u8 = 1;
 pub const REFERENCES: u8 = 2;
 /// The collector is part of the way through this container.
 pub const PARTLY_TRACED: u8 = 4;
-/// This bit and those above it are each kind's own.
+/// This bit and the two above it are each kind's own.
 pub const FIRST_OWN_FLAG: u8 = 8;
+/// Entries of weak tables wait for the collector to reach this object.
+pub const AWAITED: u8 = 64;
+/// Scripts and hosts may not change this container. The heap's own operations still do.
+pub const FROZEN: u8 = 128;
 
 #[derive(Clone, Copy)]
 #[repr(C, align(4))]
@@ -99,17 +103,29 @@ pub unsafe fn release(object: NonNull<Header>, memory: AllocatorRef) {
     }
 }
 
+/// The address in a handle. A debug build checks that the object has not been swept, which shows until its cell is
+/// used again.
+#[inline(always)]
+pub(super) fn alive<T>(object: NonNull<T>) -> *mut T {
+    #[cfg(debug_assertions)]
+    // SAFETY: every object starts with a header.
+    if unsafe { *(object.as_ptr() as *const u8) } == Kind::Free as u8 {
+        panic!("an object was used after it was collected");
+    }
+    object.as_ptr()
+}
+
 /// Reads or writes a field of the object behind a handle, without making a reference that another handle to the same
 /// object could alias.
 macro_rules! field {
     ($handle:ident . $($path:tt).+) => {
         // SAFETY: handles point to live objects; see the rule for handles.
-        unsafe { (*$handle.0.as_ptr()).$($path).+ }
+        unsafe { (*$crate::heap::object::alive($handle.0)).$($path).+ }
     };
     ($handle:ident . $($path:tt).+ = $value:expr) => {{
         let value = $value;
         // SAFETY: as above.
-        unsafe { (*$handle.0.as_ptr()).$($path).+ = value }
+        unsafe { (*$crate::heap::object::alive($handle.0)).$($path).+ = value }
     }};
 }
 pub(super) use field;

@@ -10,7 +10,7 @@ use std::mem::size_of;
 use std::ptr::{self, NonNull};
 
 use super::object::{self, Colour, Header, Kind, OWNS};
-use super::{Allocated, AllocatorRef, Heap, poison};
+use super::{Allocated, AllocatorRef, Heap, OutOfMemory, address, poison};
 
 const CELL_SIZES: [u16; 24] =
     [16, 24, 32, 40, 48, 56, 64, 72, 80, 88, 96, 112, 128, 144, 160, 176, 192, 224, 256, 288, 320, 384, 448, 512];
@@ -66,7 +66,9 @@ struct Page {
     /// Bytes in cells that are not counted as used.
     free_bytes: u32,
     /// 0 for a large object.
-    cell_size: u32,
+    cell_size: u16,
+    /// What the backend had in the top byte of the block's address. Objects' addresses are without it.
+    address_tag: u8,
 }
 
 #[derive(Clone, Copy)]
@@ -144,7 +146,7 @@ fn cells(page: NonNull<Page>) -> impl DoubleEndedIterator<Item = NonNull<Header>
 /// # Safety
 /// The cell must hold no live object.
 #[inline(always)]
-unsafe fn link(cell: NonNull<Header>, size: u32, next: *mut FreeCell) -> *mut FreeCell {
+unsafe fn link(cell: NonNull<Header>, size: u16, next: *mut FreeCell) -> *mut FreeCell {
     let cell = cell.cast::<FreeCell>().as_ptr();
     poison::allow(cell.cast(), size_of::<FreeCell>());
     // SAFETY: the caller gives up the cell, and every cell has room for this.
@@ -156,12 +158,12 @@ unsafe fn link(cell: NonNull<Header>, size: u32, next: *mut FreeCell) -> *mut Fr
 /// Makes every cell of a page free, at a new size.
 ///
 /// # Safety
-/// The page must be a block of `bytes` with no live object, and in no list.
-unsafe fn format(page: NonNull<Page>, bytes: usize, cell_size: u32) {
-    // SAFETY: the caller owns a block of `bytes` with no live object.
+/// The page must have no live object, and be in no list.
+unsafe fn format(page: NonNull<Page>, cell_size: u16) {
+    // SAFETY: the caller owns a page with no live object.
     unsafe {
-        page.write(Page { next: ptr::null_mut(), free: ptr::null_mut(), bytes, free_bytes: 0, cell_size });
-        let free_bytes = cells(page).len() as u32 * cell_size;
+        (*page.as_ptr()).cell_size = cell_size;
+        let free_bytes = cells(page).len() as u32 * u32::from(cell_size);
         let free = cells(page).rev().fold(ptr::null_mut(), |next, cell| link(cell, cell_size, next));
         (*page.as_ptr()).free = free;
         (*page.as_ptr()).free_bytes = free_bytes;
@@ -176,7 +178,7 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
     let (mut free, mut live) = (ptr::null_mut(), 0);
     // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
     unsafe {
-        let cell_size = page.as_ref().cell_size.max(size_of::<FreeCell>() as u32);
+        let cell_size = page.as_ref().cell_size.max(size_of::<FreeCell>() as u16);
         for mut cell in cells(page).rev() {
             let header = cell.read();
             if header.colour == Colour::White {
@@ -191,7 +193,7 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
         }
         let free_cells = (cells(page).len() - live) as u32;
         let page = &mut *page.as_ptr();
-        let free_bytes = free_cells * page.cell_size;
+        let free_bytes = free_cells * u32::from(page.cell_size);
         memory.remove_used((free_bytes - page.free_bytes) as usize);
         (page.free, page.free_bytes) = (free, free_bytes);
     }
@@ -203,13 +205,30 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
 unsafe fn release(page: NonNull<Page>, memory: AllocatorRef) {
     // SAFETY: the caller gives up a page with no live object. Only a large object's block is counted as used.
     unsafe {
-        let Page { bytes, cell_size, .. } = page.read();
-        poison::allow(page.as_ptr().cast(), bytes);
-        if cell_size == 0 {
-            memory.free(page.as_ptr().cast(), bytes)
-        } else {
-            memory.release(page.as_ptr().cast(), bytes)
-        }
+        let Page { bytes, cell_size, address_tag, .. } = page.read();
+        let block = address::with_tag(page.cast(), address_tag);
+        poison::allow(block, bytes);
+        if cell_size == 0 { memory.free(block, bytes) } else { memory.release(block, bytes) }
+    }
+}
+
+/// A page of `bytes` that has no cells yet. That of a large object is counted as used.
+fn new_page(bytes: usize, is_large_object: bool, memory: AllocatorRef) -> Allocated<NonNull<Page>> {
+    let block = if is_large_object { memory.allocate(bytes) } else { memory.reserve(bytes) }?;
+    // SAFETY: the block is new, and has room for the page's header.
+    unsafe {
+        let Some((page, address_tag)) = address::for_objects(block, bytes) else {
+            if is_large_object {
+                memory.free(block.as_ptr(), bytes)
+            } else {
+                memory.release(block.as_ptr(), bytes)
+            }
+            memory.met_high_address.set(true);
+            return Err(OutOfMemory);
+        };
+        let (next, free) = (ptr::null_mut(), ptr::null_mut());
+        page.cast().write(Page { next, free, bytes, free_bytes: 0, cell_size: 0, address_tag });
+        Ok(page.cast())
     }
 }
 
@@ -316,18 +335,13 @@ impl Pages {
         }
     }
 
-    #[cold]
-    #[inline(never)]
     fn allocate_slowly(&mut self, bytes: usize, memory: AllocatorRef) -> Allocated<NonNull<u8>> {
         if bytes > LARGEST_CELL || !self.pooled {
             let bytes = bytes.max(size_of::<FreeCell>()).saturating_add(size_of::<Page>());
-            let page = memory.allocate(bytes)?.cast::<Page>();
-            // SAFETY: the block has room for the page's header and the object.
-            unsafe {
-                page.write(Page { next: ptr::null_mut(), free: ptr::null_mut(), bytes, free_bytes: 0, cell_size: 0 });
-                self.classes[CLASSES].taken.push(page);
-                return Ok(page.add(1).cast());
-            }
+            let page = new_page(bytes, true, memory)?;
+            self.classes[CLASSES].taken.push(page);
+            // SAFETY: the object follows the page's header.
+            return Ok(unsafe { page.add(1).cast() });
         }
         memory.admit(bytes)?;
         let class = usize::from(CLASS_OF[bytes.div_ceil(8)]);
@@ -346,7 +360,7 @@ impl Pages {
     }
 
     fn page_with_room(&mut self, class: usize, memory: AllocatorRef) -> Allocated<NonNull<Page>> {
-        let cell_size = u32::from(CELL_SIZES[class]);
+        let cell_size = CELL_SIZES[class];
         while self.patience != 0 && self.classes[class].open.0.is_null() && self.spare.0.is_null() {
             let Some(swept) = self.sweep_next(class, memory) else { break };
             self.patience = self.patience.saturating_sub(swept);
@@ -358,23 +372,23 @@ impl Pages {
             // SAFETY: a spare page is empty. One of the right size still has its free list.
             unsafe {
                 if page.as_ref().cell_size != cell_size {
-                    format(page, FULL_PAGE, cell_size);
+                    format(page, cell_size);
                 }
             }
             return Ok(page);
         }
         let wanted = &mut self.classes[class].next_page_bytes;
         let bytes = (*wanted).min((memory.budget() / PAGES_IN_LIMIT).max(SMALLEST_PAGE));
-        let (page, bytes) = match memory.reserve(bytes) {
+        let (page, bytes) = match new_page(bytes, false, memory) {
             Ok(page) => (page, bytes),
             // A nearly full backend may still have a small gap.
-            Err(_) if bytes > SMALLEST_PAGE => (memory.reserve(SMALLEST_PAGE)?, SMALLEST_PAGE),
+            Err(_) if bytes > SMALLEST_PAGE => (new_page(SMALLEST_PAGE, false, memory)?, SMALLEST_PAGE),
             Err(refusal) => return Err(refusal),
         };
         *wanted = (bytes * 2).min(FULL_PAGE);
         // SAFETY: the block is new.
-        unsafe { format(page.cast(), bytes, cell_size) };
-        Ok(page.cast())
+        unsafe { format(page, cell_size) };
+        Ok(page)
     }
 }
 
@@ -411,13 +425,20 @@ impl Heap {
     pub(super) fn cell<T>(&mut self, bytes: usize) -> Allocated<NonNull<T>> {
         match self.try_cell(bytes) {
             Some(cell) => Ok(cell),
-            None => self.pages.allocate_slowly(bytes, self.memory).map(NonNull::cast),
+            None => self.cell_slowly(bytes).map(NonNull::cast),
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn cell_slowly(&mut self, bytes: usize) -> Allocated<NonNull<u8>> {
+        self.collector.marker.keep_grey_reserve();
+        self.pages.allocate_slowly(bytes, self.memory)
     }
 
     /// [`Self::try_cell`] if `QUICK`, else [`Self::cell`]. Instruction handlers take the quick way, as it makes no call.
     #[inline(always)]
     pub(super) fn cell_if<const QUICK: bool, T>(&mut self, bytes: usize) -> Allocated<NonNull<T>> {
-        if QUICK { self.try_cell(bytes).ok_or(super::OutOfMemory) } else { self.cell(bytes) }
+        if QUICK { self.try_cell(bytes).ok_or(OutOfMemory) } else { self.cell(bytes) }
     }
 }

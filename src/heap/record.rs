@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ptr::NonNull;
 
-use super::object::{Header, Kind, field};
-use super::shape::UNCACHED;
+use super::object::{FROZEN, Header, Kind, REFERENCES, field};
+use super::shape::{UNCACHED, layout_for};
 use super::{Allocated, Gc, Heap, Key, List, Managed, Map, Marker, Str, Tag, Value};
 
 /// One declaration of a struct or an enum.
@@ -129,7 +129,7 @@ impl Type {
 #[repr(C)]
 pub(super) struct RecordObject {
     header: Header,
-    /// The type's, or [`UNCACHED`] if a field may hold a reference.
+    /// See [`layout_for`].
     layout: u32,
     ty: Gc<Type>,
 }
@@ -174,7 +174,8 @@ impl Record {
         field!(self.ty)
     }
 
-    /// What an inline cache compares. Equal layouts, other than 0, mean one type and no references.
+    /// What an inline cache compares. Equal layouts, other than 0, mean one type, no references, and that both or
+    /// neither are frozen.
     #[inline(always)]
     pub fn layout(self) -> u32 {
         field!(self.layout)
@@ -182,6 +183,20 @@ impl Record {
 
     pub fn holds_references(self) -> bool {
         self.layout() == UNCACHED
+    }
+
+    #[inline(always)]
+    pub fn is_frozen(self) -> bool {
+        field!(self.header.flags) & FROZEN != 0
+    }
+
+    pub(super) fn set_frozen(self, frozen: bool) {
+        self.set_flags(field!(self.header.flags) & !FROZEN | if frozen { FROZEN } else { 0 });
+    }
+
+    fn set_flags(self, flags: u8) {
+        field!(self.header.flags = flags);
+        field!(self.layout = layout_for(self.ty().layout, flags));
     }
 
     /// A field's slot. Writing it needs the barrier.
@@ -211,7 +226,7 @@ impl Record {
         if exists {
             heap.barrier(value);
             if value.is_reference() {
-                field!(self.layout = UNCACHED);
+                self.set_flags(field!(self.header.flags) | REFERENCES);
             }
             // SAFETY: the index was checked.
             unsafe { self.field_slot(index).write(value) };

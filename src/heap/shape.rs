@@ -5,6 +5,7 @@
 
 use hashbrown::HashTable;
 
+use super::object::{FROZEN, REFERENCES};
 use super::{
     Allocated, AllocatorRef, Gc, Heap, Key, List, Managed, Marker, OutOfMemory, Static, Str, Uncounted, Value,
 };
@@ -12,7 +13,22 @@ use super::{
 /// The layout of an object that caches must pass over.
 pub const UNCACHED: u32 = 0;
 /// Shapes stop here and their maps become dictionaries, which leaves the remaining numbers to struct types.
-const LAST_SHAPE_LAYOUT: u32 = u32::MAX / 2;
+const LAST_SHAPE_LAYOUT: u32 = LAST_LAYOUT / 2;
+/// The numbers above are those of frozen objects; see [`layout_for`].
+const LAST_LAYOUT: u32 = u32::MAX / 2;
+/// The slots of a shape's index. There are more than it can have keys, so a search always ends.
+const INDEX_SLOTS: usize = 64;
+
+/// The layout of a map or a record with these flags, given that of its shape or its type. A frozen one has a layout of
+/// its own, which the caches of reads learn and those of stores never do.
+#[inline(always)]
+pub(super) fn layout_for(layout: u32, flags: u8) -> u32 {
+    match (flags & REFERENCES != 0, flags & FROZEN != 0) {
+        (true, _) => UNCACHED,
+        (false, true) => !layout,
+        (false, false) => layout,
+    }
+}
 
 pub struct Shape {
     layout: u32,
@@ -20,9 +36,11 @@ pub struct Shape {
     parent: Option<Gc<Shape>>,
     /// Strings that are no number's text.
     keys: Option<List>,
+    /// Open-addressed by the keys' hashes. A slot holds a key's position plus one, or 0.
+    index: [u8; INDEX_SLOTS],
 }
 
-static EMPTY: Static<Shape> = Static::new(Shape { layout: 1, parent: None, keys: None });
+static EMPTY: Static<Shape> = Static::new(Shape { layout: 1, parent: None, keys: None, index: [0; INDEX_SLOTS] });
 
 impl Managed for Shape {
     fn trace(&self, marker: &mut Marker) {
@@ -34,6 +52,8 @@ impl Managed for Shape {
 impl Shape {
     /// A map with more keys is a dictionary.
     pub const MAX_KEYS: usize = 48;
+    /// So is one with a key of this many bytes, as changing a shape compares keys and takes no fuel.
+    const TOO_LONG_KEY: usize = 1024;
 
     #[inline(always)]
     pub fn empty() -> Gc<Self> {
@@ -47,7 +67,20 @@ impl Shape {
 
     #[inline]
     pub fn index_of(&self, key: Key) -> Option<usize> {
-        self.keys().iter().position(|&stored| key.matches(stored))
+        self.search(key.hash(), |stored| key.matches(stored)).ok()
+    }
+
+    /// The position of the key that `matches`, or else the empty slot where it would go.
+    #[inline(always)]
+    pub(super) fn search(&self, hash: u32, matches: impl Fn(Value) -> bool) -> Result<usize, usize> {
+        let mut at = hash as usize;
+        loop {
+            let position = usize::from(self.index[at % INDEX_SLOTS]).checked_sub(1).ok_or(at % INDEX_SLOTS)?;
+            if self.keys().get(position).is_some_and(|&stored| matches(stored)) {
+                return Ok(position);
+            }
+            at = at.wrapping_add(1);
+        }
     }
 
     #[inline(always)]
@@ -83,12 +116,21 @@ impl Shapes {
     pub fn forget_unmarked(&mut self) {
         self.transitions
             .retain(|entry| [entry.from.into(), entry.key.into(), entry.to.into()].into_iter().all(Value::is_marked));
+        if self.transitions.capacity() > 4 * self.transitions.len() + 16 {
+            // Shrinking in place would abort if it were refused.
+            let hash = |entry: &Transition| transition_hash(entry.from, entry.key);
+            let mut smaller = HashTable::new_in(*self.transitions.allocator());
+            if smaller.try_reserve(self.transitions.len(), hash).is_ok() {
+                self.transitions.drain().for_each(|entry| _ = smaller.insert_unique(hash(&entry), entry, hash));
+                self.transitions = smaller;
+            }
+        }
     }
 
-    /// A layout number that is not `u32::MAX`, which is how an empty cache matches nothing.
+    /// Neither the number nor its frozen form is `u32::MAX`, which is how an empty cache matches nothing.
     pub fn new_layout(&mut self) -> Allocated<u32> {
         let layout = self.next_layout;
-        self.next_layout = layout.checked_add(1).ok_or(OutOfMemory)?;
+        self.next_layout = Some(layout + 1).filter(|&next| next <= LAST_LAYOUT).ok_or(OutOfMemory)?;
         Ok(layout)
     }
 
@@ -109,6 +151,9 @@ impl Shapes {
 impl Heap {
     /// `shape` with `key`, which it lacks and which is no number's text, added last. `None` if that is no shape.
     pub fn shape_with(&mut self, shape: Gc<Shape>, key: Str) -> Allocated<Option<Gc<Shape>>> {
+        if key.len() >= Shape::TOO_LONG_KEY {
+            return Ok(None);
+        }
         if let Some(known) = self.shapes.find(shape, key) {
             return Ok(Some(known));
         }
@@ -119,7 +164,11 @@ impl Heap {
         keys.assign(self, shape.keys().iter().copied())?;
         keys.push(self, key.into())?;
         let layout = self.shapes.new_layout()?;
-        let new = self.boxed(Shape { layout, parent: Some(shape), keys: Some(keys) })?;
+        let mut index = shape.index;
+        if let Err(empty) = shape.search(key.hash(), |_| false) {
+            index[empty] = keys.len() as u8;
+        }
+        let new = self.boxed(Shape { layout, parent: Some(shape), keys: Some(keys), index })?;
         self.shapes.remember(shape, key, new)?;
         Ok(Some(new))
     }

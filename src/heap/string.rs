@@ -31,6 +31,10 @@ pub(super) const LABORIOUS: u32 = 1 << 30;
 
 /// One seed for the process, as hosts can look keys up without a VM. Nothing a script sees depends on it.
 pub(super) static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+/// SipHash, for where the quick hash has proved too weak.
+pub(super) static STRONG_HASHER: LazyLock<std::hash::RandomState> = LazyLock::new(Default::default);
+/// From this length on a string's own hash is the strong one, so that its bytes need never be hashed again.
+pub(super) const STRONGLY_HASHED: usize = 1024;
 
 #[repr(C)]
 pub(super) struct StringObject {
@@ -192,6 +196,16 @@ impl Str {
         }
     }
 
+    /// The shortest text that reads back as the same number.
+    #[inline]
+    pub fn of_number(heap: &mut Heap, number: f64) -> Allocated<Self> {
+        if let Some((digits, len)) = super::Value::number(number).as_natural().and_then(number::short_digits) {
+            return Self::with_chars(heap, &digits[..len], len);
+        }
+        let text = number::lossless(number);
+        Self::with_chars(heap, &text, text.len())
+    }
+
     /// A string of `len` bytes, which start as zeros and are set by `fill`.
     #[inline]
     pub fn build(heap: &mut Heap, len: usize, fill: impl FnOnce(&mut [u8])) -> Allocated<Self> {
@@ -294,12 +308,70 @@ impl Str {
         }
     }
 
+    /// As [`Self::hash`], for a string that is known to be no number's text.
+    #[inline(always)]
+    pub(super) fn hash_of_name(self) -> u32 {
+        if self.known_hash() == 0 {
+            self.hash_field().store(Self::hash_with(self.bytes(), false), Relaxed);
+        }
+        self.known_hash()
+    }
+
     /// The hash that a string of these bytes would have.
     pub fn hash_of(bytes: &[u8]) -> u32 {
-        let laborious = if bytes.len() >= Self::LONG || number::parse_key(bytes).is_some() { LABORIOUS } else { 0 };
-        let mut hasher = HASHER.build_hasher();
-        std::hash::Hasher::write(&mut hasher, bytes);
-        std::hash::Hasher::finish(&hasher) as u32 & !LABORIOUS | HASHED | laborious
+        Self::hash_with(bytes, number::parse_key(bytes).is_some())
+    }
+
+    #[inline(always)]
+    fn hash_with(bytes: &[u8], is_number: bool) -> u32 {
+        #[inline(never)]
+        fn strongly(bytes: &[u8]) -> u64 {
+            STRONG_HASHER.hash_one(bytes)
+        }
+        let hash = if bytes.len() < STRONGLY_HASHED {
+            let mut hasher = HASHER.build_hasher();
+            std::hash::Hasher::write(&mut hasher, bytes);
+            std::hash::Hasher::finish(&hasher)
+        } else {
+            strongly(bytes)
+        };
+        hash as u32 & !LABORIOUS | HASHED | if bytes.len() >= Self::LONG || is_number { LABORIOUS } else { 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_same_bytes(self, other: Self) -> bool {
+        self.bytes() == other.bytes()
+    }
+
+    /// As [`Self::has_same_bytes`], without a call of `memcmp`. That pays for short strings.
+    #[inline(always)]
+    pub fn has_same_few_bytes(self, other: Self) -> bool {
+        #[inline(always)]
+        unsafe fn agree<T: PartialEq>(left: *const u8, right: *const u8, at: usize) -> bool {
+            // SAFETY: the caller keeps a `T` at `at` inside both.
+            unsafe { left.add(at).cast::<T>().read_unaligned() == right.add(at).cast::<T>().read_unaligned() }
+        }
+        let (left, right, mut len) = (self.bytes().as_ptr(), other.bytes().as_ptr(), self.len());
+        // SAFETY: both have `len` bytes, and each read lies within them.
+        unsafe {
+            if len != other.len() {
+                false
+            } else if len >= 8 {
+                while len > 8 {
+                    len -= 8;
+                    if !agree::<u64>(left, right, len) {
+                        return false;
+                    }
+                }
+                agree::<u64>(left, right, 0)
+            } else if len >= 4 {
+                agree::<u32>(left, right, 0) && agree::<u32>(left, right, len - 4)
+            } else if len >= 2 {
+                agree::<u16>(left, right, 0) && agree::<u16>(left, right, len - 2)
+            } else {
+                len == 0 || *left == *right
+            }
+        }
     }
 
     /// Equal content, for strings that are likely to be one object or have been hashed.

@@ -10,8 +10,8 @@
 
 use std::ptr::NonNull;
 
-use super::object::Header;
-use super::{AnyObject, Cell, Closure, Continuation, Gc, List, Managed, Map, Record, Str, Variant};
+use super::object::{FROZEN, Header};
+use super::{AnyObject, Cell, Closure, Continuation, Gc, List, Managed, Map, Record, Str, Table, Variant};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u16)]
@@ -26,6 +26,7 @@ pub enum Tag {
     Continuation = 0xfff9,
     /// Any other [`Managed`] type.
     Object = 0xfffa,
+    Table = 0xfffb,
     /// A reference that is not a cell. The two kinds come last so that one comparison finds both.
     Reference = 0xfffe,
     Cell = 0xffff,
@@ -45,6 +46,7 @@ pub enum View {
     String(Str),
     List(List),
     Map(Map),
+    Table(Table),
     Record(Record),
     Variant(Gc<Variant>),
     Closure(Closure),
@@ -109,6 +111,13 @@ impl Value {
         Self(word as u64)
     }
 
+    /// As [`Self::raw`], for up to 62 bits on any platform.
+    #[inline(always)]
+    pub const fn raw_bits(bits: u64) -> Self {
+        debug_assert!(bits < QUIET_NAN);
+        Self(bits)
+    }
+
     #[inline(always)]
     pub const fn as_raw(self) -> usize {
         self.0 as usize
@@ -167,10 +176,28 @@ impl Value {
         self == Self::NULL
     }
 
-    /// Whether this is a list, a map or a record.
+    /// Whether this is a list, a map, a record or a table.
     #[inline(always)]
     pub fn is_container(self) -> bool {
-        (Tag::List as u64..=Tag::Record as u64).contains(&(self.0 >> 48))
+        (Tag::List as u64..=Tag::Record as u64).contains(&(self.0 >> 48)) || self.has_tag(Tag::Table)
+    }
+
+    /// Whether this is a container that has been frozen.
+    #[inline]
+    pub fn is_frozen_container(self) -> bool {
+        // SAFETY: a container is an object.
+        self.is_container() && unsafe { self.pointer::<Header>().as_ref().flags } & FROZEN != 0
+    }
+
+    /// Freezes or thaws a container. Any other value is left alone.
+    pub fn set_frozen(self, frozen: bool) {
+        match self.view() {
+            View::List(list) => list.set_frozen(frozen),
+            View::Map(map) => map.set_frozen(frozen),
+            View::Table(table) => table.as_untagged_map().set_frozen(frozen),
+            View::Record(record) => record.set_frozen(frozen),
+            _ => {}
+        }
     }
 
     /// Also true of [`Value::UNDEFINED`].
@@ -211,9 +238,15 @@ impl Value {
     /// A whole number from 0 to 2^32 - 1, other than -0.
     #[inline(always)]
     pub fn as_natural(self) -> Option<u32> {
-        // Adding 2^52 leaves such a number in the low bits, in fewer instructions than a saturating cast.
-        let natural = (self.double() + (1u64 << 52) as f64).to_bits() as u32;
+        let natural = self.low_natural();
         (f64::from(natural).to_bits() == self.0).then_some(natural)
+    }
+
+    /// [`Self::as_natural`] for such a number, and something arbitrary for any other value.
+    #[inline(always)]
+    pub(super) fn low_natural(self) -> u32 {
+        // Adding 2^52 leaves such a number in the low bits, in fewer instructions than a saturating cast.
+        (self.double() + (1u64 << 52) as f64).to_bits() as u32
     }
 
     #[inline(always)]
@@ -234,6 +267,11 @@ impl Value {
     #[inline(always)]
     pub fn as_map(self) -> Option<Map> {
         self.pointer_if(Tag::Map).map(Map)
+    }
+
+    #[inline(always)]
+    pub fn as_table(self) -> Option<Table> {
+        self.pointer_if(Tag::Table).map(Table)
     }
 
     #[inline(always)]
@@ -274,6 +312,7 @@ impl Value {
             .or_else(|| self.as_map().map(View::Map))
             .or_else(|| self.as_record().map(View::Record))
             .or_else(|| self.as_closure().map(View::Closure))
+            .or_else(|| self.as_table().map(View::Table))
             .or_else(|| self.downcast().map(View::Variant))
             .or_else(|| self.has_tag(Tag::Native).then_some(View::Native))
             .or_else(|| self.as_continuation().map(View::Continuation))
@@ -320,7 +359,7 @@ macro_rules! tagged {
     )*};
 }
 
-tagged!(Str => String, List => List, Map => Map, Record => Record, Closure => Closure, Cell => Cell, Continuation => Continuation);
+tagged!(Str => String, List => List, Map => Map, Table => Table, Record => Record, Closure => Closure, Cell => Cell, Continuation => Continuation);
 
 #[cfg(test)]
 mod tests {

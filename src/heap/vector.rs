@@ -35,11 +35,6 @@ impl<T> HeapVec<T> {
         Ok(())
     }
 
-    #[inline(always)]
-    pub fn has_room(&self) -> bool {
-        self.0.len() != self.0.capacity()
-    }
-
     #[inline]
     pub fn pop(&mut self) -> Option<T> {
         self.0.pop()
@@ -57,6 +52,17 @@ impl<T> HeapVec<T> {
     /// Empties the vector and gives its storage back.
     pub fn release(&mut self) {
         *self = Self::new(*self.0.allocator());
+    }
+
+    /// Gives back most of the room of a vector that has shrunk, unless that is refused.
+    pub fn shrink_if_sparse(&mut self) {
+        if self.0.capacity() > 4 * self.0.len() + 16 {
+            let mut smaller = Self::new(*self.0.allocator());
+            if smaller.reserve(2 * self.0.len()).is_ok() {
+                smaller.0.append(&mut self.0);
+                *self = smaller;
+            }
+        }
     }
 
     pub fn remove(&mut self, index: usize) -> T {

@@ -41,6 +41,13 @@ impl Vm {
         self.arg(position).as_list().ok_or_else(|| self.wrong_type(position, "a list"))
     }
 
+    /// The first argument, as a list that the native is about to change.
+    #[inline(always)]
+    pub(super) fn list_to_change(&mut self) -> Outcome<List> {
+        let list = self.list_arg(0)?;
+        if list.is_plain() { Ok(list) } else { self.check_writable(list.into()).map(|()| list) }
+    }
+
     #[inline(always)]
     pub(super) fn map_arg(&mut self, position: usize) -> Outcome<Map> {
         self.arg(position).as_map().ok_or_else(|| self.wrong_type(position, "a map"))

@@ -4,10 +4,11 @@ use super::text::trim_whitespace;
 use crate::heap::{HeapVec, Static, Str, Value, number, utf8};
 use crate::vm::{Fault, Native, Outcome, Vm};
 
-pub static NATIVES: [Static<Native>; 4] = [
+pub static NATIVES: [Static<Native>; 5] = [
     Native::core("str", 1, display).shared(),
     Native::core("str", 1, format).variadic().shared(),
     Native::core("num", 1, num).shared(),
+    Native::core("parseNumber", 1, |vm| Ok(number_in_text(vm)?.map_or(Value::NULL, Value::number))).newer().shared(),
     Native::core("typeof", 1, |vm| vm.type_of(vm.arg(0), true)).shared(),
 ];
 
@@ -82,8 +83,13 @@ fn write_specifier(vm: &mut Vm, specifier: &[u8], value: Value, out: &mut HeapVe
 
 fn num(vm: &mut Vm) -> Outcome {
     let text = vm.string_arg(0)?;
+    number_in_text(vm)?.map(Value::number).ok_or_else(|| not_a_number(vm, text))
+}
+
+fn number_in_text(vm: &mut Vm) -> Outcome<Option<f64>> {
+    let text = vm.string_arg(0)?;
     vm.charge_items(text.len())?;
-    parse_number(trim_whitespace(text.bytes())).map(Value::number).ok_or_else(|| not_a_number(vm, text))
+    Ok(parse_number(trim_whitespace(text.bytes())))
 }
 
 #[cold]

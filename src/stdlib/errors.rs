@@ -3,8 +3,11 @@
 use crate::heap::{Static, Value};
 use crate::vm::{Native, Outcome, Vm};
 
-pub static NATIVES: [Static<Native>; 2] =
-    [Native::core("error", 1, error).shared(), Native::core("assert", 2, assert).shared()];
+pub static NATIVES: [Static<Native>; 3] = [
+    Native::core("error", 1, error).shared(),
+    Native::core("assert", 2, assert).shared(),
+    Native::core("assert", 1, assert).newer().shared(),
+];
 
 fn error(vm: &mut Vm) -> Outcome {
     let message = vm.string_arg(0)?;

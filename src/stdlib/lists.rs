@@ -19,20 +19,20 @@ pub static NATIVES: [Static<Native>; 10] = [
 ];
 
 fn push(vm: &mut Vm) -> Outcome {
-    let (list, value) = (vm.list_arg(0)?, vm.arg(1));
+    let (list, value) = (vm.list_to_change()?, vm.arg(1));
     list.push(&mut vm.heap, value)?;
     Ok(Value::NULL)
 }
 
 fn pop(vm: &mut Vm) -> Outcome {
-    let list = vm.list_arg(0)?;
+    let list = vm.list_to_change()?;
     let value = end_item(vm, list, list.len().wrapping_sub(1))?;
     list.pop();
     Ok(value)
 }
 
 fn shift(vm: &mut Vm) -> Outcome {
-    let list = vm.list_arg(0)?;
+    let list = vm.list_to_change()?;
     let value = end_item(vm, list, 0)?;
     list.shift();
     Ok(value)
@@ -48,13 +48,13 @@ fn end_item(vm: &mut Vm, list: List, index: usize) -> Outcome {
 }
 
 fn unshift(vm: &mut Vm) -> Outcome {
-    let (list, value) = (vm.list_arg(0)?, vm.arg(1));
+    let (list, value) = (vm.list_to_change()?, vm.arg(1));
     list.insert(&mut vm.heap, 0, value)?;
     Ok(Value::NULL)
 }
 
 fn insert(vm: &mut Vm) -> Outcome {
-    let (list, value) = (vm.list_arg(0)?, vm.arg(2));
+    let (list, value) = (vm.list_to_change()?, vm.arg(2));
     // There is one more gap than there are items, and -1 is the last.
     let index = vm.bound_arg(1, list.len() + 1)?.min(list.len());
     charge_move(vm, list, index)?;
@@ -63,7 +63,7 @@ fn insert(vm: &mut Vm) -> Outcome {
 }
 
 fn remove(vm: &mut Vm) -> Outcome {
-    let list = vm.list_arg(0)?;
+    let list = vm.list_to_change()?;
     let found = vm.index_arg(1, list.len())?.and_then(|index| Some((index, list.get(index)?)));
     let (index, item) = found.ok_or_else(|| vm.bad_index(list.len()))?;
     charge_move(vm, list, index)?;
@@ -78,21 +78,21 @@ fn charge_move(vm: &mut Vm, list: List, index: usize) -> Outcome<()> {
 }
 
 fn reverse(vm: &mut Vm) -> Outcome {
-    let list = vm.list_arg(0)?;
+    let list = vm.list_to_change()?;
     vm.charge_items(list.len())?;
     list.reverse(&mut vm.heap);
     Ok(Value::NULL)
 }
 
 fn fill(vm: &mut Vm) -> Outcome {
-    let (list, value) = (vm.list_arg(0)?, vm.arg(1));
+    let (list, value) = (vm.list_to_change()?, vm.arg(1));
     vm.charge_items(list.len())?;
     list.fill(&mut vm.heap, 0..list.len(), value);
     Ok(Value::NULL)
 }
 
 fn fill_range(vm: &mut Vm) -> Outcome {
-    let (list, value) = (vm.list_arg(0)?, vm.arg(3));
+    let (list, value) = (vm.list_to_change()?, vm.arg(3));
     let (start, count) = (vm.bound_arg(1, list.len())?, vm.integer_arg(2)?);
     if count < 0 {
         return Err(vm.reject(format_args!("requires a count that is not negative")));

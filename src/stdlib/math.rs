@@ -5,10 +5,11 @@
 
 use std::f64::consts::PI;
 
+use super::ranges::{greater, lesser};
 use crate::heap::{Static, Value, number};
-use crate::vm::{Intrinsic, Native, Outcome, Vm};
+use crate::vm::{Intrinsic, Native, Outcome, Vm, int32};
 
-pub static NATIVES: [Static<Native>; 42] = [
+pub static NATIVES: [Static<Native>; 43] = [
     Native::core("abs", 1, |vm| Ok(vm.number_arg(0)?.abs().into())).intrinsic(Intrinsic::Abs).shared(),
     Native::core("floor", 1, |vm| Ok(vm.number_arg(0)?.floor().into())).intrinsic(Intrinsic::Floor).shared(),
     Native::core("ceil", 1, |vm| Ok(vm.number_arg(0)?.ceil().into())).intrinsic(Intrinsic::Ceil).shared(),
@@ -16,12 +17,8 @@ pub static NATIVES: [Static<Native>; 42] = [
     Native::core("sqrt", 1, |vm| Ok(within(vm, |x| x < 0.0, "that is not negative")?.sqrt().into()))
         .intrinsic(Intrinsic::Sqrt)
         .shared(),
-    Native::core("min", 2, |vm| numbers(vm).map(|[x, y]| if x < y { x } else { y }.into()))
-        .intrinsic(Intrinsic::Min)
-        .shared(),
-    Native::core("max", 2, |vm| numbers(vm).map(|[x, y]| if x > y { x } else { y }.into()))
-        .intrinsic(Intrinsic::Max)
-        .shared(),
+    Native::core("min", 2, |vm| numbers(vm).map(|[x, y]| lesser(x, y).into())).intrinsic(Intrinsic::Min).shared(),
+    Native::core("max", 2, |vm| numbers(vm).map(|[x, y]| greater(x, y).into())).intrinsic(Intrinsic::Max).shared(),
     // MinGW's `round` takes the number just below a half up to 1.
     unary("round", libm::round, total),
     unary("sign", |x| f64::from(i8::from(x > 0.0) - i8::from(x < 0.0)), total),
@@ -55,6 +52,7 @@ pub static NATIVES: [Static<Native>; 42] = [
     Native::core("clamp", 3, clamp).shared(),
     Native::core("lerp", 3, lerp).shared(),
     Native::core("map", 5, map_range).shared(),
+    Native::core("imul", 2, total).intrinsic(Intrinsic::Binary(low_product)).newer().shared(),
     Native::core("isNaN", 1, |vm| Ok((vm.arg(0) == Value::NAN).into())).shared(),
     Native::core("isInfinite", 1, |vm| Ok(vm.arg(0).double().is_infinite().into())).shared(),
     Native::core("isFinite", 1, |vm| Ok(vm.arg(0).double().is_finite().into())).shared(),
@@ -112,6 +110,10 @@ fn division(vm: &mut Vm) -> Outcome {
         return Err(vm.reject(format_args!("requires a divisor that is not zero")));
     }
     total(vm)
+}
+
+fn low_product(x: f64, y: f64) -> f64 {
+    int32(x).wrapping_mul(int32(y)).into()
 }
 
 fn clamp(vm: &mut Vm) -> Outcome {

@@ -10,16 +10,21 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+mod case;
 mod conversion;
 mod errors;
+mod formatting;
+mod freezing;
 mod gc;
 mod lists;
 mod maps;
 mod math;
+mod ranges;
 mod search;
 mod sequences;
 mod sort;
 mod strings;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -30,14 +35,19 @@ use crate::vm::Library;
 
 pub static LIBRARY: Library = Library {
     natives: &[
+        &case::NATIVES,
         &conversion::NATIVES,
         &errors::NATIVES,
+        &formatting::NATIVES,
+        &freezing::NATIVES,
         &lists::NATIVES,
         &maps::NATIVES,
         &math::NATIVES,
+        &ranges::NATIVES,
         &sequences::NATIVES,
         &sort::NATIVES,
         &strings::NATIVES,
+        &tables::NATIVES,
     ],
     modules: &[("GC", &gc::NATIVES)],
 };

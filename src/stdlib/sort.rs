@@ -31,7 +31,7 @@ struct Ranked {
 }
 
 fn sort(vm: &mut Vm) -> Outcome {
-    let list = vm.list_arg(0)?;
+    let list = vm.list_to_change()?;
     vm.charge_items(list.len())?;
     if list.iter().all(|item| !item.double().is_nan() && item.bits() != SIGN) {
         sort_numbers(vm, list)?;
@@ -95,11 +95,12 @@ fn sort_values(vm: &mut Vm, list: List) -> Outcome<()> {
         }
         Ok(left.rank > right.rank)
     })?;
+    vm.check_writable(list.into())?;
     Ok(list.assign(&mut vm.heap, sorted.iter().map(|ranked| ranked.item))?)
 }
 
 fn sort_by(vm: &mut Vm) -> Outcome {
-    let (list, comparator) = (vm.list_arg(0)?, vm.function_argument(1, 2)?);
+    let (list, comparator) = (vm.list_to_change()?, vm.function_argument(1, 2)?);
     vm.charge_items(list.len())?;
     // The snapshot keeps the items alive, whatever the comparator does to the list.
     let snapshot = vm.retrying(|vm| {
@@ -118,6 +119,7 @@ fn sort_by(vm: &mut Vm) -> Outcome {
             vm.reject(format_args!("requires a comparator that returns a number, not {found}"))
         })
     })?;
+    vm.check_writable(list.into())?;
     vm.retrying(|vm| Ok(list.assign(&mut vm.heap, sorted.iter().copied())?))?;
     Ok(Value::NULL)
 }

@@ -12,7 +12,7 @@ const SHORT_RUN: usize = 64;
 /// Matches that `replaceAll` remembers while it measures its result. Any further ones are searched for twice.
 const REMEMBERED_MATCHES: usize = 32;
 
-pub static NATIVES: [Static<Native>; 19] = [
+pub static NATIVES: [Static<Native>; 20] = [
     Native::core("byteLength", 1, |vm| Ok(Value::count(vm.string_arg(0)?.len()))).shared(),
     Native::core("charAt", 2, char_at).intrinsic(Intrinsic::CharAt).shared(),
     Native::core("charCodeAt", 2, char_code_at).intrinsic(Intrinsic::CharCodeAt).shared(),
@@ -20,8 +20,6 @@ pub static NATIVES: [Static<Native>; 19] = [
     Native::core("startsWith", 2, |vm| has_affix(vm, <[u8]>::starts_with)).shared(),
     Native::core("endsWith", 2, |vm| has_affix(vm, <[u8]>::ends_with)).shared(),
     Native::core("lastIndexOf", 2, last_index_of).shared(),
-    Native::core("toUpperCase", 1, |vm| change_case(vm, u8::to_ascii_uppercase)).shared(),
-    Native::core("toLowerCase", 1, |vm| change_case(vm, u8::to_ascii_lowercase)).shared(),
     Native::core("trim", 1, |vm| trim(vm, text::trim_whitespace)).shared(),
     Native::core("trimStart", 1, |vm| trim(vm, text::trim_start)).shared(),
     Native::core("trimEnd", 1, |vm| trim(vm, text::trim_end)).shared(),
@@ -31,6 +29,9 @@ pub static NATIVES: [Static<Native>; 19] = [
     Native::core("repeat", 2, repeat).shared(),
     Native::core("padStart", 3, |vm| pad(vm, End::Front)).shared(),
     Native::core("padEnd", 3, |vm| pad(vm, End::Back)).shared(),
+    Native::core("padStart", 2, |vm| pad(vm, End::Front)).newer().shared(),
+    Native::core("padEnd", 2, |vm| pad(vm, End::Back)).newer().shared(),
+    Native::core("lines", 1, lines).newer().shared(),
     Native::core("substr", 3, substr).shared(),
 ];
 
@@ -39,8 +40,7 @@ pub static NATIVES: [Static<Native>; 19] = [
 fn indexed<'a>(vm: &mut Vm) -> Outcome<&'a [u8]> {
     let string = vm.string_arg(0)?;
     let index = vm.index_arg(1, string.chars())?.ok_or_else(|| vm.bad_index(string.chars()))?;
-    let offset = if string.is_narrow() { index } else { vm.byte_offset(string, index)? };
-    Ok(&string.bytes()[offset..])
+    vm.bytes_from(string, index)
 }
 
 fn char_at(vm: &mut Vm) -> Outcome {
@@ -72,19 +72,6 @@ fn last_index_of(vm: &mut Vm) -> Outcome {
     // Counting back from the end covers only the bytes that the search did.
     let index = |offset| string.chars() - chars_in(string, &bytes[utf8::start(bytes, offset)..]);
     Ok(index_or_minus_one(find_last(vm, bytes, needle.bytes())?.map(index)))
-}
-
-#[inline(always)]
-fn change_case(vm: &mut Vm, change: impl Fn(&u8) -> u8) -> Outcome {
-    let string = vm.string_arg(0)?;
-    if let [byte] = string.bytes() {
-        return Ok(Str::of_byte(change(byte)).into());
-    }
-    vm.charge_bytes(string.len())?;
-    let mut changed = draft(vm, string.len())?;
-    changed.push_string(string);
-    changed.written_mut().iter_mut().for_each(|byte| *byte = change(byte));
-    Ok(changed.finish().into())
 }
 
 #[inline(always)]
@@ -190,6 +177,21 @@ fn split_at_text(vm: &mut Vm, string: Str, separator: &[u8]) -> Outcome<List> {
     Ok(pieces)
 }
 
+fn lines(vm: &mut Vm) -> Outcome {
+    let string = vm.string_arg(0)?;
+    vm.charge_bytes(string.len())?;
+    let (pieces, bytes, mut start) = (List::new(&mut vm.heap)?, string.bytes(), 0);
+    for end in memchr::memchr_iter(b'\n', bytes) {
+        let line = bytes[start..end].strip_suffix(b"\r").unwrap_or(&bytes[start..end]);
+        add_piece(vm, pieces, line, chars_in(string, line))?;
+        start = end + 1;
+    }
+    if start != bytes.len() {
+        add_piece(vm, pieces, &bytes[start..], chars_in(string, &bytes[start..]))?;
+    }
+    Ok(pieces.into())
+}
+
 #[inline(always)]
 fn add_piece(vm: &mut Vm, pieces: List, bytes: &[u8], chars: usize) -> Outcome<()> {
     vm.charge(1)?;
@@ -242,7 +244,8 @@ enum End {
 }
 
 fn pad(vm: &mut Vm, end: End) -> Outcome {
-    let (string, width, filler) = (vm.string_arg(0)?, vm.integer_arg(1)?, vm.string_arg(2)?);
+    let (string, width) = (vm.string_arg(0)?, vm.integer_arg(1)?);
+    let filler = if vm.arg_count() == 2 { Str::of_byte(b' ') } else { vm.string_arg(2)? };
     let missing = saturate(width).saturating_sub(string.chars());
     if missing == 0 || filler.len() == 0 {
         return Ok(string.into());

@@ -32,11 +32,6 @@ pub fn chars_in(whole: Str, part: &[u8]) -> usize {
     if whole.is_narrow() { part.len() } else { utf8::count_chars(part) }
 }
 
-/// The index of the character that holds the byte at `offset`, or the length if that is the end.
-pub fn char_index(string: Str, offset: usize) -> usize {
-    if string.is_narrow() { offset } else { utf8::count_chars(&string.bytes()[..utf8::start(string.bytes(), offset)]) }
-}
-
 /// The characters in `range`, which is empty if it is reversed and must otherwise be in bounds.
 #[inline(always)]
 pub fn substring(vm: &mut Vm, string: Str, range: Range<usize>) -> Outcome<Str> {

@@ -3,8 +3,8 @@
 #![forbid(unsafe_code)]
 
 pub mod budget;
-#[allow(dead_code)]
 pub mod format_spec;
 pub mod private_names;
+pub mod quick_spelling;
 pub mod quotation;
 pub mod spelling;

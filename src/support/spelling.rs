@@ -1,7 +1,7 @@
 //! Suggests the name that a mistyped one was meant to be.
 
 /// Longer names are not compared, since the work grows with the square of the length.
-const LONGEST: usize = 64;
+pub const LONGEST: usize = 64;
 
 /// The end of a message, such as `; did you mean 'count'?`, or nothing if none of `known` is near `wrong`.
 pub fn suggestion<'a>(wrong: &[u8], known: impl Iterator<Item = &'a [u8]>) -> String {

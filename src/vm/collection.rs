@@ -10,6 +10,7 @@ use crate::vm::exec::stack::CallStack;
 use crate::vm::host::call::HostCall;
 use crate::vm::host::finalizers::Finalizers;
 use crate::vm::host::userdata::HostTypes;
+use crate::vm::ops::core_functions::CoreFunctions;
 use crate::vm::ops::offsets::Offsets;
 use crate::vm::program::ProgramState;
 use crate::vm::{Attachment, Fault, Outcome, Vm};
@@ -26,6 +27,7 @@ struct VmRoots<'a> {
     result_shapes: &'a ResultShapes,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
+    core_functions: &'a CoreFunctions,
 }
 
 impl Roots for VmRoots<'_> {
@@ -37,6 +39,7 @@ impl Roots for VmRoots<'_> {
         self.host_types.trace(marker);
         self.program.trace(marker);
         self.preempt.trace(marker);
+        self.core_functions.trace(marker);
         self.attachment.trace(marker);
     }
 
@@ -45,6 +48,7 @@ impl Roots for VmRoots<'_> {
         self.program.forget_unmarked();
         self.attachment.forget_unmarked();
         self.offsets.forget();
+        self.host_call.release_spare_roots();
         self.finalizers.notice_unmarked();
     }
 }
@@ -66,6 +70,7 @@ impl Vm {
             result_shapes,
             finalizers,
             offsets,
+            core_functions,
             ..
         } = self;
         let mut roots = VmRoots {
@@ -79,6 +84,7 @@ impl Vm {
             result_shapes,
             finalizers,
             offsets,
+            core_functions,
         };
         let result = work(&mut self.heap, &mut roots);
         self.run_due_finalizers();

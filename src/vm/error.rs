@@ -147,6 +147,9 @@ impl Vm {
     pub fn materialise(&mut self, fault: Fault) {
         let message = match (fault, self.heap.memory().limit()) {
             (Fault::Raised, _) if self.error.is_some() => return,
+            (Fault::OutOfMemory, _) if let Some(reason) = self.heap.memory().take_unusual_refusal() => {
+                format!("Out of memory: {reason}")
+            }
             (Fault::OutOfMemory, usize::MAX) => "Out of memory".to_owned(),
             (Fault::OutOfMemory, limit) => format!("Out of memory: the memory limit is {limit} bytes"),
             _ => {

@@ -40,7 +40,10 @@ pub use host::native::{Finalizer, Intrinsic, Native, NativeBody, NativeContext, 
 pub use host::prototype::Prototype;
 pub use host::userdata::{Hook, HostType, Method, Userdata};
 pub use housing::OwnedVm;
+pub use ops::access::COSTLY_NAME;
+pub use ops::format::Digits;
 pub use ops::offsets::NEAR as NEAR_CHARACTERS;
+pub use ops::operators::int32;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
 pub use program::{Function, Global, Library, ModuleNames, Unit};
@@ -87,6 +90,7 @@ pub struct Vm {
     host_types: host::userdata::HostTypes,
     result_shapes: control::catching::ResultShapes,
     offsets: ops::offsets::Offsets,
+    core_functions: ops::core_functions::CoreFunctions,
     /// Empty between uses; it saves an allocation for each short text.
     text_buffer: HeapVec<u8>,
     prompt_serial: u64,
@@ -112,6 +116,7 @@ impl Vm {
             host_types: host::userdata::HostTypes::new(memory),
             result_shapes: control::catching::ResultShapes::UNKNOWN,
             offsets: ops::offsets::Offsets::new(memory),
+            core_functions: Default::default(),
             text_buffer: HeapVec::new(memory),
             prompt_serial: 0,
             services,

@@ -15,7 +15,7 @@ use cbindgen::{Builder, Config, ItemType};
 const SEPARATE: [&str; 3] = ["debug", "module_loader", "utf8"];
 
 /// The order of the topics in `zym.h`. Those not named here follow, by name.
-const ORDER: [&str; 20] = [
+const ORDER: [&str; 21] = [
     "status",
     "lifecycle",
     "chunks",
@@ -26,6 +26,7 @@ const ORDER: [&str; 20] = [
     "values",
     "lists",
     "maps",
+    "tables",
     "records",
     "references",
     "memory",

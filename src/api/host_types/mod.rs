@@ -17,7 +17,7 @@ use super::natives::{Callable, Cursor, Definition, Run};
 use super::{Context, FromValue, Map, NativeFunction, NativeResult, Result};
 use crate::engine::Host;
 use crate::heap::{self, Allocated, Gc, Str};
-use crate::support::spelling::suggestion;
+use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::{self, Arity, Hook, Outcome, OverloadSet, Vm};
 
 /// A Rust type whose values scripts hold and use like built-in ones.
@@ -151,7 +151,7 @@ impl Accessors {
     fn missing(&self, vm: &mut Vm, hook: Hook, name: Str) -> vm::Fault {
         let mut known: Vec<_> = self.0.iter().map(|entry| &*entry.0).collect();
         known.sort_unstable();
-        let (ty, hint, name) = (vm.callee_name(), suggestion(name.bytes(), known.into_iter()), name.quoted());
+        let (ty, hint, name) = (vm.callee_name(), quick_suggestion(name.bytes(), known.into_iter()), name.quoted());
         match hook {
             Hook::SetField => vm.error(format_args!("{ty} has no field '{name}' that can be assigned to{hint}")),
             _ => vm.error(format_args!("{ty} has no field or method '{name}'{hint}")),

@@ -1,6 +1,9 @@
 //! Random operations on the heap's objects, checked against plain models while the collector works in tiny steps.
 
+mod addresses;
+mod collecting;
 mod containers;
+mod dictionaries;
 mod numbers;
 mod strings;
 
@@ -65,13 +68,19 @@ impl Roots for Kept {
 
 /// Runs `test` on a new heap, and checks that dropping that gives all its memory back.
 pub fn with_heap(test: impl FnOnce(&mut Heap)) {
-    let allocator = Allocator::new(Backend::SYSTEM);
+    with_backend(Backend::SYSTEM, |heap| {
+        heap.set_stress(Stress::Steps);
+        test(heap);
+    });
+}
+
+fn with_backend(backend: Backend, test: impl FnOnce(&mut Heap)) {
+    let allocator = Allocator::new(backend);
     // SAFETY: the allocator stays here until after the heap is dropped.
     let mut heap = Heap::new(unsafe { AllocatorRef::new(NonNull::from(&allocator)) });
-    heap.set_stress(Stress::Steps);
     test(&mut heap);
     drop(heap);
-    assert_eq!(allocator.used(), 0);
+    assert_eq!(allocator.reserved(), 0);
 }
 
 /// Stores a new list in a cell that has been marked.

@@ -45,3 +45,26 @@ proptest! {
         prop_assert_eq!(number::parse_key(text.as_bytes()), (text != "-0").then_some(number));
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(4000))]
+
+    #[test]
+    fn a_key_is_a_number_just_when_it_is_that_numbers_text(text in "-?[0-9]{0,3}0{0,2}[.,e]?0{0,5}[0-9]{0,12}") {
+        assert_eq!(number::parse_key(text.as_bytes()), number::round_trip(text.as_bytes()).filter(|_| !text.starts_with('.')));
+    }
+
+    #[test]
+    fn short_decimals_are_written_in_the_fewest_digits(digits in -(1i64 << 54)..1 << 54, size in 0..54, decimals in 0..18) {
+        let number = (digits >> size) as f64 / 10f64.powi(decimals);
+        assert!(number.abs() < 1e-4 || number::lossless(number).to_string() == number.to_string());
+    }
+
+    #[test]
+    fn fixed_decimals_are_exact(mantissa in 0u64..1 << 53, size in 0..53, scale in -140..4, decimals in 0..16usize) {
+        let number = (mantissa >> size) as f64 * 2f64.powi(scale / (1 + size % 8));
+        if let Some(text) = number::fixed(number, decimals) {
+            assert_eq!(text.to_string(), format!("{number:.decimals$}"));
+        }
+    }
+}

@@ -49,6 +49,16 @@ impl HostCall {
         marker.mark(self.kept);
     }
 
+    /// Gives back most of the room of a root stack that was once much higher, unless that is refused.
+    pub fn release_spare_roots(&mut self) {
+        let mut smaller = Vec::new();
+        let wanted = 2 * self.roots.len() + 64;
+        if self.roots.capacity() > 2 * wanted && smaller.try_reserve_exact(wanted).is_ok() {
+            smaller.append(&mut self.roots);
+            self.roots = smaller;
+        }
+    }
+
     /// A function of the host's is about to be called, with arguments that are rooted.
     #[inline(always)]
     pub fn enter(&mut self) {

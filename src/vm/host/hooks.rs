@@ -5,7 +5,7 @@
 
 use crate::bytecode::{BinaryOp, Comparison};
 use crate::heap::{Gc, HeapVec, Str, Value};
-use crate::support::spelling::suggestion;
+use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::host::userdata::{Hook, Method, Userdata};
 use crate::vm::{Fault, Native, Outcome, Vm};
 
@@ -153,7 +153,7 @@ impl Vm {
             }
             Member::Field(name) => {
                 let methods = instance.downcast::<Userdata>().map(|userdata| userdata.ty.get().method_names());
-                let hint = suggestion(name.bytes(), methods.into_iter().flatten());
+                let hint = quick_suggestion(name.bytes(), methods.into_iter().flatten());
                 self.error(format_args!("{ty} has no field or method '{}'{hint}", name.quoted()))
             }
         }

@@ -83,6 +83,8 @@ pub struct Native {
     variadic: bool,
     /// It changes nothing when it fails, so it can be run again after a collection.
     pub(in crate::vm) restartable: bool,
+    /// It is not of the first release, so a host's native of its name hides it, and an overload set does not show it.
+    pub is_newer: bool,
     /// It is a host type's hook or method, which trusts its first argument and so is never called as a value. Forged
     /// code can find one in a register that it has not written.
     pub(in crate::vm) is_member: Cell<bool>,
@@ -119,6 +121,7 @@ impl Native {
             fixed: arity,
             variadic: false,
             restartable: true,
+            is_newer: false,
             is_member: Cell::new(false),
             intrinsic: None,
             body: NativeBody::Rust(work),
@@ -142,6 +145,10 @@ impl Native {
     /// It is never run again, as it may have had effects by the time it fails.
     pub const fn runs_code(self) -> Self {
         Self { restartable: false, ..self }
+    }
+
+    pub const fn newer(self) -> Self {
+        Self { is_newer: true, ..self }
     }
 
     pub const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
@@ -227,6 +234,7 @@ impl Vm {
             fixed,
             variadic,
             restartable,
+            is_newer: false,
             is_member: Cell::new(false),
             intrinsic,
             body,

@@ -66,6 +66,10 @@ impl Members {
                 (Reference::Element(list, index), list.get(index)?)
             } else if let Some(record) = self.copy.as_record() {
                 (Reference::Field(record, index), record.get(index)?)
+            } else if let Some(table) = self.copy.as_table() {
+                let (next, key, value) = table.entry_from(index)?;
+                self.position = next;
+                (Reference::TableEntry(table, key), value)
             } else {
                 let map = self.copy.as_map()?;
                 let (next, key, value) = map.entry_from(index)?;
@@ -177,6 +181,9 @@ impl Vm {
         } else if let Some(map) = container.as_map() {
             self.charge(map.len() as u64)?;
             Ok(map.duplicate(&mut self.heap)?.into())
+        } else if let Some(table) = container.as_table() {
+            self.charge(table.len() as u64)?;
+            Ok(table.duplicate(&mut self.heap)?.into())
         } else if let Some(record) = container.as_record() {
             self.charge_items(record.ty().member_count())?;
             let copy = Record::new(&mut self.heap, record.ty())?;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::heap::{HeapVec, StaticStr, Value, View};
+use crate::heap::{HeapVec, Range, StaticStr, Value, View};
 use crate::vm::host::userdata::Method;
 use crate::vm::{Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Task, Userdata, Vm};
 
@@ -17,7 +17,7 @@ type_names! {
     NULL c"null" BOOLEAN c"boolean" BOOL c"bool" NUMBER c"number" STRING c"string" LIST c"list" MAP c"map"
     STRUCT c"struct" ENUM c"enum" FUNCTION c"function" PROMPT_TAG c"prompt_tag" CONTINUATION c"continuation"
     REFERENCE c"reference" NATIVE_REFERENCE c"native_reference" NATIVE_CONTEXT c"native_context" TASK c"task"
-    UNKNOWN c"unknown"
+    TABLE c"table" RANGE c"range" UNKNOWN c"unknown"
 }
 
 impl Vm {
@@ -34,6 +34,7 @@ impl Vm {
             View::String(_) => &STRING,
             View::List(_) => &LIST,
             View::Map(_) => &MAP,
+            View::Table(_) => &TABLE,
             View::Record(_) => &STRUCT,
             View::Variant(_) => &ENUM,
             View::Closure(_) | View::Native => &FUNCTION,
@@ -45,6 +46,7 @@ impl Vm {
             View::Object(object) if object.downcast::<PromptTag>().is_some() => &PROMPT_TAG,
             View::Object(object) if object.downcast::<NativeContext>().is_some() => &NATIVE_CONTEXT,
             View::Object(object) if object.downcast::<Task>().is_some() => &TASK,
+            View::Object(object) if object.downcast::<Range>().is_some() => &RANGE,
             View::Object(_) | View::Invalid => &UNKNOWN,
         };
         Ok(name.handle().into())
@@ -70,11 +72,22 @@ impl Vm {
         }
     }
 
+    /// A core native that has gained overloads is still shown as the one native that it was.
+    pub fn as_first_released(function: Value) -> Value {
+        let is_newer = |member: &Value| member.downcast::<Native>().is_some_and(|native| native.is_newer);
+        let mut older = OverloadSet::members_of(function).filter(|member| !is_newer(member));
+        match (older.next(), older.next()) {
+            (Some(only), None) if OverloadSet::members_of(function).any(|member| is_newer(&member)) => only,
+            _ => function,
+        }
+    }
+
     /// Appends the display of a function, a prompt tag, a continuation or a host's object.
     pub fn describe(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
         if let Some(written) = self.hooked_display(value, out) {
             return written;
         }
+        let value = Self::as_first_released(value);
         let mut write = |parts: &[&[u8]]| parts.iter().try_for_each(|part| out.extend_from_slice(part));
         if let Some(function) = value.as_closure().map(Function::of) {
             let arity = function.arity().fixed.to_string();

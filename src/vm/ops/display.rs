@@ -1,6 +1,6 @@
 //! Values as text.
 
-use crate::heap::{HeapVec, Str, Value, View, number};
+use crate::heap::{HeapVec, Range, Str, Value, View, number};
 use crate::vm::{Outcome, Vm};
 
 /// A container inside this many others is not shown.
@@ -8,19 +8,57 @@ const MAX_DEPTH: usize = 100;
 /// The largest buffer that is kept for the next use.
 const KEPT_BUFFER: usize = 1024;
 
+/// How numbers are written.
+#[derive(Clone, Copy)]
+pub enum Numbers {
+    /// As `str` has them, to six digits.
+    Short,
+    /// As templates have them, in full and with no sign on zero.
+    Lossless,
+}
+
+impl Numbers {
+    #[inline]
+    fn text(self, number: f64) -> number::NumberText {
+        match self {
+            Self::Short => number::display(number),
+            Self::Lossless => number::lossless(number + 0.0),
+        }
+    }
+}
+
 /// A container whose display has begun.
 #[derive(Clone, Copy)]
 struct Open {
     container: Value,
     /// Where its next member is; 0 only before the first.
     position: usize,
+    /// The value of the table's entry whose key is being written. Null at other times.
+    pending: Value,
+}
+
+impl Open {
+    fn new(container: Value) -> Self {
+        Self { container, position: 0, pending: Value::NULL }
+    }
 }
 
 impl Vm {
     /// Appends the display of a value.
     pub fn display(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+        self.display_with(value, Numbers::Short, out)
+    }
+
+    pub(super) fn display_with(&mut self, value: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
+        if let Some(number) = value.as_number() {
+            return Ok(out.extend_from_slice(&numbers.text(number))?);
+        }
         let value = self.load_or_null(value)?;
-        if value.is_container() { self.display_container(value, out) } else { self.display_leaf(value, out) }
+        if value.is_container() {
+            self.display_container(value, numbers, out)
+        } else {
+            self.display_leaf(value, numbers, out)
+        }
     }
 
     /// The display of a value, as `str` gives it.
@@ -53,13 +91,17 @@ impl Vm {
         string
     }
 
-    fn display_leaf(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
+    fn display_leaf(&mut self, value: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
         match value.view() {
-            View::Number(number) => Ok(out.extend_from_slice(&number::display(number))?),
+            View::Number(number) => Ok(out.extend_from_slice(&numbers.text(number))?),
             View::String(string) => self.write_parts(&[string.bytes()], out),
             View::Null => self.write_parts(&[b"null"], out),
             View::Bool(truth) => self.write_parts(&[if truth { b"true" } else { b"false" }], out),
             View::Variant(variant) => self.write_parts(&[variant.ty().name.bytes(), b".", variant.name.bytes()], out),
+            View::Object(object) if let Some(range) = object.downcast::<Range>() => {
+                let [start, end, step] = [range.start(), range.end(), range.step()].map(|number| numbers.text(number));
+                self.write_parts(&[b"range(", &start, b", ", &end, b", ", &step, b")"], out)
+            }
             _ => {
                 let before = out.len();
                 self.describe(value, out)?;
@@ -69,7 +111,7 @@ impl Vm {
     }
 
     #[inline]
-    fn write_parts(&mut self, parts: &[&[u8]], out: &mut HeapVec<u8>) -> Outcome<()> {
+    pub(super) fn write_parts(&mut self, parts: &[&[u8]], out: &mut HeapVec<u8>) -> Outcome<()> {
         for part in parts {
             self.charge_bytes(part.len())?;
             // No string could hold more, and a value that shares its parts can be endless in effect.
@@ -82,8 +124,8 @@ impl Vm {
     }
 
     #[inline(never)]
-    fn display_container(&mut self, container: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
-        let mut path = [Open { container, position: 0 }; MAX_DEPTH];
+    fn display_container(&mut self, container: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
+        let mut path = [Open::new(container); MAX_DEPTH];
         let mut depth = 1;
         self.open(container, out)?;
         while depth > 0 {
@@ -94,12 +136,12 @@ impl Vm {
             };
             let member = self.load_or_null(member)?;
             if !member.is_container() {
-                self.display_leaf(member, out)?;
+                self.display_leaf(member, numbers, out)?;
             } else if depth == MAX_DEPTH || path[..depth].iter().any(|open| open.container == member) {
                 self.write_parts(&[b"..."], out)?;
             } else {
                 self.open(member, out)?;
-                path[depth] = Open { container: member, position: 0 };
+                path[depth] = Open::new(member);
                 depth += 1;
             }
         }
@@ -109,13 +151,18 @@ impl Vm {
     fn open(&mut self, container: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
         match container.as_record() {
             Some(record) => self.write_parts(&[record.ty().name.bytes(), b" { "], out),
+            None if container.as_table().is_some() => self.write_parts(&[b"Table{"], out),
             None => self.write_parts(&[if container.as_list().is_some() { b"[" } else { b"{" }], out),
         }
     }
 
     /// Writes what goes before the next member and returns that, or else closes the container.
     fn advance(&mut self, open: &mut Open, out: &mut HeapVec<u8>) -> Outcome<Option<Value>> {
-        let Open { container, position } = *open;
+        let Open { container, position, pending } = *open;
+        if !pending.is_null() {
+            open.pending = Value::NULL;
+            return self.write_parts(&[b": "], out).map(|()| Some(pending));
+        }
         let separator: &[u8] = if position == 0 { b"" } else { b", " };
         open.position += 1;
         let closer: &[u8] = if let Some(map) = container.as_map() {
@@ -123,6 +170,13 @@ impl Vm {
                 open.position = next;
                 key.with_text(|key| self.write_parts(&[separator, b"\"", key, b"\": "], out))?;
                 return Ok(Some(value));
+            }
+            b"}"
+        } else if let Some(table) = container.as_table() {
+            if let Some((next, key, value)) = table.entry_from(position) {
+                (open.position, open.pending) = (next, value);
+                self.write_parts(&[separator], out)?;
+                return Ok(Some(key.value()));
             }
             b"}"
         } else if let Some(record) = container.as_record() {

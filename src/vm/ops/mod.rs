@@ -2,9 +2,12 @@
 
 pub(super) mod access;
 pub(super) mod copy;
+pub(super) mod core_functions;
 pub(super) mod describe;
 pub(super) mod display;
+pub(super) mod format;
 pub(super) mod offsets;
 pub(super) mod operators;
 pub(super) mod overloads;
 pub(super) mod reference;
+pub(super) mod stepping;

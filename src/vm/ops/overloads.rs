@@ -103,7 +103,9 @@ impl OverloadSet {
     /// A set with `function` in place of any member of its arity. The old set is unchanged. A variadic script
     /// function replaces any other, but a variadic native leaves an older one the calls that are too short for itself.
     pub fn with(heap: &mut Heap, set: Value, function: Value) -> Allocated<Value> {
+        let is_hosts = function.downcast::<Native>().is_some_and(|native| !native.is_core());
         let stays = |&member: &Value| match Arity::of(member).zip(Arity::of(function)) {
+            _ if is_hosts && member.downcast::<Native>().is_some_and(|native| native.is_newer) => false,
             Some((old, new)) if old.variadic && new.variadic => {
                 function.as_closure().is_none() && old.fixed < new.fixed
             }

@@ -2,8 +2,9 @@
 
 use std::ffi::c_void;
 
-use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Str, Tag, Value};
+use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Str, Table, Tag, Value};
 use crate::vm::host::hooks::Member;
+use crate::vm::ops::access::COSTLY_NAME;
 use crate::vm::{Fault, Global, NativeContext, Outcome, Userdata, Vm};
 
 pub type Getter = unsafe extern "C" fn(*mut Vm, Value, Value) -> Value;
@@ -36,6 +37,9 @@ pub enum Reference {
     Native(Gc<NativeReference>),
     /// Of a host type's instance. It ends a chain.
     Member(Gc<Userdata>, Member),
+    /// No reference names this or the next, so they last only for one instruction.
+    TableEntry(Table, Key),
+    Character(Str, usize),
 }
 
 impl Managed for Reference {
@@ -86,9 +90,8 @@ impl Reference {
     /// The bytes to charge for each use through a reference: those of a key that takes long to compare.
     #[inline(always)]
     pub fn costly_bytes(&self) -> usize {
-        const LEAST: usize = 1024;
         let Self::Entry(_, key) = self else { return 0 };
-        key.value().as_string().map(Str::len).filter(|&len| len >= LEAST).unwrap_or(0)
+        key.value().as_string().map(Str::len).filter(|&len| len >= COSTLY_NAME).unwrap_or(0)
     }
 
     /// The object that the place is in.
@@ -101,6 +104,8 @@ impl Reference {
             Self::Field(record, _) => record.into(),
             Self::Native(native) => native.into(),
             Self::Member(userdata, _) => userdata.into(),
+            Self::TableEntry(table, _) => table.into(),
+            Self::Character(string, _) => string.into(),
         }
     }
 
@@ -118,7 +123,8 @@ impl Reference {
             Self::Element(list, index) => list.get(index),
             Self::Entry(map, key) => Some(entry(map, key)),
             Self::Field(record, index) => record.get(index),
-            Self::Native(_) | Self::Member(..) => None,
+            Self::TableEntry(table, key) => Some(table.get(key).unwrap_or(Value::NULL)),
+            Self::Native(_) | Self::Member(..) | Self::Character(..) => None,
         }
     }
 }
@@ -217,6 +223,9 @@ impl Vm {
         if let Reference::Member(userdata, member) = place {
             return self.holding_collection(|vm| vm.read_member(userdata, member));
         }
+        if let Reference::Character(string, index) = place {
+            return self.character(string, index);
+        }
         let Reference::Native(native) = place else { return place.content().ok_or_else(|| self.gone(place)) };
         // SAFETY: the host vouched for the field and the hook.
         let value = self.call_accessor(|vm| unsafe {
@@ -243,12 +252,18 @@ impl Vm {
     #[inline]
     pub fn store(&mut self, place: Reference, value: Value) -> Outcome<()> {
         let end = self.end_of(place)?;
+        if end.holder() != place.holder() {
+            self.check_writable(place.holder())?;
+        }
         self.replace(end, value)
     }
 
     /// Replaces what the place itself holds by a value, or by a reference that does not lead back to it.
     pub fn bind(&mut self, place: Reference, value: Value) -> Outcome<()> {
         let Some(target) = Reference::of(value) else { return self.replace(place, value) };
+        if let Reference::TableEntry(..) = place {
+            return Err(self.error(format_args!("A table's entry is not a place, so it cannot hold a reference")));
+        }
         if let Reference::Native(_) | Reference::Member(..) = place {
             let value = self.load(value)?;
             return self.replace(place, value);
@@ -266,12 +281,17 @@ impl Vm {
 
     /// Replaces what the place itself holds, without looking for a loop.
     pub(in crate::vm) fn replace(&mut self, place: Reference, value: Value) -> Outcome<()> {
+        self.check_writable(place.holder())?;
         let heap = &mut self.heap;
         match place {
             Reference::Cell(cell) => cell.set(heap, value),
             Reference::Global(global) if global.variable().is_some() => global.variable.set(value),
             Reference::Element(list, index) if list.set(heap, index, value) => {}
             Reference::Entry(map, key) => map.set_named(heap, key, value)?,
+            Reference::TableEntry(table, key) => table.set(heap, key, value)?,
+            Reference::Character(..) => {
+                return Err(self.error(format_args!("Cannot assign to a character: a string never changes")));
+            }
             Reference::Field(record, index) if record.set(heap, index, value) => {}
             Reference::Native(native) => match native.set {
                 Some(set) => {
@@ -306,6 +326,10 @@ impl Vm {
             Reference::Entry(map, key) if map.get(key).is_none() => {
                 let key = key.with_text(|text| String::from_utf8_lossy(&text[..text.len().min(200)]).into_owned());
                 return Err(self.error(format_args!("Cannot refer to the key '{key}': it does not exist")));
+            }
+            Reference::TableEntry(..) | Reference::Character(..) => {
+                let part = if place.holder().as_table().is_some() { "A table's entry" } else { "A string's character" };
+                return Err(self.error(format_args!("{part} is not a place, so no reference can name it")));
             }
             Reference::Member(..) => drop(self.peek(place)?),
             _ => {}

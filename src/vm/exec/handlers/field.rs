@@ -2,14 +2,16 @@
 //!
 //! A site rewrites its own handler. It starts by expecting the first struct type or shape that it sees; after a
 //! second, it looks layouts up in a [`Cache`], which costs the same for any number of them and never mispredicts.
-//! A container that may hold references has no cacheable layout, so nothing here looks at the values.
+//! A container that may hold references has no cacheable layout, so nothing here looks at the values. A frozen one
+//! has a layout of its own, which only reads learn. A dictionary has none, and is looked in by the name's hash.
 
 use std::ptr::NonNull;
 
 use super::cache::{ABSENT, Cache, CacheLine, Found};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
-use crate::heap::{Gc, Key, Str, Value};
+use crate::heap::{Gc, Key, Probe, Str, Value};
+use crate::vm::COSTLY_NAME;
 use crate::vm::host::userdata::{Method, Userdata};
 
 /// Operands: destination, container, then [`site_words`].
@@ -46,6 +48,7 @@ enum Expect {
     Record,
     Object,
     Several,
+    Dictionary,
 }
 
 impl Site {
@@ -57,6 +60,21 @@ impl Site {
     #[inline(always)]
     fn name(self) -> Value {
         self.0.word(1)
+    }
+
+    /// The name as a key, unless using it takes fuel.
+    #[inline(always)]
+    fn key(self) -> Option<Key> {
+        self.name().as_string().filter(|name| name.len() < COSTLY_NAME).map(Key::of_string)
+    }
+
+    /// Looks in a map by the name's hash, without making a call.
+    #[inline(always)]
+    fn probe<const TO_STORE: bool>(self, container: Value) -> Probe {
+        match container.as_map().zip(self.name().as_string()) {
+            Some((map, name)) => map.probe_dictionary::<TO_STORE>(name),
+            None => Probe::Unsure,
+        }
     }
 
     #[inline(always)]
@@ -85,13 +103,22 @@ impl Site {
 
     /// Where the field is in `container`, if its layout may be cached.
     fn locate(self, container: Value) -> Option<Found> {
-        let key = Key::of(self.name())?;
+        let key = self.key()?;
         if let Some(record) = container.as_record().filter(|record| !record.holds_references()) {
             let index = record.ty().index_of_key(key).filter(|&index| index < ABSENT as usize)?;
             return Some(Found::new(record.layout(), index as u32));
         }
-        let shape = container.as_map()?.cacheable_shape()?;
-        Some(Found::new(shape.layout(), shape.index_of(key).map_or(ABSENT, |index| index as u32)))
+        let map = container.as_map()?;
+        Some(Found::new(map.layout(), map.cacheable_shape()?.index_of(key).map_or(ABSENT, |index| index as u32)))
+    }
+
+    /// A site that has seen a layout too keeps its cache, and looks in dictionaries when that misses.
+    fn after_uncacheable(self, container: Value) -> Expect {
+        match container.as_map().is_some_and(|map| map.is_plain_dictionary()) {
+            true if self.expected().word() == Found::NOTHING.word() => Expect::Dictionary,
+            true => Expect::Several,
+            false => Expect::Same,
+        }
     }
 
     fn remember(self, vm: &mut Vm, frame: Frame, container: Value, entry: CacheLine) -> Expect {
@@ -141,7 +168,18 @@ fn get_cached<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
     };
     match value {
         Some(value) => got::<C>(ip, frame, vm, container, value),
-        None => get_missed::<C>(ip, frame, vm, accumulator),
+        None => get_by_hash::<C>(ip, frame, vm, accumulator),
+    }
+}
+
+#[inline(never)]
+fn get_by_hash<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let container = C::get(first(ip), frame, accumulator);
+    match getting::<C>(ip).probe::<false>(container) {
+        // SAFETY: the slot was just found.
+        Probe::Found(slot) => got::<C>(ip, frame, vm, container, unsafe { slot.read() }),
+        Probe::Absent => got::<C>(ip, frame, vm, container, Value::NULL),
+        Probe::Unsure => get_missed::<C>(ip, frame, vm, accumulator),
     }
 }
 
@@ -151,7 +189,7 @@ fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
     /// The value, unless the slow path is needed for it.
     #[inline(never)]
     fn read(site: Site, container: Value) -> Option<Value> {
-        let key = Key::of(site.name())?;
+        let key = site.key()?;
         let value = match container.as_record() {
             Some(record) => record.get(record.ty().index_of_key(key)?)?,
             None => container.as_map()?.get(key).unwrap_or(Value::NULL),
@@ -160,18 +198,19 @@ fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
     }
     #[inline(never)]
     fn learn(vm: &mut Vm, frame: Frame, site: Site, container: Value) -> Expect {
-        site.locate(container)
-            .map_or(Expect::Same, |found| site.remember(vm, frame, container, CacheLine { found, shape: None }))
+        match site.locate(container) {
+            Some(found) => site.remember(vm, frame, container, CacheLine { found, shape: None }),
+            None => site.after_uncacheable(container),
+        }
     }
     let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
     let Some(value) = read(site, container) else { return portable(ip, frame, vm, 0.0) };
-    if !container.as_map().is_some_and(|map| map.is_plain_dictionary()) {
-        match learn(vm, frame, site, container) {
-            Expect::Same => {}
-            Expect::Record => ip.set_handler(get_expected::<C, true>),
-            Expect::Object => ip.set_handler(get_expected::<C, false>),
-            Expect::Several => ip.set_handler(get_cached::<C>),
-        }
+    match learn(vm, frame, site, container) {
+        Expect::Same => {}
+        Expect::Record => ip.set_handler(get_expected::<C, true>),
+        Expect::Object => ip.set_handler(get_expected::<C, false>),
+        Expect::Several => ip.set_handler(get_cached::<C>),
+        Expect::Dictionary => ip.set_handler(get_by_hash::<C>),
     }
     got::<C>(ip, frame, vm, container, value)
 }
@@ -186,9 +225,19 @@ fn get_host_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f6
         fn find(container: Gc<Userdata>, name: Value) -> Option<Gc<Method>> {
             container.ty.method(name.as_string()?)
         }
+        #[inline(never)]
+        fn find_core(vm: &Vm, site: Site) -> Option<Value> {
+            vm.known_core_method(site.key()?)
+        }
         let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
         let Some(userdata) = container.downcast::<Userdata>() else {
             site.0.set_word(0, Found::NOTHING);
+            if Vm::has_core_methods(container) {
+                let Some(function) = find_core(vm, site) else { return portable(ip, frame, vm, 0.0) };
+                site.0.set_word(0, function);
+                ip.set_handler(get_core_method::<C>);
+                return got::<C>(ip, frame, vm, container, function);
+            }
             ip.set_handler(get_missed::<C>);
             return get_missed::<C>(ip, frame, vm, accumulator);
         };
@@ -202,6 +251,17 @@ fn get_host_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f6
         Some((method, userdata)) if method.ty == userdata.ty => got::<C>(ip, frame, vm, container, method.into()),
         _ => missed::<C>(ip, frame, vm, accumulator),
     }
+}
+
+/// While it sees only lists, strings, ranges and tables, the site keeps the core function in place of a layout.
+fn get_core_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
+    if Vm::has_core_methods(container) {
+        return got::<C>(ip, frame, vm, container, site.0.word(0));
+    }
+    site.0.set_word(0, Found::NOTHING);
+    ip.set_handler(get_host_method::<C>);
+    next(ip, frame, vm, accumulator)
 }
 
 #[inline(always)]
@@ -251,8 +311,24 @@ fn set_cached<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         return shade(ip, frame, vm, accumulator, operands.right);
     }
     if store(vm, site.cache(), operands.left, operands.right).is_none() {
-        return set_missed::<C, S>(ip, frame, vm, accumulator);
+        return set_by_hash::<C, S>(ip, frame, vm, accumulator);
     }
+    operands.commit(ip, frame);
+    next(site.end(), frame, vm, accumulator)
+}
+
+/// Overwrites an entry of a dictionary.
+#[inline(never)]
+fn set_by_hash<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (operands, site) = (Pair::<C, S>::read(ip, frame, accumulator), setting::<C, S>(ip));
+    let (Probe::Found(slot), false) = (site.probe::<true>(operands.left), operands.right.is_null()) else {
+        return set_missed::<C, S>(ip, frame, vm, accumulator);
+    };
+    if !vm.heap.skips_barrier(operands.right) {
+        return shade(ip, frame, vm, accumulator, operands.right);
+    }
+    // SAFETY: the slot was just found.
+    unsafe { slot.write(operands.right) };
     operands.commit(ip, frame);
     next(site.end(), frame, vm, accumulator)
 }
@@ -262,7 +338,10 @@ fn set_cached<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
 fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
     fn store(vm: &mut Vm, frame: Frame, site: Site, container: Value, value: Value) -> Option<Expect> {
-        let (found, key) = (site.locate(container), Key::of(site.name())?);
+        if container.is_frozen_container() {
+            return None;
+        }
+        let (found, key) = (site.locate(container), site.key()?);
         let Some(map) = container.as_map() else {
             container.as_record()?.set(&mut vm.heap, found?.index() as usize, value);
             return Some(site.remember(vm, frame, container, CacheLine { found: found?, shape: None }));
@@ -271,7 +350,7 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
             return None;
         }
         map.set_named(&mut vm.heap, key, value).ok()?;
-        let Some(found) = found else { return Some(Expect::Same) };
+        let Some(found) = found else { return Some(site.after_uncacheable(container)) };
         let shape = map.cacheable_shape().filter(|shape| shape.layout() != found.layout());
         let shape = shape.or_else(|| site.cache().get(found.layout())?.shape);
         Some(site.remember(vm, frame, container, CacheLine { found, shape }))
@@ -284,6 +363,7 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         Some(Expect::Record) => ip.set_handler(set_expected::<C, S, true>),
         Some(Expect::Object) => ip.set_handler(set_expected::<C, S, false>),
         Some(Expect::Several) => ip.set_handler(set_cached::<C, S>),
+        Some(Expect::Dictionary) => ip.set_handler(set_by_hash::<C, S>),
     }
     operands.commit(ip, frame);
     next_after_growth(site.end(), frame, vm, accumulator, used)

@@ -30,13 +30,16 @@ pub fn handler(intrinsic: Intrinsic) -> Handler {
             Some(list) => Some(Value::count(list.len())),
             None => Some(Value::count(of.as_string()?.chars())),
         }),
-        Intrinsic::Size => inline!(|_, map| Some(Value::count(map.as_map()?.len()))),
+        Intrinsic::Size => inline!(|_, of| Some(Value::count(match of.as_map() {
+            Some(map) => map.len(),
+            None => of.as_table()?.len(),
+        }))),
         Intrinsic::Push => {
             inline!(|vm, list, item| (vm.heap.skips_barrier(item) && list.as_list()?.push_plain(item))
                 .then_some(Value::NULL))
         }
-        Intrinsic::Pop => inline!(|_, list| list.as_list().filter(|list| !list.holds_references())?.pop()),
-        Intrinsic::Shift => inline!(|_, list| list.as_list().filter(|list| !list.holds_references())?.shift()),
+        Intrinsic::Pop => inline!(|_, list| list.as_list().filter(|list| list.is_plain())?.pop()),
+        Intrinsic::Shift => inline!(|_, list| list.as_list().filter(|list| list.is_plain())?.shift()),
         Intrinsic::Sqrt => inline!(|_, x| (x.double() >= 0.0).then(|| number(x.double().sqrt()))),
         Intrinsic::Abs => inline!(|_, x| (!x.double().is_nan()).then(|| number(x.double().abs()))),
         Intrinsic::Floor => inline!(|_, x| floor(x.double()).map(number)),
@@ -84,6 +87,6 @@ fn ordered(x: Value, y: Value) -> Option<(f64, f64)> {
 }
 
 #[inline(always)]
-fn byte_at(text: Value, at: Value) -> Option<u8> {
+pub(super) fn byte_at(text: Value, at: Value) -> Option<u8> {
     text.as_string().filter(|text| text.is_narrow())?.bytes().get(usize::try_from(index(at)?).ok()?).copied()
 }

@@ -128,7 +128,8 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
     fn overwrite(vm: &mut Vm, reference: Value, value: Value) -> bool {
         let Some(place) = reference.downcast::<Reference>() else { return false };
         match *place {
-            Reference::Element(list, index) => !list.holds_references() && list.set(&mut vm.heap, index, value),
+            Reference::Element(list, index) => list.is_plain() && list.set(&mut vm.heap, index, value),
+            _ if place.holder().is_frozen_container() => false,
             _ if place.costly_bytes() != 0 || place.content().is_none_or(Value::is_reference) => false,
             Reference::Global(global) => {
                 global.variable.set(value);

@@ -1,0 +1,61 @@
+//! What a VM makes of the core library as it needs it.
+
+use crate::heap::{Key, Map, Marker, Range, Str, Value};
+use crate::support::quick_spelling::quick_suggestion;
+use crate::vm::{Fault, Outcome, OverloadSet, Vm};
+
+#[derive(Default)]
+pub struct CoreFunctions {
+    /// From each name that has been called as a method to the core function or overload set of that name. It keeps
+    /// them for as long as the VM lives, so that execution code need not.
+    methods: Option<Map>,
+}
+
+impl CoreFunctions {
+    pub fn trace(&self, marker: &mut Marker) {
+        self.methods.into_iter().for_each(|methods| marker.mark(methods));
+    }
+}
+
+impl Vm {
+    /// Whether `value.name(...)` calls a core function, with `value` as its first argument.
+    #[inline(always)]
+    pub fn has_core_methods(value: Value) -> bool {
+        value.as_list().is_some()
+            || value.as_string().is_some()
+            || value.as_table().is_some()
+            || value.downcast::<Range>().is_some()
+    }
+
+    /// The core function of this name, if it has been called as a method before.
+    #[inline]
+    pub(in crate::vm) fn known_core_method(&self, name: Key) -> Option<Value> {
+        self.core_functions.methods?.get(name)
+    }
+
+    /// The core function or overload set of this name, whatever the script or the host has defined.
+    pub fn core_method(&mut self, receiver: Value, name: Str) -> Outcome {
+        if let Some(known) = self.known_core_method(Key::of_string(name)) {
+            return Ok(known);
+        }
+        // As for globals, the memory limit does not apply: there are only so many names.
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let mut natives = self.core_natives().filter(|native| native.name() == name.bytes());
+        let set = natives.try_fold(Value::NULL, |set, native| OverloadSet::with(&mut self.heap, set, native.into()))?;
+        if set.is_null() {
+            return Err(self.no_core_method(receiver, name));
+        }
+        let methods = self.core_functions.methods.map_or_else(|| Map::new(&mut self.heap), Ok)?;
+        self.core_functions.methods = Some(methods);
+        methods.set(&mut self.heap, Key::of_string(name), set)?;
+        Ok(set)
+    }
+
+    #[cold]
+    fn no_core_method(&mut self, receiver: Value, name: Str) -> Fault {
+        let hint = quick_suggestion(name.bytes(), self.core_natives().map(|native| native.get().name()));
+        let (found, name) = (self.type_phrase(receiver), name.quoted());
+        self.error(format_args!("There is no method '{name}' for {found}{hint}"))
+    }
+}
