@@ -224,6 +224,9 @@ typedef struct {
     size_t frame_count;
     // How many frames of a long trace are left out after the first 20.
     size_t omitted_frames;
+    // Advice that is no part of the message, such as what held a wrong value. `NULL` if there is none.
+    const char *const *notes;
+    size_t note_count;
 } ZymError;
 
 // Upper bounds on one call, whatever its arguments. Each is `ZYM_UNLIMITED` if it cannot be proved.

@@ -15,7 +15,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why compiling, running or converting failed. The VM stays usable.
 ///
-/// It displays as the message with its location and callers, and then any further faults of the same compile.
+/// It displays as the message with its location, callers and notes, and then any further faults of the same compile.
 ///
 /// ```
 /// let error = zym::Vm::new().eval::<()>("var list = []\nerror(\"no luck\")").unwrap_err();
@@ -35,6 +35,7 @@ struct Details {
     incomplete: bool,
     frames: Vec<Frame>,
     omitted: usize,
+    notes: Vec<String>,
     further: Vec<Error>,
     cause: Option<Arc<Cause>>,
 }
@@ -113,6 +114,17 @@ impl Error {
         &self.0.frames
     }
 
+    /// Advice that is no part of the message: what held a wrong value, where an unclosed bracket opened, or what to
+    /// write in place of another language's habit. The wording may change between releases.
+    ///
+    /// ```
+    /// let error = zym::Vm::new().eval::<()>("var hero\nhero.name").unwrap_err();
+    /// assert_eq!(error.notes(), ["the variable 'hero' is null"]);
+    /// ```
+    pub fn notes(&self) -> &[String] {
+        &self.0.notes
+    }
+
     /// This error, and the other faults that the same compile found, in the order of the text.
     pub fn faults(&self) -> impl Iterator<Item = &Self> {
         iter::once(self).chain(&self.0.further)
@@ -137,11 +149,12 @@ impl Error {
         Self(Box::new(Details {
             kind,
             message: String::from_utf8_lossy(&report.message).into_owned(),
-            text: String::from_utf8_lossy(&report.text()).into_owned(),
+            text: String::from_utf8_lossy(&report.text_without_notes()).into_owned(),
             location: report.line.map(|line| Location { file: report.file.clone(), line, column, length }),
             incomplete,
             frames: report.frames.iter().enumerate().map(frame).collect(),
             omitted,
+            notes: report.notes.clone(),
             further: Vec::new(),
             cause: None,
         }))
@@ -191,7 +204,7 @@ impl Error {
     }
 
     fn raise_alone(self, vm: &mut vm::Vm) -> Fault {
-        let Details { kind, message, text, frames, omitted, .. } = *self.0;
+        let Details { kind, message, text, frames, omitted, notes, .. } = *self.0;
         let raised = match kind {
             ErrorKind::Syntax | ErrorKind::Compile | ErrorKind::Bytecode => return vm.error_bytes(text.as_bytes()),
             ErrorKind::Runtime => vm::ErrorKind::Runtime,
@@ -211,13 +224,16 @@ impl Error {
             column,
             length,
         };
-        vm.raise_again(raised, message.into_bytes(), frames.into_iter().map(frame).collect(), omitted)
+        let fault = vm.raise_again(raised, message.into_bytes(), frames.into_iter().map(frame).collect(), omitted);
+        vm.restore_notes(notes);
+        fault
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(&self.0.text)?;
+        self.0.notes.iter().try_for_each(|note| write!(out, "\nnote: {note}"))?;
         self.0.further.iter().try_for_each(|fault| write!(out, "\n{fault}"))
     }
 }

@@ -3,7 +3,7 @@
 //! It is plain data and says nothing about caches, fusion or how values are represented. The VM lowers it to
 //! execution code one function at a time.
 
-#[allow(dead_code, reason = "the VM does not ask for holders yet")]
+#[allow(dead_code, reason = "the debugger does not exist yet")]
 mod debug;
 mod disassembler;
 mod error;

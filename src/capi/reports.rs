@@ -62,6 +62,9 @@ pub struct ZymError {
     pub frame_count: usize,
     /// How many frames of a long trace are left out after the first 20.
     pub omitted_frames: usize,
+    /// Advice that is no part of the message, such as what held a wrong value. `NULL` if there is none.
+    pub notes: *const *const c_char,
+    pub note_count: usize,
 }
 
 impl From<ReportKind> for ZymErrorKind {
@@ -101,6 +104,7 @@ impl Texts {
 struct ErrorView {
     error: ZymError,
     _frames: Vec<ZymFrame>,
+    _notes: Vec<*const c_char>,
     _texts: Texts,
 }
 
@@ -113,6 +117,7 @@ impl ErrorView {
             line: number(frame.line),
             column: number(frame.column),
         }));
+        let notes = Vec::from_iter(report.notes.iter().map(|note| texts.add(note)));
         let error = ZymError {
             kind: report.kind.into(),
             message: texts.add(&report.message),
@@ -124,8 +129,10 @@ impl ErrorView {
             frames: if frames.is_empty() { ptr::null() } else { frames.as_ptr() },
             frame_count: frames.len(),
             omitted_frames: report.omitted,
+            notes: if notes.is_empty() { ptr::null() } else { notes.as_ptr() },
+            note_count: notes.len(),
         };
-        Self { error, _frames: frames, _texts: texts }
+        Self { error, _frames: frames, _notes: notes, _texts: texts }
     }
 }
 

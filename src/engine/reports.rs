@@ -59,6 +59,8 @@ pub struct Report {
     pub frames: Vec<TraceFrame>,
     /// Frames left out after the first [`ScriptError::INNER_FRAMES`].
     pub omitted: usize,
+    /// Advice that is no part of the message.
+    pub notes: Vec<String>,
     /// For a form of this report that must live just as long, such as C's.
     pub view: OnceCell<Box<dyn Any>>,
 }
@@ -77,12 +79,19 @@ impl Report {
             incomplete: false,
             frames: Vec::new(),
             omitted: 0,
+            notes: Vec::new(),
             view: OnceCell::new(),
         }
     }
 
-    /// The message with its location and callers, and no line break at the end.
+    /// The message with its location, callers and notes, and no line break at the end.
     pub fn text(&self) -> Vec<u8> {
+        let mut text = self.text_without_notes();
+        self.notes.iter().for_each(|note| text.extend([b"\nnote: ", note.as_bytes()].concat()));
+        text
+    }
+
+    pub fn text_without_notes(&self) -> Vec<u8> {
         let mut text = Vec::new();
         self.write(&mut text).expect("writing to a vector succeeds");
         text
@@ -111,14 +120,23 @@ impl Report {
 }
 
 impl From<Diagnostic> for Report {
-    fn from(Diagnostic { kind, message, file, line, column, length, incomplete }: Diagnostic) -> Self {
+    fn from(Diagnostic { kind, message, file, line, column, length, incomplete, notes }: Diagnostic) -> Self {
         let kind = match kind {
             DiagnosticKind::Syntax => ReportKind::Syntax,
             DiagnosticKind::Compile => ReportKind::Compile,
             DiagnosticKind::Memory => ReportKind::Memory,
             DiagnosticKind::Stopped => return Self::new(ReportKind::Stopped, message),
         };
-        Self { before_running: true, file, line: Some(line), column, length, incomplete, ..Self::new(kind, message) }
+        Self {
+            before_running: true,
+            file,
+            line: Some(line),
+            column,
+            length,
+            incomplete,
+            notes,
+            ..Self::new(kind, message)
+        }
     }
 }
 
@@ -147,6 +165,7 @@ impl From<&ScriptError> for Report {
             length: place.map_or(0, |frame| frame.length),
             frames: error.frames.clone(),
             omitted: error.omitted,
+            notes: error.notes.clone(),
             ..Self::new(kind, error.message.clone())
         }
     }

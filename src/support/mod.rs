@@ -4,6 +4,7 @@
 
 pub mod budget;
 pub mod format_spec;
+pub mod habits;
 pub mod private_names;
 pub mod quick_spelling;
 pub mod quotation;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::ast::Span;
+use super::notes::{self, Brackets, Unclosed};
 use super::source::count_characters;
 use super::{Source, limits};
 use crate::support::budget::Shortage;
@@ -35,13 +36,16 @@ pub struct Diagnostic {
     pub length: u32,
     /// The text ended too early: more input could mend it.
     pub incomplete: bool,
+    /// Advice that is no part of the message.
+    pub notes: Vec<String>,
 }
 
 impl Diagnostic {
     /// The one fault of a file that cannot be taken at all.
     #[cold]
     pub(super) fn of_file(kind: DiagnosticKind, message: String, file: Option<&str>) -> Vec<Self> {
-        vec![Self { kind, message, file: file.map(str::to_owned), line: 1, column: 1, length: 0, incomplete: false }]
+        let (file, notes) = (file.map(str::to_owned), Vec::new());
+        vec![Self { kind, message, file, line: 1, column: 1, length: 0, incomplete: false, notes }]
     }
 
     #[cold]
@@ -66,6 +70,25 @@ struct Fault {
     start: usize,
     end: usize,
     incomplete: bool,
+}
+
+impl Fault {
+    fn notes(&self, unclosed: Unclosed, source: &Source<'_>) -> Vec<String> {
+        // Of the broken rules, only these can be another language's syntax.
+        let is_misread = ["invalid ", "'super' can only"].iter().any(|start| self.message.starts_with(start));
+        if self.kind != DiagnosticKind::Syntax && !is_misread {
+            return Vec::new();
+        }
+        let bracket = |offset: u32| {
+            let (position, sign) = (source.locator().locate(offset), char::from(source.text()[offset as usize]));
+            format!("the '{sign}' on line {}, column {},", position.line, position.column)
+        };
+        let advice = notes::advice(source.text(), self.start, &self.message).map(str::to_owned);
+        let opener = unclosed.opener.map(|offset| format!("{} is never closed", bracket(offset)));
+        let suspect =
+            unclosed.suspect.map(|offset| format!("to judge by the indentation, {} lacks its '}}'", bracket(offset)));
+        [advice, opener, suspect].into_iter().flatten().collect()
+    }
 }
 
 /// The faults found so far in one text.
@@ -119,14 +142,17 @@ impl Faults {
         self.0.sort_by_key(|fault| fault.start);
         let text = source.text();
         let mut locator = source.locator();
-        let locate = |Fault { kind, message, start, end, incomplete }| {
+        let Brackets(brackets) = Brackets::find(text, &Vec::from_iter(self.0.iter().map(|fault| fault.start)));
+        let locate = |(fault, unclosed): (Fault, Unclosed)| {
+            let notes = fault.notes(unclosed, source);
+            let Fault { kind, message, start, end, incomplete } = fault;
             let position = locator.locate(start as u32);
             let marked = text[start..end].split(|&byte| byte == b'\n' || byte == b'\r').next().unwrap_or_default();
             // What a macro yields is not what stands at its position.
             let length = if locator.is_verbatim() { count_characters(marked) } else { 1 };
             let file = source.files()[position.file as usize].as_deref().map(str::to_owned);
-            Diagnostic { kind, message, file, line: position.line, column: position.column, length, incomplete }
+            Diagnostic { kind, message, file, line: position.line, column: position.column, length, incomplete, notes }
         };
-        self.0.into_iter().map(locate).collect()
+        self.0.into_iter().zip(brackets).map(locate).collect()
     }
 }

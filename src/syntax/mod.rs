@@ -17,6 +17,7 @@ mod lexer;
 pub mod limits;
 mod literal;
 mod loader;
+mod notes;
 mod parser;
 pub mod path;
 mod preprocessor;

@@ -67,6 +67,8 @@ pub struct ScriptError {
     pub frames: Vec<TraceFrame>,
     /// Frames left out after the first [`Self::INNER_FRAMES`].
     pub omitted: usize,
+    /// Advice for the report, which is no part of the message.
+    pub notes: Vec<String>,
     reported: bool,
     /// The host wrote the message, so it is cut only if memory is short.
     whole: bool,
@@ -137,8 +139,9 @@ impl Vm {
     }
 
     fn record(&mut self, kind: ErrorKind, message: Vec<u8>) -> Fault {
-        let (frames, omitted) = self.trace_for(kind);
-        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false, whole: false }));
+        let ((frames, omitted), notes) = (self.trace_for(kind), self.notes_for(kind, &message));
+        let error = ScriptError { kind, message, frames, omitted, notes, reported: false, whole: false };
+        self.error = Some(Box::new(error));
         Fault::Raised
     }
 
@@ -177,7 +180,9 @@ impl Vm {
     /// Raises an error that was taken, with the trace that it had.
     #[cold]
     pub fn raise_again(&mut self, kind: ErrorKind, message: Vec<u8>, frames: Vec<TraceFrame>, omitted: usize) -> Fault {
-        self.error = Some(Box::new(ScriptError { kind, message, frames, omitted, reported: false, whole: false }));
+        let notes = Vec::new();
+        self.error =
+            Some(Box::new(ScriptError { kind, message, frames, omitted, notes, reported: false, whole: false }));
         Fault::Raised
     }
 

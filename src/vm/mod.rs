@@ -25,6 +25,7 @@ mod error;
 mod exec;
 mod host;
 mod housing;
+mod notes;
 mod ops;
 mod program;
 

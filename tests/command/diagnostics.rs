@@ -31,6 +31,14 @@ error: Undefined name 'sdie'; did you mean 'side'?
 }
 
 #[test]
+fn notes_come_last() {
+    assert!(report("var hero\nprint(hero.name)").ends_with("^\nnote: the variable 'hero' is null\n"));
+    for script in ["print(\"a\", 1)", "print(1, 2)"] {
+        assert!(report(script).contains("note: print(value) writes a line"), "{}", report(script));
+    }
+}
+
+#[test]
 fn the_nearest_name_is_suggested() {
     for (script, meant) in [
         ("prnit(1)", "print"),

@@ -56,7 +56,12 @@ pub fn report(context: &Context, texts: &Texts, error: &Error, message: Option<&
         if let Some(location) = fault.location().filter(|location| location.line != 0) {
             report += &format!("\n{}", excerpt(location, text));
         }
-        say(&(report + &callers(fault.frames())));
+        report += &callers(fault.frames());
+        for note in fault.notes() {
+            report +=
+                &if has_colour() { format!("\n\x1b[1;96mnote\x1b[0m: {note}") } else { format!("\nnote: {note}") };
+        }
+        say(&report);
     }
 }
 

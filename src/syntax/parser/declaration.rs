@@ -54,6 +54,8 @@ impl Parser<'_> {
     fn make_constant(&mut self, decl: DeclId, value: Option<ExprId>) {
         self.ast[decl].is_const = true;
         let fault = match value {
+            // The fault is then that of the next token.
+            None if !self.at_end_of_statement() && !self.at(Kind::Comma) => return,
             None => "needs a value: write '=' and an expression",
             Some(value) if self.is_reference(value) => "cannot be a 'ref': it takes a value",
             Some(_) => return,

@@ -90,6 +90,10 @@ impl Parser<'_> {
         }
     }
 
+    pub(super) fn at_end_of_statement(&self) -> bool {
+        self.at(Kind::Semicolon) || self.lexer.token.starts_line || self.kind().ends_statement()
+    }
+
     #[inline]
     pub(super) fn end_of_statement(&mut self) -> Parsed<()> {
         if self.accept(Kind::Semicolon) || self.lexer.token.starts_line || self.kind().ends_statement() {

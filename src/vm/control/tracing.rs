@@ -44,6 +44,17 @@ impl Vm {
         (frames, omitted)
     }
 
+    /// The notes for an error that is being raised. One that a script will catch has none.
+    pub(in crate::vm) fn notes_for(&self, kind: ErrorKind, message: &[u8]) -> Vec<String> {
+        if kind != ErrorKind::Runtime || !self.is_running() || self.catcher().is_some() {
+            return Vec::new();
+        }
+        let innermost = self.activations().find_map(|activation| Some((activation.function()?, activation.pc)));
+        innermost.map_or_else(Vec::new, |(function, pc)| {
+            crate::vm::notes::explain(function.unit.program(), function.source(), pc, message)
+        })
+    }
+
     /// The source file of the instruction that is running, if its code says.
     pub fn running_file<'a>(&self) -> Option<&'a [u8]> {
         let activation = self.activations().next()?;

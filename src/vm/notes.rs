@@ -1,0 +1,229 @@
+//! The notes at the end of a run-time error's report: what held the wrong value, and what to write in place of another
+//! language's habit.
+//!
+//! They are read off the failing instruction and the message, and never off the stack, whose registers a failed call
+//! may have overwritten. An error that a script catches has none, and pays for none.
+
+use crate::bytecode::{self, BinaryOp, Callee, Holder, Instruction, Operand, Program, Register, Target, TypeKind};
+use crate::support::habits;
+use crate::support::quotation::quoted;
+use crate::vm::Vm;
+
+/// A longer message is a script's own, and is not read.
+const LONGEST_MESSAGE: usize = 4096;
+
+/// The notes for an error with this message, raised at `pc` of `function`.
+#[cold]
+pub(super) fn explain(program: &Program, function: &bytecode::Function, pc: Target, message: &[u8]) -> Vec<String> {
+    let message = (message.len() <= LONGEST_MESSAGE).then(|| str::from_utf8(message).ok()).flatten();
+    let (Some(&instruction), Some(message)) = (function.code.get(pc as usize), message) else { return Vec::new() };
+    let mut site = Site { program, function, pc, message, notes: Vec::new() };
+    site.explain(instruction);
+    site.notes
+}
+
+impl Vm {
+    /// Gives the error in flight the notes that it had before a host took it.
+    pub fn restore_notes(&mut self, notes: Vec<String>) {
+        if let Some(error) = &mut self.error {
+            error.notes = notes;
+        }
+    }
+}
+
+struct Site<'a> {
+    program: &'a Program,
+    function: &'a bytecode::Function,
+    pc: Target,
+    message: &'a str,
+    notes: Vec<String>,
+}
+
+/// The type in a phrase of a message, such as `a list`.
+fn type_in(phrase: &str) -> &str {
+    phrase.strip_prefix("a ").or(phrase.strip_prefix("an ")).unwrap_or(phrase)
+}
+
+impl<'a> Site<'a> {
+    fn explain(&mut self, instruction: Instruction) {
+        use Instruction::*;
+        if let Some(rest) =
+            ["Undefined name '", "Undefined function '"].iter().find_map(|start| self.message.strip_prefix(start))
+        {
+            return self.undefined(rest.trim_end_matches('\''), matches!(instruction, SetGlobal { .. }));
+        }
+        match instruction {
+            Unary { src, .. } if self.message.starts_with("Operand of") => self.blame(src, self.found()),
+            Binary { op, left, right, .. } => self.operands(left, right, Some(op)),
+            Compare { left, right, .. } | JumpIfCompare { left, right, .. } => self.operands(left, right, None),
+            GetField { container, name, .. } | GetMethod { container, name, .. } | SetField { container, name, .. } => {
+                self.member(container, &quoted(self.program.strings.get(name)));
+            }
+            GetIndex { container, key, .. } | GetArgument { container, key, .. } | SetIndex { container, key, .. } => {
+                self.element(container, key);
+            }
+            Iterate { src, .. } => {
+                self.blame(src, self.found());
+                self.advise((self.found() == Some("a number")).then_some("'for (var i in range(n))' counts from 0"));
+            }
+            CheckList { list, .. } => self.blame(Operand::register(list), self.found()),
+            Spread { src, .. } => {
+                let found = self.message.strip_prefix("Cannot spread ").and_then(|rest| rest.split_once(" where "));
+                self.blame(src, found.map(|(found, _)| found));
+            }
+            Call { call, .. } => self.call(&self.function.calls[call as usize]),
+            _ => {}
+        }
+    }
+
+    fn undefined(&mut self, name: &str, is_assigned: bool) {
+        let declared = self.program.types.iter().find(|ty| self.program.strings.get(ty.name) == name.as_bytes());
+        self.advise(match declared.map(|ty| ty.kind) {
+            _ if is_assigned => Some("assigning makes no variable: declare it first, with 'var'"),
+            Some(TypeKind::Struct) => Some(habits::STRUCT),
+            Some(TypeKind::Enum) => Some("an enum's name alone is no value: write it with a variant, as in Colour.RED"),
+            None => habits::for_name(name),
+        });
+    }
+
+    /// The type that the message ends with, as in `must be a number, not null`.
+    fn found(&self) -> Option<&'a str> {
+        let (_, found) = self.message.rsplit_once(", not ").or_else(|| self.message.rsplit_once(" over "))?;
+        (found == "null" || type_in(found) != found).then_some(found)
+    }
+
+    fn advise(&mut self, advice: Option<&str>) {
+        self.notes.extend(advice.map(str::to_owned));
+    }
+
+    fn holder(&self, register: Register) -> Option<Holder<'a>> {
+        bytecode::holder_of(self.program, self.function, self.pc, register)
+    }
+
+    /// Says what held `operand`, which was `found`.
+    fn blame(&mut self, operand: Operand, found: Option<&str>) {
+        let (Some(holder), Some(found)) = (operand.as_register().and_then(|register| self.holder(register)), found)
+        else {
+            return;
+        };
+        let (kind, name) = match holder {
+            Holder::Variable(name) | Holder::Global(name) => ("variable", name),
+            Holder::Field(name) => ("field", name),
+        };
+        // The loader's names for modules are nothing that the script wrote.
+        if kind == "field" || !name.starts_with(b"@") {
+            self.notes.push(format!("the {kind} '{}' is {found}", quoted(name)));
+        }
+    }
+
+    fn operands(&mut self, left: Operand, right: Operand, operation: Option<BinaryOp>) {
+        let found = self.message.strip_prefix("Operands of ").and_then(|rest| rest.rsplit_once(", not "));
+        let Some((left_type, right_type)) = found.and_then(|(_, types)| types.split_once(" and ")) else { return };
+        let types = [type_in(left_type), type_in(right_type)];
+        let takes_strings = matches!(operation, None | Some(BinaryOp::Add));
+        let fits = |name: &str| name == "number" || name == "string" && takes_strings;
+        // Of a string and a number, either may be the wrong one.
+        let is_either = types.into_iter().all(fits);
+        for (operand, found) in [(left, left_type), (right, right_type)] {
+            if is_either || !fits(type_in(found)) {
+                self.blame(operand, Some(found));
+            }
+        }
+        self.notes.dedup();
+        self.advise(match (operation, types) {
+            (_, ["null", _] | [_, "null"]) => None,
+            (Some(BinaryOp::Add), ["string", _] | [_, "string"]) => Some(habits::JOIN_TEXT),
+            (Some(BinaryOp::Add), ["list", "list"]) => Some("concat(a, b) or [...a, ...b] joins two lists"),
+            (Some(BinaryOp::Add), ["list", _]) => habits::for_member("list", "append"),
+            (Some(BinaryOp::Multiply), ["string", "number"]) => Some("s.repeat(n) repeats a string"),
+            (Some(BinaryOp::Multiply), ["list", "number"]) => Some("range(n).map((i) => 0) makes a list of n items"),
+            (Some(BinaryOp::Remainder), ["string", _]) => habits::for_name("sprintf"),
+            (None, ["boolean", "number"]) => Some("comparisons do not chain: write 'a < b and b < c'"),
+            (_, ["string", "number"] | ["number", "string"]) => {
+                Some("nothing is converted by itself: num(text) reads a number")
+            }
+            _ => None,
+        });
+    }
+
+    fn member(&mut self, container: Register, name: &str) {
+        let has_no_fields = self.message.starts_with("Only maps and structs have fields");
+        let found = self.message.rsplit_once("' on ").map(|(_, found)| found).filter(|_| has_no_fields);
+        self.blame(Operand::register(container), found);
+        self.advise(habits::for_member(found.map_or_else(|| self.owner(), type_in), name));
+    }
+
+    /// The type that a message about a missing method or field starts with, as in `A list has no method`.
+    fn owner(&self) -> &'static str {
+        let start = self.message.split(['\'', ':']).next().unwrap_or_default().to_ascii_lowercase();
+        let is_named = |name: &&str| start.split(' ').any(|word| word == *name);
+        ["list", "string", "range", "table", "class"].into_iter().find(is_named).unwrap_or_default()
+    }
+
+    fn element(&mut self, container: Register, key: Operand) {
+        if self.message.contains("can be indexed") {
+            self.blame(Operand::register(container), self.found());
+        } else if self.message.contains(" must be ") {
+            self.blame(key, self.found());
+            let is_key = self.message.starts_with("A map key") && self.found() != Some("null");
+            self.advise(is_key.then_some("Table() takes keys of any type"));
+            self.advise((self.message.contains("an integer")).then_some("'/' keeps the fraction: floor(x) drops it"));
+        } else if let Some((index, rest)) = self.message.strip_prefix("Index ").and_then(|rest| rest.split_once(' ')) {
+            let is_stored = matches!(self.function.code[self.pc as usize], Instruction::SetIndex { .. });
+            self.advise(match rest.rsplit(' ').next() == Some(index) {
+                _ if index.starts_with('-') => Some("an index is never negative: the last item is x[x.length() - 1]"),
+                true if is_stored => Some("assigning never makes a list longer: list.push(item) does"),
+                true => Some("indexes start at 0, so the last is one less than the length"),
+                false => None,
+            });
+        }
+    }
+
+    fn call(&mut self, call: &bytecode::CallSite) {
+        let is_not_callable = self.message.starts_with("Only a function can be called");
+        match call.callee {
+            Callee::Value(value) if is_not_callable => self.blame(Operand::register(value), self.found()),
+            Callee::Method { value, .. } if is_not_callable => {
+                self.blame(Operand::register(value), self.found());
+                if let Some(Holder::Field(name)) = self.holder(value) {
+                    self.advise(habits::for_member("map", &quoted(name)));
+                }
+            }
+            _ => self.arguments(call),
+        }
+    }
+
+    /// Reads a message such as `push() requires a list as first argument, not null`.
+    fn arguments(&mut self, call: &bytecode::CallSite) {
+        const ORDINALS: [&str; 4] = [" first argument", " second argument", " third argument", " fourth argument"];
+        let Some((native, complaint)) = self.message.split_once("() ") else { return };
+        // A failure further in, such as that of a callback, is not about the arguments written here.
+        let written = match call.callee {
+            Callee::Global { name, .. } | Callee::Variable { name, .. } => {
+                Some(Holder::Global(self.program.strings.get(name)))
+            }
+            Callee::Value(value) | Callee::Method { value, .. } => self.holder(value),
+        };
+        let Some(Holder::Global(name) | Holder::Field(name) | Holder::Variable(name)) = written else { return };
+        if native.rsplit('.').next().map(str::as_bytes) != Some(name) {
+            return;
+        }
+        // A method's receiver may or may not count as the first argument.
+        let position = ORDINALS.iter().position(|ordinal| complaint.contains(ordinal));
+        if let Some(position) = position.filter(|_| !matches!(call.callee, Callee::Method { .. }))
+            && let Some(argument) = self.function.arguments[call.arguments.range()].get(position)
+        {
+            self.blame(argument.value, self.found());
+        }
+        self.advise(match (native, self.found().map(type_in)) {
+            ("length", Some("map" | "table")) | ("size", Some("list" | "string")) => habits::for_name("len"),
+            ("print", _)
+                if call.arguments.range().len() > 1 && (position == Some(0) || complaint.contains("only uses 0")) =>
+            {
+                habits::for_name("println")
+            }
+            ("contains", Some("map" | "table")) => habits::for_member("map", "has"),
+            _ => None,
+        });
+    }
+}
