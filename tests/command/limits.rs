@@ -4,6 +4,12 @@ use crate::folder::{Folder, zym};
 use crate::live::Process;
 
 #[test]
+fn a_timeout_covers_compiling() {
+    let folder = Folder::with(&[("a.zym", &"print(1 + 2)\n".repeat(300_000))]);
+    folder.zym(&["a.zym", "--check", "--timeout", "0.001"]).fails(&["timeout"]);
+}
+
+#[test]
 fn fuel_ends_a_loop_and_cannot_be_caught() {
     zym(&["--fuel", "10000", "-e", "for (var i = 0; i < 10; i++) {} print(1)"]).prints("1\n");
     let run = zym(&["--fuel", "10000", "-e", "pcall(func() { while (true) {} }); print(1)"]);

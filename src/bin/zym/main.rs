@@ -73,13 +73,16 @@ fn obey_command_line() -> Outcome {
         return repl::converse(runner);
     }
     let source = runner.read(options.input.as_ref().unwrap_or(&Input::Stdin))?;
-    if !options.products.is_empty() {
-        return products::make(&mut runner, source);
-    }
-    let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
-    runner.supervise(|runner| match &options.input {
-        Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
-        _ => runner.run(&program),
+    runner.supervise(|runner| {
+        if !options.products.is_empty() {
+            return products::make(runner, source);
+        }
+        let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
+        let result = match &options.input {
+            Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
+            _ => runner.run(&program),
+        };
+        result.map_err(|error| runner.fail(&error))
     })
 }
 
@@ -90,5 +93,5 @@ fn run_appended(appended: io::Result<Appended>) -> Outcome {
     let mut runner = Runner::new(&options)?;
     let program = Program::from_bytecode(&bytecode).map_err(|error| runner.fail(&error))?;
     drop(bytecode);
-    runner.supervise(|runner| runner.run(&program))
+    runner.supervise(|runner| runner.run(&program).map_err(|error| runner.fail(&error)))
 }

@@ -52,7 +52,7 @@ pub struct Options {
     pub arguments: Vec<OsString>,
     pub products: Products,
     pub strip: bool,
-    pub search_path: Vec<String>,
+    pub search_path: Vec<PathBuf>,
     pub limits: Limits,
     pub sandbox: bool,
     pub watch: bool,
@@ -124,7 +124,7 @@ impl Options {
             arguments: matches.get_many("arguments").into_iter().flatten().cloned().collect(),
             products,
             strip: matches.get_flag("strip"),
-            search_path: matches.get_many("include").into_iter().flatten().cloned().collect(),
+            search_path: matches.get_many::<OsString>("include").into_iter().flatten().map(PathBuf::from).collect(),
             limits: Limits {
                 fuel: matches.get_one("fuel").copied(),
                 memory: matches.get_one("memory").copied(),
@@ -218,6 +218,7 @@ fn command() -> Command {
                 .short('I')
                 .value_name("FOLDER")
                 .action(ArgAction::Append)
+                .value_parser(value_parser!(OsString))
                 .help("Look for modules in FOLDER, before those of ZYM_PATH"),
             flag("watch")
                 .conflicts_with_all(["products", "strip"])

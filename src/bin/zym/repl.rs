@@ -118,13 +118,14 @@ fn compile(runner: &mut Runner, session: &mut Session, name: &str, input: &str) 
 /// Only a failure of standard output ends the conversation.
 fn evaluate(runner: &mut Runner, compiled: zym::Result<Program>) -> Outcome {
     let mut shown = None;
-    let outcome = runner.supervise(|runner| {
+    let work = |runner: &mut Runner| {
         let program = compiled?;
         runner.texts.note(&program);
         let value: Value = runner.vm.run(&program)?;
         shown = (!value.is_null()).then(|| runner.vm.display(&value)).transpose()?;
         Ok(())
-    });
+    };
+    let outcome = runner.supervise(|runner| work(runner).map_err(|error| runner.fail(&error)));
     stop::clear();
     match shown {
         _ if outcome == Err(Exit::Success) => outcome,

@@ -96,15 +96,15 @@ impl<'a> Runner<'a> {
         self.vm.convert(words.map(|word| word.as_os_str()).collect::<Vec<_>>())
     }
 
-    /// Does `work` under the limits, and reports how it ended.
-    pub fn supervise(&mut self, work: impl FnOnce(&mut Self) -> zym::Result<()>) -> Outcome {
+    /// Does `work` under the limits, where signals stop it.
+    pub fn supervise(&mut self, work: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
         signals::catch();
         self.vm.set_fuel(self.options.limits.fuel);
         let timer = Timer::start(self.options.limits.timeout);
         let timer = timer.map_err(|error| Exit::failure(&format!("Cannot start the timer: {error}")))?;
         let result = work(self);
         drop(timer);
-        result.map_err(|error| self.fail(&error))?;
+        result?;
         if stop::reason() == Some(Reason::Interrupt) { Err(Exit::Interrupted) } else { Ok(()) }
     }
 
