@@ -13,7 +13,9 @@ fn build_variadic_shim() {
     cc::Build::new().file("src/capi/shim.c").flag_if_supported("-fvisibility=hidden").compile("zym_shim");
 }
 
-/// Threaded dispatch needs every handler's last call to become a jump. That is relied on only where it is tested.
+/// Threaded dispatch needs every handler's last call to become a jump. That is relied on only with this workspace's
+/// own release profile, which is tested. With any other that optimises, dispatch is threaded but `guarded`: it checks
+/// the native stack, at the cost of a comparison.
 fn choose_dispatcher() {
     let optimised = matches!(setting("OPT_LEVEL").as_str(), "2" | "3" | "s");
     let known_target = matches!(setting("CARGO_CFG_TARGET_ARCH").as_str(), "x86_64" | "aarch64");
@@ -23,10 +25,29 @@ fn choose_dispatcher() {
     let ruled_out =
         ["CARGO_CFG_DEBUG_ASSERTIONS", "CARGO_FEATURE_LOOP_DISPATCH"].iter().any(|name| env::var_os(name).is_some());
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(threaded)");
+    println!("cargo::rustc-check-cfg=cfg(threaded, guarded)");
     if optimised && known_target && !instrumented && !ruled_out {
         println!("cargo::rustc-cfg=threaded");
+        if !has_own_profile() {
+            println!("cargo::rustc-cfg=guarded");
+        }
     }
+}
+
+/// Cargo does not tell a build script of link-time optimisation or codegen units. So our release profile marks itself,
+/// by giving this script debug assertions; a dependency's profile is ignored, and the mark with it.
+fn has_own_profile() -> bool {
+    let overrides = ["LTO", "CODEGEN_UNITS", "INCREMENTAL", "OPT_LEVEL", "OVERFLOW_CHECKS", "PANIC"];
+    let overrides = overrides.map(|name| format!("CARGO_PROFILE_RELEASE_{name}"));
+    overrides.iter().for_each(|name| println!("cargo::rerun-if-env-changed={name}"));
+    let flags = setting("CARGO_ENCODED_RUSTFLAGS");
+    cfg!(debug_assertions)
+        && setting("PROFILE") == "release"
+        && setting("OPT_LEVEL") == "s"
+        && overrides.iter().all(|name| env::var_os(name).is_none())
+        && ["lto", "codegen-units", "incremental", "overflow-checks", "inline", "share-generics"]
+            .iter()
+            .all(|flag| !flags.contains(flag))
 }
 
 /// `cfg(sanitize)` is not stable.

@@ -6,12 +6,18 @@
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 #define EACH(name, array) for (const char* const* name = array; name < array + COUNT(array); name++)
 
-/* The first rounds link calls and fill caches. */
-enum { SETTLED = 4, ROUNDS = 12, SMALL_STACK = 256 * 1024 };
+/* The first rounds link calls and fill caches. A dependent crate's build lets the stack grow a little, and unwinds. */
+#ifdef GUARDED
+enum { ROUNDS = 600, DRIFT = 4096 };
+#else
+enum { ROUNDS = 12, DRIFT = 0 };
+#endif
+enum { SETTLED = 4, SMALL_STACK = 256 * 1024 };
 
 static ZymVM* vm;
 static uintptr_t depths[ROUNDS];
@@ -57,7 +63,8 @@ static void stays_flat(const char* format, ...) {
              "outer(1, gs, gl, gm, gp)(1, gs, gl, gm, gp, null)",
              ROUNDS, body);
     rounds = 0;
-    bool flat = zym_interpret(vm, source) == OK && rounds == ROUNDS && depths[SETTLED] == depths[ROUNDS - 1];
+    bool flat = zym_interpret(vm, source) == OK && rounds == ROUNDS &&
+                labs((long)(depths[SETTLED] - depths[ROUNDS - 1])) <= DRIFT;
     if (!flat) fprintf(stderr, "in: %s\n", body);
     CHECK(flat);
 }

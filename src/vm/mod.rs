@@ -79,6 +79,8 @@ pub struct Services {
 pub struct Vm {
     meter: exec::meter::Meter,
     stack: exec::stack::CallStack,
+    #[cfg(guarded)]
+    native_floor: exec::native_stack::Floor,
     host_call: host::call::HostCall,
     /// The error in flight.
     error: Option<Box<ScriptError>>,
@@ -114,6 +116,8 @@ impl Vm {
             program: program::ProgramState::new(memory),
             preempt: control::preempt::Preempt::new(memory),
             finalizers: host::finalizers::Finalizers::new(memory),
+            #[cfg(guarded)]
+            native_floor: Default::default(),
             host_types: host::userdata::HostTypes::new(memory),
             result_shapes: control::catching::ResultShapes::UNKNOWN,
             offsets: ops::offsets::Offsets::new(memory),

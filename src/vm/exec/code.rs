@@ -10,8 +10,8 @@ use crate::vm::exec::stack::Frame;
 /// Why a handler returned to the dispatch loop.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Flow {
-    /// Only without threaded dispatch: go on at the VM's `ip`.
-    #[cfg(not(threaded))]
+    /// Only in a build with a loop: go on at the VM's `ip`.
+    #[cfg(any(guarded, not(threaded)))]
     Continue,
     Returned,
     Failed,

@@ -8,6 +8,8 @@ pub(super) mod handlers;
 pub(super) mod lower;
 pub(super) mod meter;
 mod native_call;
+#[cfg(guarded)]
+pub mod native_stack;
 pub(super) mod run;
 pub(super) mod slow_path;
 pub(super) mod stack;

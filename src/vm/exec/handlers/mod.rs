@@ -36,39 +36,65 @@ use crate::vm::{Function, Outcome, Vm};
 
 #[inline(always)]
 fn next(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[cfg(guarded)]
+    if vm.native_floor.is_passed() {
+        #[cold]
+        #[inline(never)]
+        fn unwind(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+            to_loop(ip, frame, vm, accumulator)
+        }
+        return unwind(ip, frame, vm, accumulator);
+    }
     #[cfg(threaded)]
     return ip.handler()(ip, frame, vm, accumulator);
     #[cfg(not(threaded))]
+    to_loop(ip, frame, vm, accumulator)
+}
+
+#[cfg(any(guarded, not(threaded)))]
+#[inline(always)]
+fn to_loop(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    vm.stack.go_to(ip);
+    vm.stack.set_frame(frame);
+    vm.stack.set_accumulator(bits(accumulator));
+    Flow::Continue
+}
+
+/// Runs `first`, and then handlers until the run ends.
+#[inline(always)]
+fn dispatch_from(vm: &mut Vm, first: impl FnOnce(&mut Vm) -> Flow) -> Flow {
+    #[cfg(guarded)]
+    let outer = std::mem::replace(&mut vm.native_floor, super::native_stack::Floor::below_here());
+    let flow = first(vm);
+    #[cfg(any(guarded, not(threaded)))]
+    let flow = {
+        let mut flow = flow;
+        while flow == Flow::Continue {
+            flow = vm.stack.ip().handler()(vm.stack.ip(), vm.stack.frame(), vm, vm.stack.accumulator().double());
+        }
+        flow
+    };
+    #[cfg(guarded)]
     {
-        vm.stack.go_to(ip);
-        vm.stack.set_frame(frame);
-        vm.stack.set_accumulator(bits(accumulator));
-        Flow::Continue
+        vm.native_floor = outer;
     }
+    flow
 }
 
 /// Runs from the VM's `ip` until the run ends.
 #[inline(always)]
 pub fn dispatch(vm: &mut Vm) -> Flow {
-    #[cfg(threaded)]
-    return resume(vm);
-    #[cfg(not(threaded))]
-    loop {
-        match vm.stack.ip().handler()(vm.stack.ip(), vm.stack.frame(), vm, vm.stack.accumulator().double()) {
-            Flow::Continue => {}
-            flow => return flow,
-        }
-    }
+    dispatch_from(vm, resume)
 }
 
 /// As [`dispatch`], from the entry of a function whose frame is ready.
 #[inline(always)]
 pub fn dispatch_entry(vm: &mut Vm, frame: Frame, entry: Ip) -> Flow {
-    match charged(entry, frame, vm, 0.0, entry.entry_fuel()) {
-        #[cfg(not(threaded))]
-        Flow::Continue => dispatch(vm),
-        flow => flow,
-    }
+    dispatch_from(
+        vm,
+        #[inline(always)]
+        |vm| charged(entry, frame, vm, 0.0, entry.entry_fuel()),
+    )
 }
 
 /// The accumulator as a value.
