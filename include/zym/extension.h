@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {169, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {177, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -228,6 +228,14 @@ static inline bool zymx_toRange(ZymValue value, double *start, double *end, doub
 static inline double zymx_rangeLength(ZymValue range) { return ((double (*)(ZymValue range))zym_extension_table[166])(range); }
 static inline bool zymx_freeze(ZymVM *vm, ZymValue value) { return ((bool (*)(ZymVM *vm, ZymValue value))zym_extension_table[167])(vm, value); }
 static inline bool zymx_isFrozen(ZymVM *vm, ZymValue value) { return ((bool (*)(ZymVM *vm, ZymValue value))zym_extension_table[168])(vm, value); }
+static inline ZymValue zymx_raise(ZymVM *vm, ZymValue value) { return ((ZymValue (*)(ZymVM *vm, ZymValue value))zym_extension_table[169])(vm, value); }
+static inline ZymValue zymx_errorValue(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[170])(vm); }
+static inline ZymStatus zymx_failTask(ZymVM *vm, ZymValue task, ZymValue error) { return ((ZymStatus (*)(ZymVM *vm, ZymValue task, ZymValue error))zym_extension_table[171])(vm, task, error); }
+static inline ZymTaskStatus zymx_taskStatus(ZymVM *_vm, ZymValue task) { return ((ZymTaskStatus (*)(ZymVM *_vm, ZymValue task))zym_extension_table[172])(_vm, task); }
+static inline ZymValue zymx_newFiber(ZymVM *vm, ZymValue function) { return ((ZymValue (*)(ZymVM *vm, ZymValue function))zym_extension_table[173])(vm, function); }
+static inline ZymStatus zymx_callFiber(ZymVM *vm, ZymValue fiber, ZymValue value) { return ((ZymStatus (*)(ZymVM *vm, ZymValue fiber, ZymValue value))zym_extension_table[174])(vm, fiber, value); }
+static inline ZymTaskStatus zymx_fiberStatus(ZymVM *_vm, ZymValue fiber) { return ((ZymTaskStatus (*)(ZymVM *_vm, ZymValue fiber))zym_extension_table[175])(_vm, fiber); }
+static inline ZymValue zymx_fiberError(ZymVM *_vm, ZymValue fiber) { return ((ZymValue (*)(ZymVM *_vm, ZymValue fiber))zym_extension_table[176])(_vm, fiber); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -463,6 +471,14 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_rangeLength zymx_rangeLength
 #define zym_freeze zymx_freeze
 #define zym_isFrozen zymx_isFrozen
+#define zym_raise zymx_raise
+#define zym_errorValue zymx_errorValue
+#define zym_failTask zymx_failTask
+#define zym_taskStatus zymx_taskStatus
+#define zym_newFiber zymx_newFiber
+#define zym_callFiber zymx_callFiber
+#define zym_fiberStatus zymx_fiberStatus
+#define zym_fiberError zymx_fiberError
 
 #endif
 #endif

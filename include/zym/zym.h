@@ -119,6 +119,18 @@ typedef enum {
     ZYM_ERROR_KIND_INTERNAL,
 } ZymErrorKind;
 
+// How far a task or a fiber has got.
+typedef enum {
+    // The value is not one.
+    ZYM_TASK_NONE,
+    ZYM_TASK_NEW,
+    // Also while it waits for another that it has called.
+    ZYM_TASK_RUNNING,
+    ZYM_TASK_SUSPENDED,
+    // It has returned or failed.
+    ZYM_TASK_DONE,
+} ZymTaskStatus;
+
 // Identifies a host type. It is never freed.
 typedef struct ZymType ZymType;
 
@@ -421,6 +433,14 @@ void zym_runtimeError(ZymVM *vm, const char *format, ...);
 // As `zym_runtimeError`, with `length` bytes that are taken as they are. It suits text that comes from a script, and
 // languages that cannot call a variadic function.
 void zym_runtimeErrorN(ZymVM *vm, const char *message, size_t length);
+
+// As `zym_runtimeError`, for any value: it acts as the script's `error(value)`. It gives `ZYM_ERROR`, for the native to
+// return.
+ZymValue zym_raise(ZymVM *vm, ZymValue value);
+
+// What `pcall` would give as `error`: the value that `error()` got, else the message. In a native whose call has failed
+// it is that of `zym_pendingError`, and otherwise that of the newest report. Null if there is neither. Creates a value.
+ZymValue zym_errorValue(ZymVM *vm);
 
 // ---- Globals ----
 
@@ -898,6 +918,29 @@ ZymValue zym_newTask(ZymVM *vm, ZymValue function, int argc, ZymValue *argv);
 // `value`. After `ZYM_STATUS_OK`, `zym_getCallResult` has the result. A task that has finished or is running gives
 // `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
 ZymStatus zym_resumeTask(ZymVM *vm, ZymValue task, ZymValue value);
+
+// Resumes a task by raising `error`, as `error()` would, where it waits. The task may catch that, and then yield or
+// return; one that has not started just fails. Otherwise as `zym_resumeTask`. Runs code.
+ZymStatus zym_failTask(ZymVM *vm, ZymValue task, ZymValue error);
+
+// How far a task has got; `ZYM_TASK_NONE` for any other value.
+ZymTaskStatus zym_taskStatus(ZymVM *_vm, ZymValue task);
+
+// ---- Fibers ----
+
+// As `Fiber.new(function)`. `ZYM_ERROR` unless the function takes no arguments or one. Creates a value.
+ZymValue zym_newFiber(ZymVM *vm, ZymValue function);
+
+// As `Fiber.call(fiber, value)`. After `ZYM_STATUS_OK`, `zym_getCallResult` has what the fiber yielded or returned,
+// and `zym_fiberStatus` says which. `ZYM_STATUS_YIELD` means a native's yield or a timeslice, as for any call.
+// Runs code.
+ZymStatus zym_callFiber(ZymVM *vm, ZymValue fiber, ZymValue value);
+
+// How far a fiber has got; `ZYM_TASK_NONE` for any other value.
+ZymTaskStatus zym_fiberStatus(ZymVM *_vm, ZymValue fiber);
+
+// As `Fiber.error(fiber)`: the value of the error that ended it, else null. `ZYM_ERROR` if it is no fiber.
+ZymValue zym_fiberError(ZymVM *_vm, ZymValue fiber);
 
 // ---- Hot reload ----
 

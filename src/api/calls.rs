@@ -165,7 +165,7 @@ impl Context {
     /// that has ended, or is running, is an error.
     pub fn resume_task<T: FromValue>(&mut self, task: &Task, input: impl IntoValue) -> Result<Step<T>> {
         let vm = self.begin();
-        let task: Gc<vm::Task> = conversion::write(vm, &task.0)?.downcast().expect("a task holds a task");
+        let task: Gc<vm::Strand> = conversion::write(vm, &task.0)?.downcast().expect("a task holds a task");
         let input = conversion::write(vm, input)?;
         let status = vm.resume_task(task, input);
         self.step(status)

@@ -3,9 +3,10 @@
 use std::ffi::{c_int, c_void};
 use std::rc::Rc;
 
-use super::guard::{Text, Variadic, int, jump_to, on_vm, with_vm};
+use super::guard::{Text, Variadic, create, int, jump_to, on_vm, with_vm};
 use super::status::ZymStatus;
 use crate::engine::{Host, Report, Sink};
+use crate::heap::{Str, Value};
 use crate::vm::Vm;
 
 /// Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
@@ -57,4 +58,35 @@ pub unsafe extern "C" fn zym_runtimeErrorN(vm: Option<&mut Vm>, message: Text, l
         vm.report(fault);
         Some(())
     });
+}
+
+/// As `zym_runtimeError`, for any value: it acts as the script's `error(value)`. It gives `ZYM_ERROR`, for the native to
+/// return.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_raise(vm: Option<&mut Vm>, value: Value) -> Value {
+    on_vm(vm, |vm| {
+        let fault = match value.is_valid() {
+            true => vm.holding_collection(|vm| vm.raise_value(value)),
+            false => vm.error(format_args!("What was raised is not a value")),
+        };
+        vm.report(fault);
+    });
+    Value::ERROR
+}
+
+/// What `pcall` would give as `error`: the value that `error()` got, else the message. In a native whose call has failed
+/// it is that of `zym_pendingError`, and otherwise that of the newest report. Null if there is neither. Creates a value.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_errorValue(vm: Option<&mut Vm>) -> Value {
+    with_vm(vm, Value::ERROR, |vm| {
+        let report = match vm.pending_error() {
+            Some(error) => Some(Rc::new(error.into())),
+            None => Host::of(vm).reports.last().cloned(),
+        };
+        Some(match report.as_deref() {
+            Some(Report { value: Some(value), .. }) => value.get(),
+            Some(report) => create(vm, Value::NULL, |vm| Str::new(&mut vm.heap, &report.message)),
+            None => Value::NULL,
+        })
+    })
 }

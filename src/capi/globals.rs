@@ -41,7 +41,7 @@ pub extern "C" fn zym_getGlobal(vm: Option<&mut Vm>, name: Text) -> Value {
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_hasFunction(vm: Option<&mut Vm>, name: Text, arity: c_int) -> bool {
     with_vm(vm, false, |vm| {
-        let wanted = Some(Arity { fixed: arity.try_into().ok()?, variadic: false });
+        let wanted = Some(Arity::exactly(arity.try_into().ok()?));
         Some(find(vm, name)?.overloads().any(|function| Arity::of(function) == wanted))
     })
 }

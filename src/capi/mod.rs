@@ -26,6 +26,7 @@ mod debug;
 mod errors;
 mod extensible;
 mod extensions;
+mod fibers;
 mod globals;
 mod guard;
 mod handles;

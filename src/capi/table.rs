@@ -186,4 +186,12 @@ table! {
     zym_rangeLength
     zym_freeze
     zym_isFrozen
+    zym_raise
+    zym_errorValue
+    zym_failTask
+    zym_taskStatus
+    zym_newFiber
+    zym_callFiber
+    zym_fiberStatus
+    zym_fiberError
 }

@@ -6,7 +6,7 @@ use super::calls::{refuse, running};
 use super::guard::{arguments, create, store, with_vm};
 use super::status::ZymStatus;
 use crate::heap::Value;
-use crate::vm::{Fault, Native, Task, Vm};
+use crate::vm::{Fault, Native, Strand, StrandKind, StrandState, Vm};
 
 /// A native returns this to suspend the script: its run, call or task gives `ZYM_STATUS_YIELD`, with `out` as the
 /// yielded value. Under another native, or outside one, it reports an error and gives `ZYM_ERROR`.
@@ -57,8 +57,52 @@ pub unsafe extern "C" fn zym_newTask(vm: Option<&mut Vm>, function: Value, argc:
 /// `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_resumeTask(vm: Option<&mut Vm>, task: Value, value: Value) -> ZymStatus {
-    running(vm, |vm| match task.downcast::<Task>() {
+    running(vm, |vm| match Strand::of(task, StrandKind::Task) {
         Some(task) => vm.resume_task(task, value),
         None => refuse(vm, "Cannot resume a value that is not a task"),
     })
+}
+
+/// Resumes a task by raising `error`, as `error()` would, where it waits. The task may catch that, and then yield or
+/// return; one that has not started just fails. Otherwise as `zym_resumeTask`. Runs code.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_failTask(vm: Option<&mut Vm>, task: Value, error: Value) -> ZymStatus {
+    running(vm, |vm| match Strand::of(task, StrandKind::Task) {
+        Some(task) if error.is_valid() => vm.fail_task(task, error, |vm| vm.raise_value(error)),
+        Some(_) => refuse(vm, "The error to fail a task with is not a value"),
+        None => refuse(vm, "Cannot fail a value that is not a task"),
+    })
+}
+
+/// How far a task or a fiber has got.
+/// cbindgen:rename-all=None
+#[derive(Clone, Copy)]
+#[repr(C)]
+#[allow(non_camel_case_types)]
+pub enum ZymTaskStatus {
+    /// The value is not one.
+    ZYM_TASK_NONE,
+    ZYM_TASK_NEW,
+    /// Also while it waits for another that it has called.
+    ZYM_TASK_RUNNING,
+    ZYM_TASK_SUSPENDED,
+    /// It has returned or failed.
+    ZYM_TASK_DONE,
+}
+
+impl ZymTaskStatus {
+    pub(super) fn of(value: Value, kind: StrandKind) -> Self {
+        Strand::of(value, kind).map_or(Self::ZYM_TASK_NONE, |strand| match strand.state() {
+            StrandState::New => Self::ZYM_TASK_NEW,
+            StrandState::Running | StrandState::Parked => Self::ZYM_TASK_RUNNING,
+            StrandState::Suspended => Self::ZYM_TASK_SUSPENDED,
+            StrandState::Dead => Self::ZYM_TASK_DONE,
+        })
+    }
+}
+
+/// How far a task has got; `ZYM_TASK_NONE` for any other value.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_taskStatus(_vm: Option<&mut Vm>, task: Value) -> ZymTaskStatus {
+    ZymTaskStatus::of(task, StrandKind::Task)
 }

@@ -9,7 +9,7 @@ use super::Host;
 use super::stdio::Stream;
 use crate::bytecode;
 use crate::syntax::{Diagnostic, DiagnosticKind};
-use crate::vm::{ErrorKind, ScriptError, TraceFrame, Vm};
+use crate::vm::{ErrorKind, ErrorValue, ScriptError, TraceFrame, Vm};
 
 /// A native that recovers from errors can cause any number of reports in one run. The first ones and the last are kept.
 const KEPT_REPORTS: usize = 256;
@@ -46,6 +46,8 @@ pub struct Report {
     pub before_running: bool,
     /// Without location or trace.
     pub message: Vec<u8>,
+    /// What `error()` got, unless that is the message.
+    pub value: Option<ErrorValue>,
     pub file: Option<String>,
     /// `None` if no code is to blame. 0 in code without line information.
     pub line: Option<u32>,
@@ -72,6 +74,7 @@ impl Report {
             kind,
             before_running: matches!(kind, ReportKind::Syntax | ReportKind::Compile | ReportKind::Bytecode),
             message: message.into(),
+            value: None,
             file: None,
             line: None,
             column: 0,
@@ -166,6 +169,7 @@ impl From<&ScriptError> for Report {
             frames: error.frames.clone(),
             omitted: error.omitted,
             notes: error.notes.clone(),
+            value: error.value.clone(),
             ..Self::new(kind, error.message.clone())
         }
     }

@@ -12,6 +12,11 @@ impl<T> HeapVec<T> {
         Self(allocator_api2::vec::Vec::new_in(memory))
     }
 
+    #[inline(always)]
+    pub fn memory(&self) -> AllocatorRef {
+        *self.0.allocator()
+    }
+
     /// Makes room for `more` items.
     #[inline(always)]
     pub fn reserve(&mut self, more: usize) -> Allocated<()> {

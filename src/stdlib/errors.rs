@@ -10,8 +10,7 @@ pub static NATIVES: [Static<Native>; 3] = [
 ];
 
 fn error(vm: &mut Vm) -> Outcome {
-    let message = vm.string_arg(0)?;
-    raise(vm, message.bytes())
+    Err(vm.raise_value(vm.arg(0)))
 }
 
 fn assert(vm: &mut Vm) -> Outcome {

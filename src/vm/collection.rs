@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use crate::heap::{Allocated, Heap, Marker, Roots, Value};
-use crate::vm::control::catching::ResultShapes;
+use crate::vm::control::error_maps::ResultShapes;
 use crate::vm::control::preempt::Preempt;
+use crate::vm::error::ErrorValues;
 use crate::vm::exec::run::Runs;
 use crate::vm::exec::stack::CallStack;
 use crate::vm::host::call::HostCall;
@@ -25,6 +26,7 @@ struct VmRoots<'a> {
     attachment: &'a mut Attachment,
     host_types: &'a HostTypes,
     result_shapes: &'a ResultShapes,
+    error_values: &'a mut ErrorValues,
     finalizers: &'a mut Finalizers,
     offsets: &'a mut Offsets,
     core_functions: &'a CoreFunctions,
@@ -36,6 +38,7 @@ impl Roots for VmRoots<'_> {
         self.host_call.trace(marker);
         self.runs.trace(marker);
         self.result_shapes.trace(marker);
+        self.error_values.trace(marker);
         self.host_types.trace(marker);
         self.program.trace(marker);
         self.preempt.trace(marker);
@@ -45,6 +48,7 @@ impl Roots for VmRoots<'_> {
 
     fn marking_ended(&mut self) {
         self.stack.forget_unused();
+        self.runs.forget_unmarked();
         self.program.forget_unmarked();
         self.attachment.forget_unmarked();
         self.offsets.forget();
@@ -68,6 +72,7 @@ impl Vm {
             attachment,
             host_types,
             result_shapes,
+            error_values,
             finalizers,
             offsets,
             core_functions,
@@ -82,6 +87,7 @@ impl Vm {
             attachment,
             host_types,
             result_shapes,
+            error_values,
             finalizers,
             offsets,
             core_functions,
@@ -91,9 +97,34 @@ impl Vm {
         Some(result)
     }
 
-    /// A full collection, even if paused.
+    /// A full collection, even if paused. Like a call, it may move the stack.
     pub fn collect_garbage(&mut self) {
+        self.collect_all();
+        self.trim_stack_unless_held();
+    }
+
+    fn trim_stack_unless_held(&mut self) {
+        if !self.host_call.is_holding_collection() {
+            self.trim_stack();
+        }
+    }
+
+    /// A full collection that leaves the stack where it is.
+    pub(super) fn collect_all(&mut self) {
         self.collecting(|heap, roots| heap.collect(roots));
+    }
+
+    /// A full collection because memory is short. It takes no fuel, or fuel would depend on the limit. But it is long,
+    /// so the stop flag is looked at soon, and a run that cannot do without one after another is out of memory.
+    #[cold]
+    fn collect_in_need(&mut self) {
+        /// A collection was in vain if it left less than this part of the limit free.
+        const FREE_PARTS: usize = 64;
+        self.collect_all();
+        self.poll_soon();
+        let budget = self.heap.memory().budget();
+        let was_in_vain = self.is_running() && self.heap.memory().used() > budget - budget / FREE_PARTS;
+        self.vain_collections = if was_in_vain { self.vain_collections.saturating_add(1) } else { 0 };
     }
 
     /// Collector work for about `time`, even if paused. Returns whether a cycle ended.
@@ -107,7 +138,9 @@ impl Vm {
                 break ended;
             }
         };
-        self.collecting(work).unwrap_or(false)
+        let ended = self.collecting(work).unwrap_or(false);
+        self.trim_stack_unless_held();
+        ended
     }
 
     /// Does the collector's share of work, if allocation has earned it any.
@@ -121,10 +154,7 @@ impl Vm {
     #[cold]
     fn collect_step(&mut self) {
         if self.is_far_over_limit() {
-            self.collect_garbage();
-            if self.is_far_over_limit() {
-                self.poll_soon();
-            }
+            self.collect_in_need();
         } else {
             self.collecting(|heap, roots| heap.step(roots));
         }
@@ -137,12 +167,24 @@ impl Vm {
         memory.used() > memory.limit().saturating_add(memory.limit() / 8)
     }
 
-    /// Fails if the host has taken the heap past the limit, and collecting does not bring it back.
+    /// Whether the next check point has to enforce the limit.
+    pub(super) fn is_out_of_room(&self) -> bool {
+        /// So many collections in a row that were in vain.
+        const THRASHING: u32 = 16;
+        self.is_far_over_limit() || self.vain_collections >= THRASHING
+    }
+
+    /// Fails if the host has taken the heap past the limit, and collecting does not bring it back, or if the
+    /// script stays so near the limit that it does little but collect.
     pub(super) fn enforce_memory_limit(&mut self) -> Outcome<()> {
         if self.is_far_over_limit() {
-            self.collect_garbage();
+            self.collect_all();
         }
-        if self.is_far_over_limit() { Err(Fault::OutOfMemory) } else { Ok(()) }
+        if self.is_out_of_room() {
+            self.vain_collections = 0;
+            return Err(Fault::OutOfMemory);
+        }
+        Ok(())
     }
 
     /// Runs `work`, and if it lacks memory, collects and runs it once more. Only the second run uses fuel.
@@ -161,7 +203,7 @@ impl Vm {
     #[cold]
     pub(super) fn prepare_retry(&mut self, fuel_spent_before: u64) {
         self.refund_since(fuel_spent_before);
-        self.collect_garbage();
+        self.collect_in_need();
     }
 
     /// Creates a value for the host, to which the memory limit does not apply. If it is the first that the running
@@ -177,7 +219,7 @@ impl Vm {
         let mut may_collect = fresh;
         loop {
             match create(self) {
-                Err(_) if std::mem::take(&mut may_collect) => self.keeping(keep, Self::collect_garbage),
+                Err(_) if std::mem::take(&mut may_collect) => self.keeping(keep, Self::collect_all),
                 created => return created,
             }
         }

@@ -1,8 +1,9 @@
 //! Raising errors, and telling the host of them.
 
 use std::fmt::{Arguments, Write};
+use std::sync::{Arc, Weak};
 
-use crate::heap::{OutOfMemory, Value};
+use crate::heap::{Allocated, Marker, OutOfMemory, Str, Value};
 use crate::support::budget::is_available;
 use crate::vm::Vm;
 
@@ -58,32 +59,88 @@ pub struct TraceFrame {
     pub length: u32,
 }
 
+/// What `error()` was given. It is a root of its VM for as long as any copy of this lives.
+#[derive(Clone, Debug)]
+pub struct ErrorValue(Arc<Value>);
+
+impl ErrorValue {
+    pub fn get(&self) -> Value {
+        *self.0
+    }
+}
+
+/// A VM's [`ErrorValue`]s. Errors are put aside in many places, where nothing else would keep their values alive.
+#[derive(Default)]
+pub(super) struct ErrorValues(Vec<Weak<Value>>);
+
+impl ErrorValues {
+    fn keep(&mut self, value: Value) -> Result<ErrorValue, Fault> {
+        if self.0.len() == self.0.capacity() {
+            self.0.retain(|kept| kept.strong_count() != 0);
+            self.0.try_reserve(self.0.len() + 1).map_err(|_| Fault::OutOfMemory)?;
+        }
+        let kept = Arc::new(value);
+        self.0.push(Arc::downgrade(&kept));
+        Ok(ErrorValue(kept))
+    }
+
+    pub fn trace(&mut self, marker: &mut Marker) {
+        self.0.retain(|kept| kept.upgrade().map(|value| marker.mark(*value)).is_some());
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct ScriptError {
     pub kind: ErrorKind,
     /// Without location or trace.
     pub message: Vec<u8>,
+    /// `None` if the error's value is its message.
+    pub value: Option<ErrorValue>,
     /// Innermost first. Empty if no script code was running.
     pub frames: Vec<TraceFrame>,
     /// Frames left out after the first [`Self::INNER_FRAMES`].
     pub omitted: usize,
-    /// Advice for the report, which is no part of the message.
+    /// Advice for the report, which is no part of the message. An error that a script waits for has none.
     pub notes: Vec<String>,
-    reported: bool,
+    /// Whether it has been given its frames yet.
+    is_located: bool,
+    is_reported: bool,
     /// The host wrote the message, so it is cut only if memory is short.
-    whole: bool,
+    is_whole: bool,
 }
 
 impl ScriptError {
     pub const INNER_FRAMES: usize = 20;
     pub(super) const OUTER_FRAMES: usize = 10;
+    /// How many frames `catch` shows.
+    pub(super) const CAUGHT_FRAMES: usize = 100;
+
+    pub(super) fn is_catchable(&self) -> bool {
+        self.kind.is_catchable()
+    }
+
+    pub(super) fn is_located(&self) -> bool {
+        self.is_located
+    }
+
+    pub(super) fn set_frames(&mut self, frames: Vec<TraceFrame>, omitted: usize) {
+        (self.frames, self.omitted, self.is_located) = (frames, omitted, true);
+    }
+
+    /// Leaves out the middle of a trace that was meant for `catch`.
+    fn shorten_trace(&mut self) {
+        let middle = Self::INNER_FRAMES..self.frames.len().saturating_sub(Self::OUTER_FRAMES);
+        if !middle.is_empty() {
+            self.omitted += self.frames.drain(middle).count();
+        }
+    }
 
     /// Cuts the message for a host, on the way to which it is copied several times.
     fn shorten(&mut self) {
         const LONGEST: usize = 1 << 20;
         const LONGEST_IF_SHORT_OF_MEMORY: usize = 1 << 10;
         const COPIES: usize = 16;
-        let length = if self.whole { self.message.len() } else { self.message.len().min(LONGEST) };
+        let length = if self.is_whole { self.message.len() } else { self.message.len().min(LONGEST) };
         let length = if is_available(length.saturating_mul(COPIES)) { length } else { LONGEST_IF_SHORT_OF_MEMORY };
         if length < self.message.len() {
             let start = (length - 3..=length).rfind(|&index| self.message[index] & 0xc0 != 0x80);
@@ -120,28 +177,77 @@ impl Vm {
 
     #[cold]
     pub fn error_bytes(&mut self, bytes: &[u8]) -> Fault {
+        self.raise_with(ErrorKind::Runtime, bytes, None)
+    }
+
+    /// Raises `value` as `error()` does. Its message is its display, which must not be asked for where code cannot run.
+    #[cold]
+    pub fn raise_value(&mut self, value: Value) -> Fault {
+        let outcome = self.load(value).and_then(|value| {
+            let message = self.display_string(value)?;
+            self.charge_bytes(message.len())?;
+            Ok(self.raise_with(ErrorKind::Runtime, message.bytes(), value.as_string().is_none().then_some(value)))
+        });
+        outcome.unwrap_or_else(|fault| fault)
+    }
+
+    /// Raises an error with this message. Without a `value`, the message is its value too.
+    #[cold]
+    pub fn raise_with(&mut self, kind: ErrorKind, bytes: &[u8], value: Option<Value>) -> Fault {
         let mut message = Message(Vec::new());
-        if message.append(bytes).is_err() { Fault::OutOfMemory } else { self.record(ErrorKind::Runtime, message.0) }
+        let (Ok(()), Ok(value)) = (message.append(bytes), value.map(|it| self.error_values.keep(it)).transpose())
+        else {
+            return Fault::OutOfMemory;
+        };
+        let fault = self.record(kind, message.0);
+        if let Some(error) = &mut self.error {
+            error.value = value;
+        }
+        fault
+    }
+
+    /// The value of the error in flight.
+    pub(super) fn error_value(&mut self) -> Allocated<Value> {
+        match self.error.as_deref() {
+            Some(ScriptError { value: Some(value), .. }) => Ok(value.get()),
+            Some(error) => Str::new(&mut self.heap, &error.message).map(Value::from),
+            None => Ok(Value::NULL),
+        }
+    }
+
+    /// Charges for giving the error in flight to a script.
+    pub(super) fn charge_error(&mut self) -> Outcome<()> {
+        let (bytes, frames) = self.error.as_ref().map_or((0, 0), |error| (error.message.len(), error.frames.len()));
+        self.charge((bytes / Str::LONG + frames.saturating_sub(1)) as u64)
     }
 
     /// As [`Self::error_bytes`], for a message that the host is to get back at any length.
     #[cold]
     pub fn host_error(&mut self, bytes: &[u8]) -> Fault {
         let fault = self.error_bytes(bytes);
-        self.error.iter_mut().for_each(|error| error.whole = fault == Fault::Raised);
+        self.error.iter_mut().for_each(|error| error.is_whole = fault == Fault::Raised);
         fault
     }
 
     #[cold]
     pub fn raise(&mut self, kind: ErrorKind, text: Arguments) -> Fault {
-        let mut message = Message(Vec::new());
+        // Room for most messages at once.
+        let mut message = Message(Vec::with_capacity(96));
         if message.write_fmt(text).is_err() { Fault::OutOfMemory } else { self.record(kind, message.0) }
     }
 
     fn record(&mut self, kind: ErrorKind, message: Vec<u8>) -> Fault {
-        let ((frames, omitted), notes) = (self.trace_for(kind), self.notes_for(kind, &message));
-        let error = ScriptError { kind, message, frames, omitted, notes, reported: false, whole: false };
-        self.error = Some(Box::new(error));
+        self.error = Some(Box::new(ScriptError {
+            kind,
+            message,
+            value: None,
+            frames: Vec::new(),
+            omitted: 0,
+            notes: Vec::new(),
+            is_located: false,
+            is_reported: false,
+            is_whole: false,
+        }));
         Fault::Raised
     }
 
@@ -172,6 +278,7 @@ impl Vm {
     #[cold]
     pub fn take_error(&mut self, fault: Fault) -> Box<ScriptError> {
         self.materialise(fault);
+        self.locate_error();
         let mut error = self.error.take().expect("the fault is now an error");
         error.shorten();
         error
@@ -180,22 +287,33 @@ impl Vm {
     /// Raises an error that was taken, with the trace that it had.
     #[cold]
     pub fn raise_again(&mut self, kind: ErrorKind, message: Vec<u8>, frames: Vec<TraceFrame>, omitted: usize) -> Fault {
-        let notes = Vec::new();
-        self.error =
-            Some(Box::new(ScriptError { kind, message, frames, omitted, notes, reported: false, whole: false }));
-        Fault::Raised
+        let fault = self.record(kind, message);
+        if let Some(error) = &mut self.error {
+            error.set_frames(frames, omitted);
+        }
+        fault
     }
 
-    /// Tells the host of a fault, unless it has been told or a `pcall` is waiting. While code is running, the error
+    /// Gives the error in flight the value that it had before it was taken.
+    pub fn set_error_value(&mut self, value: Value) -> Outcome<()> {
+        let value = self.error_values.keep(value)?;
+        if let Some(error) = &mut self.error {
+            error.value = Some(value);
+        }
+        Ok(())
+    }
+
+    /// Tells the host of a fault, unless it has been told or a script waits to catch it. While code is running, the error
     /// stays in flight for the running native to pass on.
     #[cold]
     pub fn report(&mut self, fault: Fault) {
         self.materialise(fault);
+        let is_awaited = self.locate_error();
         let Some(mut error) = self.error.take() else { return };
-        let awaited = error.kind.is_catchable() && self.is_error_awaited();
-        if !error.reported && !awaited {
-            error.reported = true;
+        if !error.is_reported && !is_awaited {
+            error.is_reported = true;
             error.shorten();
+            error.shorten_trace();
             self.forbidding_code(|vm| (vm.services.report)(vm, &error));
         }
         self.error = self.is_running().then_some(error);

@@ -33,9 +33,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub use control::continuation::PromptTag;
-pub use control::task::Task;
-pub use error::{ErrorKind, Fault, Outcome, ScriptError, TraceFrame};
+pub use error::{ErrorKind, ErrorValue, Fault, Outcome, ScriptError, TraceFrame};
 pub use exec::run::Status;
+pub use exec::stack::{Strand, StrandKind, StrandState};
 pub use host::attachment::{Attached, Attachment};
 pub use host::native::{Finalizer, Intrinsic, Native, NativeBody, NativeContext, Price, Qualifier, Signature};
 pub use host::prototype::Prototype;
@@ -91,12 +91,15 @@ pub struct Vm {
     preempt: control::preempt::Preempt,
     finalizers: host::finalizers::Finalizers,
     host_types: host::userdata::HostTypes,
-    result_shapes: control::catching::ResultShapes,
+    error_values: error::ErrorValues,
+    result_shapes: control::error_maps::ResultShapes,
     offsets: ops::offsets::Offsets,
     core_functions: ops::core_functions::CoreFunctions,
     /// Empty between uses; it saves an allocation for each short text.
     text_buffer: HeapVec<u8>,
     prompt_serial: u64,
+    /// How many collections in a row have left next to nothing free under the limit.
+    vain_collections: u32,
     services: Services,
 }
 
@@ -119,11 +122,13 @@ impl Vm {
             #[cfg(guarded)]
             native_floor: Default::default(),
             host_types: host::userdata::HostTypes::new(memory),
-            result_shapes: control::catching::ResultShapes::UNKNOWN,
+            error_values: Default::default(),
+            result_shapes: control::error_maps::ResultShapes::UNKNOWN,
             offsets: ops::offsets::Offsets::new(memory),
             core_functions: Default::default(),
             text_buffer: HeapVec::new(memory),
             prompt_serial: 0,
+            vain_collections: 0,
             services,
         }
     }

@@ -15,7 +15,7 @@ use cbindgen::{Builder, Config, ItemType};
 const SEPARATE: [&str; 3] = ["debug", "module_loader", "utf8"];
 
 /// The order of the topics in `zym.h`. Those not named here follow, by name.
-const ORDER: [&str; 21] = [
+const ORDER: &[&str] = &[
     "status",
     "lifecycle",
     "chunks",
@@ -36,6 +36,7 @@ const ORDER: [&str; 21] = [
     "layouts",
     "reports",
     "tasks",
+    "fibers",
     "reload",
 ];
 

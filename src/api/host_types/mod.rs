@@ -124,7 +124,7 @@ struct Accessors(HashTable<(Box<[u8]>, Box<Run>)>);
 impl Accessors {
     fn insert<Shape, F: NativeFunction<Shape>>(&mut self, ty: &str, name: &str, parameters: usize, function: F) {
         let field = format!("{ty}.{name}");
-        let Arity { fixed, variadic } = F::ARITY;
+        let Arity { fixed, variadic, .. } = F::ARITY;
         assert!(fixed == parameters && !variadic, "the accessor of {field} takes {}, not {parameters}", F::ARITY);
         let hash = |name: &[u8]| Self::spread(Str::hash_of(name));
         let run = Box::new(move |vm: &mut Vm| Callable::call(&function, vm, Cursor::of_accessor(&field)));

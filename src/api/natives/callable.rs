@@ -172,7 +172,7 @@ pub trait Invoke<'call, Shape> {
 
 /// It is evaluated when a native is compiled, which fails if this panics.
 const fn arity(parameters: &[Takes]) -> Arity {
-    let (mut arity, mut has_context, mut index) = (Arity { fixed: 0, variadic: false }, false, 0);
+    let (mut arity, mut has_context, mut index) = (Arity::exactly(0), false, 0);
     while index < parameters.len() {
         match parameters[index] {
             Takes::Nothing if has_context => panic!("a native can take only one `&mut Context`"),

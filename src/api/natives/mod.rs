@@ -92,7 +92,7 @@ pub(super) struct Definition {
 
 impl Definition {
     pub fn new(name: &str, fixed: usize, run: impl Fn(&mut Vm) -> Outcome + Send + 'static) -> Self {
-        Self { name: name.into(), arity: Arity { fixed, variadic: false }, is_method: false, run: Box::new(run) }
+        Self { name: name.into(), arity: Arity::exactly(fixed), is_method: false, run: Box::new(run) }
     }
 
     pub fn typed<Shape, F: Callable<Shape> + Send + 'static>(name: &str, function: F) -> Self {
@@ -104,7 +104,7 @@ impl Definition {
     }
 
     pub fn create(self, vm: &mut Vm) -> Allocated<Gc<Native>> {
-        let Self { name, arity: Arity { fixed, variadic }, is_method, run } = self;
+        let Self { name, arity: Arity { fixed, variadic, .. }, is_method, run } = self;
         let memory = vm.heap.memory();
         let _unlimited = memory.unlimited();
         let body = vm.heap.boxed(Body { run: Quiet(Some(run)), is_method })?;

@@ -1,20 +1,42 @@
-//! `pcall`, and unwinding the stack to whatever catches an error.
+//! Catching errors: by `pcall`, by `try`, and by `Fiber.try`.
+//!
+//! Nothing is done on the way in that an error needs. Instead, unwinding goes down the frames until one of them is
+//! that of a `pcall`, stands inside a `try` block, or waits for a fiber that it called with `Fiber.try`.
 
-use crate::heap::{Allocated, Heap, Map, Marker, Shape, Static, Str, Value};
+use crate::bytecode::Catch;
+use crate::heap::{Static, Value};
 use crate::vm::exec::handlers;
-use crate::vm::exec::stack::{DelimiterKind, SPECIAL_SPAN, Special};
-use crate::vm::{Fault, Native, Outcome, Vm};
+use crate::vm::exec::stack::{DelimiterKind, SPECIAL_SPAN, Special, StrandKind};
+use crate::vm::{Fault, Function, Native, Outcome, Vm};
 
 pub static PCALL: [Static<Native>; 1] = [Native::control("pcall", 1, pcall).variadic().shared()];
 
-/// Null, or the shapes of a `pcall`'s result without a value and with one.
-pub struct ResultShapes([Value; 2]);
+#[derive(Clone, Copy)]
+enum CatcherKind {
+    Pcall,
+    Try(Catch),
+    Fiber,
+}
 
-impl ResultShapes {
-    pub const UNKNOWN: Self = Self([Value::NULL; 2]);
+/// The frame that catches an error.
+#[derive(Clone, Copy)]
+pub(super) struct Catcher {
+    kind: CatcherKind,
+    /// How many strands are above its segment.
+    strands: usize,
+    /// Its offset in that segment.
+    frame: u32,
+    /// How many script frames are above it in that segment.
+    calls: u32,
+    /// The error gets there only if a native passes it on.
+    pub is_under_native: bool,
+    /// Whether the error ends a fiber on its way.
+    ends_fiber: bool,
+}
 
-    pub fn trace(&self, marker: &mut Marker) {
-        marker.mark_all(&self.0);
+impl Catcher {
+    pub fn wants_trace(&self) -> bool {
+        matches!(self.kind, CatcherKind::Try(Catch { error: Some(_), wants_trace: true, .. }))
     }
 }
 
@@ -29,80 +51,120 @@ fn pcall(vm: &mut Vm) -> Outcome {
     Err(vm.call_above(callee, count))
 }
 
-fn result_map(heap: &mut Heap, entries: &[(&str, Value)]) -> Allocated<Value> {
-    let map = Map::with_capacity(heap, entries.len())?;
-    entries.iter().try_for_each(|&(name, value)| map.set_text(heap, name.as_bytes(), value))?;
-    Ok(map.into())
-}
-
 impl Vm {
-    /// What a `pcall` returns for a call that gave `value`, which must be rooted.
-    pub(super) fn pcall_success(&mut self, value: Value) -> Outcome {
-        self.collection_point();
-        self.retrying(|vm| {
-            let has_value = !value.is_null();
-            let known = &mut vm.result_shapes.0[usize::from(has_value)];
-            if let Some(shape) = known.downcast::<Shape>().filter(|_| !value.is_reference()) {
-                let field = |index| if index == 0 { Value::TRUE } else { value };
-                return Ok(Map::shaped::<false>(&mut vm.heap, shape, 1 + usize::from(has_value), 2, field)?.into());
+    /// What is waiting for the error in flight, in this run or under the natives that led to it, and how many frames
+    /// were looked at.
+    pub(super) fn find_catcher(&self) -> (Option<Catcher>, usize) {
+        if !self.is_running() || !self.error.as_ref().is_some_and(|error| error.is_catchable()) {
+            return (None, 0);
+        }
+        let (mut strands, mut calls, mut is_under_native, mut ends_fiber, mut passed) = (0, 0, false, false, 0);
+        for activation in self.stack.activations() {
+            passed += 1;
+            if let Some(strand) = activation.waits_for {
+                (strands, calls) = (strands + 1, 0);
+                ends_fiber |= strand.kind == StrandKind::Fiber;
             }
-            let map = result_map(&mut vm.heap, &[("ok", Value::TRUE), ("value", value)])?;
-            *known = map.as_map().and_then(Map::cacheable_shape).map_or(Value::NULL, Value::from);
-            Ok(map)
-        })
-    }
-
-    /// The index of the current run's innermost `pcall`.
-    pub(super) fn catcher(&self) -> Option<usize> {
-        let floor = self.stack.floor();
-        let found = self.stack.delimiters()[floor..].iter().rposition(|it| it.kind == DelimiterKind::Protected);
-        found.map(|index| floor + index)
-    }
-
-    /// Whether a `pcall` is waiting, in this run or under the natives that led to it.
-    pub(in crate::vm) fn is_error_awaited(&self) -> bool {
-        self.is_running() && self.stack.activations().any(|activation| activation.frame.is(Special::Protected))
-    }
-
-    /// Has the `pcall` whose delimiter is at `index` return the error in flight.
-    fn catch(&mut self, index: usize) -> Outcome<()> {
-        let delimiter = self.stack.delimiters()[index];
-        self.drop_delimiters(index);
-        self.set_disable_depth(delimiter.disable_depth);
-        self.stack.set_top(self.stack.at(delimiter.frame), 0);
-        self.stack.set_depth(delimiter.depth - 1);
-        let error = self.error.take().ok_or(Fault::Raised)?;
-        self.collection_point();
-        self.charge_bytes(error.message.len())?;
-        // An error from under a native was traced through the whole stack.
-        self.charge_items(error.omitted)?;
-        let place = error.frames.first().filter(|place| place.line != 0);
-        let result = self.retrying(|vm| {
-            let message = Str::new(&mut vm.heap, &error.message)?.into();
-            let file = match place.and_then(|place| place.file.as_ref()) {
-                Some(file) => Str::new(&mut vm.heap, file.as_bytes())?.into(),
-                None => Value::NULL,
+            let function = activation.function();
+            let kind = match function {
+                Some(function) => function.source().catch_at(activation.pc).copied().map(CatcherKind::Try),
+                None if activation.waits_for.is_some_and(|strand| strand.catches.get()) => Some(CatcherKind::Fiber),
+                None => activation.frame.is(Special::Protected).then_some(CatcherKind::Pcall),
             };
-            let line = place.map_or(Value::NULL, |place| Value::count(place.line as usize));
-            Ok(result_map(&mut vm.heap, &[("ok", Value::FALSE), ("error", message), ("file", file), ("line", line)])?)
+            if let Some(kind) = kind {
+                let frame = activation.segment.offset(activation.frame);
+                return (Some(Catcher { kind, strands, frame, calls, is_under_native, ends_fiber }), passed);
+            }
+            calls += u32::from(function.is_some());
+            is_under_native |= activation.frame.is(Special::Boundary);
+        }
+        (None, passed)
+    }
+
+    /// Discards what is above the catcher, and has the VM go on there.
+    fn catch(&mut self, catcher: Catcher) -> Outcome<()> {
+        // All that takes memory comes first, while the frames can still say where the error is.
+        self.collection_point();
+        if catcher.wants_trace() {
+            self.locate_error();
+        }
+        self.charge_error()?;
+        let (value, result) = self.retrying(|vm| {
+            let value = if catcher.ends_fiber { vm.error_value()? } else { Value::NULL };
+            Ok(match catcher.kind {
+                CatcherKind::Pcall => (value, vm.pcall_failure()?),
+                CatcherKind::Try(Catch { error: Some(_), .. }) => (value, vm.error_map(catcher.wants_trace())?),
+                _ => (value, Value::NULL),
+            })
         })?;
+        self.error = None;
+        (0..catcher.strands).for_each(|_| self.end_strand(value));
+        let frame = self.stack.at(catcher.frame);
+        match catcher.kind {
+            CatcherKind::Try(catch) => return self.enter_catch_block(catcher, catch, result),
+            CatcherKind::Fiber => {}
+            CatcherKind::Pcall => {
+                let index = self.stack.first_delimiter_from(frame);
+                let delimiter = self.stack.delimiters()[index];
+                self.drop_delimiters(index);
+                self.set_disable_depth(delimiter.disable_depth);
+                self.stack.set_top(frame, 0);
+                self.stack.set_depth(delimiter.depth - 1);
+            }
+        }
         self.stack.deliver(result);
         Ok(())
     }
 
-    /// Leaves the VM ready to go on after the `pcall` that catches the fault, or else to fail the run.
+    fn enter_catch_block(&mut self, catcher: Catcher, catch: Catch, error: Value) -> Outcome<()> {
+        // The prompts that the frame itself has pushed stay.
+        let first = self.stack.first_delimiter_from(self.stack.at(catcher.frame).above(1));
+        if let Some(lending) = self.stack.delimiters().get(first).filter(|it| it.kind == DelimiterKind::Lending) {
+            let lending = self.stack.at(lending.frame);
+            if lending.caller() == self.stack.at(catcher.frame) {
+                // The variables that it lent keep what the callee wrote. If one cannot be read, it keeps what it had.
+                match self.holding_collection(|vm| vm.end_lending(lending)) {
+                    Err(_) if self.error.as_ref().is_some_and(|error| error.is_catchable()) => self.error = None,
+                    outcome => outcome?,
+                }
+            }
+        }
+        let delimited = self.stack.delimiters()[first..].iter().filter(|it| it.kind != DelimiterKind::PushedPrompt);
+        let depth = self.stack.depth() - catcher.calls - delimited.count() as u32;
+        self.drop_delimiters(first);
+        let frame = self.stack.at(catcher.frame);
+        let function = Function::of(frame.closure());
+        self.stack.set_frame(frame);
+        self.stack.set_depth(depth);
+        self.stack.stand_at(&function, catch.target);
+        self.stack.go_to(function.lowered().expect("running code is lowered").target(catch.target));
+        if let Some(depth) = catch.disable_depth.and_then(|register| frame.get(register).as_natural()) {
+            self.set_disable_depth(depth);
+        }
+        catch.error.into_iter().for_each(|register| frame.set(register, error));
+        Ok(())
+    }
+
+    /// Leaves the VM ready to go on where the fault is caught, or else to fail the run.
     #[cold]
     fn unwind(&mut self, mut fault: Fault) {
         loop {
             self.materialise(fault);
-            let catchable = self.error.as_ref().is_some_and(|error| error.kind.is_catchable());
-            let Some(catcher) = self.catcher().filter(|_| catchable) else { break };
+            let Some(catcher) = self.find_catcher().0.filter(|catcher| !catcher.is_under_native) else { break };
             match self.catch(catcher) {
                 Ok(()) => return,
                 Err(another) => fault = another,
             }
         }
+        let is_limit = self.error.as_ref().is_some_and(|error| !error.kind.is_catchable());
+        if is_limit {
+            self.cancel_timers_of_run();
+        }
+        let is_kept = !is_limit && self.stack.is_in_fiber();
+        let value = is_kept.then(|| self.serving_host(|vm| vm.error_value().ok())).flatten();
+        // The host hears of the error while the frames are still there.
         self.report(Fault::Raised);
+        self.discard_run(value.unwrap_or(Value::NULL));
         self.stack.go_to(handlers::RUN_FAILS.ip());
     }
 
@@ -111,7 +173,10 @@ impl Vm {
     pub(in crate::vm) fn settle(&mut self, outcome: Outcome<()>) {
         match outcome {
             Ok(()) | Err(Fault::Transfer) => {}
-            Err(Fault::Yield) => self.stack.go_to(handlers::RUN_YIELDS.ip()),
+            Err(Fault::Yield) => {
+                self.accept_yield();
+                self.stack.go_to(handlers::RUN_YIELDS.ip());
+            }
             Err(fault) => self.unwind(fault),
         }
     }

@@ -2,12 +2,19 @@
 //!
 //! A continuation is a copy of the frames and delimiters above a prompt. The topmost frame of the copy is the call
 //! that suspended it, from which resuming returns.
+//!
+//! Copying a deep stack at each turn would be slow, so a large copy is made into a strand, a *piece*, and resuming
+//! runs it where it is. A later capture finds the prompt in a segment under that piece, sets the piece aside, and
+//! copies only the few frames between the two.
 
-use crate::heap::{Continuation, Managed, Marker, Static, Str, Value};
+use crate::heap::{Continuation, Gc, Managed, Marker, Static, Str, Value};
 use crate::vm::exec::code::ReturnSite;
 use crate::vm::exec::handlers;
-use crate::vm::exec::stack::{Delimiter, DelimiterKind, Frame, SPECIAL_SPAN, Saved, Span, Special};
+use crate::vm::exec::stack::{Delimiter, DelimiterKind, Frame, SPECIAL_SPAN, Saved, Span, Special, Strand, StrandKind};
 use crate::vm::{Fault, Native, Outcome, Vm};
+
+/// The most slots that are copied at each turn.
+const MOST_COPIED: usize = 64;
 
 pub struct PromptTag {
     pub name: Option<Str>,
@@ -51,23 +58,27 @@ impl Vm {
     /// Does all that can fail before `saved` goes at most [`SPECIAL_SPAN`] above the top frame, under one more
     /// delimiter.
     #[inline(always)]
-    pub(super) fn prepare_restore(&mut self, saved: Saved) -> Outcome<()> {
-        if !self.stack.can_descend(saved.depth() + 1) {
-            return Err(self.stack_overflow());
+    fn prepare_restore(&mut self, saved: Saved) -> Outcome<()> {
+        match piece_of(saved) {
+            Some(piece) => self.check_depth_for(piece, saved.depth() + 1)?,
+            None if !self.stack.can_descend(saved.depth() + 1) => return Err(self.stack_overflow()),
+            None => {}
         }
         self.charge_items(saved.slots.len())?;
         self.reserve_delimiters(saved.delimiters.len() + 1)?;
-        self.make_room(SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame())
+        if self.stack.fits(self.stack.frame(), SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame()) {
+            return Ok(());
+        }
+        self.make_room(SPECIAL_SPAN + saved.reach())
     }
 
     /// Puts a copy in place of the top frame. Its own top frame then waits for a value.
     #[inline(always)]
-    pub(super) fn restore(&mut self, saved: Saved) {
+    fn restore(&mut self, saved: Saved) {
         self.stack.restore(saved);
-        for cover in saved.delimiters.iter().filter(|delimiter| delimiter.is_cover()) {
+        for cover in saved.delimiters.iter().filter(|delimiter| delimiter.kind.is_cover()) {
             self.count_cover(cover.kind, 1);
         }
-        self.set_disable_depth(saved.disable_depth());
     }
 
     #[inline(always)]
@@ -82,13 +93,69 @@ impl Vm {
         self.error(format_args!("Cont.{name}() requires a prompt tag as first argument"))
     }
 
-    /// Finds the innermost prompt with the tag in argument 0, and the call that it is waiting on.
+    /// How many pieces are above the segment with the innermost delimiter that is `wanted`.
+    fn pieces_above(&mut self, wanted: impl Fn(&Delimiter) -> bool) -> Outcome<Option<usize>> {
+        let (mut searched, mut found) = (0, None);
+        for (pieces, segment) in self.stack.segments().enumerate() {
+            let delimiters = segment.reachable_delimiters();
+            let index = delimiters.iter().rposition(&wanted);
+            searched += 1 + delimiters.len() - index.unwrap_or(0);
+            found = index.map(|_| pieces);
+            if found.is_some() || !segment.is_transparent() {
+                break;
+            }
+        }
+        self.charge_items(searched).map(|()| found)
+    }
+
+    /// As [`Self::pieces_above`], for the prompt with the tag in argument 0.
+    #[inline]
+    fn pieces_above_prompt(&mut self) -> Outcome<usize> {
+        let tag = self.arg(0);
+        self.pieces_above(|it| it.tag == tag && it.is_prompt())?.ok_or_else(|| self.missing_prompt())
+    }
+
+    /// If a `Preempt` callback is running in one of the top `pieces`, discards it. Gives how many pieces are left.
+    #[cold]
+    fn discard_callback_in(&mut self, pieces: usize) -> Outcome<usize> {
+        let is_callback = |delimiter: &Delimiter| delimiter.kind == DelimiterKind::Callback;
+        let Some(above) = self.pieces_above(is_callback)?.filter(|&above| above < pieces) else { return Ok(pieces) };
+        (0..above).for_each(|_| self.end_strand(Value::NULL));
+        let index = self.stack.delimiters().iter().rposition(is_callback).expect("it was just found");
+        let callback = self.stack.delimiters()[index];
+        self.drop_delimiters(index);
+        self.stack.set_top(self.stack.at(callback.frame), 2);
+        self.stack.set_depth(callback.depth - 1);
+        Ok(pieces - above)
+    }
+
+    /// Sets the top `pieces` aside, and runs `work` with them, or null, kept in the top frame. If that fails they are
+    /// put back. `kept` stays rooted meanwhile.
     #[inline(always)]
-    fn find_prompt(&mut self) -> Outcome<Cut> {
-        let (tag, floor, delimiters) = (self.arg(0), self.stack.floor(), self.stack.delimiters());
-        let Some(found) = delimiters[floor..].iter().rposition(|it| it.tag == tag && it.is_prompt()) else {
-            return Err(self.missing_prompt());
-        };
+    fn under_pieces<T>(
+        &mut self,
+        pieces: usize,
+        kept: Value,
+        work: impl FnOnce(&mut Self, Value) -> Outcome<T>,
+    ) -> Outcome<T> {
+        if pieces == 0 {
+            return work(self, Value::NULL);
+        }
+        let (frame_len, chain) = (self.arg_count(), self.leave_chain(pieces));
+        self.stack.frame().set(0usize, chain.into());
+        self.stack.frame().set(1usize, kept);
+        work(self, chain.into()).inspect_err(|_| {
+            self.enter_chain(chain);
+            self.stack.set_frame_len(frame_len.min(2));
+        })
+    }
+
+    /// Finds the top segment's innermost prompt with this tag, and the call that it is waiting on.
+    #[inline(always)]
+    fn cut_at(&mut self, tag: Value) -> Outcome<Cut> {
+        let (floor, delimiters) = (self.stack.floor(), self.stack.delimiters());
+        let found = delimiters[floor..].iter().rposition(|it| it.tag == tag && it.is_prompt());
+        let found = found.expect("the prompt has been found in this segment");
         let (index, prompt) = (floor + found, delimiters[floor + found]);
         let owner = self.stack.at(prompt.frame);
         if prompt.kind != DelimiterKind::PushedPrompt {
@@ -116,13 +183,21 @@ impl Vm {
 
     #[cold]
     fn missing_prompt(&mut self) -> Fault {
-        let (tag, mut searched) = (self.arg(0), self.stack.delimiters().len() - self.stack.floor());
-        // Only under a native can there be prompts that are out of reach.
+        let (tag, mut searched) = (self.arg(0), 0);
+        // Only under a native can there be prompts that are out of reach. Those outside a fiber are not even seen.
         let is_hidden = !self.may_interrupt()
-            && self.stack.activations().any(|activation| {
-                searched += 1;
-                activation.segment.delimiters_of(activation.frame).inspect(|_| searched += 1).any(|it| it.tag == tag)
-            });
+            && self
+                .stack
+                .activations()
+                .take_while(|activation| activation.waits_for.is_none_or(|it| it.kind != StrandKind::Fiber))
+                .any(|activation| {
+                    searched += 1;
+                    let mut delimiters = activation.segment.delimiters_of(activation.frame);
+                    delimiters.any(|delimiter| {
+                        searched += 1;
+                        delimiter.tag == tag
+                    })
+                });
         if let Err(fault) = self.charge_items(searched).and_then(|()| self.tag_argument()) {
             return fault;
         }
@@ -133,9 +208,9 @@ impl Vm {
         }
     }
 
-    /// Copies what is above a prompt, without removing it.
+    /// Copies what is above a prompt, without removing it. `strand` is null, or what the top frame waits for.
     #[inline(always)]
-    fn copy_above(&mut self, cut: &Cut) -> Outcome<Continuation> {
+    fn copy_above(&mut self, cut: &Cut, strand: Value) -> Outcome<Continuation> {
         let delimiters = self.stack.delimiters();
         let prompt = delimiters[cut.index];
         // Prompts that the owner pushed later leave with the continuation, though the owner stays.
@@ -148,6 +223,7 @@ impl Vm {
             carried: cut.index + 1..first,
             depths: prompt.depth..self.stack.depth(),
             disable_depth: self.preempt.disable_depth(),
+            strand,
         };
         if self.preempt.is_in_callback()
             && let Some(index) = span.delimiters.clone().find(|&at| delimiters[at].kind == DelimiterKind::Callback)
@@ -155,6 +231,7 @@ impl Vm {
             let callback = delimiters[index];
             (span.top, span.delimiters.end) = (self.stack.at(callback.frame), index);
             (span.depths.end, span.disable_depth) = (callback.depth - 1, callback.disable_depth);
+            span.strand = Value::NULL;
         }
         // The next `resume` brings a delimiter of its own, and lent registers stay behind.
         while let Some(delimiter) = delimiters[span.delimiters.clone()].first()
@@ -181,6 +258,51 @@ impl Vm {
         }
     }
 
+    /// Removes the prompt with the tag in argument 0 and all above it, and gives that as a continuation. The pending
+    /// call's frame is then on top, and holds the continuation and `kept`.
+    #[inline(always)]
+    fn take_above_prompt(&mut self, kept: Value) -> Outcome<Continuation> {
+        let (tag, mut pieces) = (self.arg(0), self.pieces_above_prompt()?);
+        if pieces != 0 && self.preempt.is_in_callback() {
+            pieces = self.discard_callback_in(pieces)?;
+        }
+        let (cut, copy) = self.under_pieces(pieces, kept, |vm, chain| {
+            let cut = vm.cut_at(tag)?;
+            vm.copy_above(&cut, chain).map(|copy| (cut, copy))
+        })?;
+        self.remove_above(&cut)?;
+        self.stack.frame().set(0usize, copy.into());
+        self.stack.frame().set(1usize, kept);
+        self.stack.set_frame_len(2);
+        if copy.slots().len() > MOST_COPIED { self.make_piece(copy) } else { Ok(copy) }
+    }
+
+    /// A continuation with the frames of `copy` in a piece. The top frame keeps `copy` alive, and is left as it was.
+    #[inline(never)]
+    fn make_piece(&mut self, copy: Continuation) -> Outcome<Continuation> {
+        // SAFETY: only `copy_span` makes continuations, and this one is not consumed.
+        let saved = unsafe { Saved::new(copy.slots()) };
+        self.retrying(|vm| {
+            let piece = Strand::new(&mut vm.heap, StrandKind::Piece, saved.strand())?;
+            vm.stack.prepare_strand(piece, saved.reach())?;
+            vm.stack.enter(piece);
+            let restored = vm.stack.reserve_delimiters(saved.delimiters.len()).map(|()| vm.stack.restore(saved));
+            vm.stack.leave(&mut vm.heap);
+            restored?;
+            let (top, depth) = (vm.stack.frame(), vm.stack.depth());
+            top.set_callee(Special::Waiting);
+            let (disable_depth, strand) = (saved.disable_depth(), piece.into());
+            let span =
+                Span { bottom: top, top, delimiters: 0..0, carried: 0..0, depths: depth..depth, disable_depth, strand };
+            // SAFETY: the slots are written at once, and they are of the span's size.
+            unsafe {
+                let (continuation, slots) = Continuation::new(&mut vm.heap, span.size())?;
+                vm.stack.save(&span, slots);
+                Ok(continuation)
+            }
+        })
+    }
+
     /// Removes a prompt and all above it, leaving the pending call's frame on top.
     #[inline(always)]
     fn remove_above(&mut self, cut: &Cut) -> Outcome<()> {
@@ -194,6 +316,12 @@ impl Vm {
         self.stack.frame().set_callee(Special::Delimited);
         Ok(())
     }
+}
+
+/// The lowest of the pieces that a copy's top frame waits for.
+#[inline(always)]
+fn piece_of(saved: Saved) -> Option<Gc<Strand>> {
+    saved.strand().downcast()
 }
 
 fn new_prompt(vm: &mut Vm) -> Outcome {
@@ -223,14 +351,17 @@ fn push_prompt(vm: &mut Vm) -> Outcome {
 }
 
 fn pop_prompt(vm: &mut Vm) -> Outcome {
-    let (floor, count) = (vm.stack.floor(), vm.stack.delimiters().len());
-    let found = vm.stack.delimiters()[floor..].iter().rposition(Delimiter::is_prompt).map(|index| floor + index);
-    vm.charge_items(count - found.unwrap_or(floor))?;
-    match found.filter(|&index| vm.stack.delimiters()[index].kind != DelimiterKind::Prompt) {
-        Some(index) => vm.stack.remove_prompt(index),
-        None => return Err(vm.error(format_args!("Cont.popPrompt() found no active prompt that was pushed"))),
-    }
-    Ok(Value::NULL)
+    let no_prompt = |vm: &mut Vm| vm.error(format_args!("Cont.popPrompt() found no active prompt that was pushed"));
+    let pieces = vm.pieces_above(Delimiter::is_prompt)?.ok_or_else(|| no_prompt(vm))?;
+    vm.under_pieces(pieces, Value::NULL, |vm, chain| {
+        let index = vm.stack.delimiters().iter().rposition(Delimiter::is_prompt).expect("it was just found");
+        if vm.stack.delimiters()[index].kind == DelimiterKind::Prompt {
+            return Err(no_prompt(vm));
+        }
+        vm.stack.remove_prompt(index);
+        chain.downcast().into_iter().for_each(|chain| vm.enter_chain(chain));
+        Ok(Value::NULL)
+    })
 }
 
 /// A generator's turn: a function has pushed the prompt and called `resume`, and there is no delimiter above those
@@ -245,13 +376,21 @@ fn capture(vm: &mut Vm) -> Outcome {
         && prompt.tag == top.get(0usize)
         && resumed.kind == DelimiterKind::Resumed
         && pending.is(Special::Delimited)
-        && pending.caller() == owner;
+        && pending.caller() == owner
+        && top.slots_above(pending) < MOST_COPIED - SPECIAL_SPAN;
     if !is_turn {
         return capture_anywhere(vm);
     }
     let (depths, disable_depth) = (resumed.depth..vm.stack.depth(), vm.preempt.disable_depth());
-    let span =
-        Span { bottom: pending.above(SPECIAL_SPAN), top, delimiters: 0..0, carried: 0..0, depths, disable_depth };
+    let span = Span {
+        bottom: pending.above(SPECIAL_SPAN),
+        top,
+        delimiters: 0..0,
+        carried: 0..0,
+        depths,
+        disable_depth,
+        strand: Value::NULL,
+    };
     let continuation = vm.copy_span(&span)?;
     vm.stack.pop_delimiter(0);
     vm.stack.pop_delimiter(0);
@@ -264,15 +403,14 @@ fn capture(vm: &mut Vm) -> Outcome {
 
 #[inline(never)]
 fn capture_anywhere(vm: &mut Vm) -> Outcome {
-    let cut = vm.find_prompt()?;
-    let continuation = vm.copy_above(&cut)?;
-    vm.remove_above(&cut)?;
+    let continuation = vm.take_above_prompt(Value::NULL)?;
     vm.stack.deliver(continuation.into());
     Err(Fault::Transfer)
 }
 
 fn abort(vm: &mut Vm) -> Outcome {
-    let (cut, value) = (vm.find_prompt()?, vm.arg(1));
+    let (tag, value, pieces) = (vm.arg(0), vm.arg(1), vm.pieces_above_prompt()?);
+    let cut = vm.under_pieces(pieces, value, |vm, _| vm.cut_at(tag))?;
     vm.remove_above(&cut)?;
     vm.stack.deliver(value);
     Err(Fault::Transfer)
@@ -280,9 +418,8 @@ fn abort(vm: &mut Vm) -> Outcome {
 
 fn shift(vm: &mut Vm) -> Outcome {
     vm.tag_argument()?;
-    let (handler, cut) = (vm.function_argument(1, 1)?, vm.find_prompt()?);
-    let continuation = vm.copy_above(&cut)?;
-    vm.remove_above(&cut)?;
+    let handler = vm.function_argument(1, 1)?;
+    let continuation = vm.take_above_prompt(handler)?;
     let frame = vm.stack.frame();
     frame.set_callee(handler);
     frame.set(0usize, continuation.into());
@@ -297,20 +434,21 @@ fn resume(vm: &mut Vm) -> Outcome {
         Some(_) => return Err(vm.error(format_args!("The continuation is already consumed: it can be resumed once"))),
         None => return Err(vm.error(format_args!("Cont.resume() requires a continuation as first argument"))),
     };
-    // SAFETY: only `copy_span` makes continuations, and this one is not consumed.
+    let site = vm.stack.frame().link().return_site();
+    let caller = vm.stack.frame().below_bytes(site.distance);
+    let drops_caller = site.has(ReturnSite::RETURNS_RESULT | ReturnSite::RETURNS_NULL)
+        && (site.has(ReturnSite::RETURNS_RESULT) || caller.link().return_site().has(ReturnSite::IGNORES_RESULT))
+        && caller.link() != handlers::PROMPT_OWNER_RETURNS.ip();
+    if drops_caller && caller.link() == handlers::STRAND_RETURNS.ip() && vm.stack.is_transparent() {
+        return resume_in_place_of_piece(vm);
+    }
+    // SAFETY: only `copy_span` and `make_piece` make continuations, and this one is not consumed.
     let saved = unsafe { Saved::new(continuation.slots()) };
     vm.prepare_restore(saved)?;
     continuation.consume();
-
-    let site = vm.stack.frame().link().return_site();
-    if site.has(ReturnSite::RETURNS_RESULT | ReturnSite::RETURNS_NULL) {
-        let caller = vm.stack.frame().caller();
-        let result_passes =
-            site.has(ReturnSite::RETURNS_RESULT) || caller.link().return_site().has(ReturnSite::IGNORES_RESULT);
-        if result_passes && caller.link() != handlers::PROMPT_OWNER_RETURNS.ip() {
-            vm.stack.set_frame(caller);
-            vm.stack.ascend();
-        }
+    if drops_caller {
+        vm.stack.set_frame(vm.stack.frame().caller());
+        vm.stack.ascend();
     }
     let directly_on_resume = vm.stack.frame().link() == handlers::DELIMITER_RETURNS.ip()
         && vm.stack.delimiters().last().is_some_and(|delimiter| delimiter.kind == DelimiterKind::Resumed);
@@ -320,6 +458,24 @@ fn resume(vm: &mut Vm) -> Outcome {
         vm.stack.frame().set_link(handlers::DELIMITER_RETURNS.ip());
     }
     vm.restore(saved);
+    if let Some(piece) = piece_of(saved) {
+        vm.enter_chain(piece);
+    }
+    vm.set_disable_depth(saved.disable_depth());
     vm.stack.deliver(value);
+    Err(Fault::Transfer)
+}
+
+/// The last frame of a piece ends by resuming. The piece goes first, or a chain of such calls would pile pieces up.
+#[cold]
+fn resume_in_place_of_piece(vm: &mut Vm) -> Outcome {
+    let (native, arguments) = (vm.stack.frame().callee(), [vm.arg(0), vm.arg(1)]);
+    vm.end_strand(Value::NULL);
+    let frame = vm.stack.frame();
+    frame.set_callee(native);
+    frame.set(0usize, arguments[0]);
+    frame.set(1usize, arguments[1]);
+    vm.stack.set_unstarted(frame, 2);
+    vm.stack.go_to(handlers::INVOKE.ip());
     Err(Fault::Transfer)
 }

@@ -37,7 +37,7 @@ impl Vm {
             _ => frame.set_callee(Special::Delimited),
         }
         self.stack.push_delimiter(frame, kind, tag, self.preempt.disable_depth());
-        if matches!(kind, DelimiterKind::Shield | DelimiterKind::Callback) {
+        if kind.is_cover() {
             self.count_cover(kind, 1);
         }
     }
@@ -46,6 +46,24 @@ impl Vm {
     #[inline(always)]
     pub(in crate::vm) fn call_above(&mut self, callee: Value, count: usize) -> Fault {
         self.stack.call_above(handlers::DELIMITER_RETURNS.ip(), callee, count);
+        Fault::Transfer
+    }
+
+    /// For a core native to return: the call goes on in `function`, which is the library's own, with these arguments.
+    /// Unless `is_interruptible`, `Preempt` waits until it has returned. Nothing is collected before all are rooted.
+    pub fn continue_in(&mut self, function: Value, arguments: &[Value], is_interruptible: bool) -> Fault {
+        if let Err(fault) = self.holding_collection(|vm| vm.prepare_delimiter(arguments.len())) {
+            return fault;
+        }
+        let frame = self.stack.frame().above(if is_interruptible { 0 } else { SPECIAL_SPAN });
+        arguments.iter().enumerate().for_each(|(index, &argument)| frame.set(index, argument));
+        if !is_interruptible {
+            self.push_delimiter(DelimiterKind::Uninterrupted, Value::NULL);
+            return self.call_above(function, arguments.len());
+        }
+        frame.set_callee(function);
+        self.stack.set_unstarted(frame, arguments.len());
+        self.stack.go_to(handlers::INVOKE.ip());
         Fault::Transfer
     }
 
@@ -58,7 +76,7 @@ impl Vm {
             if matches!(delimiter.kind, Prompt | Resumed | Disabled | Callback) {
                 disable_depth = delimiter.disable_depth;
             }
-            if delimiter.is_cover() {
+            if delimiter.kind.is_cover() {
                 std::hint::cold_path();
                 self.count_cover(delimiter.kind, -1);
             }

@@ -16,6 +16,8 @@ struct Timer {
     left: u64,
     repeats: bool,
     callback: Value,
+    /// The serial of the run or the task that started it.
+    starter: u32,
 }
 
 /// How many delimiters on the stack keep preemption away.
@@ -23,6 +25,7 @@ struct Timer {
 pub struct Cover {
     shields: u32,
     callbacks: u32,
+    uninterrupted: u32,
 }
 
 /// Whatever affects [`Preempt::due_in`] is changed only inside [`Vm::rewinding`].
@@ -79,7 +82,7 @@ impl Preempt {
     }
 
     fn is_uncovered(&self) -> bool {
-        self.cover == Cover::default()
+        self.cover.shields == 0 && self.cover.callbacks == 0
     }
 
     pub fn spend(&mut self, fuel: u64) {
@@ -91,10 +94,15 @@ impl Preempt {
         }
     }
 
-    /// Fuel until something should fire.
-    pub fn due_in(&self) -> Option<u64> {
-        let own = self.is_active().then_some(if self.requested { 0 } else { self.budget });
-        own.into_iter().chain(self.timers.iter().map(|timer| timer.left)).min().filter(|_| self.is_uncovered())
+    /// Fuel until something should fire. In a fiber no callback can run, but the VM can still yield to the host.
+    fn due_in(&self, is_in_fiber: bool) -> Option<u64> {
+        let own = (self.is_active() && self.can_fire(is_in_fiber && !self.callback.is_null()))
+            .then_some(if self.requested { 0 } else { self.budget });
+        own.into_iter().chain(self.timers.iter().map(|timer| timer.left).filter(|_| self.can_fire(is_in_fiber))).min()
+    }
+
+    fn can_fire(&self, must_wait: bool) -> bool {
+        !must_wait && self.cover == Cover::default()
     }
 
     fn refill(&mut self) {
@@ -135,12 +143,16 @@ impl Vm {
         }
     }
 
-    /// Counts a shield or a callback in or out.
+    /// Counts a delimiter that keeps preemption away in or out.
     #[cold]
     pub(super) fn count_cover(&mut self, kind: DelimiterKind, change: i32) {
         self.rewinding(|vm| {
             let cover = &mut vm.preempt.cover;
-            let count = if kind == DelimiterKind::Shield { &mut cover.shields } else { &mut cover.callbacks };
+            let count = match kind {
+                DelimiterKind::Shield => &mut cover.shields,
+                DelimiterKind::Callback => &mut cover.callbacks,
+                _ => &mut cover.uninterrupted,
+            };
             *count = count.wrapping_add_signed(change);
         });
     }
@@ -157,7 +169,8 @@ impl Vm {
 
     /// What is not callable removes the callback.
     pub fn set_preempt_callback(&mut self, callback: Value) {
-        self.preempt.callback = if self.is_callable(callback) { callback } else { Value::NULL };
+        let callback = if self.is_callable(callback) { callback } else { Value::NULL };
+        self.rewinding(|vm| vm.preempt.callback = callback);
     }
 
     /// Fires what is first due, from the top frame, which is one that `Frame::interrupts`.
@@ -176,8 +189,28 @@ impl Vm {
         Err(self.call_above(callback, 0))
     }
 
-    fn can_fire(&self) -> bool {
-        self.may_interrupt() && self.preempt.is_uncovered()
+    /// Fuel until something should fire.
+    pub(in crate::vm) fn preemption_due_in(&self) -> Option<u64> {
+        self.preempt.due_in(self.stack.is_in_fiber())
+    }
+
+    /// Whether something could fire now; `calls_back` if it would run a callback.
+    fn can_fire(&self, calls_back: bool) -> bool {
+        self.may_interrupt() && self.preempt.can_fire(calls_back && self.stack.is_in_fiber())
+    }
+
+    /// A run under a native has ended, and its timers now belong to the current one.
+    pub(in crate::vm) fn adopt_timers(&mut self, starter: u32) {
+        if starter != 0 {
+            let heir = self.run_serial();
+            self.preempt.timers.iter_mut().filter(|timer| timer.starter == starter).for_each(|it| it.starter = heir);
+        }
+    }
+
+    /// A limit is ending the current run, whose timers must not go on to wreck others.
+    pub(super) fn cancel_timers_of_run(&mut self) {
+        let starter = self.take_run_serial();
+        self.rewinding(|vm| vm.preempt.timers.retain(|timer| timer.starter != starter));
     }
 }
 
@@ -228,8 +261,8 @@ fn call_delimited(vm: &mut Vm, kind: DelimiterKind) -> Outcome {
 }
 
 fn set_callback(vm: &mut Vm) -> Outcome {
-    vm.preempt.callback = if vm.arg(0).is_null() { Value::NULL } else { vm.function_argument(0, 0)? };
-    Ok(Value::NULL)
+    let callback = if vm.arg(0).is_null() { Value::NULL } else { vm.function_argument(0, 0)? };
+    change(vm, |preempt| preempt.callback = callback)
 }
 
 fn period(value: Value) -> Option<u64> {
@@ -250,7 +283,7 @@ fn set_timeslice(vm: &mut Vm) -> Outcome {
 
 fn request(vm: &mut Vm) -> Outcome {
     change(vm, |preempt| preempt.requested = true)?;
-    if vm.preempt.is_active() && vm.can_fire() {
+    if vm.preempt.is_active() && vm.can_fire(!vm.preempt.callback.is_null()) {
         vm.stack.frame().set_callee(Special::ReturnsNull);
         vm.fire()?;
     }
@@ -262,8 +295,8 @@ fn start_timer(vm: &mut Vm, repeats: bool) -> Outcome {
     if vm.preempt.timers.len() == MAX_TIMERS {
         return Err(vm.error(format_args!("There is no free timer: all {MAX_TIMERS} are in use")));
     }
-    let id = vm.preempt.last_timer_id + 1.0;
-    vm.rewinding(|vm| vm.preempt.timers.push(Timer { id, period, left: period, repeats, callback }))?;
+    let (id, starter) = (vm.preempt.last_timer_id + 1.0, vm.run_serial());
+    vm.rewinding(|vm| vm.preempt.timers.push(Timer { id, period, left: period, repeats, callback, starter }))?;
     vm.preempt.last_timer_id = id;
     Ok(id.into())
 }
@@ -288,7 +321,7 @@ fn timer_remaining(vm: &mut Vm) -> Outcome {
 fn request_timer(vm: &mut Vm) -> Outcome {
     let Some(index) = vm.preempt.timer(vm.arg(0)) else { return Ok(Value::FALSE) };
     change(vm, |preempt| preempt.timers[index].left = 0)?;
-    if vm.can_fire() {
+    if vm.can_fire(true) {
         vm.stack.frame().set_callee(Special::ReturnsTrue);
         vm.fire_with(|preempt| (preempt.take_timer(index), false))?;
     }

@@ -1,129 +1,101 @@
-//! Tasks: calls that the host suspends and resumes in any order. A suspended task holds a copy of its frames.
+//! Tasks: calls that the host suspends and resumes in any order.
 
-use std::cell::{Cell, RefCell};
-
-use crate::heap::{Allocated, Gc, HeapVec, Managed, Marker, Value};
+use crate::heap::{Allocated, Gc, List, Value};
 use crate::vm::exec::code::Flow;
 use crate::vm::exec::run::Outer;
-use crate::vm::exec::stack::{SPECIAL_SPAN, Saved, Span};
-use crate::vm::{Outcome, Status, Vm};
-
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    /// The words are the callee and its arguments.
-    New,
-    /// The words are a saved span.
-    Suspended,
-    /// As `Suspended`, but being resumed.
-    Restoring,
-    /// The words are stale, and kept only for their room.
-    Running,
-    Finished,
-}
-
-pub struct Task {
-    state: Cell<State>,
-    words: RefCell<HeapVec<Value>>,
-}
-
-impl Managed for Task {
-    fn trace(&self, marker: &mut Marker) {
-        if self.state.get() != State::Running {
-            marker.mark_all(&self.words.borrow());
-        }
-    }
-}
-
-impl Task {
-    pub fn is_finished(&self) -> bool {
-        self.state.get() == State::Finished
-    }
-}
+use crate::vm::exec::stack::{Special, Strand, StrandKind, StrandState};
+use crate::vm::{Fault, Outcome, Status, Vm};
 
 impl Vm {
     /// The callee and the arguments must be valid values.
-    pub fn new_task(&mut self, callee: Value, arguments: &[Value]) -> Allocated<Gc<Task>> {
-        let mut words = self.heap.vector();
-        words.reserve(1 + arguments.len())?;
-        words.push(callee)?;
-        words.extend_from_slice(arguments)?;
-        self.heap.boxed(Task { state: Cell::new(State::New), words: RefCell::new(words) })
+    pub fn new_task(&mut self, callee: Value, arguments: &[Value]) -> Allocated<Gc<Strand>> {
+        let call = List::with_capacity(&mut self.heap, 1 + arguments.len())?;
+        [callee].iter().chain(arguments).try_for_each(|&value| call.push(&mut self.heap, value))?;
+        Strand::new(&mut self.heap, StrandKind::Task, call.into())
     }
 
     /// Runs a task until it yields or ends. `value` is what the native that yielded returns. Neither need be rooted.
-    pub fn resume_task(&mut self, task: Gc<Task>, value: Value) -> Status {
-        let (state, count) = (task.state.get(), task.words.borrow().len());
-        let begun = match state {
-            State::Restoring | State::Running => Err(self.error(format_args!("Cannot resume a task that is running"))),
-            State::Finished => Err(self.error(format_args!("Cannot resume a task that has finished"))),
-            _ if !value.is_valid() => Err(self.error(format_args!("The value to resume with is not a value"))),
-            State::New => self.begin_keeping(count, task.into(), &[]),
-            State::Suspended => self.begin_keeping(1, task.into(), &[value]),
+    #[inline]
+    pub fn resume_task(&mut self, task: Gc<Strand>, value: Value) -> Status {
+        if !value.is_valid() {
+            let fault = self.error(format_args!("The value to resume with is not a value"));
+            return self.refuse(fault);
+        }
+        self.run_task(task, value, |vm| {
+            if task.state() == StrandState::New {
+                return vm.start_task(task);
+            }
+            vm.check_depth_for(task, 0)?;
+            vm.enter_chain(task);
+            let value = vm.accept_resume_value(value)?;
+            vm.end_yield(value)
+        })
+    }
+
+    /// Resumes a task by calling `raise` where it waits. A new one just fails. `kept` is rooted meanwhile.
+    pub fn fail_task(&mut self, task: Gc<Strand>, kept: Value, raise: impl FnOnce(&mut Self) -> Fault) -> Status {
+        self.run_task(task, kept, |vm| {
+            vm.forget_results();
+            if task.state() == StrandState::New {
+                task.die(&mut vm.heap, Value::NULL);
+            } else {
+                vm.check_depth_for(task, 0)?;
+                vm.enter_chain(task);
+            }
+            Err(raise(vm))
+        })
+    }
+
+    /// Starts a run in which `go_on` enters the task, and says where it goes on.
+    #[inline(always)]
+    fn run_task(&mut self, task: Gc<Strand>, kept: Value, go_on: impl FnOnce(&mut Self) -> Outcome<()>) -> Status {
+        let begun = match task.state() {
+            StrandState::New | StrandState::Suspended => self.begin_keeping(2, task.into(), &[kept]),
+            StrandState::Dead => Err(self.error(format_args!("Cannot resume a task that has finished"))),
+            _ => Err(self.error(format_args!("Cannot resume a task that is running"))),
         };
         let outer = match begun {
             Ok(outer) => outer,
             Err(fault) => return self.refuse(fault),
         };
-        self.set_may_yield(true);
-        let disable_depth = self.preempt.disable_depth();
-        // The boundary's result slot keeps the task alive.
-        self.stack.frame().below(SPECIAL_SPAN).set(0usize, task.into());
-        if state == State::New {
-            let words = task.words.replace(self.heap.vector());
-            task.state.set(State::Running);
-            self.start_call(words[0], &words[1..]);
-        } else {
-            let restored = self.restore_task(task, value);
-            task.state.set(State::Running);
-            let outcome = restored.and_then(|value| self.end_yield(value));
-            self.settle(outcome);
-        }
-        let mut flow = self.execute();
-        if flow == Flow::Yielded {
-            match self.save_task(task, &outer) {
-                Ok(()) => {
-                    self.drop_delimiters(self.stack.floor());
-                    self.set_disable_depth(disable_depth);
-                    return self.leave_yielded(outer);
-                }
-                Err(fault) => self.report(fault),
-            }
-            flow = Flow::Failed;
-        }
-        task.state.set(State::Finished);
-        task.words.borrow_mut().release();
-        let status = self.end(outer, flow);
-        self.set_disable_depth(disable_depth);
-        status
-    }
-
-    #[inline]
-    fn restore_task(&mut self, task: Gc<Task>, value: Value) -> Outcome {
-        task.state.set(State::Restoring);
-        self.stack.set_frame_len(1);
-        let words = task.get().words.borrow();
-        // SAFETY: a suspended task's words are a saved span.
-        let saved = unsafe { Saved::new(&words) };
-        let value = self.accept_resume_value(value)?;
-        self.stack.frame().set(0usize, value);
-        self.prepare_restore(saved)?;
-        self.restore(saved);
-        Ok(value)
-    }
-
-    #[inline]
-    fn save_task(&mut self, task: Gc<Task>, outer: &Outer) -> Outcome<()> {
-        let (bottom, depth) = self.stack.bottom_of_run(outer.position);
-        let delimiters = self.stack.floor()..self.stack.delimiters().len();
-        let (depths, disable_depth) = (depth..self.stack.depth(), self.preempt.disable_depth());
-        let span = Span { bottom, top: self.stack.frame(), delimiters, carried: 0..0, depths, disable_depth };
+        let frame = self.stack.frame();
+        frame.set_callee(Special::Waiting);
+        frame.set(0usize, task.into());
+        frame.set(1usize, kept);
         self.stack.set_frame_len(2);
-        self.retrying(|_| Ok(task.words.borrow_mut().resize(span.size(), Value::ZERO)?))?;
-        let mut words = task.get().words.borrow_mut();
-        // SAFETY: the words are of the span's size.
-        unsafe { self.stack.save(&span, words.as_mut_ptr()) };
-        self.heap.barrier_all(&words);
-        task.state.set(State::Suspended);
-        Ok(())
+        self.make_run_a_task(task.serial.get());
+        let outcome = go_on(self);
+        self.settle(outcome);
+        match self.execute() {
+            Flow::Yielded => self.suspend_task(task, outer),
+            flow => self.end(outer, flow),
+        }
+    }
+
+    #[inline(never)]
+    fn start_task(&mut self, task: Gc<Strand>) -> Outcome<()> {
+        let call = task.content.get().as_list().expect("a new task holds its call");
+        let (callee, count) = (call.get(0).unwrap_or(Value::NULL), call.len() - 1);
+        self.prepare_strand(task, callee, count)?;
+        task.content.set(&mut self.heap, Value::NULL);
+        self.enter_strand(task);
+        let frame = self.stack.frame();
+        frame.set_callee(callee);
+        call.iter().skip(1).enumerate().for_each(|(index, argument)| frame.set(index, argument));
+        self.stack.set_unstarted(frame, count);
+        self.forget_results();
+        self.start_call_slowly()
+    }
+
+    #[inline(always)]
+    fn suspend_task(&mut self, task: Gc<Strand>, outer: Outer) -> Status {
+        if self.stack.strand() == Some(task) {
+            self.leave_strand();
+        } else {
+            let above = self.stack.segments().take_while(|segment| segment.owner() != Some(task)).count();
+            self.leave_chain(above + 1);
+        }
+        task.serial.set(self.take_run_serial());
+        self.leave_yielded(outer)
     }
 }

@@ -1,23 +1,37 @@
 //! Where an error happened: the script frames that were running.
+//!
+//! Raising an error does not look at the stack, since most errors that are raised often are caught without anybody
+//! asking. It is *located* later, but always before its frames are gone or the host sees it.
 
 use std::collections::VecDeque;
 
+use super::catching::Catcher;
+use crate::bytecode::Position;
+use crate::heap::Gc;
 use crate::support::quotation::quoted;
 use crate::vm::exec::stack::Activation;
-use crate::vm::{ErrorKind, ScriptError, TraceFrame, Vm};
+use crate::vm::{ErrorKind, Function, ScriptError, TraceFrame, Vm, notes};
 
-fn trace_frame(activation: Activation) -> Option<TraceFrame> {
-    let function = activation.function()?;
-    let position = function.source().positions.get(activation.pc as usize).copied().unwrap_or_default();
+/// The function of a frame that traces show. They pass over the part of the library that is written in Zym.
+fn shown_function(activation: &Activation) -> Option<Gc<Function>> {
+    activation.function().filter(|function| !function.unit.program().is_library)
+}
+
+fn position_of(function: &Function, pc: u32) -> Position {
+    function.source().positions.get(pc as usize).copied().unwrap_or_default()
+}
+
+fn trace_frame((function, pc): (Gc<Function>, u32)) -> TraceFrame {
+    let position = position_of(&function, pc);
     let unnamed: &[u8] = if function.id == function.unit.program().main { b"<script>" } else { b"<anon>" };
     let text = |bytes| quoted(bytes).into_owned();
-    Some(TraceFrame {
+    TraceFrame {
         function: text(function.name().unwrap_or(unnamed)),
         file: position.file.map(|file| text(function.unit.text(file))),
         line: position.line,
         column: position.column,
         length: position.length,
-    })
+    }
 }
 
 impl Vm {
@@ -25,40 +39,76 @@ impl Vm {
         self.is_running().then(|| self.stack.activations()).into_iter().flatten()
     }
 
-    /// The frames to show for an error of this kind, innermost first, and how many are left out between them.
-    pub(in crate::vm) fn trace_for(&self, kind: ErrorKind) -> (Vec<TraceFrame>, usize) {
-        let mut scripts = self.activations().filter(|activation| activation.function().is_some());
-        // A `pcall` asks only where the error was raised.
-        let caught = kind.is_catchable() && self.is_running() && self.catcher().is_some();
-        let wanted = if caught { 1 } else { ScriptError::INNER_FRAMES };
-        let mut frames: Vec<_> = scripts.by_ref().take(wanted).filter_map(trace_frame).collect();
-        let (mut outer, mut omitted) = (VecDeque::new(), 0);
-        for activation in scripts.take_while(|_| !caught) {
-            if outer.len() == ScriptError::OUTER_FRAMES {
-                outer.pop_front();
-                omitted += 1;
-            }
-            outer.push_back(activation);
-        }
-        frames.extend(outer.into_iter().filter_map(trace_frame));
-        (frames, omitted)
+    /// Gives the error in flight its frames, as many as whoever is to get it will look at. Returns whether a script
+    /// is waiting to catch it.
+    pub(in crate::vm) fn locate_error(&mut self) -> bool {
+        let (catcher, passed) = self.find_catcher();
+        self.locate_error_for(catcher, passed);
+        catcher.is_some()
     }
 
-    /// The notes for an error that is being raised. One that a script will catch has none.
-    pub(in crate::vm) fn notes_for(&self, kind: ErrorKind, message: &[u8]) -> Vec<String> {
-        if kind != ErrorKind::Runtime || !self.is_running() || self.catcher().is_some() {
-            return Vec::new();
+    /// As [`Self::locate_error`], for an error that no script will get the chance to catch.
+    pub(in crate::vm) fn locate_error_in_full(&mut self) {
+        self.locate_error_for(None, 0);
+    }
+
+    /// `passed` frames were looked at to find the catcher.
+    fn locate_error_for(&mut self, catcher: Option<Catcher>, mut passed: usize) {
+        if self.error.as_ref().is_some_and(|error| !error.is_located()) {
+            let (wanted, shows_outer) = match catcher {
+                Some(catcher) if catcher.wants_trace() => (ScriptError::CAUGHT_FRAMES, false),
+                Some(catcher) if !catcher.is_under_native => (1, false),
+                _ => (ScriptError::INNER_FRAMES, true),
+            };
+            let activations = self.activations().inspect(|_| passed += 1);
+            let mut shown = activations.filter_map(|activation| Some((shown_function(&activation)?, activation.pc)));
+            let mut frames: Vec<_> = shown.by_ref().take(wanted).map(trace_frame).collect();
+            let (mut outer, mut omitted) = (VecDeque::new(), 0);
+            while let Some(frame) = shows_outer.then(|| shown.next()).flatten() {
+                if outer.len() == ScriptError::OUTER_FRAMES {
+                    outer.pop_front();
+                    omitted += 1;
+                }
+                outer.push_back(frame);
+            }
+            drop(shown);
+            frames.extend(outer.into_iter().map(trace_frame));
+            let (notes, read) = catcher.is_none().then(|| self.notes_for_error()).flatten().unwrap_or_default();
+            passed += read;
+            if let Some(error) = &mut self.error {
+                error.set_frames(frames, omitted);
+                error.notes = notes;
+            }
         }
-        let innermost = self.activations().find_map(|activation| Some((activation.function()?, activation.pc)));
-        innermost.map_or_else(Vec::new, |(function, pc)| {
-            crate::vm::notes::explain(function.unit.program(), function.source(), pc, message)
-        })
+        // A native that recovers from errors, or a script that catches them, could have this done over and over.
+        if catcher.is_some() || !self.may_interrupt() {
+            self.charge_later(passed);
+        }
+    }
+
+    /// The notes for the error in flight, and the length of the code that was read to find them.
+    fn notes_for_error(&self) -> Option<(Vec<String>, usize)> {
+        let error = self.error.as_ref().filter(|error| error.kind == ErrorKind::Runtime)?;
+        let activation = self.activations().find(|activation| activation.function().is_some())?;
+        let function = shown_function(&activation)?;
+        let notes = notes::explain(function.unit.program(), function.source(), activation.pc, &error.message);
+        Some((notes, function.source().code.len()))
+    }
+
+    /// The innermost function that traces show, and where in the source it is.
+    pub(super) fn running_position(&self) -> Option<(Gc<Function>, Position)> {
+        let (function, pc) = self.activations().find_map(|it| Some((shown_function(&it)?, it.pc)))?;
+        Some((function, position_of(&function, pc)))
+    }
+
+    /// Whether a script's frame is under the native that is running, or that has suspended the newest run.
+    pub(in crate::vm) fn is_called_by_script(&self) -> bool {
+        self.stack.activations().any(|activation| activation.function().is_some())
     }
 
     /// The source file of the instruction that is running, if its code says.
     pub fn running_file<'a>(&self) -> Option<&'a [u8]> {
-        let activation = self.activations().next()?;
-        let function = activation.function()?.get();
-        Some(function.unit.get().text(function.source().positions.get(activation.pc as usize)?.file?))
+        let (function, position) = self.running_position()?;
+        Some(function.unit.get().text(position.file?))
     }
 }

@@ -135,9 +135,7 @@ impl Vm {
         let name = name.map_or("The callee".into(), |name| format!("{}()", quoted(name)));
         match Arity::of(callee).map(|arity| Arity { fixed: arity.fixed.saturating_sub(hidden), ..arity }) {
             Some(arity) => self.error(format_args!("{name} takes {arity}, not {count}")),
-            None if self.is_callable(callee) => {
-                self.error(format_args!("No overload takes {}", Arity { fixed: count, variadic: false }))
-            }
+            None if self.is_callable(callee) => self.error(format_args!("No overload takes {}", Arity::exactly(count))),
             None => self.error(format_args!("Only a function can be called, not {}", self.type_phrase(callee))),
         }
     }

@@ -157,11 +157,25 @@ impl Ip {
         self.back(1).word(0)
     }
 
-    /// For a function's entry: the word before it.
+    /// For a function's entry: the fuel that a call of it costs.
     #[inline(always)]
     pub fn entry_fuel(self) -> i64 {
-        self.back(1).word(0)
+        self.back(1).word::<Entrance>(0).fuel.into()
     }
+
+    /// For a function's entry: the size of its frame.
+    #[inline(always)]
+    pub fn entry_frame_bytes(self) -> u32 {
+        self.back(1).word::<Entrance>(0).frame_bytes
+    }
+}
+
+/// The word before a function's entry.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Entrance {
+    pub fuel: u32,
+    pub frame_bytes: u32,
 }
 
 /// How a call takes its result.
@@ -191,7 +205,7 @@ impl ReturnSite {
 /// A static instruction without operands, which a link or an entry can point to.
 #[repr(C, align(8))]
 pub struct Stub {
-    /// As an entry's fuel, this must be all zeros.
+    /// As an [`Entrance`], this must be all zeros.
     before: Word<ReturnSite>,
     handler: Word<Handler>,
 }
@@ -248,6 +262,12 @@ impl Code {
     pub fn address(&self, pc: u32) -> Option<(Ip, u16)> {
         let Address { offset, accumulator } = self.addresses[pc as usize];
         (offset != Address::FUSED).then(|| (self.start.skip(offset as usize), accumulator))
+    }
+
+    /// Where a jump, a return or a caught error leads.
+    #[inline]
+    pub fn target(&self, pc: u32) -> Ip {
+        self.address(pc).expect("targets and returns start an instruction").0
     }
 
     pub fn trace(&self, marker: &mut Marker) {

@@ -21,9 +21,9 @@ impl Vm {
     }
 
     fn wind(&mut self) {
-        let interrupts = self.may_interrupt().then(|| [self.meter.timeslice_left(), self.preempt.due_in()]);
+        let interrupts = self.may_interrupt().then(|| [self.meter.timeslice_left(), self.preemption_due_in()]);
         // A script can have the countdown rewound before it ever runs out, which must not put off the memory limit.
-        let due_in = if self.is_far_over_limit() { Some(0) } else { interrupts.into_iter().flatten().flatten().min() };
+        let due_in = if self.is_out_of_room() { Some(0) } else { interrupts.into_iter().flatten().flatten().min() };
         self.meter.wind(due_in);
     }
 
@@ -92,6 +92,12 @@ impl Vm {
         self.charge((items / ITEMS_PER_FUEL) as u64)
     }
 
+    /// As [`Self::charge_items`], where there is no way to fail. The next charge or check point notices.
+    #[inline]
+    pub(in crate::vm) fn charge_later(&mut self, items: usize) {
+        self.meter.spend((items / ITEMS_PER_FUEL) as i64);
+    }
+
     #[cold]
     fn check_limits(&mut self) -> Outcome<()> {
         let enough = self.book();
@@ -128,8 +134,9 @@ impl Vm {
         self.stack.stand_at_ip();
         self.check_limits()?;
         self.enforce_memory_limit()?;
+        self.trim_stack();
         let is_slice_over = self.meter.timeslice_left() == Some(0);
-        if !self.may_interrupt() || !is_slice_over && self.preempt.due_in() != Some(0) {
+        if !self.may_interrupt() || !is_slice_over && self.preemption_due_in() != Some(0) {
             return Ok(());
         }
         let distance = self.stack.frame_len() + HEADER;
@@ -150,7 +157,7 @@ impl Vm {
     /// a short timeslice would starve it.
     #[inline(always)]
     pub(in crate::vm) fn end_yield(&mut self, value: Value) -> Outcome<()> {
-        if self.stack.frame().is(Special::Interrupt) && self.may_interrupt() && self.preempt.due_in() == Some(0) {
+        if self.stack.frame().is(Special::Interrupt) && self.may_interrupt() && self.preemption_due_in() == Some(0) {
             self.stack.set_frame_len(2);
             return self.fire();
         }

@@ -46,8 +46,9 @@ impl Meter {
     /// Has the next check point poll.
     #[inline]
     pub fn poll_soon(&mut self) {
-        self.wound -= self.countdown;
-        self.countdown = 0;
+        // A poll that is due already stays so.
+        let left = self.countdown.max(0);
+        (self.wound, self.countdown) = (self.wound - left, self.countdown - left);
     }
 
     #[inline(always)]

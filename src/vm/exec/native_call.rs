@@ -157,7 +157,7 @@ impl Vm {
     pub fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
         self.charge(hook.fuel())?;
         let outer = self.begin(arguments.len())?;
-        self.set_may_yield(false);
+        self.refuse_yields();
         arguments.iter().enumerate().for_each(|(index, &argument)| self.stack.frame().set(index, argument));
         self.stack.set_frame_len(arguments.len());
         self.stack.frame().set_callee(hook);

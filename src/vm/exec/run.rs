@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::code::{Flow, Ip};
 use super::handlers;
-use super::stack::Position;
+use super::stack::{Position, Strand};
 use crate::heap::{AllocatorRef, Gc, HeapVec, Marker, Value};
 use crate::vm::control::preempt::Cover;
 use crate::vm::{ErrorKind, Fault, Outcome, ScriptError, Unit, Vm};
@@ -29,17 +29,21 @@ struct Run {
     /// 0 when nothing is running, 1 in the outermost run.
     level: u16,
     may_yield: bool,
+    /// 0 until it is asked for; see [`Vm::run_serial`].
+    serial: u32,
 }
 
 impl Run {
-    const IDLE: Self = Self { level: 0, may_yield: false };
+    const IDLE: Self = Self { level: 0, may_yield: false, serial: 0 };
 }
 
 /// What a run puts back when it ends.
 pub struct Outer {
-    pub position: Position,
+    position: Position,
     run: Run,
     root_floor: usize,
+    /// What the native that started this run has offered to yield. If that is an object, it is the newest root.
+    offered: Value,
     error: Option<Box<ScriptError>>,
 }
 
@@ -48,28 +52,46 @@ struct Suspension {
     outer: Outer,
     run: Run,
     cover: Cover,
+    /// The strand that it was running in.
+    strand: Option<Gc<Strand>>,
 }
 
 /// The run in progress, those that are suspended, and what the last one left for the host.
 pub struct Runs {
     current: Run,
+    /// [`Value::ERROR`] stands for `weak_result`.
     result: Value,
     yielded: Value,
+    /// A result that the host has not asked for, and that keeps nothing alive.
+    weak_result: Value,
+    /// What the running native is going to yield. It may call scripts first, and those change `yielded`.
+    offered: Value,
+    last_serial: u32,
     suspended: HeapVec<Suspension>,
 }
 
 impl Runs {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self { current: Run::IDLE, result: Value::NULL, yielded: Value::NULL, suspended: HeapVec::new(memory) }
+        Self {
+            current: Run::IDLE,
+            result: Value::NULL,
+            yielded: Value::NULL,
+            weak_result: Value::NULL,
+            offered: Value::NULL,
+            last_serial: 0,
+            suspended: HeapVec::new(memory),
+        }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
-        marker.mark_all(&[self.result, self.yielded]);
+        marker.mark_all(&[self.result, self.yielded, self.offered]);
     }
 
-    #[inline(always)]
-    pub fn forget_results(&mut self) {
-        (self.result, self.yielded) = (Value::NULL, Value::NULL);
+    pub fn forget_unmarked(&mut self) {
+        if self.result != Value::ERROR || !self.weak_result.is_marked() {
+            self.weak_result = Value::NULL;
+        }
+        self.suspended.shrink_if_sparse();
     }
 }
 
@@ -90,7 +112,28 @@ impl Vm {
     /// Of the run that ended last; null after an error or a yield.
     #[inline(always)]
     pub fn result(&self) -> Value {
+        if self.runs.result == Value::ERROR { self.runs.weak_result } else { self.runs.result }
+    }
+
+    /// As [`Self::result`], which from now on is a root even if it was weak.
+    #[inline(always)]
+    pub fn hold_result(&mut self) -> Value {
+        self.runs.result = self.result();
         self.runs.result
+    }
+
+    pub fn set_result(&mut self, result: Value) {
+        self.runs.result = result;
+    }
+
+    /// Lets the result be collected, and so become null, unless the host asks for it first.
+    pub fn weaken_result(&mut self) {
+        (self.runs.weak_result, self.runs.result) = (self.result(), Value::ERROR);
+    }
+
+    #[inline(always)]
+    pub(in crate::vm) fn forget_results(&mut self) {
+        (self.runs.result, self.runs.yielded) = (Value::NULL, Value::NULL);
     }
 
     pub fn yielded_value(&self) -> Value {
@@ -102,8 +145,35 @@ impl Vm {
         self.runs.current.may_yield
     }
 
-    pub(in crate::vm) fn set_may_yield(&mut self, may_yield: bool) {
-        self.runs.current.may_yield = may_yield;
+    /// The run that has just begun is to refuse yields.
+    pub(super) fn refuse_yields(&mut self) {
+        self.runs.current.may_yield = false;
+    }
+
+    /// The run that has just begun resumes a task, which may yield even under a native.
+    #[inline(always)]
+    pub(in crate::vm) fn make_run_a_task(&mut self, serial: u32) {
+        (self.runs.current.may_yield, self.runs.current.serial) = (true, serial);
+    }
+
+    /// A number by which timers know the run or the task that started them.
+    pub(in crate::vm) fn run_serial(&mut self) -> u32 {
+        if self.runs.current.serial == 0 {
+            self.runs.last_serial = self.runs.last_serial.checked_add(1).unwrap_or(1);
+            self.runs.current.serial = self.runs.last_serial;
+        }
+        self.runs.current.serial
+    }
+
+    /// The run's serial, or 0 if it has none. It has none afterwards.
+    #[inline(always)]
+    pub(in crate::vm) fn take_run_serial(&mut self) -> u32 {
+        std::mem::take(&mut self.runs.current.serial)
+    }
+
+    /// The strand in which the newest suspended run waits. Running code cannot see it, or those under it.
+    pub(in crate::vm) fn strand_under_runs(&self) -> Option<Gc<Strand>> {
+        self.runs.suspended.last()?.strand
     }
 
     pub(in crate::vm) fn forbidding_yield<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -118,14 +188,20 @@ impl Vm {
         if !self.may_yield() {
             return self.error(format_args!("Cannot yield here: only a native that is not under another native can"));
         }
-        self.runs.yielded = out;
+        (self.runs.yielded, self.runs.offered) = (out, out);
         Fault::Yield
     }
 
-    /// For an interruption. A task that a native resumed may have left a value.
+    /// For an interruption.
     pub(in crate::vm) fn yield_without_value(&mut self) -> Fault {
-        self.runs.yielded = Value::NULL;
+        self.runs.offered = Value::NULL;
         Fault::Yield
+    }
+
+    /// The run is about to be suspended.
+    #[inline(always)]
+    pub(in crate::vm) fn accept_yield(&mut self) {
+        self.runs.yielded = std::mem::replace(&mut self.runs.offered, Value::NULL);
     }
 }
 
@@ -158,9 +234,14 @@ impl Vm {
         if !self.stack.fits(self.stack.frame(), slots) {
             self.holding_collection(|vm| vm.make_room(slots))?;
         }
-        self.runs.current = Run { level: run.level + 1, may_yield: !is_nested };
+        let offered = if is_nested { self.runs.offered } else { Value::NULL };
+        if offered.is_object() {
+            self.push_root(offered)?;
+        }
+        self.runs.current = Run { level: run.level + 1, may_yield: !is_nested, serial: 0 };
+        self.runs.offered = Value::NULL;
         let (position, root_floor) = (self.stack.push_boundary(is_nested), self.host_call.raise_root_floor());
-        Ok(Outer { position, run, root_floor, error: self.error.take() })
+        Ok(Outer { position, run, root_floor, offered, error: self.error.take() })
     }
 
     /// As [`Self::begin`], but if the stack cannot grow it collects all but these values, and tries again.
@@ -175,7 +256,7 @@ impl Vm {
     #[cold]
     #[inline(never)]
     fn begin_again(&mut self, count: usize, callee: Value, arguments: &[Value]) -> Outcome<Outer> {
-        self.rooting(arguments, |vm| vm.keeping(callee, Self::collect_garbage))?;
+        self.rooting(arguments, |vm| vm.keeping(callee, Self::collect_all))?;
         self.begin(count)
     }
 
@@ -206,7 +287,9 @@ impl Vm {
         if self.host_call.is_holding_collection() || self.meter.is_stopped() || self.heap.wants_collection() {
             return None;
         }
-        let frame = self.stack.push_first_boundary(0)?;
+        let entry = Ip::new(closure.entry());
+        let slots = entry.entry_frame_bytes() as usize / size_of::<Value>() + arguments.len();
+        let frame = self.stack.push_first_boundary(slots)?;
         for (index, &argument) in arguments.iter().enumerate() {
             if !argument.is_plain() {
                 return None;
@@ -216,9 +299,8 @@ impl Vm {
         frame.set_callee(callee);
         self.stack.descend().then_some(())?;
         self.host_call.raise_root_floor();
-        self.runs.current = Run { level: 1, may_yield: true };
-        self.runs.forget_results();
-        let entry = Ip::new(closure.entry());
+        self.runs.current = Run { level: 1, may_yield: true, serial: 0 };
+        self.forget_results();
         let flow = self.guarding(move |vm| handlers::dispatch_entry(vm, frame, entry));
         if flow != Flow::Returned || self.error.is_some() || self.stack.is_oversized() {
             return Some(self.end_from_idle(flow));
@@ -233,7 +315,16 @@ impl Vm {
     #[cold]
     #[inline(never)]
     fn end_from_idle(&mut self, flow: Flow) -> Status {
-        self.end(Outer { position: self.stack.empty_position(), run: Run::IDLE, root_floor: 0, error: None }, flow)
+        self.end(
+            Outer {
+                position: self.stack.empty_position(),
+                run: Run::IDLE,
+                root_floor: 0,
+                offered: Value::NULL,
+                error: None,
+            },
+            flow,
+        )
     }
 
     #[inline(never)]
@@ -257,7 +348,7 @@ impl Vm {
         }
         frame.set_unchecked_callee(callee);
         self.stack.set_frame_len(arguments.len());
-        self.runs.forget_results();
+        self.forget_results();
         match callee.as_closure() {
             Some(closure) if is_plain && closure.is_quick_for(arguments.len()) && !self.heap.wants_collection() => {
                 self.stack.go_to(handlers::ENTER.ip());
@@ -335,10 +426,9 @@ impl Vm {
     #[cold]
     fn recover(&mut self, panic: Box<dyn std::any::Any + Send>) -> Flow {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        // The frames may be half made, so the error must not walk them.
-        let run = std::mem::replace(&mut self.runs.current, Run::IDLE);
         let fault = self.raise(ErrorKind::Internal, format_args!("Internal error: {}", text.unwrap_or("a panic")));
-        self.runs.current = run;
+        // The frames may be half made, so the error must not walk them.
+        self.error.iter_mut().for_each(|error| error.set_frames(Vec::new(), 0));
         self.report(fault);
         Flow::Failed
     }
@@ -362,11 +452,13 @@ impl Vm {
                 Err(refusal) => self.report(refusal.into()),
             }
         }
-        self.drop_delimiters(self.stack.floor());
+        self.discard_run(Value::NULL);
         self.host_call.drop_own_roots();
         self.leave(outer, false);
-        // The next run's registers must not keep alive what this one hoarded.
-        self.stack.forget_unused();
+        if !self.is_running() {
+            // The next run's registers must not keep alive what this one hoarded.
+            self.stack.forget_unused();
+        }
         Status::Failed
     }
 
@@ -382,8 +474,12 @@ impl Vm {
     #[inline(always)]
     pub(in crate::vm) fn leave(&mut self, outer: Outer, succeeded: bool) {
         self.stack.return_to(outer.position);
-        self.runs.current = outer.run;
+        let serial = std::mem::replace(&mut self.runs.current, outer.run).serial;
         self.host_call.set_root_floor(outer.root_floor);
+        self.runs.offered = outer.offered;
+        if outer.offered.is_object() {
+            self.pop_root();
+        }
         self.host_call.end_freshness();
         if succeeded || !self.is_running() {
             self.error = outer.error;
@@ -391,6 +487,7 @@ impl Vm {
         if self.is_running() {
             if self.has_interrupts() {
                 self.poll_soon();
+                self.adopt_timers(serial);
             }
         } else if self.stack.is_oversized() && self.runs.suspended.is_empty() {
             self.shrink_stack();
@@ -413,7 +510,10 @@ impl Vm {
         self.host_call.set_root_floor(outer.root_floor);
         self.host_call.end_freshness();
         self.stack.set_frame_len(2);
-        self.runs.suspended.push(Suspension { outer, run, cover }).expect("room was reserved");
+        self.runs
+            .suspended
+            .push(Suspension { outer, run, cover, strand: self.stack.strand() })
+            .expect("room was reserved");
         Status::Yielded
     }
 
@@ -422,7 +522,7 @@ impl Vm {
         if self.is_running() || self.is_code_forbidden() {
             return None;
         }
-        let Suspension { outer, run, cover } = self.runs.suspended.pop()?;
+        let Suspension { outer, run, cover, .. } = self.runs.suspended.pop()?;
         self.runs.current = run;
         self.host_call.raise_root_floor();
         self.swap_cover(cover);
@@ -455,10 +555,23 @@ impl Vm {
         status
     }
 
+    /// Calls a function without arguments to its end. A native's yield is an error, and timeslices are passed over.
+    pub fn call_refusing_yields(&mut self, callee: Value) -> Status {
+        let outer = match self.begin_keeping(0, callee, &[]) {
+            Ok(outer) => outer,
+            Err(fault) => return self.refuse(fault),
+        };
+        self.refuse_yields();
+        self.start_call(callee, &[]);
+        let flow = self.execute();
+        let status = self.end(outer, flow);
+        self.finish(status)
+    }
+
     /// What resuming does before the suspended code goes on. The top frame has a slot to spare.
     #[inline]
     pub(in crate::vm) fn accept_resume_value(&mut self, value: Value) -> Outcome {
-        self.runs.forget_results();
+        self.forget_results();
         self.stack.frame().set(0usize, value);
         self.check_stop()?;
         self.collection_point();
@@ -468,7 +581,7 @@ impl Vm {
     /// Discards the newest suspended run. Returns whether there was one that could be.
     pub fn abandon(&mut self) -> bool {
         let Some(outer) = self.unsuspend() else { return false };
-        self.drop_delimiters(self.stack.floor());
+        self.discard_run(Value::NULL);
         self.runs.yielded = Value::NULL;
         self.leave(outer, true);
         true

@@ -45,7 +45,7 @@ impl Vm {
     pub(in crate::vm) fn interpret(&mut self, ip: Ip) -> Outcome<()> {
         let function = Function::of(self.stack.frame().closure());
         let (source, code) = (function.get().source(), function.get().lowered().expect("running code is lowered"));
-        let address = |pc| code.address(pc).expect("jump targets and returns start an instruction").0;
+        let address = |pc| code.target(pc);
         let mut pc = code.origin(ip);
         loop {
             self.stack.stand_at(&function, pc);
@@ -60,6 +60,7 @@ impl Vm {
                 }
                 _ => {}
             }
+            self.charge(bytecode::Function::wide_fuel(function.unit.program(), instruction))?;
             let used = self.heap.memory().used();
             self.host_call.take_accessor_created();
             let result = match self.retrying(|vm| vm.step(function, pc, instruction))? {

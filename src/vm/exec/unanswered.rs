@@ -18,7 +18,7 @@ impl Vm {
     #[cold]
     fn pass_over_yield(&mut self) -> Status {
         let is_interrupt = self.stack.frame().is(Special::Interrupt);
-        if is_interrupt || self.stack.activations().all(|activation| activation.function().is_none()) {
+        if is_interrupt || !self.is_called_by_script() {
             return self.resume(Value::NULL);
         }
         self.fail_suspended("yielded in a call that cannot wait for an answer; run the script as a task")
@@ -31,8 +31,9 @@ impl Vm {
         let name = self.callee_name();
         let fault = self.error(format_args!("{name}() {why}"));
         // It is reported once the run has ended, when no `pcall` is waiting for it.
+        self.locate_error_in_full();
         let error = self.error.take();
-        self.runs.forget_results();
+        self.forget_results();
         self.end(outer, Flow::Failed);
         self.error = error;
         self.refuse(fault)

@@ -53,6 +53,7 @@ impl Vm {
             }
         }
         self.finalizers.entries.retain(|entry| !entry.owner.is_null());
+        self.finalizers.entries.shrink_if_sparse();
     }
 
     /// Runs every finalizer, newest first.

@@ -173,7 +173,7 @@ impl Native {
 
     #[inline]
     pub fn arity(&self) -> Arity {
-        Arity { fixed: self.fixed.into(), variadic: self.variadic }
+        Arity { fixed: self.fixed.into(), optional: 0, variadic: self.variadic }
     }
 
     /// One for each fixed parameter.
@@ -287,10 +287,7 @@ impl Vm {
         }
         let name = self.callee_name();
         Err(if self.is_callable(function) {
-            self.error(format_args!(
-                "{name}() requires a callback that takes {}",
-                Arity { fixed: count, variadic: false }
-            ))
+            self.error(format_args!("{name}() requires a callback that takes {}", Arity::exactly(count)))
         } else {
             self.error(format_args!("{name}() requires a function, not {}", self.type_name(function)))
         })

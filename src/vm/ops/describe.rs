@@ -4,7 +4,9 @@ use std::borrow::Cow;
 
 use crate::heap::{HeapVec, Range, StaticStr, Value, View};
 use crate::vm::host::userdata::Method;
-use crate::vm::{Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Task, Userdata, Vm};
+use crate::vm::{
+    Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind, Userdata, Vm,
+};
 
 /// Declares the results of `typeof` as static strings, so that it allocates nothing.
 macro_rules! type_names {
@@ -17,7 +19,7 @@ type_names! {
     NULL c"null" BOOLEAN c"boolean" BOOL c"bool" NUMBER c"number" STRING c"string" LIST c"list" MAP c"map"
     STRUCT c"struct" ENUM c"enum" FUNCTION c"function" PROMPT_TAG c"prompt_tag" CONTINUATION c"continuation"
     REFERENCE c"reference" NATIVE_REFERENCE c"native_reference" NATIVE_CONTEXT c"native_context" TASK c"task"
-    TABLE c"table" RANGE c"range" UNKNOWN c"unknown"
+    TABLE c"table" RANGE c"range" FIBER c"fiber" UNKNOWN c"unknown"
 }
 
 impl Vm {
@@ -45,8 +47,9 @@ impl Vm {
             View::Object(object) if object.downcast::<Method>().is_some() => &FUNCTION,
             View::Object(object) if object.downcast::<PromptTag>().is_some() => &PROMPT_TAG,
             View::Object(object) if object.downcast::<NativeContext>().is_some() => &NATIVE_CONTEXT,
-            View::Object(object) if object.downcast::<Task>().is_some() => &TASK,
             View::Object(object) if object.downcast::<Range>().is_some() => &RANGE,
+            View::Object(_) if Strand::of(value, StrandKind::Task).is_some() => &TASK,
+            View::Object(_) if Strand::of(value, StrandKind::Fiber).is_some() => &FIBER,
             View::Object(_) | View::Invalid => &UNKNOWN,
         };
         Ok(name.handle().into())

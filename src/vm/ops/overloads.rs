@@ -9,10 +9,22 @@ use crate::vm::{Function, Native, Vm};
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Arity {
     pub fixed: usize,
+    /// How many of the fixed parameters, from the last, have defaults.
+    pub optional: usize,
     pub variadic: bool,
 }
 
 impl Arity {
+    pub const fn exactly(count: usize) -> Self {
+        Self { fixed: count, optional: 0, variadic: false }
+    }
+
+    /// The fewest arguments that it accepts.
+    #[inline]
+    pub fn least(self) -> usize {
+        self.fixed - self.optional
+    }
+
     /// `None` unless `function` is one script function or native.
     #[inline]
     pub fn of(function: Value) -> Option<Self> {
@@ -24,14 +36,20 @@ impl Arity {
 
     #[inline]
     pub fn accepts(self, count: usize) -> bool {
-        count == self.fixed || self.variadic && count > self.fixed
+        count >= self.least() && (self.variadic || count <= self.fixed)
     }
 }
 
 impl std::fmt::Display for Arity {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (least, plural) = (if self.variadic { "at least " } else { "" }, if self.fixed == 1 { "" } else { "s" });
-        write!(formatter, "{least}{} argument{plural}", self.fixed)
+        let (least, last) = (self.least(), if self.variadic { self.least() } else { self.fixed });
+        match self.optional {
+            _ if self.variadic => write!(formatter, "at least {least}"),
+            0 => write!(formatter, "{least}"),
+            1 => write!(formatter, "{least} or {last}"),
+            _ => write!(formatter, "{least} to {last}"),
+        }?;
+        formatter.write_str(if last == 1 && least == 1 { " argument" } else { " arguments" })
     }
 }
 

@@ -12,7 +12,7 @@ use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, M
 use crate::support::private_names::Private;
 use crate::vm::control::catching;
 use crate::vm::control::continuation;
-use crate::vm::control::preempt;
+use crate::vm::control::{error_maps, fiber, preempt};
 use crate::vm::{Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
 
 /// Core natives as static data. A VM looks a name up here when it first meets it.
@@ -23,8 +23,10 @@ pub struct Library {
 }
 
 /// What every VM has, whatever its library.
-static CONTROL: Library =
-    Library { natives: &[&catching::PCALL], modules: &[("Cont", &continuation::CONT), ("Preempt", &preempt::PREEMPT)] };
+static CONTROL: Library = Library {
+    natives: &[&catching::PCALL, &error_maps::RETHROW],
+    modules: &[("Cont", &continuation::CONT), ("Fiber", &fiber::FIBER), ("Preempt", &preempt::PREEMPT)],
+};
 
 /// The table marks these fields as roots, so storing in them needs no barrier.
 #[repr(C)]
@@ -347,7 +349,7 @@ impl Vm {
     #[cold]
     fn no_callee(&mut self, global: Gc<Global>, count: usize, passed: Passed) -> Fault {
         let name = global.name.quoted();
-        let given = crate::vm::Arity { fixed: count, variadic: false };
+        let given = crate::vm::Arity::exactly(count);
         let mut arities = global.overloads().filter_map(crate::vm::Arity::of);
         match (arities.next(), arities.next()) {
             _ if passed == Passed::Variable || global.variable().is_some() => {

@@ -12,7 +12,6 @@ use crate::support::quotation::quoted;
 use crate::vm::exec::code::{Code, Ip};
 use crate::vm::exec::handlers;
 use crate::vm::exec::lower;
-use crate::vm::exec::stack::SLACK;
 use crate::vm::program::successors::REPLACED;
 use crate::vm::{Arity, Global, Outcome, Vm};
 
@@ -145,7 +144,8 @@ impl Function {
     }
 
     pub fn arity(&self) -> Arity {
-        Arity { fixed: self.source().parameters.len(), variadic: self.source().has_rest }
+        let (source, fixed) = (self.source(), self.source().parameters.len());
+        Arity { fixed, optional: fixed - usize::from(source.required), variadic: source.has_rest }
     }
 
     #[inline(always)]
@@ -244,7 +244,7 @@ impl Vm {
         let source = &unit.program.functions[id as usize];
         let frame_slots = lower::frame_slots(source);
         let plain = !source.has_rest && source.parameters.iter().all(|&passing| passing == Passing::Value);
-        let quick_arity = if plain && frame_slots <= SLACK { source.parameters.len() as i16 } else { NO_QUICK_ARITY };
+        let quick_arity = if plain { source.parameters.len() as i16 } else { NO_QUICK_ARITY };
         let (entry, code) = (Cell::new(handlers::FIRST_CALL.ip()), OnceCell::new());
         let function = self.heap.boxed(Function {
             unit,

@@ -112,7 +112,7 @@ fn enter<const N: usize, const MODE: u8>(
     entry: Ip,
 ) -> Flow {
     let above = frame.above_bytes(site(ip).distance);
-    if !vm.stack.fits(above, 0) {
+    if !vm.stack.fits_function(above, entry) {
         return portable(ip, frame, vm, accumulator);
     }
     if MODE == TAIL || MODE == TRAILING && frame.link().return_site().has(ReturnSite::IGNORES_RESULT) {

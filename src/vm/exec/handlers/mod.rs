@@ -225,6 +225,14 @@ pub static PROMPT_OWNER_RETURNS: Stub = link(HEADER, 1, |ip, frame, vm, _| {
     })
 });
 
+/// The link of a strand's first frame. The result lands in that frame's own first slot.
+pub static STRAND_RETURNS: Stub = link(0, 0, |ip, frame, vm, _| {
+    outside(ip, frame, vm, |vm, _| {
+        vm.finish_strand();
+        Ok(())
+    })
+});
+
 /// Calls the top frame's callee.
 pub static INVOKE: Stub = entry(|ip, frame, vm, accumulator| match frame.callee().as_closure() {
     Some(closure) if closure.is_quick_for(vm.arg_count()) => enter(ip, frame, vm, accumulator),
@@ -241,10 +249,10 @@ pub static ENTER: Stub = entry(enter);
 
 #[inline(always)]
 fn enter(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    if !vm.stack.fits(frame, 0) || !vm.stack.descend() {
+    let entry = Ip::new(frame.closure().entry());
+    if !vm.stack.fits_function(frame, entry) || !vm.stack.descend() {
         return invoke(ip, frame, vm, accumulator);
     }
-    let entry = Ip::new(frame.closure().entry());
     charged(entry, frame, vm, accumulator, entry.entry_fuel())
 }
 
@@ -253,7 +261,11 @@ pub static FIRST_CALL: Stub = entry(|ip, frame, vm, _| {
     outside(ip, frame, vm, |vm, _| {
         let closure = vm.stack.frame().closure();
         vm.stack.set_unstarted(vm.stack.frame(), Function::of(closure).arity().fixed);
+        // Until it has room, the frame is that of a call which has not started, and so does not count.
+        vm.stack.ascend();
         let entry = vm.entry_of(closure)?;
+        vm.make_room(Function::of(closure).frame_slots as usize)?;
+        _ = vm.stack.descend();
         vm.stack.go_to(entry);
         vm.pass_check_point(entry.entry_fuel())
     })

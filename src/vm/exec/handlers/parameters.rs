@@ -5,7 +5,6 @@ use super::source::capture;
 use super::{Frame, Vm};
 use crate::bytecode::{CallId, OperandKind, Passing, Place};
 use crate::heap::{Cell, Closure, Key, List, Str, Value};
-use crate::vm::exec::stack::SLACK;
 use crate::vm::{Function, Reference};
 
 /// Turns the `count` arguments in the frame `above` into what the parameters of `callee` receive. `None` leaves the
@@ -16,10 +15,7 @@ pub fn prepare(vm: &mut Vm, frame: Frame, above: Frame, call: CallId, count: usi
     let (parameters, has_rest) = (&function.source().parameters, function.source().has_rest);
     let extra =
         count.checked_sub(parameters.len()).filter(|&extra| extra == 0 || has_rest && extra <= List::MAX_INLINE)?;
-    if function.frame_slots as usize > SLACK
-        || callee.entry() != function.entry.get().address()
-        || function.lowered().is_none()
-    {
+    if callee.entry() != function.entry.get().address() || function.lowered().is_none() {
         return None;
     }
     let caller = Function::of(frame.closure()).get();

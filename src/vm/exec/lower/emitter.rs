@@ -2,7 +2,7 @@
 
 use crate::bytecode::{self, Register, Target};
 use crate::heap::{Allocated, Heap, HeapVec, Uncounted, Value};
-use crate::vm::exec::code::{Address, Code, Handler, Ip, Word};
+use crate::vm::exec::code::{Address, Code, Entrance, Handler, Ip, Word};
 use crate::vm::exec::handlers::{Caches, Kind};
 
 /// An operand as a handler takes it.
@@ -44,7 +44,8 @@ pub struct Emitter {
 impl Emitter {
     pub fn new(heap: &Heap, source: &bytecode::Function) -> Allocated<Self> {
         let (mut words, mut origins, mut addresses) = (heap.vector(), heap.vector(), heap.vector());
-        words.push(Word::of(source.entry_fuel()))?;
+        let frame_bytes = (super::frame_slots(source) * size_of::<Value>()) as u32;
+        words.push(Word::of(Entrance { fuel: source.entry_fuel() as u32, frame_bytes }))?;
         origins.push(0)?;
         addresses.resize(source.code.len(), Address { offset: Address::FUSED, accumulator: 0 })?;
         Ok(Self {

@@ -40,7 +40,13 @@ pub fn lower(vm: &mut Vm, function: Gc<Function>) -> Allocated<Code> {
     let source = function.get().source();
     let mut is_target = vm.heap.vector();
     is_target.resize(source.code.len(), false)?;
-    source.code.iter().filter_map(Instruction::target).for_each(|target| is_target[target as usize] = true);
+    let catches = source.catches.iter().map(|catch| catch.target);
+    source
+        .code
+        .iter()
+        .filter_map(Instruction::target)
+        .chain(catches)
+        .for_each(|target| is_target[target as usize] = true);
     let out = Emitter::new(&vm.heap, source)?;
     let mut lowering = Lowering { vm, unit: function.unit, source, is_target, out };
     let mut pc = 0;

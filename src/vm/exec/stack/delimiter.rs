@@ -26,6 +26,16 @@ pub enum DelimiterKind {
     Shield,
     /// A `Preempt` callback or timer.
     Callback,
+    /// A function of the library during which `Preempt` counts, but does not fire.
+    Uninterrupted,
+}
+
+impl DelimiterKind {
+    /// Whether it keeps preemption away from the code above it.
+    #[inline(always)]
+    pub fn is_cover(self) -> bool {
+        matches!(self, Self::Shield | Self::Callback | Self::Uninterrupted)
+    }
 }
 
 /// Four words that all look like values, so that a continuation can hold delimiters among its slots.
@@ -52,12 +62,6 @@ impl Delimiter {
     pub fn is_prompt(&self) -> bool {
         matches!(self.kind, DelimiterKind::Prompt | DelimiterKind::PushedPrompt | DelimiterKind::CarriedPrompt)
     }
-
-    /// Whether it keeps preemption away from the code above it.
-    #[inline(always)]
-    pub fn is_cover(&self) -> bool {
-        matches!(self.kind, DelimiterKind::Shield | DelimiterKind::Callback)
-    }
 }
 
 impl CallStack {
@@ -70,6 +74,17 @@ impl CallStack {
     #[inline(always)]
     pub fn floor(&self) -> usize {
         self.segment.floor as usize
+    }
+
+    /// The index of the first delimiter that belongs to `frame` or to one above it.
+    pub fn first_delimiter_from(&self, frame: Frame) -> usize {
+        self.segment.first_delimiter_from(frame)
+    }
+
+    /// Whether a delimiter of the top segment keeps preemption away.
+    #[inline(always)]
+    pub fn has_covers(&self) -> bool {
+        self.segment.covers != 0
     }
 
     #[inline(always)]
@@ -104,6 +119,7 @@ impl CallStack {
     #[inline(always)]
     pub(super) fn add_delimiter(&mut self, delimiter: Delimiter) {
         self.segment.delimiters.push(delimiter).expect("room for the delimiter was reserved");
+        self.segment.covers += u32::from(delimiter.kind.is_cover());
     }
 
     /// Removes the newest delimiter if its index is at least `floor`. The depth is left to the caller.
@@ -112,6 +128,8 @@ impl CallStack {
         let delimiter = (self.delimiters().len() > floor).then(|| self.segment.delimiters.pop())??;
         if delimiter.kind == DelimiterKind::PushedPrompt {
             self.at(delimiter.frame).set_link(Ip::from_value(delimiter.link));
+        } else if delimiter.kind.is_cover() {
+            self.segment.covers -= 1;
         }
         Some(delimiter)
     }

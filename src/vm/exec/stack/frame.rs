@@ -19,6 +19,8 @@ pub enum Special {
     Protected,
     /// As `Delimited`, for a call to which the caller's registers are lent. Slot 1 lists them, each followed by its cell.
     Lending,
+    /// Waits for the strand above it, and returns what that gives through its link.
+    Waiting,
     /// Was the frame of a native that made a `Preempt` callback fire. It returns null, whatever the callback gives.
     ReturnsNull,
     /// As `ReturnsNull`, but it returns true.

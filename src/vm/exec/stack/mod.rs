@@ -12,6 +12,9 @@
 //! Nothing points into the stack but its top frame, so it can be moved, and parts of it copied, as plain bytes.
 //! Links and the like look like tiny numbers to the collector.
 //!
+//! The stack is a chain of segments: the one that the VM starts with, and one for each [`Strand`] that is running.
+//! Frames, delimiters and the depth are those of the top segment, unless a method says otherwise.
+//!
 //! Handlers carry the top frame in a processor register. Whoever leaves them stores it here first, and takes it from
 //! here again after anything that can call, since the stack moves when it grows.
 
@@ -20,6 +23,7 @@ mod frame;
 mod room;
 mod saved;
 mod segment;
+mod strand;
 mod walk;
 
 pub use delimiter::{Delimiter, DelimiterKind};
@@ -27,9 +31,10 @@ pub use frame::{Frame, HEADER, SPECIAL_SPAN, Special};
 pub use room::SLACK;
 pub use saved::{Saved, Span};
 pub use segment::Segment;
+pub use strand::{Strand, StrandKind, StrandState};
 pub use walk::Activation;
 
-use crate::heap::{AllocatorRef, Marker, Value};
+use crate::heap::{AllocatorRef, Gc, HeapVec, Value};
 use crate::vm::Function;
 use crate::vm::exec::code::Ip;
 use crate::vm::exec::handlers;
@@ -52,6 +57,8 @@ pub struct CallStack {
     pc: u32,
     max_depth: u32,
     room: room::Room,
+    /// Deep strands that have been left since the collector traced them.
+    unmarked_strands: HeapVec<Gc<Strand>>,
 }
 
 /// How the stack stood before a run, to be put back when the run ends.
@@ -62,20 +69,24 @@ pub struct Position {
     pc: u32,
     depth_left: u32,
     floor: u32,
+    has_run: bool,
 }
 
 impl CallStack {
     /// It takes no memory until something runs.
     pub fn new(memory: AllocatorRef, max_depth: u32) -> Self {
+        let mut segment = Segment::new(memory, max_depth);
+        segment.has_run = true;
         Self {
             depth_left: max_depth,
             frame_len: 0,
             ip: Ip::NONE,
             accumulator: Value::NULL,
-            segment: Segment::new(memory, max_depth),
+            segment,
             pc: NOT_STARTED,
             max_depth,
             room: room::Room::new(memory, max_depth),
+            unmarked_strands: HeapVec::new(memory),
         }
     }
 
@@ -87,10 +98,6 @@ impl CallStack {
     #[inline(always)]
     pub fn at(&self, offset: u32) -> Frame {
         self.segment.at(offset)
-    }
-
-    pub fn trace(&self, marker: &mut Marker) {
-        self.segment.trace(self.frame_len, marker);
     }
 }
 
@@ -244,8 +251,14 @@ impl CallStack {
     #[inline(always)]
     pub fn push_boundary(&mut self, is_nested: bool) -> Position {
         let Self { frame_len, pc, depth_left, .. } = *self;
-        let position =
-            Position { frame: self.offset(self.frame()), frame_len, pc, depth_left, floor: self.segment.floor };
+        let position = Position {
+            frame: self.offset(self.frame()),
+            frame_len,
+            pc,
+            depth_left,
+            floor: self.segment.floor,
+            has_run: self.segment.has_run,
+        };
         let distance = self.frame_len() + HEADER;
         let (boundary, frame) = (self.frame().above(distance), self.frame().above(self.run_distance()));
         boundary.set_link(Ip::from_value(Value::raw(pc as usize)));
@@ -254,7 +267,7 @@ impl CallStack {
         boundary.set(1usize, Value::raw(if is_nested { distance } else { 0 }));
         frame.set_link(handlers::RUN_RETURNS.ip());
         frame.set_callee(Value::NULL);
-        self.segment.floor = self.delimiters().len() as u32;
+        (self.segment.floor, self.segment.has_run) = (self.delimiters().len() as u32, true);
         self.set_unstarted(frame, 0);
         position
     }
@@ -275,20 +288,20 @@ impl CallStack {
 
     #[inline(always)]
     pub fn empty_position(&self) -> Position {
-        Position { frame: 0, frame_len: 0, pc: NOT_STARTED, depth_left: self.max_depth, floor: 0 }
+        Position { frame: 0, frame_len: 0, pc: NOT_STARTED, depth_left: self.max_depth, floor: 0, has_run: true }
     }
 
-    /// The run's delimiters must be gone.
+    /// The run's strands and delimiters must be gone.
     #[inline(always)]
     pub fn return_to(&mut self, position: Position) {
         self.set_frame(self.at(position.frame));
         (self.frame_len, self.pc, self.depth_left) = (position.frame_len, position.pc, position.depth_left);
-        self.segment.floor = position.floor;
+        (self.segment.floor, self.segment.has_run) = (position.floor, position.has_run);
     }
 
-    /// The first frame of the run that started at `position`, and the depth below it.
-    pub fn bottom_of_run(&self, position: Position) -> (Frame, u32) {
-        let frame = self.at(position.frame).above(position.frame_len as usize + HEADER + SPECIAL_SPAN);
-        (frame, self.segment.base - position.depth_left)
+    /// Whether the current run started in the top segment.
+    #[inline(always)]
+    pub fn has_run(&self) -> bool {
+        self.segment.has_run
     }
 }

@@ -2,16 +2,19 @@
 
 use super::{CallStack, Frame, HEADER, SPECIAL_SPAN};
 use crate::heap::{AllocatorRef, Value};
+use crate::vm::exec::code::Ip;
 use crate::vm::{ErrorKind, Fault, Outcome, Vm};
 
-/// Slots beyond the limit. A frame no larger than this fits if its start does.
-pub const SLACK: usize = 192;
+/// Slots beyond the limit, so that whatever fits has a few to spare. The frame of a native uses them when it has fewer
+/// than two arguments, and a call when it prepares its arguments.
+pub const SLACK: usize = 3;
 
 const SLOT: usize = size_of::<Value>();
 /// 256 MiB, unless the call depth was raised.
 const USUAL_MAX_SLOTS: usize = 1 << 25;
 /// The stack that a VM starts with.
 const FIRST_SLOTS: usize = 384;
+const SMALL_STRAND: usize = 32;
 /// The most slots that are zeroed before they are needed.
 const CLEANED_AHEAD: usize = 3072;
 /// A larger stack is given back when nothing is running.
@@ -27,14 +30,14 @@ pub(super) struct Room {
     /// Cost bounds leave the stack out, on the promise that this many slots are there already.
     promised_slots: usize,
     is_oversized: bool,
-    /// For tests: a pointer that is kept across a call then shows at once.
-    moves_at_every_call: bool,
+    /// The collector's count of cycles when the stack was last trimmed.
+    trimmed_at: u64,
 }
 
 impl Room {
     pub fn new(memory: AllocatorRef, max_depth: u32) -> Self {
         let max_slots = (max_depth as usize).saturating_mul(64).clamp(USUAL_MAX_SLOTS, 1 << 30);
-        Self { memory, max_slots, largest_frame: 0, promised_slots: 0, is_oversized: false, moves_at_every_call: false }
+        Self { memory, max_slots, largest_frame: 0, promised_slots: 0, is_oversized: false, trimmed_at: 0 }
     }
 
     /// The largest capacity that stays between runs. It is never too small for the first stack, nor for the stack
@@ -52,20 +55,20 @@ impl CallStack {
         frame.above(slots).address() < self.segment.limit
     }
 
+    /// As [`Self::fits`], for the frame of the function that starts at `entry`.
+    #[inline(always)]
+    pub fn fits_function(&self, frame: Frame, entry: Ip) -> bool {
+        frame.above_bytes(entry.entry_frame_bytes()).address() < self.segment.limit
+    }
+
     pub fn largest_frame(&self) -> usize {
         self.room.largest_frame
     }
 
     /// Forgets what is in the slots above the top frame, so that they keep nothing alive and point to nothing dead.
     pub fn forget_unused(&mut self) {
-        self.segment.forget_unused(self.frame_len, self.room.largest_frame + FIRST_SLOTS);
-        self.keep_moving_if_asked();
-    }
-
-    fn keep_moving_if_asked(&mut self) {
-        if self.room.moves_at_every_call {
-            self.segment.limit = std::ptr::null_mut();
-        }
+        let reach = self.room.largest_frame + FIRST_SLOTS;
+        self.change_segments(|segment, frame_len| segment.forget_unused(frame_len, reach));
     }
 
     /// Whether [`Vm::shrink_stack`] is due once nothing is running.
@@ -77,15 +80,16 @@ impl CallStack {
 
 impl Drop for CallStack {
     fn drop(&mut self) {
-        self.segment.release(self.room.memory);
+        // The other segments are in strands, which the heap drops.
+        self.segment.release();
     }
 }
 
 impl Vm {
     /// For tests: from now on, the stack moves at every call.
     pub fn keep_stack_moving(&mut self) {
-        self.stack.room.moves_at_every_call = true;
-        self.stack.keep_moving_if_asked();
+        self.stack.segment.always_moves = true;
+        self.stack.segment.clean_up_to(0);
     }
 
     /// Takes note that a function's frame has this many slots.
@@ -110,15 +114,21 @@ impl Vm {
         if needed > capacity {
             // The first stack is not held to the limit, so that a VM which has reached it can still be told to let go.
             let _unlimited = (capacity == 0).then(|| memory.unlimited());
-            let capacity = needed.max(capacity * 2).max(FIRST_SLOTS).min(self.stack.room.max_slots);
-            self.retrying(|vm| Ok(vm.stack.segment.resize(memory, capacity)?))?;
-            self.stack.room.is_oversized = capacity > self.stack.room.kept_slots();
-        } else if self.stack.room.moves_at_every_call && needed <= KEPT_SLOTS && capacity <= 4 * KEPT_SLOTS {
+            let is_first_segment = self.stack.strand().is_none();
+            // There may be thousands of strands, so theirs grow gently while they are small.
+            let grown = match capacity {
+                _ if is_first_segment => FIRST_SLOTS.max(capacity * 2),
+                ..SMALL_STRAND => capacity + capacity / 2,
+                _ => capacity * 2,
+            };
+            let capacity = needed.max(grown).min(self.stack.room.max_slots);
+            self.retrying(|vm| Ok(vm.stack.segment.resize(capacity)?))?;
+            self.stack.room.is_oversized |= is_first_segment && capacity > self.stack.room.kept_slots();
+        } else if self.stack.segment.always_moves && capacity <= KEPT_SLOTS {
             // A deep stack stays, as copying it for each call takes too long.
-            self.stack.segment.relocate(memory);
+            self.stack.segment.relocate();
         }
         self.stack.segment.clean_up_to(needed + needed.min(CLEANED_AHEAD));
-        self.stack.keep_moving_if_asked();
         Ok(())
     }
 
@@ -127,10 +137,22 @@ impl Vm {
         self.raise(ErrorKind::StackOverflow, format_args!("Stack overflow: calls are nested too deeply"))
     }
 
+    /// Once for each cycle of the collector, gives back the room that deep calls have left. This may move the stack.
+    #[inline]
+    pub(in crate::vm) fn trim_stack(&mut self) {
+        if std::mem::replace(&mut self.stack.room.trimmed_at, self.heap.cycles()) != self.heap.cycles() {
+            let (reach, kept) = (self.stack.room.largest_frame, self.stack.room.kept_slots());
+            self.stack.change_segments(|segment, frame_len| {
+                let least = if segment.owner.is_none() { kept } else { FIRST_SLOTS };
+                segment.shrink_to((segment.slots(frame_len).len() + reach).max(least));
+            });
+        }
+    }
+
     /// Gives back a stack that holds no frame.
     #[cold]
     pub(in crate::vm) fn shrink_stack(&mut self) {
-        self.stack.segment.release(self.heap.memory());
+        self.stack.segment.release();
         self.stack.room.is_oversized = false;
         // The old stack was larger, so this is refused only if the host's allocator has lost the room since.
         _ = self.make_promised_stack();

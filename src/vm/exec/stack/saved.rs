@@ -15,6 +15,8 @@ struct Preamble {
     delimiter_count: u32,
     depth: u32,
     disable_depth: u32,
+    /// Null, or the suspended strand that the top frame waits for.
+    strand: Value,
 }
 
 const PREAMBLE: usize = size_of::<Preamble>() / size_of::<Value>();
@@ -29,6 +31,8 @@ pub struct Span {
     /// The stack's depth below the bottom frame, and with the top frame's caller on top.
     pub depths: Range<u32>,
     pub disable_depth: u32,
+    /// Null, or the suspended strand that the top frame waits for.
+    pub strand: Value,
 }
 
 impl Span {
@@ -77,6 +81,16 @@ impl<'a> Saved<'a> {
     pub fn disable_depth(self) -> u32 {
         self.preamble.disable_depth
     }
+
+    #[inline(always)]
+    pub fn strand(self) -> Value {
+        self.preamble.strand
+    }
+
+    /// The slots that its frames may go on to use, counting from the first of its own.
+    pub fn reach(self) -> usize {
+        super::segment::reach_of(self.slots)
+    }
 }
 
 /// Copies slots that were just written, or are about to be read. A few go one at a time, because a processor cannot
@@ -110,7 +124,7 @@ impl CallStack {
     /// `to` must have room for the span's size.
     #[inline(always)]
     pub unsafe fn save(&self, span: &Span, to: *mut Value) {
-        let Span { bottom, top, ref delimiters, ref carried, ref depths, disable_depth } = *span;
+        let Span { bottom, top, ref delimiters, ref carried, ref depths, disable_depth, strand } = *span;
         let (extra, rise) = (carried.len() as u32, (carried.len() * SPECIAL_SPAN) as u32);
         let returns = handlers::DELIMITER_RETURNS.ip().to_value();
         let preamble = Preamble {
@@ -118,6 +132,7 @@ impl CallStack {
             delimiter_count: delimiters.len() as u32 + extra,
             depth: depths.end - depths.start + extra,
             disable_depth,
+            strand,
         };
         // SAFETY: this writes exactly the span's size.
         unsafe {

@@ -5,8 +5,10 @@
 
 use std::ptr;
 
-use super::{Delimiter, Frame, SLACK};
-use crate::heap::{Allocated, AllocatorRef, HeapVec, Marker, Value};
+use super::strand::WAITING_SLOTS;
+use super::{Delimiter, Frame, SLACK, Strand};
+use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Marker, Value};
+use crate::vm::Function;
 
 const SLOT: usize = size_of::<Value>();
 
@@ -17,20 +19,84 @@ pub struct Segment {
     /// The top frame.
     pub(super) frame: *mut Value,
     start: *mut Value,
-    clean_end: u32,
-    capacity: u32,
+    /// The strand whose frames these are; none for the segment that a VM starts with.
+    pub(super) owner: Option<Gc<Strand>>,
     /// In the order of their frames.
     pub(super) delimiters: HeapVec<Delimiter>,
+    clean_end: u32,
+    capacity: u32,
     /// The delimiters below this index belong to the runs under the current one.
     pub(super) floor: u32,
-    /// How many more frames could be pushed when this held none.
+    /// How many of the delimiters keep preemption away.
+    pub(super) covers: u32,
+    /// While it is in the call stack, how many more calls could be nested when it held none. Otherwise, its depth.
     pub(super) base: u32,
+    /// A run starts in it, so the running code can reach nothing that is under it.
+    pub(super) has_run: bool,
+    /// It is a fiber's, or is above one with nothing but continuations between them.
+    pub(super) is_in_fiber: bool,
+    /// For tests: it moves at every call, so that a pointer which is kept across one shows at once.
+    pub(super) always_moves: bool,
+}
+
+/// The slots that the frames among `slots` may go on to use. Every closure is taken for the callee of a frame.
+pub(super) fn reach_of(slots: &[Value]) -> usize {
+    let end = |(index, slot): (usize, &Value)| Some(index + 1 + Function::of(slot.as_closure()?).frame_slots as usize);
+    slots.iter().enumerate().filter_map(end).fold(slots.len() + WAITING_SLOTS as usize, usize::max)
 }
 
 impl Segment {
     pub(super) fn new(memory: AllocatorRef, base: u32) -> Self {
-        let (nowhere, delimiters) = (ptr::null_mut(), HeapVec::new(memory));
-        Self { limit: nowhere, frame: nowhere, start: nowhere, clean_end: 0, capacity: 0, delimiters, floor: 0, base }
+        Self {
+            limit: ptr::null_mut(),
+            frame: ptr::null_mut(),
+            start: ptr::null_mut(),
+            owner: None,
+            delimiters: HeapVec::new(memory),
+            clean_end: 0,
+            capacity: 0,
+            floor: 0,
+            covers: 0,
+            base,
+            has_run: false,
+            is_in_fiber: false,
+            always_moves: false,
+        }
+    }
+
+    /// As `mem::swap`. The fields that have just been written go one by one, since a processor stalls on a wide load
+    /// of what narrow stores wrote.
+    #[inline(always)]
+    pub(super) fn swap(&mut self, other: &mut Self) {
+        #[inline(always)]
+        fn singly<T>(one: &mut T, other: &mut T) {
+            // SAFETY: each is read once and written once.
+            unsafe {
+                let (first, second) = (ptr::read_volatile(one), ptr::read_volatile(other));
+                ptr::write(one, second);
+                ptr::write(other, first);
+            }
+        }
+        macro_rules! swap {
+            ($swap:path: $($field:ident)*) => { $($swap(&mut self.$field, &mut other.$field);)* };
+        }
+        swap!(singly: limit frame base is_in_fiber has_run);
+        swap!(std::mem::swap: start owner clean_end capacity floor covers);
+        // Most strands never have a delimiter, and an empty list is as good as another.
+        if !self.delimiters.is_empty() || !other.delimiters.is_empty() {
+            swap!(std::mem::swap: delimiters);
+        }
+    }
+
+    #[inline(always)]
+    pub fn owner(&self) -> Option<Gc<Strand>> {
+        self.owner
+    }
+
+    /// The next segment down, if this one is in the call stack.
+    #[inline(always)]
+    pub fn below(&self) -> Option<&Self> {
+        self.owner.map(|strand| strand.get().segment())
     }
 
     #[inline(always)]
@@ -53,11 +119,26 @@ impl Segment {
         frame.slots_above(self.at(0)) as u32
     }
 
+    /// The index of the first delimiter that belongs to `frame` or to one above it.
+    pub(super) fn first_delimiter_from(&self, frame: Frame) -> usize {
+        let offset = self.offset(frame);
+        self.delimiters.partition_point(|delimiter| delimiter.frame < offset)
+    }
+
     /// The delimiters of one frame: its own, or the prompts that it has pushed, oldest first.
     pub fn delimiters_of(&self, frame: Frame) -> impl Iterator<Item = &Delimiter> {
         let offset = self.offset(frame);
-        let first = self.delimiters.partition_point(|delimiter| delimiter.frame < offset);
-        self.delimiters[first..].iter().take_while(move |delimiter| delimiter.frame == offset)
+        self.delimiters[self.first_delimiter_from(frame)..].iter().take_while(move |it| it.frame == offset)
+    }
+
+    /// Those that belong to the newest run in it, or all if it has none.
+    pub fn reachable_delimiters(&self) -> &[Delimiter] {
+        &self.delimiters[self.floor as usize..]
+    }
+
+    /// Whether the code in it can reach the prompts of the segment below.
+    pub fn is_transparent(&self) -> bool {
+        !self.has_run && self.owner.is_some_and(|strand| strand.kind == super::StrandKind::Piece)
     }
 
     /// The slots in use, given how many those of the top frame are.
@@ -79,7 +160,8 @@ impl Segment {
             unsafe { self.start.add(slots.start).write_bytes(0, slots.len()) };
             self.clean_end = slots.end as u32;
         }
-        self.limit = self.start.wrapping_add((self.clean_end as usize).saturating_sub(SLACK));
+        let limit = self.start.wrapping_add((self.clean_end as usize).saturating_sub(SLACK));
+        self.limit = if self.always_moves { ptr::null_mut() } else { limit };
     }
 
     /// Makes the slots up to `end`, or all that there are, fit for use.
@@ -90,12 +172,12 @@ impl Segment {
     /// Forgets what is in the slots that are not in use, and keeps `reach` of them fit for use.
     pub(super) fn forget_unused(&mut self, frame_len: u32, reach: usize) {
         let top = (self.offset(self.frame()) + frame_len) as usize;
-        self.zero(top..(self.clean_end as usize).min(top + reach));
+        self.zero(top..(self.clean_end as usize).min(top.saturating_add(reach)));
     }
 
     /// Moves to a block of `capacity` slots, which must hold all that is in use. On failure nothing changes.
-    pub(super) fn resize(&mut self, memory: AllocatorRef, capacity: usize) -> Allocated<()> {
-        let offset = self.offset(self.frame()) as usize;
+    pub(super) fn resize(&mut self, capacity: usize) -> Allocated<()> {
+        let (offset, memory) = (self.offset(self.frame()) as usize, self.delimiters.memory());
         // SAFETY: the block is null or has this size, and the pointers into it are renewed here.
         let block = unsafe { memory.resize(self.start.cast(), self.capacity() * SLOT, capacity * SLOT) }?;
         (self.start, self.capacity) = (block.as_ptr().cast(), capacity as u32);
@@ -104,9 +186,27 @@ impl Segment {
         Ok(())
     }
 
+    /// Gives back most of a block of which no more than `needed` slots can come into use.
+    pub(super) fn shrink_to(&mut self, needed: usize) {
+        if self.capacity() > 4 * needed {
+            // If this is refused, the block is merely larger than it need be.
+            _ = self.resize(needed + SLACK + 1);
+        }
+        self.delimiters.shrink_if_sparse();
+    }
+
+    /// As [`Self::shrink_to`], for a strand that is not running.
+    pub(super) fn shrink_suspended(&mut self) {
+        const NOT_WORTH_IT: usize = 64;
+        let slots = self.slots(WAITING_SLOTS);
+        let is_sparse = self.capacity() > NOT_WORTH_IT.max(4 * slots.len());
+        self.shrink_to(if is_sparse { reach_of(slots) } else { self.capacity() });
+    }
+
     /// Moves to a new block of the same size and spoils the old one, if there is memory for that.
-    pub(super) fn relocate(&mut self, memory: AllocatorRef) {
+    pub(super) fn relocate(&mut self) {
         let (offset, bytes) = (self.offset(self.frame()) as usize, self.capacity() * SLOT);
+        let memory = self.delimiters.memory();
         let _unlimited = memory.unlimited();
         if let Ok(block) = memory.allocate(bytes) {
             let old = std::mem::replace(&mut self.start, block.as_ptr().cast());
@@ -121,11 +221,13 @@ impl Segment {
     }
 
     /// Gives its memory back. It must hold no frame that is still needed.
-    pub(super) fn release(&mut self, memory: AllocatorRef) {
+    pub(super) fn release(&mut self) {
         if self.capacity != 0 {
             // SAFETY: the block has this size, and the pointers into it are cleared below.
-            unsafe { memory.free(self.start.cast(), self.capacity() * SLOT) };
+            unsafe { self.delimiters.memory().free(self.start.cast(), self.capacity() * SLOT) };
         }
-        *self = Self { floor: self.floor, ..Self::new(memory, self.base) };
+        self.delimiters.release();
+        (self.limit, self.frame, self.start) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
+        (self.clean_end, self.capacity) = (0, 0);
     }
 }

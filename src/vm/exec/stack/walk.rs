@@ -1,6 +1,6 @@
 //! Going down the stack, frame by frame.
 
-use super::{CallStack, Frame, NOT_STARTED, Segment, Special};
+use super::{CallStack, Frame, NOT_STARTED, Segment, Special, Strand};
 use crate::heap::Gc;
 use crate::vm::Function;
 use crate::vm::exec::code::Ip;
@@ -13,6 +13,8 @@ pub struct Activation<'a> {
     pub frame: Frame,
     /// Meaningful in a script frame.
     pub pc: u32,
+    /// The strand that the way down has just left, and that this frame waits for.
+    pub waits_for: Option<Gc<Strand>>,
 }
 
 impl Activation<'_> {
@@ -27,12 +29,16 @@ impl Activation<'_> {
         let Self { segment, frame, .. } = self;
         if frame.is(Special::Boundary) {
             let (distance, pc) = (frame.get(1usize).as_raw(), frame.link().to_value().as_raw() as u32);
-            return (distance != 0).then(|| Self { segment, frame: frame.below(distance), pc });
+            return (distance != 0).then(|| Self { segment, frame: frame.below(distance), pc, waits_for: None });
         }
         let (caller, link) = segment.caller_of(frame);
+        if link == handlers::STRAND_RETURNS.ip() {
+            let below = segment.below()?;
+            return Some(Self { segment: below, frame: below.frame(), pc: NOT_STARTED, waits_for: segment.owner });
+        }
         let at = if frame.is(Special::Interrupt) { link } else { link.back(1) };
         let code = caller.callee().as_closure().and_then(|closure| Function::of(closure).get().lowered());
-        Some(Self { segment, frame: caller, pc: code.map_or(NOT_STARTED, |code| code.origin(at)) })
+        Some(Self { segment, frame: caller, pc: code.map_or(NOT_STARTED, |code| code.origin(at)), waits_for: None })
     }
 }
 
@@ -66,7 +72,7 @@ impl CallStack {
 
     /// The frames from the top, through the natives that called back into the VM. Code must be running.
     pub fn activations(&self) -> impl Iterator<Item = Activation<'_>> {
-        let mut next = Some(Activation { segment: &self.segment, frame: self.frame(), pc: self.pc });
+        let mut next = Some(Activation { segment: &self.segment, frame: self.frame(), pc: self.pc, waits_for: None });
         let mut is_first = true;
         // Unlike `successors`, this looks at a caller only when it is asked for.
         std::iter::from_fn(move || {
