@@ -59,7 +59,7 @@ impl Context {
         Ok(())
     }
 
-    /// Reads an item of a list, an entry of a map or a field of a struct, as a script would.
+    /// Reads an item of a list, an entry of a map or a table, or a field of a struct, as a script would.
     pub fn get<T: FromValue>(&mut self, container: &Value, key: impl IntoValue) -> Result<T> {
         let vm = self.vm_mut();
         vm.collection_point();
@@ -71,7 +71,7 @@ impl Context {
         read(vm, value)
     }
 
-    /// Assigns to an item of a list, an entry of a map or a field of a struct, as a script would.
+    /// Assigns to an item of a list, an entry of a map or a table, or a field of a struct, as a script would.
     pub fn set(&mut self, container: &Value, key: impl IntoValue, value: impl IntoValue) -> Result<()> {
         let vm = self.vm_mut();
         vm.collection_point();
@@ -80,6 +80,17 @@ impl Context {
             Some(name) => vm.set_field(container, name, value),
             None => vm.set_index(container, key, value),
         })
+    }
+
+    /// Makes a list, a map, a table or a struct read-only for good, as a script's `freeze` does. What it holds is not
+    /// frozen.
+    pub fn freeze(&mut self, value: &Value) -> Result<()> {
+        value.own(self).map(|value| self.vm_mut().freeze(value))
+    }
+
+    /// What a script's `isFrozen` gives.
+    pub fn is_frozen(&self, value: &Value) -> Result<bool> {
+        value.own(self).map(|value| self.vm().is_frozen(value))
     }
 
     /// The text that `str` gives for a value. The limits apply, as a small value can have a huge display.

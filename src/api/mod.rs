@@ -67,7 +67,7 @@ pub use conversion::{
     Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
 };
 pub use error::{Error, Frame, Location, Result};
-pub use handles::{Entries, Function, Items, List, Map};
+pub use handles::{AsTable, Entries, Function, Items, List, Map, Range, Table};
 pub use host_types::{Held, HostType, Instance, Members, Operator};
 pub use limits::{Permission, StopHandle};
 #[cfg(feature = "macros")]

@@ -32,6 +32,7 @@ enum Data {
     TextMap(BTreeMap<String, Option<Data>>),
     NumberMap(BTreeMap<i64, Data>),
     VariantMap(BTreeMap<Side, ()>),
+    TupleMap(BTreeMap<(bool, u8), Data>),
     Struct(Fields),
     StructVariant { first: Option<Box<Data>>, unit: () },
 }
@@ -126,6 +127,7 @@ fn data() -> impl Strategy<Value = Data> {
             (boxed.clone(), Just(()), any::<Option<u8>>()).prop_map(Data::Tuple),
             boxed.prop_map(|data| Data::TupleStruct(Pair(data, Marker))),
             btree_map(text(), maybe, 0..4).prop_map(Data::TextMap),
+            btree_map(any::<(bool, u8)>(), inner.clone(), 0..3).prop_map(Data::TupleMap),
             btree_map(wide(), inner, 0..3).prop_map(Data::NumberMap),
             maybe_boxed.clone().prop_map(|maybe| Data::Struct(Fields { maybe, marker: Marker })),
             maybe_boxed.prop_map(|first| Data::StructVariant { first, unit: () }),

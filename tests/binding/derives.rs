@@ -151,6 +151,10 @@ fn a_derived_host_type_has_its_fields_methods_and_operators() {
 fn a_write_into_the_copy_of_a_field_is_an_error() {
     let mut vm = with_hero();
     assert!(message(&mut vm, "hero.position.x = 3").contains("read-only copy"));
+    for write in ["push(hero.items, 1)", "hero.items[0][0] = 2", "pop(hero.items[0])"] {
+        assert!(message(&mut vm, write).contains("frozen"), "{write}");
+    }
+    assert_eq!(show(&mut vm, "hero.items"), "[[1]]");
 }
 
 #[test]

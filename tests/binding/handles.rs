@@ -1,6 +1,8 @@
 //! Typed handles.
 
-use zym::{Function, List, Map, Result, Vm};
+use std::collections::BTreeMap;
+
+use zym::{AsTable, Function, List, Map, Range, Result, Table, Value, Vm};
 
 use crate::{show, started};
 
@@ -63,4 +65,59 @@ fn a_handle_of_another_vm_gives_one_error() {
     assert!(list.len(&other).is_err() && map.len(&other).is_err() && list.push(&mut other, 1).is_err());
     assert!(matches!(list.iter::<u8>(&mut other).collect::<Vec<_>>()[..], [Err(_)]));
     assert!(matches!(map.iter::<u8>(&mut other).collect::<Vec<_>>()[..], [Err(_)]));
+}
+
+#[test]
+fn a_table_keeps_its_keys_as_they_are() {
+    let mut vm = Vm::new();
+    let (table, key) = (Table::new(&mut vm).unwrap(), List::new(&mut vm).unwrap());
+    table.set(&mut vm, 1, "number").unwrap();
+    table.set(&mut vm, "1", "text").unwrap();
+    table.set(&mut vm, &key, "list").unwrap();
+    assert!(table.set(&mut vm, (), 1).is_err() && !table.contains_key(&mut vm, [(); 0]).unwrap());
+    let entries: Vec<(Value, String)> = table.iter(&mut vm).collect::<Result<_>>().unwrap();
+    assert!(
+        entries.len() == 3 && entries.iter().all(|(key, value)| table.get::<String>(&mut vm, key).unwrap() == *value)
+    );
+
+    let weak = Table::new_weak(&mut vm).unwrap();
+    weak.set(&mut vm, &key, 1).unwrap();
+    weak.set(&mut vm, [0], 2).unwrap();
+    vm.collect_garbage();
+    assert_eq!(weak.len(&vm).unwrap(), 1);
+}
+
+#[test]
+fn a_rust_map_with_any_key_is_a_table() {
+    let (mut vm, grid) = (Vm::new(), BTreeMap::from([((0, 1), 'a'), ((2, 3), 'b')]));
+    assert_eq!(vm.convert::<AsTable<BTreeMap<_, _>>>(AsTable(grid.clone())).unwrap().0, grid);
+    assert!(vm.convert::<Value>(AsTable([(1, 1), (1, 2)])).unwrap_err().message().contains("two entries"));
+    assert!(vm.eval::<AsTable<BTreeMap<[u8; 1], u8>>>("Table([[[1], 1], [[1], 2]])").is_err());
+    assert_eq!(vm.eval::<BTreeMap<String, u8>>("Table([[\"a\", 1]])").unwrap(), [("a".into(), 1)].into());
+}
+
+#[test]
+fn ranges_go_both_ways() {
+    let mut vm = Vm::new();
+    vm.set_global("all", (2..4, Range::new(1.0, 0.0, -0.5).unwrap())).unwrap();
+    assert_eq!(show(&mut vm, "all"), "[range(2, 4, 1), range(1, 0, -0.5)]");
+    assert_eq!(vm.global::<(std::ops::Range<u8>, Vec<f64>)>("all").unwrap(), (2..4, vec![1.0, 0.5]));
+    assert!(Range::new(0.0, 1.0, 0.0).is_err() && vm.eval::<std::ops::Range<u8>>("range(0, 4, 2)").is_err());
+    assert!(vm.eval::<Vec<f64>>("range(1e15)").unwrap_err().message().contains("too long"));
+}
+
+#[test]
+fn the_host_cannot_change_what_is_frozen() {
+    let mut vm = Vm::new();
+    let (list, map, table): (List, Map, Table) = vm.eval("[[1], freeze({a: 1}), freeze(Table())]").unwrap();
+    assert!(!vm.is_frozen(list.as_value()).unwrap());
+    vm.freeze(list.as_value()).unwrap();
+    let changes = [
+        list.push(&mut vm, 1),
+        list.remove(&mut vm, 0),
+        list.set(&mut vm, 0, 2),
+        map.remove(&mut vm, "a"),
+        table.set(&mut vm, 1, 1),
+    ];
+    assert!(changes.iter().all(|change| change.as_ref().is_err_and(|error| error.message().contains("frozen"))));
 }

@@ -148,3 +148,13 @@ fn whatever_depth_is_written_can_be_read() {
     comes_back(nest(128));
     assert!(refusal(nest(129)).contains("128 deep"));
 }
+
+#[test]
+fn tables_and_ranges_are_read() {
+    assert_eq!(read("Table([[[1, 2], 3]])"), Ok(BTreeMap::from([((1, 2), 3)])));
+    assert_eq!(read("[Table([[\"a\", range(2)]])]"), Ok(json!([{"a": [0, 1]}])));
+    assert_eq!(read("[range(1, 4), {start: 2, end: 3}]"), Ok([1..4, 2..3]));
+    assert!(read::<std::ops::Range<u8>>("range(1, 9, 2)").unwrap_err().contains("step is 1"));
+    assert!(read::<BTreeMap<(u8,), u8>>("Table([[[1], 1], [[1], 2]])").unwrap_err().contains("equal in Rust"));
+    assert_eq!(refusal(BTreeMap::from([(true, None::<u8>)])), "[true]: a table cannot hold null");
+}

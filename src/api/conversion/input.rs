@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use super::{Converted, FromValue, Mismatch, deeper};
 use crate::engine::Omission;
-use crate::heap::{self, Key, OutOfMemory, Str, View};
+use crate::heap::{self, Key, OutOfMemory, Range, Str, View};
 use crate::support::budget::Budget;
 use crate::vm::Vm;
 
@@ -180,13 +180,26 @@ impl Input<'_> {
         str::from_utf8(bytes).map_err(|_| Mismatch::new("expected a string, found one that is not UTF-8"))
     }
 
-    /// A copy, as reading through a reference may run a hook that changes the list.
+    /// Of a list or a range. It is a copy, as reading through a reference may run a hook that changes the list.
     pub(crate) fn items(&mut self) -> Converted<Vec<heap::Value>> {
+        if let Some(range) = self.value.downcast::<Range>().map(|range| *range) {
+            let count = range.length() as usize;
+            let too_long = |_| Mismatch::new("the range is too long to be copied");
+            self.count(count.saturating_mul(size_of::<heap::Value>())).map_err(too_long)?;
+            return Ok((0..count).filter_map(|index| range.get(index as f64)).map(heap::Value::number).collect());
+        }
         let list = self.value.as_list().ok_or_else(|| self.expected("a list"))?;
         self.count(list.len() * size_of::<heap::Value>())?;
         let mut items = Vec::with_capacity(list.len());
         items.extend(list.iter());
         Ok(items)
+    }
+
+    /// The keys and values of a table.
+    pub(crate) fn table_entries(&mut self) -> Converted<Vec<(heap::Value, heap::Value)>> {
+        let table = self.value.as_table().ok_or_else(|| self.expected("a table"))?;
+        self.count(table.len() * size_of::<(heap::Value, heap::Value)>())?;
+        Ok(table.iter().collect())
     }
 
     pub(crate) fn omission(&self) -> Option<&Omission> {

@@ -45,9 +45,10 @@ impl Mismatch {
     /// For a key that may be any value.
     #[cold]
     pub(crate) fn at_any_key(self, vm: &Vm, key: Value) -> Self {
-        match Key::of(key) {
-            Some(key) => key.with_text(|key| self.at_key(key)),
-            None => self.within(format_args!("[{}]", vm.type_phrase(key))),
+        match (Key::of(key), key.as_bool()) {
+            (Some(key), _) => key.with_text(|key| self.at_key(key)),
+            (_, Some(truth)) => self.within(format_args!("[{truth}]")),
+            _ => self.within(format_args!("[{}]", vm.type_phrase(key))),
         }
     }
 

@@ -12,8 +12,6 @@ pub use input::Input;
 pub(super) use input::Progress;
 pub(super) use input::Reading;
 pub use mismatch::Mismatch;
-#[cfg(feature = "serde")]
-pub(super) use output::MapOutput;
 pub use output::{FieldsOutput, ItemsOutput, Output, ReadOnly, Written};
 pub use standard::Bytes;
 
@@ -29,10 +27,13 @@ use crate::vm::Vm;
 /// | the integers up to 64 bits | a whole number in the type's range |
 /// | `String`, `char`, [`Bytes`] | a string that is valid UTF-8; one character; any string |
 /// | `Option<T>` | null, or a `T` |
-/// | `Vec<T>`, `VecDeque<T>`, `HashSet<T>`, `BTreeSet<T>` | a list |
+/// | `Vec<T>`, `VecDeque<T>`, `HashSet<T>`, `BTreeSet<T>` | a list; a range is read too |
 /// | arrays and tuples | a list of that length |
-/// | `HashMap<String, T>`, `BTreeMap<String, T>` | a map or a struct |
+/// | `HashMap<String, T>`, `BTreeMap<String, T>` | a map; a struct or a table is read too |
+/// | [`AsTable`](super::AsTable) of a map with any key | a table |
+/// | `start..end`, [`Range`](super::Range) | a range |
 /// | [`Value`](super::Value) | anything, not copied |
+/// | [`Function`](super::Function), [`List`](super::List) and the other handles | a value of that kind, not copied |
 /// | `()` | anything, ignored |
 /// | `Arc<T>` | an instance of the [`HostType`](super::HostType) `T` |
 /// | `Serde<T>` | whatever `T` deserialises from |

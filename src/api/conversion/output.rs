@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use super::{Converted, IntoValue, Mismatch, deeper};
 use crate::bytecode::TypeKind;
 use crate::engine::Omission;
-use crate::heap::{self, Key, List, Map, Record, Str};
+use crate::heap::{self, Key, List, Map, Record, Str, Table};
 use crate::vm::Vm;
 
 /// Makes the script value of an [`IntoValue`].
@@ -122,7 +122,20 @@ impl<'a> Output<'a> {
         Ok(MapOutput { output: self, map, omission: Omission::default(), null_keys: HashSet::new() })
     }
 
-    fn tagged(self, variant: Option<&str>, data: heap::Value) -> Converted<Written<'a>> {
+    pub(crate) fn table(self) -> Converted<TableOutput<'a>> {
+        Ok(TableOutput { table: Table::new(&mut self.vm.heap, false)?, output: self })
+    }
+
+    /// Gives a new container that has been filled.
+    pub(crate) fn filled(&mut self, container: impl Into<heap::Value>) -> Written<'a> {
+        let container = container.into();
+        if self.is_read_only {
+            self.vm.freeze(container);
+        }
+        Written::new(container)
+    }
+
+    fn tagged(mut self, variant: Option<&str>, data: heap::Value) -> Converted<Written<'a>> {
         let Some(variant) = variant.map(str::as_bytes) else { return Ok(Written::new(data)) };
         if data.is_null() {
             let name = Str::new(&mut self.vm.heap, variant)?;
@@ -135,7 +148,7 @@ impl<'a> Output<'a> {
         }
         let map = Map::new(&mut self.vm.heap)?;
         map.set_text(&mut self.vm.heap, variant, data)?;
-        Ok(Written::new(map))
+        Ok(self.filled(map))
     }
 }
 
@@ -174,8 +187,9 @@ impl<'a> ItemsOutput<'a> {
     }
 
     /// Gives the list.
-    pub fn finish(self) -> Result<Written<'a>, Mismatch> {
-        self.output.tagged(self.variant, self.list.into())
+    pub fn finish(mut self) -> Result<Written<'a>, Mismatch> {
+        let list = self.output.filled(self.list).value;
+        self.output.tagged(self.variant, list)
     }
 }
 
@@ -199,7 +213,7 @@ impl<'a> FieldsOutput<'a> {
 
     /// Gives the struct or the map.
     pub fn finish(self) -> Result<Written<'a>, Mismatch> {
-        let Self { output, name, variant, fields } = self;
+        let Self { mut output, name, variant, fields } = self;
         let ty = output.vm.global_type(name.as_bytes(), TypeKind::Struct).filter(|_| variant.is_none());
         let indexes = ty
             .filter(|ty| ty.member_count() == fields.len())
@@ -210,7 +224,7 @@ impl<'a> FieldsOutput<'a> {
             for (index, (_, value)) in indexes.into_iter().zip(fields) {
                 record.set(heap, index, value);
             }
-            return Ok(Written::new(record));
+            return Ok(output.filled(record));
         }
         let (map, mut omission) = (Map::with_capacity(heap, fields.len())?, Omission::default());
         for (position, (name, value)) in fields.into_iter().enumerate() {
@@ -220,7 +234,8 @@ impl<'a> FieldsOutput<'a> {
             }
         }
         omission.attach(output.vm, map.into())?;
-        output.tagged(variant, map.into())
+        let map = output.filled(map).value;
+        output.tagged(variant, map)
     }
 }
 
@@ -233,16 +248,15 @@ pub(crate) struct MapOutput<'a> {
 }
 
 impl<'a> MapOutput<'a> {
-    pub fn entry(&mut self, key: Key, value: impl IntoValue) -> Converted<()> {
+    pub fn entry(&mut self, key: Key, value: heap::Value) -> Converted<()> {
         self.add(key, value).map_err(|mismatch| key.with_text(|key| mismatch.at_key(key)))
     }
 
-    fn add(&mut self, key: Key, value: impl IntoValue) -> Converted<()> {
+    fn add(&mut self, key: Key, value: heap::Value) -> Converted<()> {
         let was_null = !self.null_keys.is_empty() && key.with_text(|key| self.null_keys.contains(key));
         if was_null || self.map.get(key).is_some() {
             return Err(Mismatch::new("two entries have this key"));
         }
-        let value = self.output.inner(value)?;
         if !value.is_null() {
             return Ok(self.map.set(&mut self.output.vm.heap, key, value)?);
         }
@@ -252,9 +266,32 @@ impl<'a> MapOutput<'a> {
         Ok(())
     }
 
-    pub fn finish(self) -> Converted<Written<'a>> {
+    pub fn finish(mut self) -> Converted<Written<'a>> {
         self.omission.attach(self.output.vm, self.map.into())?;
-        Ok(Written::new(self.map))
+        Ok(self.output.filled(self.map))
+    }
+}
+
+/// A table that an [`Output`] is making.
+pub(crate) struct TableOutput<'a> {
+    pub output: Output<'a>,
+    table: Table,
+}
+
+impl<'a> TableOutput<'a> {
+    pub fn entry(&mut self, key: heap::Value, value: heap::Value) -> Converted<()> {
+        let vm = &mut *self.output.vm;
+        let refusal = match Key::of_any(vm.newest(key)) {
+            None => return Err(Mismatch::new("a table's key cannot be null or NaN")),
+            Some(key) if self.table.get(key).is_some() => "two entries have this key",
+            Some(_) if value.is_null() => "a table cannot hold null",
+            Some(key) => return Ok(self.table.set(&mut vm.heap, key, value)?),
+        };
+        Err(Mismatch::new(refusal).at_any_key(vm, key))
+    }
+
+    pub fn finish(mut self) -> Written<'a> {
+        self.output.filled(self.table)
     }
 }
 

@@ -8,6 +8,7 @@ use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 
 use super::{Converted, FromValue, Input, IntoValue, Mismatch, Output, Written};
+use crate::api::AsTable;
 use crate::heap::{self, Key, List, Str};
 
 /// Implements [`IntoValue`] for each type, with its generic parameters in brackets before it.
@@ -183,6 +184,9 @@ fn read_items<T: FromValue, C: FromIterator<T>>(mut input: Input) -> Converted<C
 }
 
 fn read_entries<T: FromValue, C: FromIterator<(String, T)>>(mut input: Input) -> Converted<C> {
+    if input.value.as_table().is_some() {
+        return AsTable::<Vec<_>>::from_value(input).map(|entries| C::from_iter(entries.0));
+    }
     let (entries, is_map) = (input.entries()?, input.value.as_map().is_some());
     input.afford(entries.len(), 4 * size_of::<(String, T)>())?;
     let read = |(key, value): (Key, heap::Value)| {
@@ -201,7 +205,7 @@ fn write_items<'a>(mut output: Output<'a>, items: impl ExactSizeIterator<Item: I
         let item = item.into_value(output.part()).map_err(|mismatch| mismatch.at_index(index))?.value;
         list.push(&mut output.vm.heap, item)?;
     }
-    Ok(Written::new(list))
+    Ok(output.filled(list))
 }
 
 fn write_entries<'a>(
@@ -210,7 +214,9 @@ fn write_entries<'a>(
 ) -> Converted<Written<'a>> {
     let mut map = output.map()?;
     for (key, value) in entries {
-        let key = Key::of_string(Str::new(&mut map.output.vm.heap, key.as_ref().as_bytes())?);
+        let key = key.as_ref().as_bytes();
+        let value = value.into_value(map.output.part()).map_err(|mismatch| mismatch.at_key(key))?.value;
+        let key = Key::of_string(Str::new(&mut map.output.vm.heap, key)?);
         map.entry(key, value)?;
     }
     map.finish()

@@ -59,15 +59,15 @@ impl List {
         let item = write(vm, item)?;
         operate(vm, |vm| match list.len() {
             len if index > len => Err(vm.error(format_args!("Cannot insert at {index} in a list of length {len}"))),
-            len if index == len => Ok(list.push(&mut vm.heap, item)?),
-            _ => Ok(list.insert(&mut vm.heap, index, item)?),
+            _ => vm.check_writable(list.into()).and_then(|()| Ok(list.insert(&mut vm.heap, index, item)?)),
         })
     }
 
     /// Takes an item out. If it is not a `T`, it stays.
     pub fn remove<T: FromValue>(&self, context: &mut Context, index: usize) -> Result<T> {
         let (list, item) = (self.raw(context)?, self.get(context, index)?);
-        operate(context.vm_mut(), |vm| Ok(list.remove(&mut vm.heap, index))).map(|_| item)
+        operate(context.vm_mut(), |vm| vm.check_writable(list.into()).map(|()| list.remove(&mut vm.heap, index)))
+            .map(|_| item)
     }
 
     /// Goes through the items, as a script's loop does: the index counts up while it is below the present length.

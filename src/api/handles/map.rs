@@ -24,36 +24,6 @@ handle! {
     Map, "a map", |_, value| value.as_map().is_some()
 }
 
-/// Defines the methods that maps and tables share, for a handle that has `len`.
-macro_rules! entry_methods {
-    () => {
-        /// Whether it has no entries.
-        pub fn is_empty(&self, context: &Context) -> Result<bool> {
-            self.len(context).map(|len| len == 0)
-        }
-
-        /// Reads an entry. A missing one is null, so ask for an `Option` if it may be missing.
-        pub fn get<T: FromValue>(&self, context: &mut Context, key: impl IntoValue) -> Result<T> {
-            context.get(&self.0, key)
-        }
-
-        /// Whether it has an entry with this key.
-        pub fn contains_key(&self, context: &mut Context, key: impl IntoValue) -> Result<bool> {
-            self.get::<Option<()>>(context, key).map(|entry| entry.is_some())
-        }
-
-        /// Adds or replaces an entry. Storing null removes it.
-        pub fn set(&self, context: &mut Context, key: impl IntoValue, value: impl IntoValue) -> Result<()> {
-            context.set(&self.0, key, value)
-        }
-
-        /// Removes an entry, if it is there.
-        pub fn remove(&self, context: &mut Context, key: impl IntoValue) -> Result<()> {
-            self.set(context, key, ())
-        }
-    };
-}
-
 impl Map {
     /// An empty map. [`Context::convert`] makes one from a `HashMap`.
     pub fn new(context: &mut Context) -> Result<Self> {
@@ -74,7 +44,7 @@ impl Map {
     }
 }
 
-/// The entries of a [`Map`], each converted when it is reached.
+/// The entries of a [`Map`] or a [`Table`](crate::Table), each converted when it is reached.
 pub struct Entries<'c, K, V> {
     context: &'c mut Context,
     /// The container and a list of its keys. An error is given once.
@@ -92,6 +62,9 @@ impl<'c, K, V> Entries<'c, K, V> {
                 for (key, _) in container.as_map().into_iter().flat_map(heap::Map::iter) {
                     let key = key.to_string(&mut vm.heap)?;
                     keys.push(&mut vm.heap, key.into())?;
+                }
+                for (key, _) in container.as_table().into_iter().flat_map(heap::Table::iter) {
+                    keys.push(&mut vm.heap, key)?;
                 }
                 Ok(Value::keep(vm, keys.into())?)
             })
@@ -122,7 +95,11 @@ impl<K: FromValue, V: FromValue> Iterator for Entries<'_, K, V> {
         loop {
             let key = keys.get(self.index)?;
             self.index += 1;
-            if let Some(value) = container.as_map()?.get(Key::of(key)?) {
+            let value = match container.as_table() {
+                Some(table) => table.get(Key::of_any(key)?),
+                None => container.as_map()?.get(Key::of(key)?),
+            };
+            if let Some(value) = value {
                 return Some(read_entry(vm, key, value).map_err(|mismatch| mismatch.into_error(vm, "")));
             }
         }

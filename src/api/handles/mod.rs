@@ -47,10 +47,44 @@ macro_rules! handle {
     };
 }
 
+/// Defines the methods that maps and tables share, for a handle that has `len`.
+macro_rules! entry_methods {
+    () => {
+        /// Whether it has no entries.
+        pub fn is_empty(&self, context: &Context) -> Result<bool> {
+            self.len(context).map(|len| len == 0)
+        }
+
+        /// Reads an entry. A missing one is null, so ask for an `Option` if it may be missing.
+        pub fn get<T: FromValue>(&self, context: &mut Context, key: impl IntoValue) -> Result<T> {
+            context.get(&self.0, key)
+        }
+
+        /// Whether it has an entry with this key.
+        pub fn contains_key(&self, context: &mut Context, key: impl IntoValue) -> Result<bool> {
+            self.get::<Option<()>>(context, key).map(|entry| entry.is_some())
+        }
+
+        /// Adds or replaces an entry. Storing null removes it.
+        pub fn set(&self, context: &mut Context, key: impl IntoValue, value: impl IntoValue) -> Result<()> {
+            context.set(&self.0, key, value)
+        }
+
+        /// Removes an entry, if it is there.
+        pub fn remove(&self, context: &mut Context, key: impl IntoValue) -> Result<()> {
+            self.set(context, key, ())
+        }
+    };
+}
+
 mod function;
 mod list;
 mod map;
+mod range;
+mod table;
 
 pub use function::Function;
 pub use list::{Items, List};
 pub use map::{Entries, Map};
+pub use range::Range;
+pub use table::{AsTable, Table};

@@ -307,6 +307,7 @@ impl Context {
                 Ok(map.set_text(&mut vm.heap, name.as_bytes(), overloads)?)
             })
         })?;
+        self.freeze(namespace.as_value())?;
         self.set_global(T::NAME, namespace)
     }
 }

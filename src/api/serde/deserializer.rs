@@ -7,9 +7,9 @@ use std::{any, iter, vec};
 use serde::de::value::MapDeserializer;
 use serde::de::{self, DeserializeSeed, Expected, IntoDeserializer, Unexpected, Visitor};
 
-use super::keys::KeyReader;
+use super::keys::{KeyReader, Outline};
 use crate::api::conversion::{Converted, FromValue, Input, Mismatch, deeper};
-use crate::heap::{Key, Value, View};
+use crate::heap::{Key, Range, Value, View};
 
 impl de::Error for Mismatch {
     fn custom<T: Display>(message: T) -> Self {
@@ -107,7 +107,8 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_> {
             View::String(_) => self.deserialize_string(visitor),
             View::Variant(variant) => visitor.visit_str(self.input.part(variant.name.into())?.text()?),
             View::List(_) => self.deserialize_seq(visitor),
-            View::Map(_) | View::Record(_) => self.deserialize_map(visitor),
+            View::Map(_) | View::Record(_) | View::Table(_) => self.deserialize_map(visitor),
+            _ if self.input.value.downcast::<Range>().is_some() => self.deserialize_seq(visitor),
             _ => Err(self.input.expected(&visitor as &dyn Expected)),
         }
     }
@@ -149,16 +150,28 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_> {
         }
     }
 
-    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Converted<V::Value> {
+    fn deserialize_map<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
+        if self.input.value.as_table().is_some() {
+            let rest = self.input.table_entries()?.into_iter();
+            return visitor.visit_map(TableEntries { table: self, rest, current: None, seen: HashSet::new() });
+        }
         visitor.visit_map(self.entries()?)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
-        self,
+        mut self,
         _: &'static str,
-        _: &'static [&'static str],
+        fields: &'static [&'static str],
         visitor: V,
     ) -> Converted<V::Value> {
+        // These are the fields of Rust's `start..end`.
+        if fields == ["start", "end"] && self.input.value.downcast::<Range>().is_some() {
+            let rest = Vec::from(self.input.range_ends()?).into_iter();
+            return visitor.visit_seq(Items { rest, taken: 0, list: self });
+        }
+        if self.input.value.as_table().is_some() {
+            return self.deserialize_map(visitor);
+        }
         let (mut entries, owner) = (self.entries()?, any::type_name::<V>());
         let required = entries.map.required.iter().filter(|required| required.0 == owner).map(|required| required.1);
         let is_given =
@@ -249,6 +262,39 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
 
     fn size_hint(&self) -> Option<usize> {
         Some(self.rest.len() + self.absent.len())
+    }
+}
+
+struct TableEntries<'a> {
+    table: Deserializer<'a>,
+    rest: vec::IntoIter<(Value, Value)>,
+    current: Option<(Value, Value)>,
+    /// A table tells two equal lists apart, where a Rust map would keep only one of their entries.
+    seen: HashSet<Outline>,
+}
+
+impl<'de> de::MapAccess<'de> for TableEntries<'_> {
+    type Error = Mismatch;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Converted<Option<S::Value>> {
+        self.current = self.rest.next();
+        let Some((key, _)) = self.current else { return Ok(None) };
+        let read =
+            self.table.input.inner(key).and_then(Outline::of).and_then(|outline| match self.seen.insert(outline) {
+                true => seed.deserialize(self.table.inner(key)?),
+                false => Err(Mismatch::new("two keys of the table are equal in Rust")),
+            });
+        read.map(Some).map_err(|mismatch| mismatch.at_any_key(self.table.input.vm, key))
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Converted<S::Value> {
+        let (key, value) = self.current.take().ok_or_else(|| Mismatch::new("a value was asked for before its key"))?;
+        let read = self.table.inner(value).and_then(|value| seed.deserialize(value));
+        read.map_err(|mismatch| mismatch.at_any_key(self.table.input.vm, key))
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.rest.len())
     }
 }
 

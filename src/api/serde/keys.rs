@@ -1,38 +1,52 @@
-//! A map's keys, each of which is both a number and its text.
+//! The keys of maps and tables. A map's key is both a number and its text.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::de::{self, Visitor};
 
 use super::EXACT_INTEGERS;
 use super::deserializer::visit_number;
-use crate::api::conversion::{Converted, Mismatch, deeper};
-use crate::heap::{Key, Value, Variant};
-use crate::vm::Vm;
+use crate::api::conversion::{Converted, Input, Mismatch, Output, Written, deeper};
+use crate::heap::{Key, Value, Variant, View};
 
-/// Makes the keys of one map.
-#[derive(Default)]
-pub struct KeyWriter {
-    pub has_numbers: bool,
-    has_text_of_numbers: bool,
+/// What a Rust key has become.
+#[derive(Clone, Copy)]
+pub struct WrittenKey {
+    pub value: Value,
+    /// It is a large integer, written as its digits.
+    pub is_digits: bool,
 }
 
-impl KeyWriter {
-    /// `was_number` is set for an integer that is written as its digits too.
-    pub fn key(&mut self, vm: &Vm, value: Value, was_number: bool) -> Converted<Key> {
-        let refusal = |what: &str| Mismatch::new(format_args!("{what} cannot be the key of a map"));
-        let named = value.downcast::<Variant>().map_or(value, |variant| variant.name.into());
-        let key = Key::of(named).ok_or_else(|| refusal(&vm.type_phrase(value)))?;
-        if value.is_number() && value != key.value() {
-            return Err(refusal("-0"));
-        }
-        self.has_numbers |= was_number;
-        self.has_text_of_numbers |= !was_number && (key.value().is_number() || key.with_text(are_digits));
-        if self.has_numbers && self.has_text_of_numbers {
-            return Err(Mismatch::new("a map cannot tell its keys that are numbers from those that are digits"));
-        }
-        Ok(key)
+impl WrittenKey {
+    /// What a map would have for it.
+    pub fn name(self) -> Value {
+        self.value.downcast::<Variant>().map_or(self.value, |variant| variant.name.into())
     }
+}
+
+/// Makes a map if that can hold every key, or else a table.
+pub fn write_entries<'a>(output: Output<'a>, entries: &[(WrittenKey, Value)]) -> Converted<Written<'a>> {
+    let Some(keys) = entries.iter().map(|(key, _)| Key::of(key.name())).collect::<Option<Vec<_>>>() else {
+        if entries.iter().any(|(key, _)| key.is_digits) {
+            return Err(Mismatch::new("a number cannot hold one of the keys exactly"));
+        }
+        let mut table = output.table()?;
+        return entries.iter().try_for_each(|&(key, value)| table.entry(key.value, value)).map(|()| table.finish());
+    };
+    let (mut map, mut has_text_of_numbers) = (output.map()?, false);
+    for (key, &(written, value)) in keys.into_iter().zip(entries) {
+        if written.value.is_number() && written.value != key.value() {
+            return Err(Mismatch::new("-0 cannot be the key of a map"));
+        }
+        let was_number = written.value.is_number() || written.is_digits;
+        map.omission.has_number_keys |= was_number;
+        has_text_of_numbers |= !was_number && (key.value().is_number() || key.with_text(are_digits));
+        map.entry(key, value)?;
+    }
+    if map.omission.has_number_keys && has_text_of_numbers {
+        return Err(Mismatch::new("a map cannot tell its keys that are numbers from those that are digits"));
+    }
+    map.finish()
 }
 
 /// Whether `text` is how an integer is written.
@@ -145,5 +159,33 @@ impl<'de> de::Deserializer<'de> for KeyReader<'_> {
         visitor: V,
     ) -> Converted<V::Value> {
         visitor.visit_enum(super::deserializer::Variant { name: self.text, data: None })
+    }
+}
+
+/// The content of a table's key, without the identities that Rust data does not have.
+#[derive(PartialEq, Eq, Hash)]
+pub enum Outline {
+    Bits(u64),
+    Text(Box<[u8]>),
+    Items(Vec<Outline>),
+    Fields(BTreeMap<String, Outline>),
+}
+
+impl Outline {
+    pub fn of(mut input: Input) -> Converted<Self> {
+        Ok(match input.value.view() {
+            View::String(_) => Self::Text(input.bytes()?.into()),
+            View::Variant(variant) => Self::Text(input.part(variant.name.into())?.bytes()?.into()),
+            View::List(_) => {
+                let items = input.items()?.into_iter().map(|item| Self::of(input.inner(item)?));
+                Self::Items(items.collect::<Converted<_>>()?)
+            }
+            View::Map(_) | View::Record(_) => {
+                let entries = input.entries()?.into_iter();
+                let fields = entries.map(|(key, value)| Ok((input.key_text(key)?, Self::of(input.inner(value)?)?)));
+                Self::Fields(fields.collect::<Converted<_>>()?)
+            }
+            _ => Self::Bits(input.value.bits()),
+        })
     }
 }

@@ -6,9 +6,9 @@ use std::fmt::Display;
 use serde::ser::{self, Serialize};
 
 use super::Serde;
-use super::keys::KeyWriter;
-use crate::api::conversion::{Converted, FieldsOutput, IntoValue, ItemsOutput, MapOutput, Mismatch, Output, Written};
-use crate::heap::Key;
+use super::keys::{WrittenKey, write_entries};
+use crate::api::conversion::{Converted, FieldsOutput, IntoValue, ItemsOutput, Mismatch, Output, Written};
+use crate::heap::Value;
 
 impl ser::Error for Mismatch {
     fn custom<T: Display>(message: T) -> Self {
@@ -139,7 +139,7 @@ impl<'a> ser::Serializer for Serializer<'a> {
     }
 
     fn serialize_map(self, _: Option<usize>) -> Converted<Entries<'a>> {
-        Ok(Entries { map: self.output.map()?, keys: KeyWriter::default(), key: None })
+        Ok(Entries { output: self.output, entries: Vec::new(), key: None })
     }
 
     fn serialize_struct(self, name: &'static str, _: usize) -> Converted<Self::SerializeStruct> {
@@ -200,10 +200,11 @@ macro_rules! fields {
 
 fields!(SerializeStruct SerializeStructVariant);
 
+/// A map's entries. Only once all its keys are known is it clear whether it must be a table.
 pub struct Entries<'a> {
-    map: MapOutput<'a>,
-    keys: KeyWriter,
-    key: Option<Key>,
+    output: Output<'a>,
+    entries: Vec<(WrittenKey, Value)>,
+    key: Option<WrittenKey>,
 }
 
 impl<'a> ser::SerializeMap for Entries<'a> {
@@ -211,19 +212,21 @@ impl<'a> ser::SerializeMap for Entries<'a> {
     type Error = Mismatch;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Converted<()> {
-        let (output, wrote_digits) = (self.map.output.part(), Cell::new(false));
-        let key = key.serialize(Serializer { output, wrote_digits: Some(&wrote_digits) }.again()?)?.value;
-        self.key = Some(self.keys.key(self.map.output.vm, key, key.is_number() || wrote_digits.get())?);
+        let (output, wrote_digits) = (self.output.part(), Cell::new(false));
+        let value = key.serialize(Serializer { output, wrote_digits: Some(&wrote_digits) }.again()?)?.value;
+        self.key = Some(WrittenKey { value, is_digits: wrote_digits.get() });
         Ok(())
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Converted<()> {
         let key = self.key.take().ok_or_else(|| Mismatch::new("a value was given before its key"))?;
-        self.map.entry(key, Serde(value))
+        let value =
+            self.output.inner(Serde(value)).map_err(|mismatch| mismatch.at_any_key(self.output.vm, key.name()))?;
+        self.entries.push((key, value));
+        Ok(())
     }
 
-    fn end(mut self) -> Converted<Written<'a>> {
-        self.map.omission.has_number_keys = self.keys.has_numbers;
-        self.map.finish()
+    fn end(self) -> Converted<Written<'a>> {
+        write_entries(self.output, &self.entries)
     }
 }
