@@ -23,15 +23,19 @@
 #![cfg_attr(not(fuzzing), warn(missing_docs))]
 
 mod api;
+#[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod bytecode;
 mod capi;
+#[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod compiler;
 mod cost;
 mod engine;
 mod heap;
 mod native;
 mod stdlib;
+#[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod support;
+#[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod syntax;
 #[cfg(test)]
 mod tests;

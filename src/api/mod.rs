@@ -40,6 +40,9 @@ mod context;
 mod conversion;
 mod entry;
 mod error;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod front_end;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;

@@ -17,6 +17,8 @@ mod globals;
 mod hoisting;
 mod pool;
 mod references;
+#[cfg(feature = "cli")]
+pub mod referents;
 mod resolver;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use crate::compiler::{Global, GlobalType, KnownGlobals, Signature};
 use crate::heap::Value;
 use crate::vm::{Function, Native, Qualifier, Vm};
 
-pub(super) struct Globals<'a>(pub &'a Vm);
+pub struct Globals<'a>(pub &'a Vm);
 
 fn native_signature(native: &Native) -> Signature {
     let passing = |qualifier: &Qualifier| match qualifier {

@@ -7,7 +7,7 @@ mod compilation;
 mod execution;
 mod handles;
 mod host;
-mod known_globals;
+pub mod known_globals;
 pub mod layout;
 mod map_keys;
 mod modules;

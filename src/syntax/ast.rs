@@ -139,8 +139,51 @@ pub struct Ast {
     /// For each variable at the top level of a file that is given a value, in order, the text that gives it: the
     /// initialiser, the whole declarator of a pattern, or the whole of a class.
     pub initialisers: Vec<(DeclId, Span)>,
+    /// What only tools need, by offset and in no order. Empty unless it is asked for.
+    pub marks: Vec<(u32, Mark)>,
     /// Whether `ref` or `slot` occurs as a keyword.
     pub uses_references: bool,
+}
+
+/// Something that the parser knows of a place in the text. An owner is the offset of the word that it belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub enum Mark {
+    /// The start of a statement or declaration of a block, of a case, or of a member of a class.
+    Item,
+    /// The start of the statement that an `if`, an `else` or a loop controls.
+    Body {
+        owner: u32,
+    },
+    /// The `else`, `while` or `catch` that goes on with a statement.
+    Sequel {
+        owner: u32,
+    },
+    /// The start of a statement that has a fault, and was passed over up to `end`.
+    Skipped {
+        end: u32,
+    },
+    /// The `in` of a loop, or the `:` of a conditional or before a base class.
+    Infix,
+    /// The opening bracket of arguments, an index, a struct literal or a named function's parameters.
+    Postfix,
+    /// The opening bracket of a pattern.
+    Pattern,
+    /// The start of the type, up to `end`, of the name that ends at `name_end`.
+    Annotation {
+        name_end: u32,
+        end: u32,
+    },
+    /// The start of the type, up to `end`, that a function returns.
+    ResultType {
+        func: FuncId,
+        end: u32,
+    },
+    /// Where a scope opens, and where it closes.
+    Opens(ScopeId),
+    Closes(ScopeId),
+    /// The name of a field or a variant in the declaration of the type with this number.
+    TypeMember(TypeDeclId),
 }
 
 impl ScopeId {

@@ -13,6 +13,8 @@ pub mod ast;
 mod diagnostic;
 mod encoding;
 mod files;
+#[cfg(feature = "cli")]
+pub mod lexemes;
 mod lexer;
 pub mod limits;
 mod literal;
@@ -33,6 +35,10 @@ pub use encoding::{decode, transcode};
 pub use files::{FileReader, decode_file, room_for_file};
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;
+#[cfg(feature = "cli")]
+pub use parser::parse_with_marks;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
 pub use source::{FileName, LineMap, Locator, Position, Source};
 pub use symbol::{Symbol, Symbols};
+#[cfg(feature = "cli")]
+pub use token::Kind;

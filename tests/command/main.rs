@@ -6,6 +6,7 @@ mod diagnostics;
 mod encodings;
 mod entry;
 mod folder;
+mod formatting;
 #[cfg(target_os = "linux")]
 mod libraries;
 mod limits;

@@ -28,7 +28,28 @@ pub fn say(text: &str) {
 }
 
 fn title(message: &str) -> String {
-    if has_colour() { format!("\x1b[1;91merror\x1b[0;1m: {message}\x1b[0m") } else { format!("error: {message}") }
+    heading("error", message)
+}
+
+fn heading(level: &str, message: &str) -> String {
+    let colour = if level == "error" { 91 } else { 93 };
+    if has_colour() {
+        format!("\x1b[1;{colour}m{level}\x1b[0;1m: {message}\x1b[0m")
+    } else {
+        format!("{level}: {message}")
+    }
+}
+
+fn note_lines(notes: &[String]) -> String {
+    let label = if has_colour() { "\x1b[1;96mnote\x1b[0m" } else { "note" };
+    notes.iter().map(|note| format!("\n{label}: {note}")).collect()
+}
+
+/// Reports what a tool has found in `text`. `level` is `error` or `warning`.
+#[cold]
+pub fn remark(level: &str, message: &str, location: &Location, text: &str, notes: &[String]) {
+    let _ = Stdout.flush();
+    say(&format!("{}\n{}{}", heading(level, message), excerpt(location, Some(text)), note_lines(notes)));
 }
 
 /// Reports a failure that no script code is to blame for.
@@ -56,12 +77,7 @@ pub fn report(context: &Context, texts: &Texts, error: &Error, message: Option<&
         if let Some(location) = fault.location().filter(|location| location.line != 0) {
             report += &format!("\n{}", excerpt(location, text));
         }
-        report += &callers(fault.frames());
-        for note in fault.notes() {
-            report +=
-                &if has_colour() { format!("\n\x1b[1;96mnote\x1b[0m: {note}") } else { format!("\nnote: {note}") };
-        }
-        say(&report);
+        say(&(report + &callers(fault.frames()) + &note_lines(fault.notes())));
     }
 }
 

@@ -8,6 +8,7 @@ mod bounds;
 mod completion;
 mod diagnostics;
 mod executable;
+mod formatting;
 mod natives;
 mod options;
 mod products;
@@ -19,6 +20,8 @@ mod signals;
 mod spelling;
 mod stop;
 mod texts;
+#[path = "../../tools/mod.rs"]
+mod tools;
 mod watch;
 
 use std::env;
@@ -28,7 +31,7 @@ use std::process::ExitCode;
 use zym::Program;
 
 use executable::Appended;
-use options::{Input, Options};
+use options::{Input, Options, Tool};
 use runner::Runner;
 
 /// The exit status.
@@ -68,6 +71,10 @@ fn obey_command_line() -> Outcome {
         let printed = refusal.print();
         if refusal.use_stderr() { Exit::Misuse } else { runner::written(printed).err().unwrap_or(Exit::Success) }
     })?;
+    match &options.tool {
+        Some(Tool::Format { paths, only_lists }) => return formatting::run(paths, *only_lists),
+        None => {}
+    }
     let mut runner = Runner::new(&options)?;
     if options.input.is_none() && io::stdin().is_terminal() {
         return repl::converse(runner);

@@ -46,8 +46,23 @@ impl Products {
     }
 }
 
+/// A mode of the command that works on any number of files, and runs none.
+#[derive(Debug, PartialEq)]
+pub enum Tool {
+    Format { paths: Vec<PathBuf>, only_lists: bool },
+}
+
+impl Tool {
+    fn from_matches(matches: &ArgMatches) -> Option<Self> {
+        let further = matches.get_many::<OsString>("stray").into_iter().flatten().map(PathBuf::from);
+        let paths = matches.get_one::<PathBuf>("file").cloned().into_iter().chain(further).collect();
+        matches.get_flag("format").then(|| Self::Format { paths, only_lists: matches.get_flag("check") })
+    }
+}
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Options {
+    pub tool: Option<Tool>,
     pub input: Option<Input>,
     pub arguments: Vec<OsString>,
     pub products: Products,
@@ -92,7 +107,8 @@ impl Options {
     }
 
     fn from_matches(matches: &ArgMatches) -> Result<Self, String> {
-        if let Some(stray) = matches.get_one::<OsString>("stray") {
+        let tool = Tool::from_matches(matches);
+        if let Some(stray) = matches.get_one::<OsString>("stray").filter(|_| tool.is_none()) {
             return Err(format!("unexpected argument '{}'; the program is not run, so it takes none", stray.display()));
         }
         let code = matches.get_one::<OsString>("code");
@@ -120,6 +136,7 @@ impl Options {
         };
         let file = file.map(|path| if path == Path::new("-") { Input::Stdin } else { Input::File(path) });
         let options = Self {
+            tool,
             input: code.cloned().map(Input::Code).or(file),
             arguments: matches.get_many("arguments").into_iter().flatten().cloned().collect(),
             products,
@@ -236,6 +253,9 @@ fn command() -> Command {
             listing("preprocess").help("Show the text after macros"),
             listing("combined").help("Show the text with its modules, as one script"),
             flag("check").help("Compile only, and report every fault"),
+            flag("format")
+                .conflicts_with_all(["code", "arguments", "output", "dump", "preprocess", "combined", "bounds"])
+                .help("Rewrite files or folders in the one style; with --check, list those that would change"),
             flag("bounds").help("Show the cost bounds of each top-level function"),
         ])
         .group(ArgGroup::new("products").multiple(true).args([
@@ -244,6 +264,7 @@ fn command() -> Command {
             "preprocess",
             "combined",
             "check",
+            "format",
             "bounds",
         ]))
         .next_help_heading("Limits")

@@ -60,6 +60,7 @@ impl Parser<'_> {
     /// Reads a postfix expression whose first name starts no struct literal.
     #[inline(never)]
     fn base(&mut self) -> Parsed<ExprId> {
+        self.mark_at(self.previous.start, Mark::Infix);
         match self.kind() {
             Kind::Name => {
                 let (symbol, span) = (self.lexer.token.symbol(), self.advance());

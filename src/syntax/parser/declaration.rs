@@ -90,7 +90,21 @@ impl Parser<'_> {
     /// Skips a type, if `introducer` announces one.
     #[inline]
     pub(super) fn annotation(&mut self, introducer: Kind) -> Parsed<()> {
-        if self.accept(introducer) { self.skip_type() } else { Ok(()) }
+        if self.at(introducer) { self.marked_type() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn marked_type(&mut self) -> Parsed<()> {
+        let (name_end, is_result) = (self.previous.end, self.at(Kind::ThinArrow));
+        self.advance();
+        let start = self.lexer.token.start;
+        self.skip_type()?;
+        let (func, end) = (self.func, self.previous.end);
+        self.mark_at(
+            start,
+            if is_result { Mark::ResultType { func, end } } else { Mark::Annotation { name_end, end } },
+        );
+        Ok(())
     }
 
     #[inline(never)]
@@ -152,6 +166,7 @@ impl Parser<'_> {
 
     #[inline(always)]
     pub(super) fn params_and_block(&mut self) -> Parsed<()> {
+        self.mark(Mark::Postfix);
         self.parameters()?;
         self.annotation(Kind::ThinArrow)?;
         self.braced_items()
@@ -287,6 +302,7 @@ impl Parser<'_> {
             let (member, span) = self.expect_name(if is_enum { "a variant or '}'" } else { "a field or '}'" })?;
             if seen.insert(member) {
                 members.push(member);
+                self.mark_at(span.start, Mark::TypeMember(TypeDeclId(self.ast.types.len() as u32)));
             } else {
                 let noun = if is_enum { "variant" } else { "field" };
                 self.report(span, &format!("duplicate {noun} '{}'", self.lexer.symbols.text(member)));

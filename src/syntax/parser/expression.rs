@@ -111,6 +111,7 @@ impl Parser<'_> {
         while self.accept(Kind::Question) {
             let value = self.expression()?;
             self.operands.extend([last, value]);
+            self.mark(Mark::Infix);
             self.expect(Kind::Colon, "':' in the conditional")?;
             last = self.binding_or_binary()?;
         }
@@ -354,6 +355,7 @@ impl Parser<'_> {
 
     #[inline(always)]
     fn element(&mut self, container: ExprId) -> Parsed<ExprId> {
+        self.mark(Mark::Postfix);
         let span = self.advance();
         let key = self.expression()?;
         self.expect(Kind::RightBracket, "']'")?;
@@ -420,6 +422,7 @@ impl Parser<'_> {
     #[inline(always)]
     fn call(&mut self, callee: ExprId) -> Parsed<ExprId> {
         let parenthesis = self.span();
+        self.mark(Mark::Postfix);
         let arguments = self.separated(Kind::RightParen, "',' or ')' after the argument", |parser| {
             if parser.at_contextual() {
                 parser.check_argument(callee);
@@ -508,6 +511,7 @@ impl Parser<'_> {
     fn struct_literal(&mut self, symbol: Symbol, span: Span) -> Parsed<ExprId> {
         let name = NameId(self.ast.names.len() as u32);
         self.add_name(symbol, Role::Struct, span);
+        self.mark(Mark::Postfix);
         let entries = self.separated(Kind::RightBrace, "',' or '}' after the field", |parser| {
             parser.struct_key()?;
             parser.operand()

@@ -26,8 +26,18 @@ const AUDIT_INTERVAL: u32 = 512;
 
 /// Parses text that needs no preprocessing. If `budget` is short afterwards, the result means nothing.
 pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
+    parse_file(text, budget, false)
+}
+
+/// As [`parse`], and fills [`Ast::marks`].
+#[cfg(feature = "cli")]
+pub fn parse_with_marks(text: &[u8], budget: &Budget) -> (Ast, Faults) {
+    parse_file(text, budget, true)
+}
+
+fn parse_file(text: &[u8], budget: &Budget, keeps_marks: bool) -> (Ast, Faults) {
     let taken = budget.taken();
-    let first = parse_with(text, budget, Vec::new());
+    let first = parse_with(text, budget, Vec::new(), keeps_marks);
     if !first.has_contested_word || first.declared_words.is_empty() || budget.is_short() {
         return first.finish();
     }
@@ -35,10 +45,15 @@ pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
     let mut declared_words = first.into_declared_words();
     declared_words.sort_unstable_by_key(|&(file, word)| (file, word.index()));
     budget.rewind(taken);
-    parse_with(text, budget, declared_words).finish()
+    parse_with(text, budget, declared_words, keeps_marks).finish()
 }
 
-fn parse_with<'a>(text: &'a [u8], budget: &'a Budget, ordinary_words: Vec<(u32, Symbol)>) -> Parser<'a> {
+fn parse_with<'a>(
+    text: &'a [u8],
+    budget: &'a Budget,
+    ordinary_words: Vec<(u32, Symbol)>,
+    keeps_marks: bool,
+) -> Parser<'a> {
     let text = if budget.take(text.len().saturating_mul(BYTES_PER_BYTE)) { text } else { &[] };
     let mut ast = Ast::default();
     // Typical densities, so that the tables seldom grow.
@@ -70,6 +85,7 @@ fn parse_with<'a>(text: &'a [u8], budget: &'a Budget, ordinary_words: Vec<(u32, 
         declared_words: Vec::new(),
         ordinary_words,
         has_contested_word: false,
+        keeps_marks,
         budget,
         footprint: 0,
         next_audit: AUDIT_INTERVAL,
@@ -116,6 +132,7 @@ struct Parser<'a> {
     ordinary_words: Vec<(u32, Symbol)>,
     /// Whether `try {` or `const [` has been read as a keyword.
     has_contested_word: bool,
+    keeps_marks: bool,
     budget: &'a Budget,
     /// What has been taken from it for the tree.
     footprint: usize,
@@ -348,6 +365,25 @@ impl Parser<'_> {
         }
     }
 
+    /// Marks the current token.
+    #[inline(always)]
+    fn mark(&mut self, mark: Mark) {
+        self.mark_at(self.lexer.token.start, mark);
+    }
+
+    #[inline(always)]
+    fn mark_at(&mut self, offset: u32, mark: Mark) {
+        if self.keeps_marks {
+            self.add_mark(offset, mark);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn add_mark(&mut self, offset: u32, mark: Mark) {
+        self.ast.marks.push((offset, mark));
+    }
+
     /// The number that the next expression will get.
     #[inline]
     fn next_expr(&self) -> ExprId {
@@ -408,6 +444,7 @@ impl Parser<'_> {
             last_decl: None,
         });
         self.scope = ScopeId(self.ast.scopes.len() as u32 - 1);
+        self.mark_at(self.previous.end, Mark::Opens(self.scope));
         self.stmts.len()
     }
 
@@ -417,6 +454,10 @@ impl Parser<'_> {
         let scope = &mut self.ast[id];
         (scope.body, scope.end) = (body, end);
         self.scope = scope.parent;
+        if self.keeps_marks {
+            // A scope that the text ends inside reaches to wherever its author is typing.
+            self.add_mark(if self.gave_up { u32::MAX } else { self.previous.end }, Mark::Closes(id));
+        }
         if self.ast.imports.last().is_some_and(|site| site.expr >= self.ast[id].start) {
             self.drop_shadowed_imports(id);
         }

@@ -59,6 +59,7 @@ impl Parser<'_> {
 
     fn parts(&mut self, close: Kind, is_const: bool) -> Parsed<List<Pattern>> {
         let first = self.patterns.len();
+        self.mark(Mark::Pattern);
         self.descend(limits::EXPRESSION_NESTING + limits::OPERAND_NESTING)?;
         self.advance();
         while !self.accept(close) {

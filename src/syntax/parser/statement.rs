@@ -15,10 +15,12 @@ impl Parser<'_> {
     #[inline(always)]
     pub(super) fn recovering(&mut self, read: impl FnOnce(&mut Self) -> Parsed<()>) {
         let (start, nesting, operands) = (self.lexer.token.start, self.nesting, self.operands.len());
+        self.mark(Mark::Item);
         if read(self).is_err() {
             self.nesting = nesting;
             self.operands.truncate(operands);
             self.recover(start);
+            self.mark_at(start, Mark::Skipped { end: if self.gave_up { u32::MAX } else { self.previous.end } });
         }
     }
 
@@ -121,14 +123,15 @@ impl Parser<'_> {
     }
 
     /// Reads the statement that another controls, and moves it into the tree.
-    fn body(&mut self) -> Parsed<StmtId> {
-        self.controlled_statement()?;
+    fn body(&mut self, owner: Span) -> Parsed<StmtId> {
+        self.controlled_statement(owner)?;
         Ok(self.commit_last_stmt())
     }
 
     /// Leaves exactly one statement.
     #[inline(always)]
-    fn controlled_statement(&mut self) -> Parsed<()> {
+    fn controlled_statement(&mut self, owner: Span) -> Parsed<()> {
+        self.mark(Mark::Body { owner: owner.start });
         let first = self.stmts.len();
         let cost = if self.at(Kind::LeftBrace) { limits::OPERAND_NESTING } else { limits::STATEMENT_NESTING };
         self.descend(cost)?;
@@ -159,12 +162,14 @@ impl Parser<'_> {
         loop {
             let span = self.advance();
             let condition = self.parenthesized()?;
-            let then = self.body()?;
+            let then = self.body(span)?;
             self.add_stmt(StmtKind::If { condition, then, otherwise: None }, span);
             if !self.accept(Kind::Else) {
                 break;
-            } else if !self.at(Kind::If) {
-                otherwise = Some(self.body()?);
+            }
+            self.mark_at(self.previous.start, Mark::Sequel { owner: span.start });
+            if !self.at(Kind::If) {
+                otherwise = Some(self.body(self.previous)?);
                 break;
             }
         }
@@ -195,7 +200,7 @@ impl Parser<'_> {
         let (span, start) = (self.advance(), self.next_expr());
         let condition = Some(self.parenthesized()?);
         let entry = self.entry_by_condition(start);
-        let body = self.body()?;
+        let body = self.body(span)?;
         self.add_stmt(StmtKind::Loop { condition, step: None, body, entry }, span);
         Ok(())
     }
@@ -203,7 +208,8 @@ impl Parser<'_> {
     #[inline(never)]
     fn do_loop(&mut self) -> Parsed<()> {
         let span = self.advance();
-        let body = self.body()?;
+        let body = self.body(span)?;
+        self.mark(Mark::Sequel { owner: span.start });
         self.expect(Kind::While, "'while' after the body of 'do'")?;
         let condition = Some(self.parenthesized()?);
         self.accept(Kind::Semicolon);
@@ -220,7 +226,7 @@ impl Parser<'_> {
         }
         let mark = self.open_scope();
         let result = self.for_header().and_then(|(condition, step, entry)| {
-            let body = self.body()?;
+            let body = self.body(span)?;
             self.add_stmt(StmtKind::Loop { condition, step, body, entry }, span);
             Ok(())
         });
@@ -252,7 +258,7 @@ impl Parser<'_> {
         self.expect(Kind::RightParen, "')'")?;
         let mark = self.open_scope();
         self.bring_in(names);
-        let result = self.controlled_statement();
+        let result = self.controlled_statement(span);
         let scope = self.close_scope(mark);
         self.add_stmt(StmtKind::ForIn { subject, scope, first, second }, span);
         result
@@ -274,6 +280,7 @@ impl Parser<'_> {
         if !self.lexer.token.is_name(Symbol::IN) {
             return Err(self.expected("'in' after the one or two names of the loop"));
         }
+        self.mark(Mark::Infix);
         self.advance();
         Ok((first, second))
     }
@@ -285,6 +292,7 @@ impl Parser<'_> {
             self.close_scope(mark);
         })?;
         let body = self.close_scope(mark);
+        self.mark(Mark::Sequel { owner: span.start });
         let name = self.catch_name()?;
         let (mark, ready) = (self.open_scope(), self.next_expr());
         let error = name.map(|name| self.declare(self.scope, name, DeclKind::Variable { value: None, ready }));

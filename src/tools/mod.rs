@@ -1,0 +1,6 @@
+//! Tools for the authors of scripts. They are part of the `zym` command and not of the library, and run no script.
+
+#![forbid(unsafe_code)]
+
+pub mod folders;
+pub mod format;
