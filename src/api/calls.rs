@@ -1,10 +1,11 @@
 //! Running programs, calling functions, and suspending either.
 
 use super::conversion;
+use super::futures::with_async_call;
 use super::{Context, Error, FromValue, IntoValue, Program, Result, Source, Value};
 use crate::engine;
 use crate::heap::{self, Gc};
-use crate::vm::{self, Status, Vm};
+use crate::vm::{Status, Strand, StrandState, Vm};
 
 /// The arguments of a call: a tuple of up to 10 [`IntoValue`]s, such as `()` or `(1,)`, or a slice of [`Value`]s.
 pub trait Arguments: WriteAll {}
@@ -68,6 +69,36 @@ pub enum Step<T = Value> {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Task(Value);
+
+impl Task {
+    pub(super) fn raw(&self, context: &Context) -> Result<Gc<Strand>> {
+        Ok(self.0.own(context)?.downcast().expect("a task holds a task"))
+    }
+}
+
+/// How far a [`Task`] or a [`Fiber`](super::Fiber) has got.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum TaskStatus {
+    /// It has not started.
+    New,
+    /// It is running, or has called another that is.
+    Running,
+    /// It has yielded.
+    Suspended,
+    /// It has returned or failed.
+    Done,
+}
+
+impl TaskStatus {
+    pub(super) fn of(strand: Gc<Strand>) -> Self {
+        match strand.state() {
+            StrandState::New => Self::New,
+            StrandState::Running | StrandState::Parked => Self::Running,
+            StrandState::Suspended => Self::Suspended,
+            StrandState::Dead => Self::Done,
+        }
+    }
+}
 
 /// Running code.
 impl Context {
@@ -164,11 +195,23 @@ impl Context {
     /// Runs a task until it yields or ends. If a native yielded, `input` is what its call returns. Resuming a task
     /// that has ended, or is running, is an error.
     pub fn resume_task<T: FromValue>(&mut self, task: &Task, input: impl IntoValue) -> Result<Step<T>> {
-        let vm = self.begin();
-        let task: Gc<vm::Strand> = conversion::write(vm, &task.0)?.downcast().expect("a task holds a task");
+        let (task, vm) = (task.raw(self)?, self.begin());
         let input = conversion::write(vm, input)?;
-        let status = vm.resume_task(task, input);
+        let status = with_async_call(vm, false, |vm| vm.resume_task(task, input));
         self.step(status)
+    }
+
+    /// Resumes a task by raising `error` where it waits. The script may catch that and go on. A task that has not
+    /// started just fails.
+    pub fn fail_task<T: FromValue>(&mut self, task: &Task, error: Error) -> Result<Step<T>> {
+        let (task, vm) = (task.raw(self)?, self.begin());
+        let status = with_async_call(vm, false, |vm| vm.fail_task(task, heap::Value::NULL, |vm| error.raise(vm)));
+        self.step(status)
+    }
+
+    /// How far a task has got.
+    pub fn task_status(&self, task: &Task) -> Result<TaskStatus> {
+        task.raw(self).map(TaskStatus::of)
     }
 
     #[inline]

@@ -110,7 +110,8 @@ fn place(frames: &[TraceFrame]) -> Option<(Option<String>, u32)> {
 /// Records the cause of the error in flight, or that it has none.
 pub(super) fn remember(vm: &mut Vm, cause: Option<Arc<Cause>>) {
     let Some(error) = vm.pending_error().filter(|_| cause.is_some() || !Host::of(vm).causes.is_empty()) else { return };
-    let (message, frames) = (error.message.clone(), Vec::from_iter(error.frames.first().cloned()));
+    let (message, frames) =
+        (error.message.clone(), Vec::from_iter(error.frames.first().cloned().or_else(|| vm.running_frame())));
     recall(vm, &message, &frames);
     let causes = &mut Host::of_mut(vm).causes;
     causes.extend(cause.map(|cause| Box::new(Raised { message, place: place(&frames), cause }) as Box<dyn Any + Send>));
@@ -125,4 +126,12 @@ pub(super) fn recall(vm: &mut Vm, message: &[u8], frames: &[TraceFrame]) -> Opti
     let fits = |raised: &Raised| raised.message == message && (raised.place.is_none() || raised.place == place(frames));
     let index = causes.iter().rposition(|raised| raised.downcast_ref().is_some_and(fits))?;
     causes.remove(index).downcast::<Raised>().ok().map(|raised| raised.cause)
+}
+
+/// A run is about to start. What earlier runs caught must not be taken for the cause of an error that is just alike.
+#[inline]
+pub(super) fn forget_caught(vm: &mut Vm) {
+    if !Host::of(vm).causes.is_empty() && !vm.is_running() {
+        Host::of_mut(vm).causes = Vec::new();
+    }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::slice;
 
-use super::{Error, Result};
+use super::{Error, Result, cause};
 use crate::engine::{self, Host, Sink};
 use crate::heap::{self, Backend};
 use crate::vm::{self, Status};
@@ -107,6 +107,7 @@ impl Context {
         let vm = self.vm_mut();
         engine::begin(vm);
         engine::release_dropped(vm);
+        cause::forget_caught(vm);
         vm
     }
 

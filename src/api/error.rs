@@ -4,8 +4,8 @@ use std::fmt;
 use std::iter;
 use std::sync::Arc;
 
-use super::ErrorKind;
 use super::cause::{self, Cause};
+use super::{Context, ErrorKind, IntoValue, Value};
 use crate::engine::Report;
 use crate::syntax::Diagnostic;
 use crate::vm::{self, Fault, ScriptError, TraceFrame};
@@ -38,6 +38,7 @@ struct Details {
     notes: Vec<String>,
     further: Vec<Error>,
     cause: Option<Arc<Cause>>,
+    value: Option<Value>,
 }
 
 /// A place in the text that the user wrote.
@@ -92,6 +93,33 @@ impl Error {
     /// ```
     pub fn downcast_ref<E: std::error::Error + Send + Sync + 'static>(&self) -> Option<&E> {
         self.0.cause.as_ref()?.downcast_ref()
+    }
+
+    /// A runtime error with any value, as a script's `error(value)` raises. Its message is the value's display. If
+    /// the value cannot be converted or displayed, this gives that error instead.
+    ///
+    /// ```
+    /// use std::collections::BTreeMap;
+    /// use zym::{Context, Error};
+    ///
+    /// let mut vm = zym::Vm::new();
+    /// vm.register("open", |context: &mut Context| Err::<(), _>(Error::with_value(context, BTreeMap::from([("code", 2)]))))?;
+    /// assert_eq!(vm.eval::<u8>("pcall(open).error.code")?, 2);
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn with_value(context: &mut Context, value: impl IntoValue) -> Self {
+        let made = context.convert::<Value>(value).and_then(|value| {
+            let mut error = Self::new(context.display(&value)?);
+            let is_string = value.own(context)?.as_string().is_some();
+            error.0.value = (!is_string).then_some(value);
+            Ok(error)
+        });
+        made.unwrap_or_else(|error| error)
+    }
+
+    /// What a script gave to `error()`, unless that was a string, which is the [message](Self::message).
+    pub fn value(&self) -> Option<&Value> {
+        self.0.value.as_ref()
     }
 
     /// What went wrong.
@@ -157,6 +185,7 @@ impl Error {
             notes: report.notes.clone(),
             further: Vec::new(),
             cause: None,
+            value: None,
         }))
     }
 
@@ -178,6 +207,7 @@ impl Error {
     pub(super) fn from_run(vm: &mut vm::Vm, report: &Report) -> Self {
         let mut error = Self::from_report(report);
         error.0.cause = cause::recall(vm, &report.message, &report.frames);
+        error.0.value = report.value.as_ref().and_then(|value| Value::keep(vm, value.get()).ok());
         error
     }
 
@@ -197,10 +227,11 @@ impl Error {
     /// Makes this the VM's error. One that came from script code keeps its trace, and a limit stays uncatchable.
     #[cold]
     pub(super) fn raise(mut self, vm: &mut vm::Vm) -> Fault {
-        let cause = self.0.cause.take();
+        let (cause, value) = (self.0.cause.take(), self.0.value.take());
         let fault = self.raise_alone(vm);
         cause::remember(vm, cause);
-        fault
+        // The value of another VM's error stays behind, and the message stands for it.
+        value.and_then(|value| value.raw(vm)).and_then(|value| vm.set_error_value(value).err()).unwrap_or(fault)
     }
 
     fn raise_alone(self, vm: &mut vm::Vm) -> Fault {

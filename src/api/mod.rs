@@ -43,6 +43,7 @@ mod error;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod front_end;
+mod futures;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -64,13 +65,14 @@ mod value;
 pub use self::serde::Serde;
 pub use crate::engine::ReportKind as ErrorKind;
 pub use bounds::{Bounds, Obstacle};
-pub use calls::{Arguments, Step, Task};
+pub use calls::{Arguments, Step, Task, TaskStatus};
 pub use context::{Context, Vm};
 pub use conversion::{
     Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
 };
 pub use error::{Error, Frame, Location, Result};
-pub use handles::{AsTable, Entries, Function, Items, List, Map, Range, Table};
+pub use futures::AsyncCall;
+pub use handles::{AsTable, Entries, Fiber, Function, Items, List, Map, Range, Table};
 pub use host_types::{Held, HostType, Instance, Members, Operator};
 pub use limits::{Permission, StopHandle};
 #[cfg(feature = "macros")]

@@ -74,6 +74,12 @@ pub fn run_program(vm: &mut Vm, program: &Arc<Program>) -> Status {
     run(vm, unit)
 }
 
+/// Declares a program's functions and types, and gives its top level as a function, which nothing keeps alive.
+pub fn declare_program(vm: &mut Vm, program: &Arc<Program>) -> Outcome {
+    let unit = vm.retrying(|vm| vm.load_unit(program.clone()))?;
+    vm.declare_for_run(unit)
+}
+
 /// Resumes a run for as long as it yields.
 #[inline]
 pub fn finish(vm: &mut Vm, status: Status) -> Status {

@@ -50,6 +50,10 @@ pub struct Host {
     pub rust_types: Vec<TypeId>,
     /// The Rust errors behind the latest errors that natives raised.
     pub causes: Vec<Box<dyn Any + Send>>,
+    /// The innermost task that Rust is running is an async call.
+    pub is_in_async_call: bool,
+    /// The future that an async native has just returned, until that call takes it.
+    pub awaited: Option<Box<dyn Any + Send>>,
     /// Made when first needed.
     pub dropped: Option<Arc<Dropped>>,
 }
@@ -119,6 +123,8 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         search_path: Vec::new(),
         rust_types: Vec::new(),
         causes: Vec::new(),
+        is_in_async_call: false,
+        awaited: None,
         dropped: None,
         permissions: Permissions::default(),
         obstacle: [None, None],

@@ -20,7 +20,7 @@ mod visiting;
 pub use compilation::{
     Compiled, budget, compile, load_bytecode, load_module_files, load_modules, read_file, reported, was_stopped,
 };
-pub use execution::{Chunk, eval, finish, interpret, interpret_file, run_program};
+pub use execution::{Chunk, declare_program, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, new_vm};
 pub use map_keys::key_text;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use zym::{AsTable, Function, List, Map, Range, Result, Table, Value, Vm};
+use zym::{AsTable, Fiber, Function, List, Map, Range, Result, Step, Table, TaskStatus, Value, Vm};
 
 use crate::{show, started};
 
@@ -120,4 +120,30 @@ fn the_host_cannot_change_what_is_frozen() {
         table.set(&mut vm, 1, 1),
     ];
     assert!(changes.iter().all(|change| change.as_ref().is_err_and(|error| error.message().contains("frozen"))));
+}
+
+#[test]
+fn the_host_and_scripts_take_turns_at_a_fiber() {
+    let mut vm = Vm::new();
+    let function: Function = vm.eval("(a) => a + Fiber.yield(1) + Fiber.yield(2)").unwrap();
+    let fiber = Fiber::new(&mut vm, &function).unwrap();
+    vm.set_global("fiber", &fiber).unwrap();
+    assert_eq!(fiber.status(&vm).unwrap(), TaskStatus::New);
+    assert_eq!((fiber.call::<u8>(&mut vm, "a").unwrap(), show(&mut vm, "Fiber.call(fiber, \"b\")")), (1, "2".into()));
+    assert!(matches!(fiber.resume::<String>(&mut vm, "c"), Ok(Step::Finished(text)) if text == "abc"));
+    assert!(fiber.call::<()>(&mut vm, ()).unwrap_err().message().contains("dead"));
+}
+
+#[test]
+fn an_error_ends_a_fiber() {
+    let mut vm = Vm::new();
+    vm.register("wait", || Step::<()>::Yielded(Value::NULL)).unwrap();
+    let [failing, waiting]: [Fiber; 2] = vm.eval("[Fiber.new(() => error(7)), Fiber.new(() => wait())]").unwrap();
+    assert_eq!(failing.call::<()>(&mut vm, ()).unwrap_err().message(), "7");
+    let error = failing.error(&mut vm).unwrap();
+    assert_eq!(vm.convert::<u8>(error).unwrap(), 7);
+    assert!(waiting.call::<()>(&mut vm, ()).unwrap_err().message().contains("yield"));
+    assert!([failing, waiting].iter().all(|fiber| fiber.status(&vm).unwrap() == TaskStatus::Done));
+    let two: Function = vm.eval("(a, b) => a").unwrap();
+    assert!(Fiber::new(&mut vm, &two).is_err());
 }

@@ -7,8 +7,10 @@ mod data_model;
 #[cfg(feature = "macros")]
 mod derives;
 mod errors;
+mod futures;
 mod handles;
 mod holding;
+mod random;
 #[cfg(feature = "serde")]
 mod serde_data;
 

@@ -77,12 +77,14 @@ macro_rules! entry_methods {
     };
 }
 
+mod fiber;
 mod function;
 mod list;
 mod map;
 mod range;
 mod table;
 
+pub use fiber::Fiber;
 pub use function::Function;
 pub use list::{Items, List};
 pub use map::{Entries, Map};

@@ -6,6 +6,7 @@ use super::blame;
 use super::parameters::{Cursor, Parameter, Takes};
 use crate::api::conversion::{self, IntoValue, Output};
 use crate::api::{Error, Result, Step};
+use crate::engine::Host;
 use crate::heap;
 use crate::vm::{Arity, Outcome, Vm};
 
@@ -14,7 +15,8 @@ use crate::vm::{Arity, Outcome, Vm};
 #[diagnostic::on_unimplemented(message = "a native cannot return a `{Self}`")]
 pub trait NativeResult: Answer {}
 
-/// A closure or a function that scripts can call. It gives a [`NativeResult`], and takes up to 10 of these, and a
+/// A closure or a function that scripts can call. It gives a [`NativeResult`], or a future of one for an
+/// [async call](crate::Vm::call_async) to wait for. It takes up to 10 of these, and a
 /// `&mut Context` anywhere among them:
 ///
 /// | Parameter | Argument |
@@ -100,6 +102,10 @@ impl<T: IntoValue> Answer for Step<T> {
     fn answer(self, vm: &mut Vm) -> Outcome {
         match self {
             Self::Finished(result) => result.answer(vm),
+            Self::Yielded(_) if Host::of(vm).is_in_async_call => {
+                let name = vm.callee_name();
+                Err(vm.error(format_args!("{name}() cannot yield in an async call, which has no answer to give")))
+            }
             Self::Yielded(out) => out.answer(vm).and_then(|out| Err(vm.yield_with(out))),
         }
     }

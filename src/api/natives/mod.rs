@@ -8,13 +8,14 @@ use std::cell::RefCell;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-pub(super) use callable::{Callable, CallableMut, Exclusive};
+pub(super) use callable::{Answer, Callable, CallableMut, Exclusive, Reply};
 pub use callable::{NativeFunction, NativeFunctionMut, NativeResult};
 pub use parameters::Rest;
 pub(super) use parameters::{Cursor, Loan};
 
 use super::conversion::{self, Mismatch};
 use super::{Context, Error, FromValue, Result, Value};
+use crate::engine::Host;
 use crate::heap::{self, Allocated, Gc, Managed, Marker};
 use crate::stdlib;
 use crate::vm::{Arity, Fault, Native, NativeBody, Outcome, Qualifier, Signature, Vm};
@@ -70,13 +71,15 @@ fn body<'a>(vm: &Vm) -> Option<&'a Body> {
 
 fn run_body(vm: &mut Vm) -> Outcome {
     let run = body(vm).and_then(|body| body.run.0.as_ref()).expect("only natives with a body run this");
-    catch_unwind(AssertUnwindSafe(|| run(vm))).unwrap_or_else(|panic| Err(panicked(vm, panic)))
+    catch_unwind(AssertUnwindSafe(|| run(vm))).unwrap_or_else(|panic| {
+        let name = vm.callee_name();
+        Err(panicked(vm, &name, panic))
+    })
 }
 
 #[cold]
-fn panicked(vm: &mut Vm, panic: Box<dyn Any + Send>) -> Fault {
+pub(super) fn panicked(vm: &mut Vm, name: &str, panic: Box<dyn Any + Send>) -> Fault {
     let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-    let name = vm.callee_name();
     let fault = vm.error(format_args!("{name}() panicked: {}", text.unwrap_or("no message")));
     drop(Quiet(Some(panic)));
     fault
@@ -194,9 +197,10 @@ impl Context {
             .map_err(|refusal| Error::from_fault(vm, refusal.into()))
     }
 
-    /// Whether the running native may return [`Step::Yielded`](super::Step::Yielded). It may not under another native, or in a reload.
+    /// Whether the running native may return [`Step::Yielded`](super::Step::Yielded). It may not under another native, in a
+    /// reload or in an async call. Under [`Self::call`] and [`Self::eval`] it may, but that fails the call.
     pub fn can_yield(&self) -> bool {
-        self.vm().callee().is_some() && self.vm().may_yield()
+        self.vm().callee().is_some() && self.vm().may_yield() && !Host::of(self.vm()).is_in_async_call
     }
 
     /// How many arguments the running native was given; 0 outside one.

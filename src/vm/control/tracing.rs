@@ -106,6 +106,11 @@ impl Vm {
         self.stack.activations().any(|activation| activation.function().is_some())
     }
 
+    /// The first frame that an error would have if it were raised now.
+    pub fn running_frame(&self) -> Option<TraceFrame> {
+        self.activations().find_map(|activation| Some(trace_frame((shown_function(&activation)?, activation.pc))))
+    }
+
     /// The source file of the instruction that is running, if its code says.
     pub fn running_file<'a>(&self) -> Option<&'a [u8]> {
         let (function, position) = self.running_position()?;

@@ -399,11 +399,16 @@ impl Vm {
             return Status::Failed;
         }
         while self.abandon() {}
-        let declare = |vm: &mut Self| vm.retrying(|vm| Ok(vm.declare_unit(unit)?));
-        match self.check_stop().and_then(|()| self.rooting(&[unit.into()], declare)?) {
-            Ok(main) => self.call_from_anywhere(main.into(), &[]),
+        match self.declare_for_run(unit) {
+            Ok(main) => self.call_from_anywhere(main, &[]),
             Err(fault) => self.refuse(fault),
         }
+    }
+
+    /// Declares a unit's functions and types, and gives its top level.
+    pub fn declare_for_run(&mut self, unit: Gc<Unit>) -> Outcome {
+        self.check_stop()?;
+        self.rooting(&[unit.into()], |vm| vm.retrying(|vm| Ok(vm.declare_unit(unit)?.into())))?
     }
 }
 
