@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {177, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {182, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -236,6 +236,11 @@ static inline ZymValue zymx_newFiber(ZymVM *vm, ZymValue function) { return ((Zy
 static inline ZymStatus zymx_callFiber(ZymVM *vm, ZymValue fiber, ZymValue value) { return ((ZymStatus (*)(ZymVM *vm, ZymValue fiber, ZymValue value))zym_extension_table[174])(vm, fiber, value); }
 static inline ZymTaskStatus zymx_fiberStatus(ZymVM *_vm, ZymValue fiber) { return ((ZymTaskStatus (*)(ZymVM *_vm, ZymValue fiber))zym_extension_table[175])(_vm, fiber); }
 static inline ZymValue zymx_fiberError(ZymVM *_vm, ZymValue fiber) { return ((ZymValue (*)(ZymVM *_vm, ZymValue fiber))zym_extension_table[176])(_vm, fiber); }
+static inline bool zymx_isClass(ZymValue value) { return ((bool (*)(ZymValue value))zym_extension_table[177])(value); }
+static inline ZymValue zymx_classOf(ZymValue instance) { return ((ZymValue (*)(ZymValue instance))zym_extension_table[178])(instance); }
+static inline const char *zymx_className(ZymValue value) { return ((const char *(*)(ZymValue value))zym_extension_table[179])(value); }
+static inline bool zymx_isInstanceOf(ZymValue value, ZymValue class_value) { return ((bool (*)(ZymValue value, ZymValue class_value))zym_extension_table[180])(value, class_value); }
+static inline ZymStatus zymx_callMethod(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv) { return ((ZymStatus (*)(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv))zym_extension_table[181])(vm, receiver, name, argc, argv); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -479,6 +484,11 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_callFiber zymx_callFiber
 #define zym_fiberStatus zymx_fiberStatus
 #define zym_fiberError zymx_fiberError
+#define zym_isClass zymx_isClass
+#define zym_classOf zymx_classOf
+#define zym_className zymx_className
+#define zym_isInstanceOf zymx_isInstanceOf
+#define zym_callMethod zymx_callMethod
 
 #endif
 #endif

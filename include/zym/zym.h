@@ -315,6 +315,8 @@ typedef struct {
     ZymUnaryHook length;
     // The string that `print` and `str` show.
     ZymUnaryHook display;
+    // What `for (var x in instance)` goes over: a list, a string, a map, a table, a range or a fiber.
+    ZymUnaryHook iterate;
 } ZymTypeSpec;
 
 // An entry of a table of `ZymMethod`s.
@@ -753,6 +755,24 @@ int zym_enumVariantIndex(ZymVM *vm, ZymValue value);
 
 // Whether both are the same value of the same enum.
 bool zym_enumEquals(ZymValue left, ZymValue right);
+
+// ---- Classes and methods ----
+
+// Whether this is a class. Calling one, as with `zym_callClosurev`, makes an instance, which is a struct.
+bool zym_isClass(ZymValue value);
+
+// The class of an instance; `ZYM_ERROR` for any other value. It lives as long as the instance.
+ZymValue zym_classOf(ZymValue instance);
+
+// The name of a class, which lives as long as the class; `NULL` for any other value.
+const char *zym_className(ZymValue value);
+
+// As the script's `value is class_value`. False if `class_value` is no class.
+bool zym_isInstanceOf(ZymValue value, ZymValue class_value);
+
+// As the script's `receiver.name(...)`: a method of an instance, a host type, a fiber or a core type, a static function
+// of a class, or a function in a field or a map. Otherwise as `zym_callv`. Runs code.
+ZymStatus zym_callMethod(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv);
 
 // ---- References ----
 

@@ -21,6 +21,7 @@
 mod bounds;
 mod calls;
 mod chunks;
+mod classes;
 mod config;
 mod debug;
 mod errors;

@@ -194,4 +194,9 @@ table! {
     zym_callFiber
     zym_fiberStatus
     zym_fiberError
+    zym_isClass
+    zym_classOf
+    zym_className
+    zym_isInstanceOf
+    zym_callMethod
 }

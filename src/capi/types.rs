@@ -67,6 +67,8 @@ pub struct ZymTypeSpec {
     pub length: ZymUnaryHook,
     /// The string that `print` and `str` show.
     pub display: ZymUnaryHook,
+    /// What `for (var x in instance)` goes over: a list, a string, a map, a table, a range or a fiber.
+    pub iterate: ZymUnaryHook,
 }
 
 // SAFETY: it starts with its size, and the rest is pointers that may be null.
@@ -101,7 +103,7 @@ impl Definition<'_> {
         }
         let hooks = addresses!(
             add subtract multiply divide modulo negate equal less less_equal
-            call get_index set_index get_field set_field length display
+            call get_index set_index get_field set_field length display iterate
         );
         Some(Self {
             name: spec.name.bytes().filter(|name| !name.is_empty())?,

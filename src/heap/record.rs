@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 
 use super::object::{FROZEN, Header, Kind, REFERENCES, field};
 use super::shape::{UNCACHED, layout_for};
-use super::{Allocated, Gc, Heap, Key, List, Managed, Map, Marker, Str, Tag, Value};
+use super::{Allocated, Gc, Heap, Key, List, Managed, Map, Marker, Str, Tag, Traced, Value};
 
 /// One declaration of a struct or an enum.
 pub struct Type {
@@ -18,11 +18,13 @@ pub struct Type {
     indexes: Map,
     /// An enum's values.
     variants: Option<List>,
+    /// Null, unless it is the type of a class's instances. The VM gives it its meaning.
+    pub class: Traced,
 }
 
 impl Managed for Type {
     fn trace(&self, marker: &mut Marker) {
-        marker.mark_all(&[self.name.into(), self.names.into(), self.indexes.into()]);
+        marker.mark_all(&[self.name.into(), self.names.into(), self.indexes.into(), self.class.get()]);
         self.variants.into_iter().for_each(|variants| marker.mark(variants));
     }
 }
@@ -63,7 +65,15 @@ impl Type {
             indexes.set(heap, key, Value::count(index))?;
         }
         let layout = heap.shapes.new_layout()?;
-        heap.boxed(Self { layout, member_count: names.len() as u32, name, names, indexes, variants })
+        heap.boxed(Self {
+            layout,
+            member_count: names.len() as u32,
+            name,
+            names,
+            indexes,
+            variants,
+            class: Traced::new(Value::NULL),
+        })
     }
 
     /// `fields` is a list of strings, which the type takes over.
@@ -93,6 +103,12 @@ impl Type {
             variant.ty.set(ty);
             variant.index.set(index as u32);
         }
+    }
+
+    /// That of a plain instance, which no other type ever has.
+    #[inline(always)]
+    pub fn layout(&self) -> u32 {
+        self.layout
     }
 
     pub fn is_enum(&self) -> bool {
@@ -161,6 +177,14 @@ impl Record {
             (0..count).for_each(|index| record.field_slot(index).write(field(index)));
         }
         Ok(record)
+    }
+
+    /// An instance whose fields are the items of a list that holds no references. If `QUICK`, this fails rather than
+    /// get more memory.
+    #[inline(always)]
+    pub fn of<const QUICK: bool>(heap: &mut Heap, ty: Gc<Type>, fields: List) -> Allocated<Self> {
+        // SAFETY: the count is the type's.
+        unsafe { Self::filled::<QUICK>(heap, ty, ty.member_count(), |index| fields.get(index).unwrap_or(Value::NULL)) }
     }
 
     /// An instance with every field null.

@@ -1,15 +1,15 @@
 //! Making ranges, and the natives that sum up a list or a range.
 
 use crate::heap::{Range, Static, Value, number};
-use crate::vm::{Native, Outcome, Vm};
+use crate::vm::{Intrinsic, Native, Outcome, Vm};
 
 /// Numbers read between charges.
 const BLOCK: usize = 1 << 12;
 
 pub static NATIVES: [Static<Native>; 8] = [
-    Native::core("range", 1, range).newer().shared(),
-    Native::core("range", 2, range).newer().shared(),
-    Native::core("range", 3, range).newer().shared(),
+    Native::core("range", 1, range).intrinsic(Intrinsic::Range).newer().shared(),
+    Native::core("range", 2, range).intrinsic(Intrinsic::Range).newer().shared(),
+    Native::core("range", 3, range).intrinsic(Intrinsic::Range).newer().shared(),
     Native::core("sum", 1, |vm| Ok(fold_items(vm, |sum, x| sum + x)?.unwrap_or(0.0).into())).newer().shared(),
     Native::core("min", 1, |vm| extreme_item(vm, lesser)).newer().shared(),
     Native::core("max", 1, |vm| extreme_item(vm, greater)).newer().shared(),

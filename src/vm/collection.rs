@@ -11,6 +11,7 @@ use crate::vm::exec::stack::CallStack;
 use crate::vm::host::call::HostCall;
 use crate::vm::host::finalizers::Finalizers;
 use crate::vm::host::userdata::HostTypes;
+use crate::vm::ops::class::Classes;
 use crate::vm::ops::core_functions::CoreFunctions;
 use crate::vm::ops::offsets::Offsets;
 use crate::vm::program::ProgramState;
@@ -28,6 +29,7 @@ struct VmRoots<'a> {
     result_shapes: &'a ResultShapes,
     error_values: &'a mut ErrorValues,
     finalizers: &'a mut Finalizers,
+    classes: &'a mut Classes,
     offsets: &'a mut Offsets,
     core_functions: &'a CoreFunctions,
 }
@@ -51,6 +53,7 @@ impl Roots for VmRoots<'_> {
         self.runs.forget_unmarked();
         self.program.forget_unmarked();
         self.attachment.forget_unmarked();
+        self.classes.forget_unmarked();
         self.offsets.forget();
         self.host_call.release_spare_roots();
         self.finalizers.notice_unmarked();
@@ -73,6 +76,7 @@ impl Vm {
             host_types,
             result_shapes,
             error_values,
+            classes,
             finalizers,
             offsets,
             core_functions,
@@ -88,6 +92,7 @@ impl Vm {
             host_types,
             result_shapes,
             error_values,
+            classes,
             finalizers,
             offsets,
             core_functions,

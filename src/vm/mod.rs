@@ -42,6 +42,7 @@ pub use host::prototype::Prototype;
 pub use host::userdata::{Hook, HostType, Method, Userdata};
 pub use housing::OwnedVm;
 pub use ops::access::COSTLY_NAME;
+pub use ops::class::{Class, ClassVersion};
 pub use ops::format::Digits;
 pub use ops::offsets::NEAR as NEAR_CHARACTERS;
 pub use ops::operators::int32;
@@ -93,6 +94,7 @@ pub struct Vm {
     host_types: host::userdata::HostTypes,
     error_values: error::ErrorValues,
     result_shapes: control::error_maps::ResultShapes,
+    classes: ops::class::Classes,
     offsets: ops::offsets::Offsets,
     core_functions: ops::core_functions::CoreFunctions,
     /// Empty between uses; it saves an allocation for each short text.
@@ -124,6 +126,7 @@ impl Vm {
             host_types: host::userdata::HostTypes::new(memory),
             error_values: Default::default(),
             result_shapes: control::error_maps::ResultShapes::UNKNOWN,
+            classes: ops::class::Classes::new(memory),
             offsets: ops::offsets::Offsets::new(memory),
             core_functions: Default::default(),
             text_buffer: HeapVec::new(memory),

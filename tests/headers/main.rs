@@ -28,6 +28,7 @@ const ORDER: &[&str] = &[
     "maps",
     "tables",
     "records",
+    "classes",
     "references",
     "memory",
     "config",

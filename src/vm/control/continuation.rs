@@ -178,6 +178,8 @@ impl Vm {
                 self.error(format_args!("The prompt's owner was itself interrupted, so it has no pending call"))
             );
         }
+        // The owner may be waiting for the method of an operator, or the like. That is then its pending call.
+        let bottom = if bottom.is_pause() { bottom.above(SPECIAL_SPAN) } else { bottom };
         Ok(Cut { index, bottom, pending: bottom, depth: prompt.depth })
     }
 

@@ -3,7 +3,7 @@
 use crate::heap::{Allocated, Gc, Heap, List, Map, Marker, Shape, Static, Str, Value};
 use crate::vm::{ErrorKind, Native, Outcome, ScriptError, TraceFrame, Vm};
 
-pub static RETHROW: [Static<Native>; 1] = [Native::core("rethrow", 1, rethrow).shared()];
+pub static RETHROW: [Static<Native>; 1] = [Native::core("rethrow", 1, rethrow).newer().shared()];
 
 #[derive(Clone, Copy)]
 enum Form {

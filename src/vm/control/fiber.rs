@@ -5,29 +5,33 @@ use crate::vm::exec::handlers;
 use crate::vm::exec::stack::{Strand, StrandKind, StrandState};
 use crate::vm::{Arity, Fault, Native, Outcome, Status, Vm};
 
-pub static FIBER: [Static<Native>; 11] = [
-    Native::core("new", 1, new).shared(),
-    Native::control("call", 1, call::<false>).shared(),
-    Native::control("call", 2, call::<false>).shared(),
-    Native::control("try", 1, call::<true>).shared(),
-    Native::control("try", 2, call::<true>).shared(),
+pub static FIBER: [Static<Native>; 8] = [
+    Native::control("call", 2, call::<false>).optional(1).shared(),
+    Native::control("try", 2, call::<true>).optional(1).shared(),
     Native::core("error", 1, error).shared(),
-    Native::control("yield", 0, pause).shared(),
-    Native::control("yield", 1, pause).shared(),
     Native::core("status", 1, status).shared(),
     Native::core("isDone", 1, |vm| Ok((vm.fiber_argument()?.state() == StrandState::Dead).into())).shared(),
+    Native::core("new", 1, new).shared(),
+    Native::control("yield", 1, pause).optional(1).shared(),
     Native::core("current", 0, |vm| Ok(vm.current_fiber()?.map_or(Value::NULL, Value::from))).shared(),
 ];
 
+/// So many of those, from the first, take a fiber and are its methods.
+const METHODS: usize = 5;
+
 impl Vm {
+    /// What `fiber.name(...)` calls.
+    pub(in crate::vm) fn fiber_method(name: &[u8]) -> Option<Gc<Native>> {
+        FIBER[..METHODS].iter().map(Static::handle).find(|native| native.name() == name)
+    }
+
     pub fn can_start_fiber(&self, function: Value) -> bool {
         self.accepts(function, 0) || self.accepts(function, 1)
     }
 
     /// `Fiber.call(fiber, value)`, for the host.
     pub fn call_fiber(&mut self, fiber: Value, value: Value) -> Status {
-        static CALL: Static<Native> = Native::control("call", 2, call::<false>).shared();
-        self.call(CALL.handle().into(), &[fiber, value])
+        self.call(FIBER[0].handle().into(), &[fiber, value])
     }
 
     #[inline(always)]

@@ -8,13 +8,15 @@ use crate::bytecode::{Callee, Passing, Target};
 use crate::heap::{Gc, Value};
 use crate::vm::host::hooks::function_and_receiver;
 use crate::vm::host::userdata::Method;
-use crate::vm::{Arity, Function, Native, Outcome, OverloadSet, Qualifier, Vm};
+use crate::vm::ops::class::takes_this;
+use crate::vm::{Arity, Class, Function, Native, Outcome, OverloadSet, Qualifier, Vm};
 
 /// Whether a call of `callee` would give the argument at `position` to a `ref` or `slot` parameter. With a spread there
 /// is no `count`, and every overload that has enough parameters must agree.
 pub(in crate::vm) fn takes_place(callee: Value, count: Option<usize>, position: usize) -> bool {
-    let unbound = || callee.downcast::<Method>().map(|method| method.function);
-    let method = function_and_receiver(callee).map(|(function, _)| function).or_else(unbound);
+    let unbound = || callee.downcast::<Method>().map(|method| method.function).or(takes_this(callee).then_some(callee));
+    let init = || callee.downcast::<Class>().map(|class| class.version().init);
+    let method = function_and_receiver(callee).map(|(function, _)| function).or_else(unbound).or_else(init);
     let (set, receivers) = method.map_or((callee, 0), |function| (function, 1));
     let position = position + receivers;
     if let Some(count) = count {

@@ -7,7 +7,8 @@ use crate::vm::exec::code::{Ip, ReturnSite};
 use crate::vm::exec::stack::{DelimiterKind, Frame, HEADER, SPECIAL_SPAN};
 use crate::vm::host::hooks::function_and_receiver;
 use crate::vm::host::userdata::{Method, Userdata};
-use crate::vm::{Arity, Fault, Function, Native, Outcome, OverloadSet, Qualifier, Vm};
+use crate::vm::ops::class::takes_this;
+use crate::vm::{Arity, Class, Fault, Function, Native, Outcome, OverloadSet, Qualifier, Strand, StrandKind, Vm};
 
 /// A call instruction that is being carried out.
 #[derive(Clone, Copy)]
@@ -19,6 +20,10 @@ pub(in crate::vm) struct Site<'a> {
 }
 
 impl Site<'_> {
+    pub(super) fn with_receiver(self) -> Self {
+        Self { inserted: 1, ..self }
+    }
+
     /// From the caller's frame to the callee's.
     fn distance(&self) -> usize {
         usize::from(self.call.first_free) + HEADER
@@ -85,55 +90,72 @@ impl Vm {
     /// Starts the call whose link, callee and arguments are the top frame.
     pub(in crate::vm) fn invoke(&mut self, site: Option<Site>) -> Outcome<()> {
         self.stack.set_unstarted(self.stack.frame(), self.arg_count());
-        let (named, count) = (self.stack.frame().callee(), self.arg_count());
-        let Some(callee) =
-            OverloadSet::select(named, count).filter(|&callee| callee == named || self.accepts(callee, count))
-        else {
-            return self.invoke_with_receiver(site);
+        let named = self.stack.frame().callee();
+        if let Some(class) = named.downcast::<Class>() {
+            return self.construct(class, site);
+        }
+        let (set, receiver) = match self.receiver_for(named, site) {
+            Some((set, receiver)) => (set, Some(receiver)),
+            None => (named, None),
+        };
+        let count = self.arg_count() + usize::from(receiver.is_some());
+        let Some(callee) = OverloadSet::select(set, count).filter(|&it| it == set || self.accepts(it, count)) else {
+            return Err(self.cannot_call(set, count, receiver.is_some() || takes_this(set)));
         };
         let callee = self.newest(callee);
+        if let Some(receiver) = receiver {
+            self.make_room(count)?;
+            self.insert_receiver(receiver);
+        }
         self.stack.frame().set_callee(callee);
+        let site = if receiver.is_some() { site.map(Site::with_receiver) } else { site };
         match (callee.as_closure(), callee.downcast::<Native>()) {
             (Some(closure), _) => self.invoke_closure(closure, site),
-            (_, Some(native)) if native.is_member.get() => Err(self.malformed("a function")),
-            (_, Some(native)) => self.invoke_native(native, site),
-            _ => Err(self.cannot_call(callee, count, 0)),
+            (_, Some(native)) if receiver.is_some() || !native.is_member.get() => self.invoke_native(native, site),
+            _ => Err(self.malformed("a function")),
         }
     }
 
-    /// Calls a host type's method, or an instance.
-    #[inline(never)]
-    fn invoke_with_receiver(&mut self, site: Option<Site>) -> Outcome<()> {
-        let (named, count) = (self.stack.frame().callee(), self.arg_count());
-        let unbound = || {
-            let (method, site) = named.downcast::<Method>().zip(site)?;
-            let Callee::Method { receiver, .. } = site.call.callee else { return None };
-            let receiver = self.stack.frame().below(site.distance()).get(receiver);
-            (receiver.downcast::<Userdata>()?.ty == method.ty).then_some((method.function, receiver))
-        };
-        let Some((set, receiver)) = function_and_receiver(named).or_else(unbound) else {
-            return Err(self.cannot_call(named, count, 0));
-        };
-        let Some(native) = OverloadSet::select(set, count + 1).and_then(Value::downcast::<Native>) else {
-            return Err(self.cannot_call(set, count, 1));
-        };
-        self.make_room(count + 1)?;
-        (0..count).rev().for_each(|index| self.stack.frame().set(index + 1, self.stack.frame().get(index)));
-        self.stack.frame().set(0usize, receiver);
-        self.stack.frame().set_callee(native);
-        self.stack.set_frame_len(self.arg_count() + 1);
-        self.invoke_native(native, site.map(|site| Site { inserted: 1, ..site }))
+    /// Whether `value.name(...)` passes `value` to a native of the core library.
+    #[inline(always)]
+    pub fn passes_itself(value: Value) -> bool {
+        Self::has_core_methods(value) || Strand::of(value, StrandKind::Fiber).is_some()
     }
 
-    /// `hidden` parameters are not the script's to fill.
+    /// If a call of `named` puts a receiver before its arguments: the function or overload set, and the receiver.
+    #[inline]
+    fn receiver_for(&self, named: Value, site: Option<Site>) -> Option<(Value, Value)> {
+        function_and_receiver(named).or_else(|| {
+            let Callee::Method { receiver, .. } = site?.call.callee else { return None };
+            let receiver = self.stack.frame().below(site?.distance()).get(receiver);
+            if let Some(method) = named.downcast::<Method>() {
+                return (method.ty == Some(receiver.downcast::<Userdata>()?.ty)).then_some((method.function, receiver));
+            }
+            // A host type's native must never get another receiver than its own.
+            let is_core =
+                || OverloadSet::members_of(named).all(|it| it.downcast::<Native>().is_some_and(|it| it.is_core()));
+            (takes_this(named) || Self::passes_itself(receiver) && is_core()).then_some((named, receiver))
+        })
+    }
+
+    /// Puts a value before the arguments of the top frame, which has room for it.
+    pub(super) fn insert_receiver(&mut self, receiver: Value) {
+        let (frame, count) = (self.stack.frame(), self.arg_count());
+        frame.above(1).copy_from(frame, count);
+        frame.set(0usize, receiver);
+        self.stack.set_frame_len(count + 1);
+    }
+
+    /// If `has_receiver`, the first of the `count` arguments is not one that the script wrote.
     #[cold]
-    fn cannot_call(&mut self, callee: Value, count: usize, hidden: usize) -> Fault {
+    fn cannot_call(&mut self, callee: Value, count: usize, has_receiver: bool) -> Fault {
         let name = match callee.as_closure() {
             Some(closure) => Function::of(closure).get().name(),
             None => callee.downcast::<Native>().map(|native| native.get().name()),
         };
         let name = name.map_or("The callee".into(), |name| format!("{}()", quoted(name)));
-        match Arity::of(callee).map(|arity| Arity { fixed: arity.fixed.saturating_sub(hidden), ..arity }) {
+        let count = count.saturating_sub(has_receiver.into());
+        match Arity::of(callee).map(|arity| if has_receiver { arity.without_receiver() } else { arity }) {
             Some(arity) => self.error(format_args!("{name} takes {arity}, not {count}")),
             None if self.is_callable(callee) => self.error(format_args!("No overload takes {}", Arity::exactly(count))),
             None => self.error(format_args!("Only a function can be called, not {}", self.type_phrase(callee))),
@@ -141,34 +163,56 @@ impl Vm {
     }
 
     fn invoke_closure(&mut self, closure: Closure, site: Option<Site>) -> Outcome<()> {
-        let function = Function::of(closure);
-        let entry = self.entry_of(closure)?;
-        let mut lent = None;
-        if usize::try_from(function.quick_arity) != Ok(self.arg_count()) {
-            let source = function.get().source();
-            let qualifier = |passing: &Passing| match passing {
-                Passing::Value => Qualifier::None,
-                Passing::Ref => Qualifier::Ref,
-                Passing::Slot => Qualifier::Slot,
-            };
-            let used = self.heap.memory().used();
-            if source.has_rest {
-                self.gather_rest(source.parameters.len())?;
-            }
-            lent = self.qualify_arguments(source.parameters.iter().map(qualifier), site, used)?;
-        }
-        if lent.is_none() && site.is_some_and(|site| self.replaces_caller(site)) {
-            let caller = self.stack.frame().caller();
-            self.make_room_at(caller, function.frame_slots as usize).map(|caller| {
-                caller.below(1).copy_from(self.stack.frame().below(1), 1 + self.arg_count());
-                self.stack.set_frame(caller);
-            })?;
-        } else {
+        let lent = self.prepare_arguments(closure, site)?;
+        if lent.is_some() || !site.is_some_and(|site| self.replaces_caller(site)) {
             self.lend(lent)?;
-            self.make_room(function.frame_slots as usize)?;
-            if !self.stack.descend() {
-                return Err(self.stack_overflow());
-            }
+            return self.enter_prepared(closure);
+        }
+        let entry = self.entry_of(closure)?;
+        let caller = self.make_room_at(self.stack.frame().caller(), Function::of(closure).frame_slots as usize)?;
+        caller.below(1).copy_from(self.stack.frame().below(1), 1 + self.arg_count());
+        self.stack.set_frame(caller);
+        self.stack.go_to(entry);
+        self.pass_check_point(entry.entry_fuel())
+    }
+
+    /// Turns the arguments in the top frame into the registers that `closure` starts with. Gives those that were lent,
+    /// as [`Self::qualify_arguments`] does.
+    #[inline]
+    pub(super) fn prepare_arguments(&mut self, closure: Closure, site: Option<Site>) -> Outcome<Option<List>> {
+        let function = Function::of(closure).get();
+        let (source, given) = (function.source(), self.arg_count());
+        let fixed = source.parameters.len();
+        if source.starting_registers() == fixed && !function.has_places {
+            return Ok(None);
+        }
+        let used = self.heap.memory().used();
+        if given < fixed {
+            self.make_room(fixed)?;
+            (given..fixed).for_each(|index| self.stack.frame().set(index, Value::NULL));
+            self.stack.set_frame_len(fixed);
+        }
+        if source.has_rest {
+            self.gather_rest(fixed)?;
+        }
+        if let Some(register) = source.given_count_register() {
+            self.stack.frame().set(register, Value::count(given.min(fixed)));
+            self.stack.set_frame_len(usize::from(register) + 1);
+        }
+        let qualifier = |passing: &Passing| match passing {
+            Passing::Value => Qualifier::None,
+            Passing::Ref => Qualifier::Ref,
+            Passing::Slot => Qualifier::Slot,
+        };
+        self.qualify_arguments(source.parameters.iter().map(qualifier), site, used)
+    }
+
+    /// Enters the closure of the top frame, whose arguments have been prepared.
+    pub(super) fn enter_prepared(&mut self, closure: Closure) -> Outcome<()> {
+        let entry = self.entry_of(closure)?;
+        self.make_room(Function::of(closure).frame_slots as usize)?;
+        if !self.stack.descend() {
+            return Err(self.stack_overflow());
         }
         self.stack.go_to(entry);
         self.pass_check_point(entry.entry_fuel())
@@ -253,6 +297,7 @@ impl Vm {
     fn lent_cell(&mut self, site: Site, register: u16, ledger: usize) -> Outcome {
         let lent = self.stack.frame().get(ledger).as_list().map_or_else(|| List::new(&mut self.heap), Ok)?;
         self.stack.frame().set(ledger, lent.into());
+        self.charge_items(lent.len())?;
         let number = Value::count(register.into());
         if let Some(cell) = lent.iter().skip_while(|&item| item != number).nth(1) {
             return Ok(cell);
@@ -265,7 +310,7 @@ impl Vm {
     }
 
     /// Slips a delimiter under the top frame, which gives the lent registers back when the call ends.
-    fn lend(&mut self, lent: Option<List>) -> Outcome<()> {
+    pub(super) fn lend(&mut self, lent: Option<List>) -> Outcome<()> {
         let Some(lent) = lent else { return Ok(()) };
         let (callee, count) = (self.stack.frame().callee(), self.arg_count());
         self.stack.set_frame_len(self.arg_count() + 1);

@@ -141,11 +141,7 @@ impl Vm {
         }
         let distance = self.stack.frame_len() + HEADER;
         self.make_room(distance)?;
-        let interrupt = self.stack.frame().above(distance);
-        interrupt.set_link(self.stack.ip());
-        interrupt.set_callee(Special::Interrupt);
-        interrupt.set(1usize, Value::raw(distance));
-        self.stack.set_top(interrupt, 2);
+        self.stack.push_pause(Special::Interrupt, distance, 0);
         if is_slice_over {
             self.rewinding(|vm| vm.meter.restart_timeslice());
             return Err(self.yield_without_value());

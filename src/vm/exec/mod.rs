@@ -3,8 +3,10 @@
 mod argument_reads;
 pub(super) mod call;
 pub(super) mod code;
+mod construction;
 mod fuel;
 pub(super) mod handlers;
+mod iteration;
 pub(super) mod lower;
 pub(super) mod meter;
 mod native_call;

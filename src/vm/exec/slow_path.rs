@@ -1,11 +1,17 @@
 //! An interpreter of portable instructions: the full meaning of each, and the slow path of every handler.
 
-use crate::bytecode::{self, Capture, Instruction, Operand, OperandKind, Place, Run, Target, UnaryOp};
+use crate::bytecode::{
+    self, BinaryOp, Capture, Instruction, Operand, OperandKind, Place, Register, Run, Target, UnaryOp,
+};
 use crate::heap::{Allocated, Cell, Gc, List, Map, Record, Value};
+use crate::support::format_spec::FormatSpec;
 use crate::vm::exec::argument_reads::takes_place;
 use crate::vm::exec::code::Ip;
-use crate::vm::exec::stack::Frame;
-use crate::vm::{Function, Outcome, OverloadSet, Reference, Vm};
+use crate::vm::exec::handlers;
+use crate::vm::exec::iteration::{Round, Start, has_one_name, set_state};
+use crate::vm::exec::stack::{Frame, HEADER, SPECIAL_SPAN, Special};
+use crate::vm::ops::class::Declaration;
+use crate::vm::{ClassVersion, Function, Outcome, OverloadSet, Reference, Strand, Vm};
 
 /// What an instruction leads to.
 enum Step {
@@ -13,6 +19,10 @@ enum Step {
     /// The value of its destination.
     Write(Value),
     Jump(Target),
+    /// A method has to run first, with one operand or two. [`Vm::finish_instruction`] gets its result.
+    Ask(Value, Value, Option<Value>),
+    /// A loop's fiber has to run.
+    AskFiber(Gc<Strand>),
 }
 
 fn jump_if(condition: bool, target: Target) -> Step {
@@ -23,7 +33,9 @@ fn jump_if(condition: bool, target: Target) -> Step {
 fn allocated(instruction: &Instruction, result: Value, memory_grew: bool) -> bool {
     use Instruction::*;
     match instruction {
-        Binary { .. } => result.is_object(),
+        Binary { .. } | Format { .. } => result.is_object(),
+        Concat { .. } | ListFrom { .. } | NewClass { .. } => true,
+        Iterate { .. } | Next { .. } => memory_grew,
         NewClosure { .. }
         | NewCell { .. }
         | NewList { .. }
@@ -44,9 +56,22 @@ impl Vm {
     /// Runs what the execution instruction at `ip` stands for, and sets where the VM goes on.
     pub(in crate::vm) fn interpret(&mut self, ip: Ip) -> Outcome<()> {
         let function = Function::of(self.stack.frame().closure());
+        self.interpret_from(function, function.lowered().expect("running code is lowered").origin(ip), None)
+    }
+
+    /// The method that an instruction called has returned to the pause that is on top.
+    pub(super) fn finish_instruction(&mut self) -> Outcome<()> {
+        let pause = self.stack.frame();
+        self.stack.set_frame(pause.below(pause.distance()));
+        // The pause lies in the frame's scratch registers, so its slot keeps the result alive.
+        self.interpret_from(Function::of(self.stack.frame().closure()), pause.progress(), Some(pause.get(0usize)))
+    }
+
+    /// Runs instructions from `pc` up to one that starts an execution instruction. If the first had a method called,
+    /// `answer` is what that gave.
+    fn interpret_from(&mut self, function: Gc<Function>, mut pc: Target, mut answer: Option<Value>) -> Outcome<()> {
         let (source, code) = (function.get().source(), function.get().lowered().expect("running code is lowered"));
         let address = |pc| code.target(pc);
-        let mut pc = code.origin(ip);
         loop {
             self.stack.stand_at(&function, pc);
             let instruction = &source.code[pc as usize];
@@ -63,13 +88,22 @@ impl Vm {
             self.charge(bytecode::Function::wide_fuel(function.unit.program(), instruction))?;
             let used = self.heap.memory().used();
             self.host_call.take_accessor_created();
-            let result = match self.retrying(|vm| vm.step(function, pc, instruction))? {
+            let step = match answer.take() {
+                None => self.retrying(|vm| vm.step(function, pc, instruction)),
+                Some(answer) => self.retrying(|vm| vm.step_with(function, pc, answer)),
+            };
+            let result = match step? {
+                Step::Ask(method, first, second) => return self.ask(source, pc, method, first, second),
+                Step::AskFiber(fiber) => return self.ask_fiber(fiber, address(pc).skip(handlers::FIBER_RETURNS)),
                 Step::Next => Value::NULL,
                 Step::Write(value) => {
                     instruction.destination().into_iter().for_each(|dst| self.stack.frame().set(dst, value));
                     value
                 }
                 Step::Jump(target) => {
+                    if self.heap.memory().used() > used && matches!(instruction, Instruction::Next { .. }) {
+                        self.collection_point();
+                    }
                     self.stack.go_to(address(target));
                     let fuel = bytecode::Function::jump_fuel(pc, target);
                     return if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) };
@@ -88,6 +122,75 @@ impl Vm {
                 return Ok(());
             }
         }
+    }
+
+    /// Calls a method from the middle of the instruction at `pc`.
+    fn ask(
+        &mut self,
+        source: &bytecode::Function,
+        pc: Target,
+        method: Value,
+        first: Value,
+        second: Option<Value>,
+    ) -> Outcome<()> {
+        let distance = usize::from(source.register_count) + HEADER;
+        self.holding_collection(|vm| vm.make_room(distance + SPECIAL_SPAN + 2))?;
+        self.stack.push_pause(Special::Unfinished, distance, pc);
+        let arguments = self.stack.frame().above(SPECIAL_SPAN);
+        arguments.set(0usize, first);
+        arguments.set(1usize, second.unwrap_or(Value::NULL));
+        self.stack.call_above(handlers::INSTRUCTION_GOES_ON.ip(), method, 1 + usize::from(second.is_some()));
+        Ok(())
+    }
+
+    /// The rest of an instruction whose method has given `answer`.
+    fn step_with(&mut self, function: Gc<Function>, pc: Target, answer: Value) -> Outcome<Step> {
+        match function.source().code[pc as usize] {
+            Instruction::Iterate { state, .. } => self.iterate(function, pc, state, answer, true),
+            _ => Ok(Step::Write(answer)),
+        }
+    }
+
+    fn iterate(
+        &mut self,
+        function: Gc<Function>,
+        pc: Target,
+        state: Register,
+        subject: Value,
+        was_asked: bool,
+    ) -> Outcome<Step> {
+        Ok(match self.start_loop(subject, has_one_name(function.source(), pc), was_asked)? {
+            Start::Asking(method) => Step::Ask(method, subject, None),
+            Start::With(values) => {
+                set_state(self.stack.frame(), state, values);
+                Step::Next
+            }
+        })
+    }
+
+    /// The list that a pattern takes `least` items of.
+    fn list_to_unpack(&mut self, value: Value, least: u32) -> Outcome<List> {
+        match value.as_list() {
+            Some(list) if list.len() >= least as usize => Ok(list),
+            Some(list) => Err(self.error(format_args!(
+                "The pattern is out of bounds: it takes {least} items of a list of length {}",
+                list.len()
+            ))),
+            None => {
+                Err(self.error(format_args!("A pattern in brackets needs a list, not {}", self.type_phrase(value))))
+            }
+        }
+    }
+
+    /// A new list of the values of a list's items, from `start` on.
+    fn list_from(&mut self, list: List, start: usize) -> Outcome {
+        self.charge_items(list.len() - start)?;
+        let rest = list.slice(&mut self.heap, start..list.len())?;
+        for index in (0..rest.len()).filter(|_| list.holds_references()) {
+            let value = self.load(rest.get(index).unwrap_or(Value::NULL))?;
+            rest.set(&mut self.heap, index, value);
+        }
+        Ok(rest.into())
     }
 
     #[inline]
@@ -119,11 +222,19 @@ impl Vm {
             Move { src, .. } => Write(value(self, src)?),
             Unary { op, src, .. } => {
                 let operand = value(self, src)?;
-                Write(self.unary(op, operand)?)
+                let negation =
+                    |it: Gc<ClassVersion>| it.operator(BinaryOp::Subtract, 1).filter(|_| op == UnaryOp::Negate);
+                match ClassVersion::of(operand).and_then(negation) {
+                    Some(method) => Step::Ask(method, operand, None),
+                    None => Write(self.unary(op, operand)?),
+                }
             }
             Binary { op, left, right, .. } => {
                 let (left, right) = (value(self, left)?, value(self, right)?);
-                Write(self.binary(op, left, right)?)
+                match ClassVersion::of(left).and_then(|version| version.operator(op, 2)) {
+                    Some(method) => Step::Ask(method, left, Some(right)),
+                    None => Write(self.binary(op, left, right)?),
+                }
             }
             Compare { op, left, right, .. } => {
                 let (left, right) = (value(self, left)?, value(self, right)?);
@@ -148,7 +259,7 @@ impl Vm {
                 let (global, value) = (self.unit_global(unit, name)?, value(self, src)?);
                 self.store(Reference::Global(global), value).map(|()| Next)?
             }
-            DefineGlobal { name, src } => {
+            DefineGlobal { name, src } | DefineConstant { name, src } => {
                 let (global, value) = (self.unit_global(unit, name)?, value(self, src)?);
                 match global.variable() {
                     Some(_) => self.bind(Reference::Global(global), value)?,
@@ -191,6 +302,11 @@ impl Vm {
             }
             Ref { place, .. } => {
                 Write(self.refer_to_place(function, frame, function.source().places[place as usize], true)?)
+            }
+            Peek { place, .. }
+                if let Some(member) = self.member_at(function, frame, function.source().places[place as usize]) =>
+            {
+                Write(member?)
             }
             Peek { place, .. } => {
                 Write(match self.locate(function, frame, function.source().places[place as usize])? {
@@ -264,20 +380,62 @@ impl Vm {
                 self.set_field(frame.get(container), name, value).map(|()| Next)?
             }
 
-            Iterate { .. }
-            | Instruction::Next { .. }
-            | Format { .. }
-            | Concat { .. }
-            | CheckList { .. }
-            | ListFrom { .. }
-            | DefineConstant { .. }
-            | NewClass { .. }
-            | GetSuper { .. }
-            | Is { .. }
-            | IsStruct { .. }
-            | GetDisableDepth { .. } => {
-                return Err(self.malformed("an instruction that this VM can run"));
+            Iterate { state, src } => {
+                let subject = value(self, src)?;
+                self.iterate(function, pc, state, subject, false)?
             }
+            Instruction::Next { state, first, second, target } => match self.next_round(state, second.is_some())? {
+                Round::End => Next,
+                Round::Fiber(fiber) => Step::AskFiber(fiber),
+                Round::Next(one, other) => {
+                    self.stack.frame().set(first, one);
+                    second.into_iter().for_each(|second| self.stack.frame().set(second, other));
+                    Step::Jump(target)
+                }
+            },
+
+            Format { src, spec, .. } => match (value(self, src)?, spec) {
+                (shown, Some(spec)) => {
+                    self.charge_bytes(unit.text(spec).len())?;
+                    let spec = self.parse_format_spec(unit.get().text(spec))?;
+                    Write(self.format_value(shown, &spec)?.into())
+                }
+                (shown, None) if !shown.is_object() || shown.as_string().is_some() => Write(shown),
+                (shown, None) => Write(self.format_value(shown, &FormatSpec::PLAIN)?.into()),
+            },
+            Concat { parts, .. } => {
+                let parts = &function.get().source().operands[parts.range()];
+                // A host's display hook may move the stack.
+                Write(
+                    self.concat(parts.len(), |vm, index| Ok(vm.operand(function, vm.stack.frame(), parts[index])?))?
+                        .into(),
+                )
+            }
+            CheckList { list, least } => self.list_to_unpack(frame.get(list), least).map(|_| Next)?,
+            ListFrom { list, start, .. } => {
+                let list = self.list_to_unpack(frame.get(list), start)?;
+                Write(self.list_from(list, start as usize)?)
+            }
+
+            NewClass { class: id, base, members, .. } => {
+                let base = base.map(|base| self.class_operand(frame.get(base), "The base of a class")).transpose()?;
+                let operands = List::with_capacity(&mut self.heap, members.len as usize)?;
+                self.append(function, operands, members)?;
+                Write(self.new_class(Declaration { unit, id, base, operands })?.into())
+            }
+            GetSuper { base, name, .. } => {
+                let name = unit.string(&mut self.heap, name)?;
+                Write(self.super_method(frame.get(base), name)?)
+            }
+            Is { value: tested, class, .. } => {
+                let (tested, class) =
+                    (value(self, tested)?, self.class_operand(frame.get(class), "What follows 'is'")?);
+                Write(ClassVersion::of(tested).is_some_and(|version| version.extends(class)).into())
+            }
+            IsStruct { value: tested, ty, .. } => {
+                Write(value(self, tested)?.as_record().is_some_and(|record| record.ty() == unit.ty(ty)).into())
+            }
+            GetDisableDepth { .. } => Write(Value::count(self.preempt.disable_depth() as usize)),
 
             Call { .. } | Return { .. } | ReturnReference { .. } => unreachable!("these leave the frame"),
         })
@@ -313,6 +471,15 @@ impl Vm {
         Ok(())
     }
 
+    /// The value of what is written like a place, but is a method or a static function.
+    fn member_at(&mut self, function: Gc<Function>, frame: Frame, place: Place) -> Option<Outcome> {
+        let Place::Field { container, name } = place else { return None };
+        match function.unit.string(&mut self.heap, name) {
+            Ok(name) => self.class_member(frame.get(container), name),
+            Err(refusal) => Some(Err(refusal.into())),
+        }
+    }
+
     /// Finds a place that code running in `frame` names.
     fn locate(&mut self, function: Gc<Function>, frame: Frame, place: Place) -> Outcome<Reference> {
         match place {
@@ -342,6 +509,8 @@ impl Vm {
         match place {
             Place::Reference(register) => self.refer_again(frame.get(register), flatten),
             Place::Capture(index) => self.refer_again(frame.closure().captures()[usize::from(index)], flatten),
+            // As for a declared function, the reference is to a temporary.
+            _ if let Some(member) = self.member_at(function, frame, place) => self.temporary(member?),
             _ => {
                 let place = self.locate(function, frame, place)?;
                 self.refer(place, flatten)

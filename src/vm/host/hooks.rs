@@ -77,6 +77,11 @@ impl Vm {
         Some(self.either_hook(hook, left, right)?.map(|result| result.is_truthy() != (op == Comparison::NotEqual)))
     }
 
+    /// What to loop over in place of an instance whose type says.
+    pub(in crate::vm) fn hooked_iteration(&mut self, value: Value) -> Option<Outcome> {
+        hook_of(value, Hook::Iterate).map(|native| self.run_hook(native, &[value]))
+    }
+
     /// `length` of an instance whose type has one.
     pub fn hooked_length(&mut self, value: Value) -> Option<Outcome> {
         let length = self.run_hook(hook_of(value, Hook::Length)?, &[value]);

@@ -1,8 +1,8 @@
-//! The host's calls of global functions by name.
+//! The host's calls of functions and methods by name.
 
 use std::ffi::CStr;
 
-use crate::heap::{Gc, Value};
+use crate::heap::{Gc, Str, Value};
 use crate::vm::{Global, Status, Vm};
 
 impl Vm {
@@ -10,6 +10,23 @@ impl Vm {
     #[inline(never)]
     pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
         match self.callee_named(name, arguments.len()) {
+            Ok(callee) => self.call(callee, arguments),
+            Err(fault) => self.refuse(fault),
+        }
+    }
+
+    /// Calls what a script's `receiver.name(...)` would. Nothing need be rooted.
+    pub fn call_method(&mut self, receiver: Value, name: &[u8], arguments: &[Value]) -> Status {
+        if self.is_code_forbidden() {
+            return Status::Failed;
+        }
+        let found = self.holding_collection(|vm| {
+            vm.serving_host(|vm| {
+                let (receiver, name) = (vm.load(receiver)?, Str::new(&mut vm.heap, name)?);
+                vm.bound_method(receiver, name)
+            })
+        });
+        match found {
             Ok(callee) => self.call(callee, arguments),
             Err(fault) => self.refuse(fault),
         }

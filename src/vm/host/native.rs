@@ -10,8 +10,22 @@ use crate::vm::{Arity, Outcome, Vm};
 
 pub type Finalizer = unsafe extern "C" fn(*mut Vm, *mut c_void);
 
-/// In place of a native's arity, when its calls must take the slow path. No stack holds so many arguments.
-const NO_QUICK_ARITY: u32 = u32::MAX;
+/// The counts of arguments with which a native can be called without any preparation.
+#[derive(Clone, Copy)]
+struct QuickCounts {
+    least: u32,
+    /// How many more there may be.
+    more: u32,
+}
+
+impl QuickCounts {
+    /// No stack holds so many arguments.
+    const NONE: Self = Self { least: u32::MAX, more: 0 };
+
+    const fn of(fixed: u8, optional: u8, variadic: bool) -> Self {
+        Self { least: (fixed - optional) as u32, more: if variadic { i32::MAX as u32 } else { optional as u32 } }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Qualifier {
@@ -40,6 +54,8 @@ pub enum Intrinsic {
     Max,
     CharAt,
     CharCodeAt,
+    /// Only where it starts a loop.
+    Range,
     /// A function of numbers. Whenever it is finite, it is the native's result.
     Unary(fn(f64) -> f64),
     Binary(fn(f64, f64) -> f64),
@@ -77,9 +93,10 @@ enum Name {
 }
 
 pub struct Native {
-    /// The count of arguments with which it can be called without any preparation.
-    quick_arity: Cell<u32>,
+    quick: Cell<QuickCounts>,
     fixed: u8,
+    /// How many of the fixed parameters, from the last, may be left out.
+    optional: u8,
     variadic: bool,
     /// It changes nothing when it fails, so it can be run again after a collection.
     pub(in crate::vm) restartable: bool,
@@ -117,7 +134,8 @@ impl Native {
     /// A native of the core library. If it fails for lack of memory it is run again, so it must have changed nothing.
     pub const fn core(name: &'static str, arity: u8, work: fn(&mut Vm) -> Outcome) -> Self {
         Self {
-            quick_arity: Cell::new(arity as u32),
+            quick: Cell::new(QuickCounts::of(arity, 0, false)),
+            optional: 0,
             fixed: arity,
             variadic: false,
             restartable: true,
@@ -139,7 +157,12 @@ impl Native {
 
     /// It also takes more arguments than its arity.
     pub const fn variadic(self) -> Self {
-        Self { variadic: true, ..self }
+        Self { variadic: true, quick: Cell::new(QuickCounts::of(self.fixed, self.optional, true)), ..self }
+    }
+
+    /// Its last `optional` parameters may be left out, and then read as null.
+    pub const fn optional(self, optional: u8) -> Self {
+        Self { optional, quick: Cell::new(QuickCounts::of(self.fixed, optional, self.variadic)), ..self }
     }
 
     /// It is never run again, as it may have had effects by the time it fails.
@@ -173,7 +196,7 @@ impl Native {
 
     #[inline]
     pub fn arity(&self) -> Arity {
-        Arity { fixed: self.fixed.into(), optional: 0, variadic: self.variadic }
+        Arity { fixed: self.fixed.into(), optional: self.optional.into(), variadic: self.variadic }
     }
 
     /// One for each fixed parameter.
@@ -192,8 +215,8 @@ impl Native {
     /// Whether a call with `count` arguments needs no preparation.
     #[inline]
     pub(in crate::vm) fn is_quick_for(&self, count: usize) -> bool {
-        let quick = self.quick_arity.get() as usize;
-        quick == count || self.variadic && quick < count
+        let QuickCounts { least, more } = self.quick.get();
+        count.wrapping_sub(least as usize) <= more as usize
     }
 }
 
@@ -226,11 +249,12 @@ impl Vm {
         qualifiers[..parameters.len()].copy_from_slice(parameters);
         let fixed = parameters.len() as u8;
         let plain = parameters.iter().all(|&qualifier| qualifier == Qualifier::None);
-        let (quick_arity, name) =
-            (Cell::new(if plain { fixed.into() } else { NO_QUICK_ARITY }), Name::Heap(Str::new(&mut self.heap, name)?));
+        let quick = Cell::new(if plain { QuickCounts::of(fixed, 0, variadic) } else { QuickCounts::NONE });
+        let name = Name::Heap(Str::new(&mut self.heap, name)?);
         let (restartable, intrinsic, price) = (false, None, Cell::new(None));
         self.heap.boxed(Native {
-            quick_arity,
+            quick,
+            optional: 0,
             fixed,
             variadic,
             restartable,
@@ -249,7 +273,7 @@ impl Vm {
     pub fn set_native_price(&mut self, native: Gc<Native>, price: Price) -> bool {
         if !native.is_core() {
             native.price.set(Some(price));
-            native.quick_arity.set(NO_QUICK_ARITY);
+            native.quick.set(QuickCounts::NONE);
             self.unlink_calls();
         }
         !native.is_core()

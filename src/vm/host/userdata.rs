@@ -33,28 +33,29 @@ pub enum Hook {
     SetField,
     Length,
     Display,
+    Iterate,
 }
 
 impl Hook {
-    pub const ALL: [Self; 16] = {
+    pub const ALL: [Self; 17] = {
         use Hook::*;
         [
             Add, Subtract, Multiply, Divide, Remainder, Negate, Equal, Less, LessEqual, Call, GetIndex, SetIndex,
-            GetField, SetField, Length, Display,
+            GetField, SetField, Length, Display, Iterate,
         ]
     };
 
     /// For its native, which messages may name.
     pub fn name(self) -> &'static str {
         let names = "add subtract multiply divide modulo negate equal less less_equal \
-            call get_index set_index get_field set_field length display";
+            call get_index set_index get_field set_field length display iterate";
         names.split(' ').nth(self as usize).unwrap_or_default()
     }
 
     /// How many arguments its native takes, the instance included. That of [`Self::Call`] takes any more.
     pub const fn arity(self) -> usize {
         match self {
-            Self::Negate | Self::Call | Self::Length | Self::Display => 1,
+            Self::Negate | Self::Call | Self::Length | Self::Display | Self::Iterate => 1,
             Self::SetIndex | Self::SetField => 3,
             _ => 2,
         }
@@ -102,8 +103,9 @@ impl HostType {
 
 /// Stands between scripts and a method's native, so that no code can call that with the wrong first argument.
 pub struct Method {
-    pub ty: Gc<HostType>,
-    /// A native whose first parameter is the instance, or an overload set of such.
+    /// `None` for a bound method of anything but a host type.
+    pub ty: Option<Gc<HostType>>,
+    /// A function whose first parameter is the instance, or an overload set of such.
     pub function: Value,
     /// Null unless it is bound.
     pub receiver: Value,
@@ -269,7 +271,7 @@ impl Vm {
             let others = by_name.get_text(name).and_then(Value::downcast::<Method>);
             let function =
                 OverloadSet::with(heap, others.map_or(Value::NULL, |method| method.function), native.into())?;
-            let method = heap.boxed(Method { ty, function, receiver: Value::NULL })?;
+            let method = heap.boxed(Method { ty: Some(ty), function, receiver: Value::NULL })?;
             by_name.set_text(heap, name, method.into())?;
         }
         self.host_types.0.try_reserve(1, |ty| hash(ty.key))?;

@@ -3,7 +3,7 @@
 use crate::heap::{Key, List, OutOfMemory, Range, Record, Str, Value, number, utf8};
 use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::host::hooks::Member;
-use crate::vm::{Fault, Outcome, Reference, Vm};
+use crate::vm::{ClassVersion, Fault, Outcome, Reference, Strand, StrandKind, Vm};
 
 /// Each use of a name of this many bytes takes fuel, as does each use of a reference to such a key.
 pub const COSTLY_NAME: usize = 1024;
@@ -37,10 +37,15 @@ impl Vm {
         if let Some(map) = container.as_map() {
             Ok(Reference::Entry(map, key))
         } else if let Some(record) = container.as_record() {
-            let index = record.ty().index_of_key(key).ok_or_else(|| self.no_field(record, name))?;
+            let index = record
+                .ty()
+                .index_of_key(key)
+                .ok_or_else(|| self.no_class_field(container, name).unwrap_or_else(|| self.no_field(record, name)))?;
             Ok(Reference::Field(record, index))
         } else if let Some(userdata) = container.downcast() {
             Ok(Reference::Member(userdata, Member::Field(name)))
+        } else if let Some(fault) = self.no_class_field(container, name) {
+            Err(fault)
         } else {
             let (name, found) = (name.quoted(), self.type_phrase(container));
             Err(self.error(format_args!("Only maps and structs have fields: cannot use '.{name}' on {found}")))
@@ -165,6 +170,9 @@ impl Vm {
     }
 
     pub fn get_field(&mut self, container: Value, name: Str) -> Outcome {
+        if let Some(member) = self.class_member(container, name) {
+            return member;
+        }
         let place = self.field(container, name)?;
         self.read(place)
     }
@@ -176,16 +184,32 @@ impl Vm {
         }
     }
 
-    /// As [`Self::get_field`], except that a host type's method is not bound, and that a value which
+    /// As [`Self::get_field`], except that a method is not bound, and that a value which
     /// [has core methods](Self::has_core_methods) gives a core function.
     pub(in crate::vm) fn get_method(&mut self, container: Value, name: Str) -> Outcome {
         if Self::has_core_methods(container) {
             return self.charge_name(name).and_then(|()| self.core_method(container, name));
         }
+        if let Some(method) = ClassVersion::of(container).and_then(|version| version.method(name)) {
+            return self.charge_name(name).map(|()| method);
+        }
+        if Strand::of(container, StrandKind::Fiber).is_some() {
+            let known = Self::fiber_method(name.bytes()).map(Value::from);
+            return known.ok_or_else(|| self.error(format_args!("There is no method '{}' for a fiber", name.quoted())));
+        }
         match container.downcast() {
             Some(userdata) => self.charge_name(name).and_then(|()| self.method_of(userdata, name)),
             None => self.get_field(container, name),
         }
+    }
+
+    /// What `receiver.name(...)` would call, as a function that takes only the arguments in the brackets.
+    pub fn bound_method(&mut self, receiver: Value, name: Str) -> Outcome {
+        if !Self::passes_itself(receiver) {
+            return self.get_field(receiver, name);
+        }
+        let function = self.get_method(receiver, name)?;
+        Ok(self.bind_method(function, receiver)?)
     }
 
     /// Charges for comparing each of these keys in full.

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use crate::heap::{HeapVec, Range, StaticStr, Value, View};
 use crate::vm::host::userdata::Method;
 use crate::vm::{
-    Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind, Userdata, Vm,
+    Class, Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind, Userdata,
+    Vm,
 };
 
 /// Declares the results of `typeof` as static strings, so that it allocates nothing.
@@ -19,7 +20,7 @@ type_names! {
     NULL c"null" BOOLEAN c"boolean" BOOL c"bool" NUMBER c"number" STRING c"string" LIST c"list" MAP c"map"
     STRUCT c"struct" ENUM c"enum" FUNCTION c"function" PROMPT_TAG c"prompt_tag" CONTINUATION c"continuation"
     REFERENCE c"reference" NATIVE_REFERENCE c"native_reference" NATIVE_CONTEXT c"native_context" TASK c"task"
-    TABLE c"table" RANGE c"range" FIBER c"fiber" UNKNOWN c"unknown"
+    TABLE c"table" RANGE c"range" FIBER c"fiber" CLASS c"class" UNKNOWN c"unknown"
 }
 
 impl Vm {
@@ -50,6 +51,7 @@ impl Vm {
             View::Object(object) if object.downcast::<Range>().is_some() => &RANGE,
             View::Object(_) if Strand::of(value, StrandKind::Task).is_some() => &TASK,
             View::Object(_) if Strand::of(value, StrandKind::Fiber).is_some() => &FIBER,
+            View::Object(object) if object.downcast::<Class>().is_some() => &CLASS,
             View::Object(_) | View::Invalid => &UNKNOWN,
         };
         Ok(name.handle().into())
@@ -98,8 +100,13 @@ impl Vm {
         } else if let Some(native) = value.downcast::<Native>() {
             write(&[b"<native ", native.name(), b"/", native.arity().fixed.to_string().as_bytes(), b">"])
         } else if let Some(method) = value.downcast::<Method>() {
-            let native = OverloadSet::members_of(method.function).find_map(Value::downcast::<Native>);
-            write(&[b"<method ", native.map_or(b"", |native| native.get().name()), b">"])
+            let name = OverloadSet::members_of(method.function).find_map(|member| match member.as_closure() {
+                Some(closure) => Function::of(closure).get().name(),
+                None => Some(member.downcast::<Native>()?.get().name()),
+            });
+            write(&[b"<method ", name.unwrap_or_default(), b">"])
+        } else if let Some(class) = value.downcast::<Class>() {
+            write(&[b"<class ", class.name.bytes(), b">"])
         } else if value.downcast::<OverloadSet>().is_some() {
             write(&[b"<overloaded function>"])
         } else if let Some(tag) = value.downcast::<PromptTag>() {

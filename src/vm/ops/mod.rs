@@ -1,6 +1,7 @@
 //! What operations do to values: operators, indexing, references, copying, display and overload sets.
 
 pub(super) mod access;
+pub(super) mod class;
 pub(super) mod copy;
 pub(super) mod core_functions;
 pub(super) mod describe;

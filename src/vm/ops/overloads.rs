@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use crate::heap::{Allocated, Gc, Heap, List, Managed, Marker, Traced, Value};
 use crate::vm::host::hooks::function_and_receiver;
-use crate::vm::{Function, Native, Vm};
+use crate::vm::{Class, Function, Native, Vm};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Arity {
@@ -17,6 +17,12 @@ pub struct Arity {
 impl Arity {
     pub const fn exactly(count: usize) -> Self {
         Self { fixed: count, optional: 0, variadic: false }
+    }
+
+    /// As a script sees it, for a function whose first parameter gets the receiver.
+    pub fn without_receiver(self) -> Self {
+        let fixed = self.fixed.saturating_sub(1);
+        Self { fixed, optional: self.optional.min(fixed), ..self }
     }
 
     /// The fewest arguments that it accepts.
@@ -56,6 +62,8 @@ impl std::fmt::Display for Arity {
 /// A function that chooses among others by the number of arguments.
 pub struct OverloadSet {
     members: List,
+    /// The member that each of the commonest counts goes to; null if there is none.
+    by_count: [Cell<Value>; 6],
     /// Null, or what is called when no member fits and there are at least `fallback_least` arguments.
     fallback: Traced,
     fallback_least: Cell<usize>,
@@ -71,12 +79,24 @@ impl Managed for OverloadSet {
 impl OverloadSet {
     pub fn new(heap: &mut Heap) -> Allocated<Gc<Self>> {
         let members = List::new(heap)?;
-        heap.boxed(Self { members, fallback: Traced::new(Value::NULL), fallback_least: Cell::new(0) })
+        heap.boxed(Self {
+            members,
+            by_count: [const { Cell::new(Value::NULL) }; _],
+            fallback: Traced::new(Value::NULL),
+            fallback_least: Cell::new(0),
+        })
     }
 
     /// Returns whether `function` is one script function or native, as it must be.
     pub fn add(&self, heap: &mut Heap, function: Value) -> Allocated<bool> {
-        Arity::of(function).map_or(Ok(false), |_| self.members.push(heap, function).map(|()| true))
+        let Some(arity) = Arity::of(function) else { return Ok(false) };
+        self.members.push(heap, function)?;
+        for (_, chosen) in self.by_count.iter().enumerate().filter(|&(count, _)| arity.accepts(count)) {
+            if Arity::of(chosen.get()).is_none_or(|earlier| earlier.variadic && !arity.variadic) {
+                chosen.set(function);
+            }
+        }
+        Ok(true)
     }
 
     /// Returns whether `function` is one script function or native, as it must be.
@@ -100,12 +120,22 @@ impl OverloadSet {
         self.fallback.get()
     }
 
+    /// For an overload set, the member that it is known to choose for `count` arguments, or else null. Any other value
+    /// comes back as it is.
+    #[inline(always)]
+    pub fn select_quickly(set: Value, count: usize) -> Value {
+        set.downcast::<Self>().map_or(set, |overloads| overloads.by_count.get(count).map_or(Value::NULL, Cell::get))
+    }
+
     /// The function of a set that a call with `count` arguments goes to.
     #[inline]
     pub fn select(set: Value, count: usize) -> Option<Value> {
         let Some(overloads) = set.downcast::<Self>() else {
             return Arity::of(set).filter(|arity| arity.accepts(count)).map(|_| set);
         };
+        if let Some(known) = overloads.by_count.get(count).map(Cell::get).filter(|known| !known.is_null()) {
+            return Some(known);
+        }
         let mut variadic = None;
         for member in overloads.members.iter() {
             match Arity::of(member).filter(|arity| arity.accepts(count)) {
@@ -127,16 +157,22 @@ impl OverloadSet {
             Some((old, new)) if old.variadic && new.variadic => {
                 function.as_closure().is_none() && old.fixed < new.fixed
             }
-            arities => arities.is_none_or(|(old, new)| old != new),
+            Some((old, new)) if !old.variadic && !new.variadic => old.least() < new.least() || old.fixed > new.fixed,
+            _ => true,
         };
         if !Self::members_of(set).any(|member| stays(&member)) {
             return Ok(function);
         }
         let overloads = Self::new(heap)?;
-        let is_variadic = |member: Value| Arity::of(member).is_some_and(|arity| arity.variadic);
-        let leads = is_variadic(function) && Self::members_of(set).filter(stays).any(is_variadic);
+        // The first member that accepts a count gets it, so the new one goes before any that it overlaps.
+        let overlaps = |member: Value| {
+            Arity::of(member).zip(Arity::of(function)).is_some_and(|(old, new)| {
+                old.variadic == new.variadic && (new.variadic || old.least() <= new.fixed && new.least() <= old.fixed)
+            })
+        };
+        let leads = Self::members_of(set).filter(stays).any(overlaps);
         let members = leads.then_some(function).into_iter().chain(Self::members_of(set).filter(stays));
-        members.chain((!leads).then_some(function)).try_for_each(|member| overloads.members.push(heap, member))?;
+        members.chain((!leads).then_some(function)).try_for_each(|member| overloads.add(heap, member).map(drop))?;
         Ok(overloads.into())
     }
 }
@@ -146,6 +182,7 @@ pub fn is_callable(value: Value) -> bool {
     value.as_closure().is_some()
         || value.downcast::<Native>().is_some()
         || value.downcast::<OverloadSet>().is_some()
+        || value.downcast::<Class>().is_some()
         || function_and_receiver(value).is_some()
 }
 
@@ -157,6 +194,9 @@ impl Vm {
 
     /// Whether `function` can be called with `count` arguments.
     pub fn accepts(&self, function: Value, count: usize) -> bool {
+        if let Some(class) = function.downcast::<Class>() {
+            return class.version().accepts(count);
+        }
         let (function, count) = function_and_receiver(function).map_or((function, count), |(it, _)| (it, count + 1));
         OverloadSet::select(function, count).is_some()
     }

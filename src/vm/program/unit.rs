@@ -4,9 +4,7 @@ use std::cell::{Cell, OnceCell};
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use crate::bytecode::{
-    self, Constant, ConstantId, FunctionId, Passing, Program, StringId, TypeId, TypeKind, TypeScope,
-};
+use crate::bytecode::{self, Constant, ConstantId, FunctionId, Program, StringId, TypeId, TypeKind, TypeScope};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, Heap, List, Managed, Marker, Str, Traced, Type, Value};
 use crate::support::quotation::quoted;
 use crate::vm::exec::code::{Code, Ip};
@@ -14,9 +12,6 @@ use crate::vm::exec::handlers;
 use crate::vm::exec::lower;
 use crate::vm::program::successors::REPLACED;
 use crate::vm::{Arity, Global, Outcome, Vm};
-
-/// In place of a closure's arity, when its calls must take the slow path.
-const NO_QUICK_ARITY: i16 = -1;
 
 pub struct Unit {
     program: Arc<Program>,
@@ -112,6 +107,8 @@ pub struct Function {
     /// The most slots that its frame uses, the start of the calls that it makes included.
     pub(in crate::vm) frame_slots: u32,
     pub(in crate::vm) quick_arity: i16,
+    /// Some parameter is `ref` or `slot`.
+    pub(in crate::vm) has_places: bool,
     /// It has been declared in the global scope.
     pub(in crate::vm) is_global: Cell<bool>,
     /// Where its closures start: a stub until it has been lowered.
@@ -243,8 +240,7 @@ impl Vm {
         }
         let source = &unit.program.functions[id as usize];
         let frame_slots = lower::frame_slots(source);
-        let plain = !source.has_rest && source.parameters.iter().all(|&passing| passing == Passing::Value);
-        let quick_arity = if plain { source.parameters.len() as i16 } else { NO_QUICK_ARITY };
+        let (quick_arity, has_places) = (lower::quick::arity_of(source), lower::quick::has_places(source));
         let (entry, code) = (Cell::new(handlers::FIRST_CALL.ip()), OnceCell::new());
         let function = self.heap.boxed(Function {
             unit,
@@ -253,6 +249,7 @@ impl Vm {
             source: source.into(),
             frame_slots: frame_slots as u32,
             quick_arity,
+            has_places,
             entry,
             code,
         })?;

@@ -1,5 +1,6 @@
 //! Operators that give a number, and `+` on strings.
 
+use super::method::call_operator;
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_const, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, portable, write};
 use crate::bytecode::{BinaryOp, UnaryOp};
@@ -86,11 +87,7 @@ fn float<const OP: u8, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, 
         _ => left / right,
     };
     if result.is_nan() {
-        return if OP == ADD {
-            add_others::<L, R>(ip, frame, vm, accumulator)
-        } else {
-            portable(ip, frame, vm, accumulator)
-        };
+        return others::<OP, L, R>(ip, frame, vm, accumulator);
     }
     operands.commit(ip, frame);
     write(ip, frame, vm, number(result), Pair::<L, R>::END)
@@ -98,15 +95,23 @@ fn float<const OP: u8, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, 
 
 #[cold]
 #[inline(never)]
-fn add_others<L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+fn others<const OP: u8, L: Source, R: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let operands = Pair::<L, R>::read(ip, frame, accumulator);
-    if let (Some(left), Some(right)) = (operands.left.as_string(), operands.right.as_string())
+    if OP == ADD
+        && let (Some(left), Some(right)) = (operands.left.as_string(), operands.right.as_string())
         && let Some(joined) = join(vm, left, right)
     {
         operands.commit(ip, frame);
         return write(ip, frame, vm, joined.into(), Pair::<L, R>::END);
     }
-    portable(ip, frame, vm, 0.0)
+    if operands.left.as_record().is_none() || operands.right.is_reference() {
+        return portable(ip, frame, vm, 0.0);
+    }
+    // These loads are plain, and doing them again would change nothing.
+    operands.commit(ip, frame);
+    vm.stack.go_to(ip.skip(Pair::<L, R>::END));
+    vm.stack.set_accumulator(operands.left);
+    call_operator::<OP>(ip, frame, vm, operands.right.double())
 }
 
 #[inline(never)]

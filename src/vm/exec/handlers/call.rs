@@ -1,41 +1,47 @@
-//! Calls and returns.
+//! Calls of script functions, and returns.
 //!
 //! A call copies its own arguments, from registers named in its shorts, so they need no instructions. With more than
-//! fit there, earlier instructions have [`PLACED`] them. Every call has the same words, so a call of a global can be
-//! linked to whichever handler suits what it finds.
+//! fit there, earlier instructions have [`PLACED`] them. Every call has the same words, so a call can be *linked*:
+//! rewritten for whichever handler suits what it finds.
 
-use std::ffi::c_void;
-use std::mem::transmute;
-
+use super::native::{call_core_method, call_native, call_shadowed_native};
 use super::source::{self, Kind, Source, first, some, with_const, with_source};
-use super::{
-    Flow, Frame, Handler, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, parameters, portable, resume,
-};
-use crate::bytecode::{CallId, CallMode};
-use crate::heap::{Closure, Gc, Tag, Value};
-use crate::vm::host::userdata::{Method, Userdata};
-use crate::vm::{Fault, Function, Global, Native, NativeBody, Outcome, OverloadSet};
+use super::{Flow, Frame, Handler, INIT_RETURNS, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, portable};
+use super::{iteration, parameters};
+use crate::bytecode::{CallId, CallMode, Instruction, Operand};
+use crate::heap::{Closure, Gc, Value};
+use crate::vm::exec::iteration::has_one_name;
+use crate::vm::exec::lower::quick;
+use crate::vm::exec::stack::{SPECIAL_SPAN, Special};
+use crate::vm::{Class, Function, Global, Intrinsic, Method, Native, Outcome, OverloadSet, Userdata};
 
-/// The global that is called; or the register that holds the callee.
-const CALLEE: usize = 2;
+pub use super::native::call_linked_native;
+
+/// The global that is called; or the registers that hold the callee and a method's receiver.
+pub(super) const CALLEE: usize = 2;
 /// Once linked: the closure or the native.
-const TARGET: usize = 3;
-/// In a call that is never linked: the register that holds a method's receiver.
-const RECEIVER: usize = TARGET;
-const NO_RECEIVER: u64 = u64::MAX;
+pub(super) const TARGET: usize = 3;
 /// Once linked: the closure's entry, or the native's handler.
-const ENTRY: usize = 4;
+pub(super) const ENTRY: usize = 4;
 /// The number of arguments, and the call's index in the portable code.
 const COUNT: usize = 5;
 /// The last word is the [`ReturnSite`].
 pub const CALL_WORDS: usize = 7;
 
 pub const MAX_COPIED: usize = 4;
-const PLACED: usize = MAX_COPIED + 1;
+pub(super) const PLACED: usize = MAX_COPIED + 1;
 
 const PLAIN: u8 = 0;
 const TAIL: u8 = 1;
 const TRAILING: u8 = 2;
+
+/// Where a call finds its callee.
+#[derive(Clone, Copy)]
+pub enum Called {
+    Global(u64),
+    Value(u16),
+    Method { value: u16, receiver: u16 },
+}
 
 /// Evaluates `$body` with the constants for a number of arguments and a mode.
 macro_rules! with_shape {
@@ -45,13 +51,22 @@ macro_rules! with_shape {
     };
 }
 
-pub fn call(global: bool, count: usize, mode: CallMode) -> Option<Handler> {
-    with_shape!(count, mode, N, MODE => some(if global { call_unlinked::<N, MODE> } else { call_value::<false, N, MODE> }))
+pub fn call(called: Called, count: usize, mode: CallMode) -> Option<Handler> {
+    with_shape!(count, mode, N, MODE => some(match called {
+        Called::Global(_) => call_unlinked::<N, MODE>,
+        Called::Value(_) => call_value::<false, N, MODE>,
+        Called::Method { .. } => call_method::<N, MODE>,
+    }))
 }
 
 /// The words between a call's shorts and its return site.
-pub fn call_words(call: CallId, callee: u64, receiver: Option<u16>, count: usize) -> [u64; 4] {
-    [callee, receiver.map_or(NO_RECEIVER, u64::from), 0, u64::from(call) << 32 | count as u64]
+pub fn call_words(call: CallId, called: Called, count: usize) -> [u64; 4] {
+    let callee = match called {
+        Called::Global(address) => address,
+        Called::Value(value) => value.into(),
+        Called::Method { value, receiver } => u64::from(receiver) << 16 | u64::from(value),
+    };
+    [callee, 0, 0, u64::from(call) << 32 | count as u64]
 }
 
 /// Operands: source.
@@ -84,59 +99,86 @@ pub fn linked_native(ip: Ip) -> Gc<Native> {
 }
 
 #[inline(always)]
-fn count<const N: usize>(ip: Ip) -> usize {
+pub(super) fn count<const N: usize>(ip: Ip) -> usize {
     if N == PLACED { ip.word::<u64>(COUNT) as u32 as usize } else { N }
 }
 
 /// All are read before any is passed, as the callee's frame may overlap them.
 #[inline(always)]
-fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
+pub(super) fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
     std::array::from_fn(|index| if N == PLACED { Value::NULL } else { frame.get(ip.short(index)) })
 }
 
 #[inline(always)]
-fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
+pub(super) fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
     if N != PLACED {
         (0..N).for_each(|index| to.set(index, arguments[index]));
     }
 }
 
-/// Calls a closure that has been given its quick arity.
+/// Copies placed slots down to `to`, or up by one.
 #[inline(always)]
-fn enter<const N: usize, const MODE: u8>(
-    ip: Ip,
-    frame: Frame,
+fn move_placed(from: Frame, to: Frame, count: usize, is_upwards: bool) {
+    for step in 0..count {
+        let index = if is_upwards { count - 1 - step } else { step };
+        // SAFETY: in bounds. It is volatile only to keep the loop from becoming a call of `memmove`.
+        to.set(index, unsafe { from.slots(index, 1).read_volatile() });
+    }
+}
+
+#[inline(always)]
+pub(super) fn callee<const GLOBAL: bool>(ip: Ip, frame: Frame) -> Value {
+    if GLOBAL { ip.word::<&Global>(CALLEE).variable.get() } else { frame.get(ip.word::<u64>(CALLEE) as u16) }
+}
+
+#[inline(always)]
+pub(super) fn receiver(ip: Ip, frame: Frame) -> Value {
+    frame.get((ip.word::<u64>(CALLEE) >> 16) as u16)
+}
+
+#[inline(always)]
+fn above(ip: Ip, frame: Frame) -> Frame {
+    frame.above_bytes(site(ip).distance)
+}
+
+/// Calls a closure whose arguments `fill` puts in the frame that it is given. It also learns whether that is the
+/// caller's own.
+#[inline(always)]
+fn enter_with<const MODE: u8>(
+    (ip, frame, accumulator): (Ip, Frame, f64),
     vm: &mut Vm,
-    accumulator: f64,
     callee: Value,
     entry: Ip,
+    fill: impl FnOnce(Frame, bool),
 ) -> Flow {
-    let above = frame.above_bytes(site(ip).distance);
+    let above = above(ip, frame);
     if !vm.stack.fits_function(above, entry) {
         return portable(ip, frame, vm, accumulator);
     }
     if MODE == TAIL || MODE == TRAILING && frame.link().return_site().has(ReturnSite::IGNORES_RESULT) {
-        pass(arguments::<N>(ip, frame), frame);
-        // One more may be an empty rest list.
-        for index in 0..if N == PLACED { count::<N>(ip) + 1 } else { 0 } {
-            // SAFETY: in bounds. It is volatile only to keep the loop from becoming a call of `memmove`.
-            frame.set(index, unsafe { above.slots(index, 1).read_volatile() });
-        }
+        fill(frame, true);
         frame.set_callee(callee);
         return charged(entry, frame, vm, accumulator, entry.entry_fuel());
     }
     if !vm.stack.descend() {
         return portable(ip, frame, vm, accumulator);
     }
-    pass(arguments::<N>(ip, frame), above);
+    fill(above, false);
     above.set_link(ip.skip(CALL_WORDS));
     above.set_callee(callee);
     charged(entry, above, vm, accumulator, entry.entry_fuel())
 }
 
+/// Calls a closure that takes these arguments as they are.
 #[inline(always)]
-fn callee<const GLOBAL: bool>(ip: Ip, frame: Frame) -> Value {
-    if GLOBAL { ip.word::<&Global>(CALLEE).variable.get() } else { frame.get(ip.word::<usize>(CALLEE)) }
+fn enter<const N: usize, const MODE: u8>(at: (Ip, Frame, f64), vm: &mut Vm, callee: Value, entry: Ip) -> Flow {
+    let (ip, frame, _) = at;
+    enter_with::<MODE>(at, vm, callee, entry, |to, is_callers| {
+        pass(arguments::<N>(ip, frame), to);
+        if N == PLACED && is_callers {
+            move_placed(above(ip, frame), to, count::<N>(ip), false);
+        }
+    })
 }
 
 /// Calls what a register or a global variable holds.
@@ -149,162 +191,159 @@ fn call_value<const GLOBAL: bool, const N: usize, const MODE: u8>(
     let callee = callee::<GLOBAL>(ip, frame);
     match callee.as_closure() {
         Some(closure) if closure.is_quick_for(count::<N>(ip)) => {
-            enter::<N, MODE>(ip, frame, vm, accumulator, callee, Ip::new(closure.entry()))
+            enter::<N, MODE>((ip, frame, accumulator), vm, callee, Ip::new(closure.entry()))
         }
-        Some(_) => call_value_prepared::<GLOBAL, N, MODE>(ip, frame, vm, accumulator),
-        None => call_other_value::<GLOBAL, N>(ip, frame, vm, accumulator),
+        _ => {
+            vm.stack.set_accumulator(callee);
+            call_unusual::<N, MODE>(ip, frame, vm, accumulator)
+        }
     }
 }
 
-#[cold]
-#[inline(never)]
-fn call_value_prepared<const GLOBAL: bool, const N: usize, const MODE: u8>(
-    ip: Ip,
-    frame: Frame,
-    vm: &mut Vm,
-    _: f64,
-) -> Flow {
-    vm.stack.set_accumulator(callee::<GLOBAL>(ip, frame));
-    pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
-    call_prepared::<MODE>(ip, frame, vm, 0.0)
-}
-
-fn call_linked_prepared<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    vm.stack.set_accumulator(ip.word(TARGET));
-    pass(arguments::<N>(ip, frame), frame.above_bytes(site(ip).distance));
-    call_prepared::<MODE>(ip, frame, vm, 0.0)
-}
-
-/// Calls the closure in the VM's accumulator, whose arguments are placed but need preparing.
-#[inline(never)]
-fn call_prepared<const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    let (callee, above, call) =
-        (vm.stack.accumulator(), frame.above_bytes(site(ip).distance), (ip.word::<u64>(COUNT) >> 32) as CallId);
-    match callee
-        .as_closure()
-        .filter(|&closure| parameters::prepare(vm, frame, above, call, count::<PLACED>(ip), closure).is_some())
-    {
-        Some(closure) => enter::<PLACED, MODE>(ip, frame, vm, 0.0, callee, Ip::new(closure.entry())),
-        None => portable(ip, frame, vm, 0.0),
+/// Calls what `GetMethod` found, which takes the receiver first unless it is the value of a field.
+pub(super) fn call_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (callee, at) = (callee::<false>(ip, frame), (ip, frame, accumulator));
+    match callee.as_closure() {
+        Some(closure) if closure.quick_arity() == quick::method(count::<N>(ip)) => {
+            enter_with::<MODE>(at, vm, callee, Ip::new(closure.entry()), |to, is_callers| {
+                let (receiver, arguments) = (receiver(ip, frame), arguments::<N>(ip, frame));
+                if N == PLACED {
+                    move_placed(above(ip, frame), to.above(1), count::<N>(ip), !is_callers);
+                }
+                pass(arguments, to.above(1));
+                to.set(0usize, receiver);
+            })
+        }
+        Some(closure) if closure.is_quick_for(count::<N>(ip)) => {
+            enter::<N, MODE>(at, vm, callee, Ip::new(closure.entry()))
+        }
+        _ => call_unusual_method::<N, MODE>(ip, frame, vm, accumulator),
     }
 }
 
 #[inline(never)]
-fn call_other_value<const GLOBAL: bool, const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    match callee::<GLOBAL>(ip, frame).downcast::<Native>() {
-        Some(native) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
+fn call_unusual_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (callee, receiver) = (callee::<false>(ip, frame), receiver(ip, frame));
+    vm.stack.set_accumulator(callee);
+    if receiver.as_map().is_some() {
+        return call_unusual::<N, MODE>(ip, frame, vm, accumulator);
+    }
+    if receiver.as_record().is_some() {
+        return call_on_record::<N, MODE>(ip, frame, vm, accumulator);
+    }
+    match receiver.downcast::<Userdata>().zip(callee.downcast::<Method>()) {
+        Some((userdata, method)) if N < MAX_COPIED && method.receiver.is_null() && method.ty == Some(userdata.ty) => {
+            let native = OverloadSet::select_quickly(method.function, N + 1).downcast::<Native>();
+            let Some(native) = native.filter(|native| native.is_quick_for(N + 1)) else {
+                return portable(ip, frame, vm, accumulator);
+            };
+            match *arguments::<N>(ip, frame).as_slice() {
+                [] => call_native(ip, frame, vm, native, [receiver]),
+                [a] => call_native(ip, frame, vm, native, [receiver, a]),
+                [a, b] => call_native(ip, frame, vm, native, [receiver, a, b]),
+                [a, b, c] => call_native(ip, frame, vm, native, [receiver, a, b, c]),
+                _ => portable(ip, frame, vm, accumulator),
+            }
+        }
+        _ if Vm::passes_itself(receiver) => call_core_method::<N, MODE>(ip, frame, vm, accumulator),
+        _ => call_unusual::<N, MODE>(ip, frame, vm, accumulator),
+    }
+}
+
+/// The callee, in the VM's accumulator, is a method that needs choosing or preparing, or else the value of a field.
+#[inline(never)]
+fn call_on_record<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let callee = OverloadSet::select_quickly(vm.stack.accumulator(), count::<N>(ip) + 1);
+    if !callee.as_closure().is_some_and(|closure| Function::of(closure).source().is_method) {
+        return call_unusual::<N, MODE>(ip, frame, vm, accumulator);
+    }
+    let (above, receiver, arguments) = (above(ip, frame), receiver(ip, frame), arguments::<N>(ip, frame));
+    if N == PLACED {
+        move_placed(above, above.above(1), count::<N>(ip), true);
+    }
+    pass(arguments, above.above(1));
+    above.set(0usize, receiver);
+    vm.stack.set_accumulator(callee);
+    call_prepared::<true, MODE>(ip, frame, vm, 0.0)
+}
+
+/// Calls what is in the VM's accumulator, which is not a closure that takes these arguments as they are.
+#[inline(never)]
+fn call_unusual<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let named = vm.stack.accumulator();
+    if let Some(class) = named.downcast::<Class>() {
+        return construct::<N>(ip, frame, vm, class);
+    }
+    let callee = OverloadSet::select_quickly(named, count::<N>(ip));
+    match (callee.downcast::<Native>(), callee.as_closure()) {
+        (Some(native), _) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
             call_native(ip, frame, vm, native, arguments::<N>(ip, frame))
         }
-        _ if GLOBAL || N >= MAX_COPIED => portable(ip, frame, vm, accumulator),
-        _ => call_host_method::<N>(ip, frame, vm, accumulator),
-    }
-}
-
-#[inline(never)]
-fn call_host_method<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    #[inline(always)]
-    fn resolve(ip: Ip, frame: Frame, count: usize) -> Option<(Gc<Native>, Value)> {
-        let method = callee::<false>(ip, frame).downcast::<Method>().filter(|method| method.receiver.is_null())?;
-        let receiver = frame.get(u16::try_from(ip.word::<u64>(RECEIVER)).ok()?);
-        receiver.downcast::<Userdata>().filter(|userdata| userdata.ty == method.ty)?;
-        Some((method.function.downcast::<Native>().filter(|native| native.is_quick_for(count + 1))?, receiver))
-    }
-    let Some((native, receiver)) = resolve(ip, frame, N) else { return portable(ip, frame, vm, accumulator) };
-    match *arguments::<N>(ip, frame).as_slice() {
-        [] => call_native(ip, frame, vm, native, [receiver]),
-        [a] => call_native(ip, frame, vm, native, [receiver, a]),
-        [a, b] => call_native(ip, frame, vm, native, [receiver, a, b]),
-        [a, b, c] => call_native(ip, frame, vm, native, [receiver, a, b, c]),
+        (_, Some(closure)) if !Function::of(closure).source().is_method => {
+            vm.stack.set_accumulator(callee);
+            pass(arguments::<N>(ip, frame), above(ip, frame));
+            call_prepared::<false, MODE>(ip, frame, vm, 0.0)
+        }
         _ => portable(ip, frame, vm, accumulator),
     }
 }
 
-fn call_linked_closure<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    enter::<N, MODE>(ip, frame, vm, accumulator, ip.word(TARGET), ip.word(ENTRY))
-}
-
-#[inline(never)]
-pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
-    call_native(ip, frame, vm, linked_native(ip), arguments::<N>(ip, frame))
-}
-
-/// For a native whose name is also a variable, which wins whenever it can be called.
-fn call_shadowed_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    let variable = callee::<true>(ip, frame);
-    if variable.is_reference() || [Tag::Closure, Tag::Native, Tag::Object].into_iter().any(|tag| variable.has_tag(tag))
-    {
-        return portable(ip, frame, vm, accumulator);
-    }
-    ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator)
-}
-
-/// Calls a native that needs no preparation.
+/// Makes an instance of a class that has no initialiser to run, and calls an `init` that needs no preparation.
 #[inline(always)]
-fn call_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, native: Gc<Native>, arguments: [Value; N]) -> Flow {
-    let above = frame.above_bytes(site(ip).distance);
-    pass(arguments, above);
-    above.set_link(ip.skip(CALL_WORDS));
-    above.set_callee(native);
-    vm.stack.set_top(above, count::<N>(ip));
-    match native.body {
-        NativeBody::C(function) if N != PLACED && !native.arity().variadic => {
-            vm.host_call.enter();
-            // SAFETY: the host vouched for the function's form.
-            let result = unsafe { call_c(function, vm, native.context, arguments) };
-            vm.host_call.end_freshness();
-            if result.is_plain() && vm.left_no_root_or_error() {
-                return deliver(vm.stack.frame(), vm, result);
+fn construct<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, class: Gc<Class>) -> Flow {
+    let Some(version) = class.version_if_made().filter(|version| N != PLACED && !version.has_initialisers) else {
+        return portable(ip, frame, vm, 0.0);
+    };
+    let init = OverloadSet::select_quickly(version.init, N + 1);
+    let Some(closure) = init.as_closure().filter(|closure| closure.quick_arity() == quick::method(N)) else {
+        return match (N == 0 && init.is_null()).then(|| version.blank_instance::<true>(&mut vm.heap)) {
+            Some(Ok(instance)) => {
+                frame.set(site(ip).dst, instance.into());
+                super::next(ip.skip(CALL_WORDS), frame, vm, Value::from(instance).double())
             }
-            vm.stack.set_accumulator(result);
-            outside(ip, vm.stack.frame(), vm, |vm, _| {
-                vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result))
-            })
-        }
-        _ => {
-            #[inline(never)]
-            fn run(vm: &mut Vm, native: Gc<Native>) -> Outcome {
-                vm.run_native(native)
-            }
-            #[inline(never)]
-            fn settle(vm: &mut Vm, fault: Fault) {
-                vm.settle(Err(fault));
-            }
-            let outcome = if let NativeBody::Control(body) = native.body { body(vm) } else { run(vm, native) };
-            match outcome {
-                Ok(result) => return deliver(vm.stack.frame(), vm, result),
-                Err(Fault::Transfer) => {}
-                Err(fault) => settle(vm, fault),
-            }
-            resume(vm)
-        }
-    }
-}
-
-/// # Safety
-/// `function` must take the VM, the context unless that is null, and `N` values.
-#[inline(always)]
-unsafe fn call_c<const N: usize>(function: *const c_void, vm: *mut Vm, context: Value, arguments: [Value; N]) -> Value {
-    macro_rules! with {
-        ($($value:ident)*) => {
-            transmute::<*const c_void, unsafe extern "C" fn(*mut Vm $(, $value: Value)*) -> Value>(function)(vm $(, $value)*)
+            _ => portable(ip, frame, vm, 0.0),
         };
+    };
+    let (constructing, entry) = (above(ip, frame), Ip::new(closure.entry()));
+    let above = constructing.above(SPECIAL_SPAN);
+    // A function that has not been lowered says nothing of its frame, so its arguments are allowed for apart.
+    if !vm.stack.fits_function(above.above(N), entry) || !vm.stack.can_descend(1) {
+        return portable(ip, frame, vm, 0.0);
     }
-    // SAFETY: the caller knows that the function takes these.
-    unsafe {
-        match (context.is_null(), arguments.as_slice()) {
-            (true, &[]) => with!(),
-            (true, &[a]) => with!(a),
-            (true, &[a, b]) => with!(a b),
-            (true, &[a, b, c]) => with!(a b c),
-            (true, &[a, b, c, d]) => with!(a b c d),
-            (false, &[]) => with!(context),
-            (false, &[a]) => with!(context a),
-            (false, &[a, b]) => with!(context a b),
-            (false, &[a, b, c]) => with!(context a b c),
-            (false, &[a, b, c, d]) => with!(context a b c d),
-            _ => Value::ERROR,
-        }
+    let Ok(instance) = version.blank_instance::<true>(&mut vm.heap) else { return portable(ip, frame, vm, 0.0) };
+    _ = vm.stack.descend();
+    pass(arguments::<N>(ip, frame), above.above(1));
+    above.set(0usize, instance.into());
+    above.set_link(INIT_RETURNS.ip());
+    above.set_callee(init);
+    constructing.set_link(ip.skip(CALL_WORDS));
+    constructing.set_callee(Special::Constructing);
+    constructing.set(1usize, instance.into());
+    charged(entry, above, vm, 0.0, entry.entry_fuel())
+}
+
+fn call_linked_prepared<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    vm.stack.set_accumulator(ip.word(TARGET));
+    pass(arguments::<N>(ip, frame), above(ip, frame));
+    call_prepared::<false, MODE>(ip, frame, vm, 0.0)
+}
+
+/// Calls the closure in the VM's accumulator, whose arguments are placed but may need preparing.
+#[inline(never)]
+fn call_prepared<const HAS_RECEIVER: bool, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let (callee, above, call) = (vm.stack.accumulator(), above(ip, frame), (ip.word::<u64>(COUNT) >> 32) as CallId);
+    let Some(closure) = callee.as_closure() else { return portable(ip, frame, vm, 0.0) };
+    let count = count::<PLACED>(ip) + usize::from(HAS_RECEIVER);
+    match parameters::prepare(vm, [frame, above], call, count, closure) {
+        Some(slots) => enter_with::<MODE>((ip, frame, 0.0), vm, callee, Ip::new(closure.entry()), |to, is_callers| {
+            move_placed(above, to, if is_callers { slots } else { 0 }, false);
+        }),
+        None => portable(ip, frame, vm, 0.0),
     }
+}
+
+fn call_linked_closure<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    enter::<N, MODE>((ip, frame, accumulator), vm, ip.word(TARGET), ip.word(ENTRY))
 }
 
 /// The handlers that a call of a global can be linked to.
@@ -313,7 +352,6 @@ struct Choices {
     prepared: Handler,
     variable: Handler,
     native: Handler,
-    shadowed_native: Handler,
 }
 
 #[cold]
@@ -325,20 +363,27 @@ fn call_unlinked<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut 
                 prepared: call_linked_prepared::<N, MODE>,
                 variable: call_value::<true, N, MODE>,
                 native: call_linked_native::<N>,
-                shadowed_native: call_shadowed_native::<N>,
             }
         };
         link(vm, ip, choices)
     })
 }
 
+/// Whether the call at `ip` does nothing but give the subject of a loop with one name.
+fn only_starts_a_loop(function: &Function, ip: Ip) -> bool {
+    let (pc, dst) = (function.lowered().map_or(0, |code| code.origin(ip)) + 1, site(ip).dst);
+    function.source().code.get(pc as usize) == Some(&Instruction::Iterate { state: dst, src: Operand::register(dst) })
+        && has_one_name(function.source(), pc)
+}
+
 /// Links a call of a global, and makes it the slow way this once.
 #[inline(never)]
 fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
     let (global, count) = (ip.word::<&Global>(CALLEE), count::<PLACED>(ip));
+    let caller = Function::of(vm.stack.frame().closure());
     let lowered = |closure: &Closure| Function::of(*closure).lowered().is_some();
-    let native = OverloadSet::select(global.natives.get(), count).and_then(Value::downcast::<Native>);
-    let handler = match OverloadSet::select(global.functions.get(), count).map(Value::as_closure) {
+    let native = OverloadSet::select(global.natives(), count).and_then(Value::downcast::<Native>);
+    let handler = match OverloadSet::select(global.functions(), count).map(Value::as_closure) {
         Some(Some(closure)) if closure.is_quick_for(count) => {
             if !lowered(&closure) {
                 return vm.interpret(ip);
@@ -354,15 +399,18 @@ fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
         Some(None) => portable,
         None => match native.filter(|native| native.is_quick_for(count)) {
             Some(native) if !global.variable().is_some_and(|variable| vm.is_callable(variable)) => {
-                let handler = native.intrinsic.map_or(choices.native, intrinsic::handler);
+                let handler = match native.intrinsic {
+                    Some(Intrinsic::Range) if only_starts_a_loop(&caller, ip) => iteration::iterate_range(count),
+                    other => other.and_then(intrinsic::handler),
+                };
                 ip.set_word(TARGET, native);
-                ip.set_word(ENTRY, handler);
-                if global.variable().is_some() { choices.shadowed_native } else { handler }
+                ip.set_word(ENTRY, handler.unwrap_or(choices.native));
+                if global.variable().is_some() { call_shadowed_native } else { ip.word(ENTRY) }
             }
             _ => choices.variable,
         },
     };
     // Without memory it stays unlinked, which is only slower.
-    _ = vm.link_call(global, Function::of(vm.stack.frame().closure()), ip, handler);
+    _ = vm.link_call(global, caller, ip, handler);
     vm.interpret(ip)
 }

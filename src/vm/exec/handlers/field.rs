@@ -10,18 +10,12 @@ use std::ptr::NonNull;
 use super::cache::{ABSENT, Cache, CacheLine, Found};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
-use crate::heap::{Gc, Key, Probe, Str, Value};
+use crate::heap::{Key, Probe, Str, Value};
 use crate::vm::COSTLY_NAME;
-use crate::vm::host::userdata::{Method, Userdata};
 
 /// Operands: destination, container, then [`site_words`].
 pub fn get_field(container: Kind) -> Option<Handler> {
     with_source!(container, [Register, Global, Captured, CapturedCell], C => some(get_missed::<C>))
-}
-
-/// As [`get_field`], for a method that may be a host type's.
-pub fn get_method(container: Kind) -> Option<Handler> {
-    with_source!(container, [Register, Global, Captured, CapturedCell], C => some(get_host_method::<C>))
 }
 
 /// Operands: container, source, then [`site_words`].
@@ -39,7 +33,7 @@ pub fn site_words(name: Str) -> [u64; SITE_WORDS] {
 }
 
 #[derive(Clone, Copy)]
-struct Site(Ip);
+pub(super) struct Site(pub Ip);
 
 /// The handler that a site should have from now on.
 #[derive(Clone, Copy)]
@@ -53,12 +47,12 @@ enum Expect {
 
 impl Site {
     #[inline(always)]
-    fn expected(self) -> Found {
+    pub fn expected(self) -> Found {
         self.0.word(0)
     }
 
     #[inline(always)]
-    fn name(self) -> Value {
+    pub fn name(self) -> Value {
         self.0.word(1)
     }
 
@@ -78,7 +72,7 @@ impl Site {
     }
 
     #[inline(always)]
-    fn cache(self) -> Cache {
+    pub fn cache(self) -> Cache {
         Cache(self.0.skip(2))
     }
 
@@ -133,12 +127,12 @@ impl Site {
 }
 
 #[inline(always)]
-fn getting<C: Source>(ip: Ip) -> Site {
+pub(super) fn getting<C: Source>(ip: Ip) -> Site {
     Site(ip.skip(FIRST_WORD + C::WORDS))
 }
 
 #[inline(always)]
-fn got<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, container: Value, value: Value) -> Flow {
+pub(super) fn got<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, container: Value, value: Value) -> Flow {
     C::commit(first(ip), frame, container);
     write(ip, frame, vm, value, FIRST_WORD + C::WORDS + SITE_WORDS)
 }
@@ -185,7 +179,7 @@ fn get_by_hash<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -
 
 #[cold]
 #[inline(never)]
-fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+pub(super) fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     /// The value, unless the slow path is needed for it.
     #[inline(never)]
     fn read(site: Site, container: Value) -> Option<Value> {
@@ -213,55 +207,6 @@ fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
         Expect::Dictionary => ip.set_handler(get_by_hash::<C>),
     }
     got::<C>(ip, frame, vm, container, value)
-}
-
-/// While it sees only host types, the site keeps the last one's method in place of a layout. Types live as long as
-/// the VM, and keep their methods alive.
-fn get_host_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    #[cold]
-    #[inline(never)]
-    fn missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-        #[inline(never)]
-        fn find(container: Gc<Userdata>, name: Value) -> Option<Gc<Method>> {
-            container.ty.method(name.as_string()?)
-        }
-        #[inline(never)]
-        fn find_core(vm: &Vm, site: Site) -> Option<Value> {
-            vm.known_core_method(site.key()?)
-        }
-        let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
-        let Some(userdata) = container.downcast::<Userdata>() else {
-            site.0.set_word(0, Found::NOTHING);
-            if Vm::has_core_methods(container) {
-                let Some(function) = find_core(vm, site) else { return portable(ip, frame, vm, 0.0) };
-                site.0.set_word(0, function);
-                ip.set_handler(get_core_method::<C>);
-                return got::<C>(ip, frame, vm, container, function);
-            }
-            ip.set_handler(get_missed::<C>);
-            return get_missed::<C>(ip, frame, vm, accumulator);
-        };
-        let Some(method) = find(userdata, site.name()) else { return portable(ip, frame, vm, 0.0) };
-        site.0.set_word(0, method);
-        got::<C>(ip, frame, vm, container, method.into())
-    }
-    let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
-    let known = (site.expected().word() != Found::NOTHING.word()).then(|| site.0.word::<Gc<Method>>(0));
-    match known.zip(container.downcast::<Userdata>()) {
-        Some((method, userdata)) if method.ty == userdata.ty => got::<C>(ip, frame, vm, container, method.into()),
-        _ => missed::<C>(ip, frame, vm, accumulator),
-    }
-}
-
-/// While it sees only lists, strings, ranges and tables, the site keeps the core function in place of a layout.
-fn get_core_method<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
-    if Vm::has_core_methods(container) {
-        return got::<C>(ip, frame, vm, container, site.0.word(0));
-    }
-    site.0.set_word(0, Found::NOTHING);
-    ip.set_handler(get_host_method::<C>);
-    next(ip, frame, vm, accumulator)
 }
 
 #[inline(always)]

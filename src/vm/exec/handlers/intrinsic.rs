@@ -24,8 +24,9 @@ macro_rules! inline {
     };
 }
 
-pub fn handler(intrinsic: Intrinsic) -> Handler {
-    match intrinsic {
+pub fn handler(intrinsic: Intrinsic) -> Option<Handler> {
+    Some(match intrinsic {
+        Intrinsic::Range => return None,
         Intrinsic::Length => inline!(|_, of| match of.as_list() {
             Some(list) => Some(Value::count(list.len())),
             None => Some(Value::count(of.as_string()?.chars())),
@@ -51,7 +52,7 @@ pub fn handler(intrinsic: Intrinsic) -> Handler {
         Intrinsic::Max => inline!(|_, x, y| ordered(x, y).map(|(x, y)| number(if x > y { x } else { y }))),
         Intrinsic::CharAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Str::of_byte(byte).into())),
         Intrinsic::CharCodeAt => inline!(|_, text, at| byte_at(text, at).map(|byte| Value::int(byte.into()))),
-    }
+    })
 }
 
 fn of_numbers<const COUNT: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {

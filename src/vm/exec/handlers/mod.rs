@@ -14,7 +14,10 @@ mod call;
 mod field;
 mod index;
 mod intrinsic;
+mod iteration;
 mod literal;
+mod method;
+mod native;
 mod parameters;
 mod source;
 mod variable;
@@ -22,10 +25,12 @@ mod variable;
 pub use arithmetic::{binary, unary};
 pub use branch::{Condition, Use, conditional, switch, switch_slot};
 pub use cache::{Cache, Caches};
-pub use call::{MAX_COPIED, call, call_words, return_unless_reference, return_value};
-pub use field::{get_field, get_method, set_field, site_words};
+pub use call::{Called, MAX_COPIED, call, call_words, return_unless_reference, return_value};
+pub use field::{get_field, set_field, site_words};
 pub use index::{get_index, set_index};
+pub use iteration::{FIBER_RETURNS, check_list, iterate, next_round};
 pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal};
+pub use method::{get_method, get_super, is_instance};
 pub use source::{Item, Kind};
 pub use variable::{get_callee, get_self, load, store, store_global};
 
@@ -232,6 +237,24 @@ pub static STRAND_RETURNS: Stub = link(0, 0, |ip, frame, vm, _| {
         Ok(())
     })
 });
+
+/// The link of `init`. Its caller gives the instance instead.
+pub static INIT_RETURNS: Stub = link(SPECIAL_SPAN, 0, |_, frame, vm, _| deliver(frame, vm, frame.get(1usize)));
+
+/// The link of a field's initialiser.
+pub static INITIALISER_RETURNS: Stub =
+    link(SPECIAL_SPAN, 0, |ip, frame, vm, _| outside(ip, frame, vm, |vm, _| vm.store_initial_value()));
+
+/// The link of a method that a handler called for an operator.
+pub static OPERATOR_RETURNS: Stub = link(SPECIAL_SPAN, 0, |_, frame, vm, _| {
+    let (result, caller) = (frame.get(0usize), frame.below(frame.distance()));
+    caller.set(frame.progress() as u16, result);
+    next(frame.link(), caller, vm, result.double())
+});
+
+/// The link of a method that the slow path called from the middle of an instruction.
+pub static INSTRUCTION_GOES_ON: Stub =
+    link(SPECIAL_SPAN, 0, |ip, frame, vm, _| outside(ip, frame, vm, |vm, _| vm.finish_instruction()));
 
 /// Calls the top frame's callee.
 pub static INVOKE: Stub = entry(|ip, frame, vm, accumulator| match frame.callee().as_closure() {

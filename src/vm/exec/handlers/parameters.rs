@@ -1,41 +1,61 @@
-//! The common cases of `ref`, `slot` and rest parameters, without the slow path's generality.
+//! The common cases of `ref`, `slot`, rest and default parameters, without the slow path's generality.
 
 use super::arithmetic::index;
 use super::source::capture;
-use super::{Frame, Vm};
-use crate::bytecode::{CallId, OperandKind, Passing, Place};
+use super::{Frame, Ip, Vm};
+use crate::bytecode::{self, CallId, OperandKind, Passing, Place};
 use crate::heap::{Cell, Closure, Key, List, Str, Value};
-use crate::vm::{Function, Reference};
+use crate::vm::{COSTLY_NAME, Function, Reference};
 
-/// Turns the `count` arguments in the frame `above` into what the parameters of `callee` receive. `None` leaves the
-/// call to the slow path, which starts afresh.
-#[inline(never)]
-pub fn prepare(vm: &mut Vm, frame: Frame, above: Frame, call: CallId, count: usize, callee: Closure) -> Option<()> {
+/// Turns the `count` arguments in the frame `above` into what the parameters of `callee` receive, and gives how many
+/// slots those take. `None` leaves the call to the slow path, which starts afresh.
+#[inline(always)]
+pub fn prepare(vm: &mut Vm, [frame, above]: [Frame; 2], call: CallId, count: usize, callee: Closure) -> Option<usize> {
     let function = Function::of(callee).get();
-    let (parameters, has_rest) = (&function.source().parameters, function.source().has_rest);
-    let extra =
-        count.checked_sub(parameters.len()).filter(|&extra| extra == 0 || has_rest && extra <= List::MAX_INLINE)?;
-    if callee.entry() != function.entry.get().address() || function.lowered().is_none() {
-        return None;
+    let (source, entry) = (function.source(), Ip::new(callee.entry()));
+    let fixed = source.parameters.len();
+    let accepts = count >= source.required.into() && (count <= fixed || source.has_rest);
+    // A closure that a reload has replaced does not start at its function's entry.
+    let is_ready = entry == function.entry.get() && function.lowered().is_some();
+    (accepts && is_ready && vm.stack.fits_function(above, entry)).then_some(())?;
+    (count..fixed).for_each(|index| above.set(index, Value::NULL));
+    if function.has_places {
+        pass_places(vm, frame, above, call, source)?;
     }
+    let mut slots = fixed;
+    if source.has_rest {
+        above.set(slots, rest(vm, above.above(fixed), count.saturating_sub(fixed))?.into());
+        slots += 1;
+    }
+    if usize::from(source.required) < fixed {
+        above.set(slots, Value::count(count.min(fixed)));
+        slots += 1;
+    }
+    Some(slots)
+}
+
+#[inline(never)]
+fn rest(vm: &mut Vm, items: Frame, count: usize) -> Option<List> {
+    (count <= List::MAX_INLINE)
+        .then(|| List::inline::<true>(&mut vm.heap, count, count, |index| items.get(index)).ok())?
+}
+
+#[inline(never)]
+fn pass_places(vm: &mut Vm, frame: Frame, above: Frame, call: CallId, callee: &bytecode::Function) -> Option<()> {
     let caller = Function::of(frame.closure()).get();
     let source = caller.source();
-    let arguments = &source.arguments[source.calls[call as usize].arguments.range()];
-    for (index, (&passing, argument)) in parameters.iter().zip(arguments).enumerate() {
-        if passing != Passing::Value {
-            let reference = match argument.place {
-                Some(place) => refer(vm, frame, caller, &source.places[place as usize], passing)?,
-                None => Cell::new::<true>(&mut vm.heap, above.get(index)).ok()?.into(),
-            };
-            above.set(index, reference);
-        }
-    }
-    if has_rest {
-        let rest =
-            List::inline::<true>(&mut vm.heap, extra, extra, |index| above.get(parameters.len() + index)).ok()?;
-        above.set(parameters.len(), rest.into());
-    }
-    Some(())
+    let (arguments, first) =
+        (&source.arguments[source.calls[call as usize].arguments.range()], usize::from(callee.is_method));
+    // Only forged code has a `this` or a default that is not a plain value.
+    let mut places = callee.parameters.iter().enumerate().filter(|(_, passing)| **passing != Passing::Value);
+    places.try_for_each(|(index, &passing)| {
+        let reference = match arguments.get(index.checked_sub(first)?)?.place {
+            Some(place) => refer(vm, frame, caller, &source.places[place as usize], passing)?,
+            None => Cell::new::<true>(&mut vm.heap, above.get(index)).ok()?.into(),
+        };
+        above.set(index, reference);
+        Some(())
+    })
 }
 
 /// A reference to a place that holds a value.
@@ -65,7 +85,7 @@ fn refer(vm: &mut Vm, frame: Frame, caller: &Function, place: &Place, passing: P
             }
         }
         Place::Field { container, name } => {
-            let name = caller.unit.string(&mut vm.heap, name).ok()?;
+            let name = caller.unit.string(&mut vm.heap, name).ok().filter(|name| name.len() < COSTLY_NAME)?;
             match frame.get(container).as_record().filter(|record| !record.holds_references()) {
                 Some(record) => Reference::Field(record, record.ty().index_of_key(Key::of_string(name))?),
                 None => entry(frame.get(container), name.into())?,

@@ -4,7 +4,7 @@ use super::{Input, Lowering};
 use crate::bytecode::{CallId, CallMode, CallSite, Callee, Operand, Register, ResultUse};
 use crate::heap::Allocated;
 use crate::vm::exec::code::{Handler, ReturnSite};
-use crate::vm::exec::handlers::{self, MAX_COPIED};
+use crate::vm::exec::handlers::{self, Called, MAX_COPIED};
 use crate::vm::exec::stack::HEADER;
 
 fn return_site(call: &CallSite, dst: Register) -> ReturnSite {
@@ -31,9 +31,12 @@ impl Lowering<'_> {
     pub(super) fn call(&mut self, dst: Register, id: CallId) -> Allocated<bool> {
         let call = &self.source.calls[id as usize];
         let arguments = &self.source.arguments[call.arguments.range()];
-        let is_global = matches!(call.callee, Callee::Global { .. });
-        let Some(handler) = handlers::call(is_global, arguments.len(), call.mode).filter(|_| call.spread.is_none())
-        else {
+        let called = match call.callee {
+            Callee::Value(value) | Callee::Variable { value, .. } => Called::Value(value),
+            Callee::Method { value, receiver } => Called::Method { value, receiver },
+            Callee::Global { name, .. } => Called::Global(self.global(name)?),
+        };
+        let Some(handler) = handlers::call(called, arguments.len(), call.mode).filter(|_| call.spread.is_none()) else {
             return Ok(false);
         };
         let mut shorts = [0; MAX_COPIED];
@@ -47,13 +50,8 @@ impl Lowering<'_> {
                 self.copy_to(shorts[index], argument.value)?;
             }
         }
-        let callee = match call.callee {
-            Callee::Value(value) | Callee::Variable { value, .. } | Callee::Method { value, .. } => value.into(),
-            Callee::Global { name, .. } => self.global(name)?,
-        };
         self.out.head(handler, shorts)?;
-        let receiver = if let Callee::Method { receiver, .. } = call.callee { Some(receiver) } else { None };
-        self.out.words(handlers::call_words(id, callee, receiver, arguments.len()))?;
+        self.out.words(handlers::call_words(id, called, arguments.len()))?;
         self.out.operand(return_site(call, dst))?;
         self.out.accumulator = Some(dst);
         Ok(true)

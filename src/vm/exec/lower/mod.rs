@@ -9,6 +9,8 @@ mod branches;
 mod calls;
 mod emitter;
 mod literals;
+mod loops;
+pub mod quick;
 #[cfg(test)]
 mod tests;
 
@@ -22,7 +24,7 @@ use crate::vm::exec::stack::HEADER;
 use crate::vm::{Function, Unit, Vm};
 
 /// Registers after the function's own, for constants that a handler cannot take inline.
-const SCRATCH: usize = handlers::MAX_COPIED;
+pub(super) const SCRATCH: usize = handlers::MAX_COPIED;
 
 /// The most slots that a function's frame uses. A native's frame may be used as one of the VM's own, with two slots.
 pub fn frame_slots(source: &bytecode::Function) -> usize {
@@ -94,6 +96,7 @@ impl Lowering<'_> {
         }
         match self.source.code[pc] {
             Instruction::Call { dst, call } => self.portable_call(dst, call)?,
+            Instruction::Next { .. } => self.next_round(pc)?,
             _ => self.out.operand::<Handler>(handlers::portable)?,
         }
         self.out.accumulator = self.source.code[pc].destination();
@@ -225,6 +228,13 @@ impl Lowering<'_> {
                     .select(Some(dst), [register(container)], loads, |[container]| handlers::get_method(container))?;
                 self.field_site(fits, name)
             }
+            GetSuper { dst, base, name } => {
+                let fits = self.select(Some(dst), [register(base)], loads, |[base]| handlers::get_super(base))?;
+                self.field_site(fits, name)
+            }
+            Is { dst, value, class } => self.select(Some(dst), [value, register(class)], loads, |[value, class]| {
+                handlers::is_instance(class).filter(|_| value == Kind::Register)
+            }),
             GetField { dst, container, name } => {
                 let fits =
                     self.select(Some(dst), [register(container)], loads, |[container]| handlers::get_field(container))?;
@@ -243,6 +253,11 @@ impl Lowering<'_> {
 
             Move { dst, src } => self.select(Some(dst), [src], &[], |[src]| handlers::load(src)),
             Unary { op, dst, src } => self.select(Some(dst), [src], &[], |[src]| handlers::unary(op, src)),
+            Iterate { state, src } => self.iterate(pc, state, src),
+            CheckList { list, least } => {
+                self.out.instruction(handlers::check_list, None, &[Input::register(list)])?;
+                self.out.word(least.into()).map(|()| true)
+            }
             Jump { .. } | JumpIf { .. } => self.jump(pc),
             SetGlobal { name, src } => {
                 let global = Input { kind: Kind::Constant, short: 0, word: Some(self.global(name)?) };

@@ -10,6 +10,9 @@ pub const HEADER: usize = 2;
 /// From one of the VM's own frames to the frame that it calls.
 pub const SPECIAL_SPAN: usize = 2 + HEADER;
 
+/// Enough for the largest frame.
+const DISTANCE_BITS: u32 = 20;
+
 /// The kinds of the VM's own frames. Slot 0 receives the callee's result.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Special {
@@ -21,12 +24,22 @@ pub enum Special {
     Lending,
     /// Waits for the strand above it, and returns what that gives through its link.
     Waiting,
+    /// The call of a class. Slot 1 is the instance, which it returns.
+    Constructing,
     /// Was the frame of a native that made a `Preempt` callback fire. It returns null, whatever the callback gives.
     ReturnsNull,
     /// As `ReturnsNull`, but it returns true.
     ReturnsTrue,
-    /// Lies above a frame stopped at a check point. The link is where that goes on; slot 1 is how far below it is.
+    /// This and the next three are *pauses*: they lie above a frame that is waiting without having made a call, and slot 1
+    /// has its distance and its progress. This one is for a check point, and its link is where the frame goes on.
     Interrupt,
+    /// For an operator's method that a handler called. The link is the next instruction; the progress is the register
+    /// for the result.
+    Operator,
+    /// For a method that the slow path called. The progress is the `pc` of the instruction to finish.
+    Unfinished,
+    /// For a field's initialiser, above the arguments for `init`. The progress is the index of the field.
+    Initialising,
     /// The bottom of a run. The link is the `pc` of the frame below; slot 1 is how far below it is, or 0 if that
     /// frame did not make this call. It must stay the last.
     Boundary,
@@ -188,6 +201,30 @@ impl Frame {
     #[inline(always)]
     pub fn interrupts(self) -> bool {
         (Special::ReturnsNull as u64..=Special::Interrupt as u64).contains(&self.callee().bits())
+    }
+
+    #[inline(always)]
+    pub fn is_pause(self) -> bool {
+        (Special::Interrupt as u64..=Special::Initialising as u64).contains(&self.callee().bits())
+    }
+
+    #[inline(always)]
+    pub fn set_pause(self, kind: Special, distance: usize, progress: u32) {
+        debug_assert!(distance >> DISTANCE_BITS == 0);
+        self.set_callee(kind);
+        self.set(1usize, Value::raw_bits(u64::from(progress) << DISTANCE_BITS | distance as u64));
+    }
+
+    /// From a pause down to the frame that is waiting.
+    #[inline(always)]
+    pub fn distance(self) -> usize {
+        (self.get(1usize).bits() & ((1 << DISTANCE_BITS) - 1)) as usize
+    }
+
+    /// How far the frame under a pause has got.
+    #[inline(always)]
+    pub fn progress(self) -> u32 {
+        (self.get(1usize).bits() >> DISTANCE_BITS) as u32
     }
 
     /// The running closure of a script frame.

@@ -142,6 +142,14 @@ impl CallStack {
         self.pc = NOT_STARTED;
     }
 
+    /// Pushes a pause at this distance, for which there must be room. Its link is where execution was to go on.
+    pub fn push_pause(&mut self, kind: Special, distance: usize, progress: u32) {
+        let pause = self.frame().above(distance);
+        pause.set_link(self.ip);
+        pause.set_pause(kind, distance, progress);
+        self.set_top(pause, 2);
+    }
+
     /// Says which instruction the top frame, which is running `function`, is at.
     #[inline(always)]
     pub fn stand_at(&mut self, function: &Function, pc: u32) {
@@ -196,7 +204,7 @@ impl CallStack {
         if frame.interrupts() {
             std::hint::cold_path();
             if frame.is(Special::Interrupt) {
-                return self.set_frame(frame.below(frame.get(1usize).as_raw()));
+                return self.set_frame(frame.below(frame.distance()));
             }
             self.accumulator = if frame.is(Special::ReturnsTrue) { Value::TRUE } else { Value::NULL };
         }

@@ -32,13 +32,18 @@ impl Activation<'_> {
             return (distance != 0).then(|| Self { segment, frame: frame.below(distance), pc, waits_for: None });
         }
         let (caller, link) = segment.caller_of(frame);
-        if link == handlers::STRAND_RETURNS.ip() {
+        if link == handlers::STRAND_RETURNS.ip() && !frame.is_pause() {
             let below = segment.below()?;
             return Some(Self { segment: below, frame: below.frame(), pc: NOT_STARTED, waits_for: segment.owner });
         }
-        let at = if frame.is(Special::Interrupt) { link } else { link.back(1) };
         let code = caller.callee().as_closure().and_then(|closure| Function::of(closure).get().lowered());
-        Some(Self { segment, frame: caller, pc: code.map_or(NOT_STARTED, |code| code.origin(at)), waits_for: None })
+        let pc = code.map_or(NOT_STARTED, |code| match frame {
+            _ if frame.is(Special::Interrupt) => code.origin(link),
+            _ if frame.is(Special::Operator) => code.origin(link) - 1,
+            _ if frame.is(Special::Unfinished) => frame.progress(),
+            _ => code.origin(link.back(1)),
+        });
+        Some(Self { segment, frame: caller, pc, waits_for: None })
     }
 }
 
@@ -47,11 +52,11 @@ impl Segment {
     #[inline(always)]
     pub fn caller_of(&self, frame: Frame) -> (Frame, Ip) {
         let mut link = frame.link();
-        if link == handlers::PROMPT_OWNER_RETURNS.ip() {
+        if link == handlers::PROMPT_OWNER_RETURNS.ip() && !frame.is_pause() {
             link = self.link_before_prompts(frame);
         }
-        if frame.is(Special::Interrupt) {
-            (frame.below(frame.get(1usize).as_raw()), link)
+        if frame.is_pause() {
+            (frame.below(frame.distance()), link)
         } else {
             (frame.below_bytes(link.return_site().distance), link)
         }

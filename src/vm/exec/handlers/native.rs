@@ -1,0 +1,149 @@
+//! Calls of natives.
+
+use std::ffi::c_void;
+use std::mem::transmute;
+
+use super::call::{CALL_WORDS, CALLEE, ENTRY, MAX_COPIED, PLACED, TARGET};
+use super::call::{arguments, call_method, callee, count, linked_native, pass, receiver, site};
+use super::{Flow, Frame, Handler, Ip, Vm, deliver, intrinsic, next, outside, portable, resume};
+use crate::heap::{Gc, Tag, Value};
+use crate::vm::{Fault, Native, NativeBody, Outcome, OverloadSet, Strand, StrandKind, is_callable};
+
+#[inline(never)]
+pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    call_native(ip, frame, vm, linked_native(ip), arguments::<N>(ip, frame))
+}
+
+/// For a native whose name is also a variable, which wins whenever it can be called.
+pub(super) fn call_shadowed_native(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[inline(never)]
+    fn with_object(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        #[inline(never)]
+        fn may_be_called(variable: Value) -> bool {
+            variable.is_reference() || is_callable(variable)
+        }
+        match may_be_called(callee::<true>(ip, frame)) {
+            true => portable(ip, frame, vm, accumulator),
+            false => ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator),
+        }
+    }
+    let variable = callee::<true>(ip, frame);
+    if variable.is_reference() || [Tag::Closure, Tag::Native, Tag::Object].into_iter().any(|tag| variable.has_tag(tag))
+    {
+        return with_object(ip, frame, vm, accumulator);
+    }
+    ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator)
+}
+
+/// Links the call of a method of a core type or a fiber. The receiver goes in front of the arguments in the shorts, so
+/// that the call is then like one of the native by name.
+#[cold]
+#[inline(never)]
+pub(super) fn call_core_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let function = OverloadSet::select_quickly(callee::<false>(ip, frame), N + 1);
+    // Only a core native lives for ever, and only forged code gets here with another.
+    let native = function.downcast::<Native>().filter(|it| N < MAX_COPIED && it.is_core() && it.is_quick_for(N + 1));
+    let Some(native) = native else { return portable(ip, frame, vm, 0.0) };
+    let plain: [Handler; MAX_COPIED] =
+        [call_linked_native::<1>, call_linked_native::<2>, call_linked_native::<3>, call_linked_native::<4>];
+    ip.set_word(TARGET, native);
+    ip.set_word(ENTRY, native.intrinsic.and_then(intrinsic::handler).unwrap_or(plain[N % MAX_COPIED]));
+    ip.set_word(1, [(ip.word::<u64>(CALLEE) >> 16) as u16, ip.short(0), ip.short(1), ip.short(2)]);
+    ip.set_handler(match Vm::has_core_methods(receiver(ip, frame)) {
+        true => call_linked_method::<false, N, MODE>,
+        false => call_linked_method::<true, N, MODE>,
+    });
+    next(ip, frame, vm, 0.0)
+}
+
+/// One name gives the same function for every core type, so the kind of receiver is all that has to be checked.
+fn call_linked_method<const OF_FIBER: bool, const N: usize, const MODE: u8>(
+    ip: Ip,
+    frame: Frame,
+    vm: &mut Vm,
+    accumulator: f64,
+) -> Flow {
+    let receiver = frame.get(ip.short(0));
+    if if OF_FIBER { Strand::of(receiver, StrandKind::Fiber).is_some() } else { Vm::has_core_methods(receiver) } {
+        return ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator);
+    }
+    std::hint::cold_path();
+    ip.set_word(1, [ip.short(1), ip.short(2), ip.short(3), 0]);
+    ip.set_handler(call_method::<N, MODE>);
+    next(ip, frame, vm, accumulator)
+}
+
+/// Calls a native that needs no preparation.
+#[inline(always)]
+pub(super) fn call_native<const N: usize>(
+    ip: Ip,
+    frame: Frame,
+    vm: &mut Vm,
+    native: Gc<Native>,
+    arguments: [Value; N],
+) -> Flow {
+    let above = frame.above_bytes(site(ip).distance);
+    pass(arguments, above);
+    above.set_link(ip.skip(CALL_WORDS));
+    above.set_callee(native);
+    vm.stack.set_top(above, count::<N>(ip));
+    match native.body {
+        NativeBody::C(function) if N != PLACED && !native.arity().variadic => {
+            vm.host_call.enter();
+            // SAFETY: the host vouched for the function's form.
+            let result = unsafe { call_c(function, vm, native.context, arguments) };
+            vm.host_call.end_freshness();
+            if result.is_plain() && vm.left_no_root_or_error() {
+                return deliver(vm.stack.frame(), vm, result);
+            }
+            vm.stack.set_accumulator(result);
+            outside(ip, vm.stack.frame(), vm, |vm, _| {
+                vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result))
+            })
+        }
+        _ => {
+            #[inline(never)]
+            fn run(vm: &mut Vm, native: Gc<Native>) -> Outcome {
+                vm.run_native(native)
+            }
+            #[inline(never)]
+            fn settle(vm: &mut Vm, fault: Fault) {
+                vm.settle(Err(fault));
+            }
+            let outcome = if let NativeBody::Control(body) = native.body { body(vm) } else { run(vm, native) };
+            match outcome {
+                Ok(result) => return deliver(vm.stack.frame(), vm, result),
+                Err(Fault::Transfer) => {}
+                Err(fault) => settle(vm, fault),
+            }
+            resume(vm)
+        }
+    }
+}
+
+/// # Safety
+/// `function` must take the VM, the context unless that is null, and `N` values.
+#[inline(always)]
+unsafe fn call_c<const N: usize>(function: *const c_void, vm: *mut Vm, context: Value, arguments: [Value; N]) -> Value {
+    macro_rules! with {
+        ($($value:ident)*) => {
+            transmute::<*const c_void, unsafe extern "C" fn(*mut Vm $(, $value: Value)*) -> Value>(function)(vm $(, $value)*)
+        };
+    }
+    // SAFETY: the caller knows that the function takes these.
+    unsafe {
+        match (context.is_null(), arguments.as_slice()) {
+            (true, &[]) => with!(),
+            (true, &[a]) => with!(a),
+            (true, &[a, b]) => with!(a b),
+            (true, &[a, b, c]) => with!(a b c),
+            (true, &[a, b, c, d]) => with!(a b c d),
+            (false, &[]) => with!(context),
+            (false, &[a]) => with!(context a),
+            (false, &[a, b]) => with!(context a b),
+            (false, &[a, b, c]) => with!(context a b c),
+            (false, &[a, b, c, d]) => with!(context a b c d),
+            _ => Value::ERROR,
+        }
+    }
+}
