@@ -234,6 +234,46 @@ fn a_kept_module_value_calls_the_edited_module() {
 }
 
 #[test]
+fn modules_can_be_kept() {
+    let main = "var lib = import(\"lib\")\nlib.next()";
+    let mut project = Project::start("keeping", main, &counter(1));
+    let edited = project.compile(main, &counter(10));
+    project.vm.reload_keeping_modules(&edited).unwrap();
+    assert_eq!(show(&mut project.vm, "lib.next()"), "11");
+    project.compile(main, &counter(100));
+    project.vm.reload_file(project.folder.join("main.zym")).unwrap();
+    assert_eq!(show(&mut project.vm, "lib.next()"), "111");
+    assert_eq!(project.vm.reload_file(project.folder.join("absent.zym")).unwrap_err().kind(), ErrorKind::Compile);
+}
+
+#[test]
+fn entry_files_and_the_inputs_of_a_prompt_share_modules() {
+    let mut project = Project::start("sharing", "import(\"lib\").next()", &counter(1));
+    fs::write(project.folder.join("other.zym"), "import(\"lib\").next()").unwrap();
+    let other = project.vm.compile(&Source::file(project.folder.join("other.zym")).unwrap()).unwrap();
+    assert_eq!(project.vm.run::<i32>(&other).unwrap(), 2);
+    assert_eq!(project.vm.run::<i32>(&other).unwrap(), 1);
+
+    let (mut vm, mut session) = (Vm::new(), zym::Session::default());
+    vm.add_search_path(&project.folder);
+    for count in 1..4 {
+        let input = Source::new(format!("<{count}>"), "import(\"lib\").next()").with_modules(zym::Modules::Anywhere);
+        let program = session.compile(&mut vm, &input).unwrap();
+        assert_eq!(vm.run::<i32>(&program).unwrap(), count);
+    }
+}
+
+#[test]
+fn bytecode_of_version_2_runs_and_reloads_with_its_modules() {
+    let old = zym::Program::from_bytecode(include_bytes!("golden/modules.v2.zbc")).unwrap();
+    let mut vm = Vm::new();
+    vm.run::<()>(&old).unwrap();
+    assert_eq!(show(&mut vm, "[counter.next(), import_again() == counter]"), "[2, true]");
+    vm.reload_keeping_modules(&old).unwrap();
+    assert_eq!(show(&mut vm, "[counter.next(), counter.last, import_again() == counter]"), "[1, 1, true]");
+}
+
+#[test]
 fn loaded_instances_keep_their_own_state() {
     let main = "var a = load(\"lib\")\nvar b = load(\"lib\")\na.next()\n";
     let mut project = Project::start("loaded", main, &counter(1));

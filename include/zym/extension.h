@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {182, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {184, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -241,6 +241,8 @@ static inline ZymValue zymx_classOf(ZymValue instance) { return ((ZymValue (*)(Z
 static inline const char *zymx_className(ZymValue value) { return ((const char *(*)(ZymValue value))zym_extension_table[179])(value); }
 static inline bool zymx_isInstanceOf(ZymValue value, ZymValue class_value) { return ((bool (*)(ZymValue value, ZymValue class_value))zym_extension_table[180])(value, class_value); }
 static inline ZymStatus zymx_callMethod(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv) { return ((ZymStatus (*)(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv))zym_extension_table[181])(vm, receiver, name, argc, argv); }
+static inline ZymStatus zymx_reloadWith(ZymVM *vm, ZymChunk *chunk, unsigned int flags) { return ((ZymStatus (*)(ZymVM *vm, ZymChunk *chunk, unsigned int flags))zym_extension_table[182])(vm, chunk, flags); }
+static inline ZymStatus zymx_reloadFile(ZymVM *vm, const char *path) { return ((ZymStatus (*)(ZymVM *vm, const char *path))zym_extension_table[183])(vm, path); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -489,6 +491,8 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_className zymx_className
 #define zym_isInstanceOf zymx_isInstanceOf
 #define zym_callMethod zymx_callMethod
+#define zym_reloadWith zymx_reloadWith
+#define zym_reloadFile zymx_reloadFile
 
 #endif
 #endif

@@ -62,6 +62,10 @@ typedef struct CompilerConfig {
 // Reserved. From a host's native it is an error.
 #define ZYM_CONTROL_TRANSFER ((ZymValue)0x7ff8000000000006ULL)
 
+// For `zym_reloadWith`: only new and changed modules run. A top-level variable of theirs that exists is kept, and its
+// initialiser skipped, unless that was edited.
+#define ZYM_RELOAD_KEEP_MODULES 1
+
 // For `zym_allow`: `import` may load shared libraries.
 #define ZYM_ALLOW_EXTENSIONS 1
 
@@ -385,7 +389,9 @@ ZymStatus zym_serializeChunk(ZymVM *vm, ZymCompilerConfig config, ZymChunk *chun
 ZymStatus zym_deserializeChunk(ZymVM *vm, ZymChunk *chunk, const char *bytes, size_t size);
 
 // Declares a chunk's functions and types, and runs its top level, as often as asked. Outside a native this first
-// discards all that is suspended. An empty chunk, or another VM's, gives `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+// discards all that is suspended. An empty chunk, or another VM's, gives `ZYM_STATUS_RUNTIME_ERROR`. The call
+// result is then what `zym_eval` would give, but the value of a last expression becomes null if it is collected before
+// `zym_getCallResult` has been asked for it. Runs code.
 ZymStatus zym_runChunk(ZymVM *vm, ZymChunk *chunk);
 
 // Compiles `source`, runs it, and resumes it until it has ended. It touches no file. Runs code.
@@ -447,7 +453,8 @@ ZymValue zym_errorValue(ZymVM *vm);
 // ---- Globals ----
 
 // Creates a global variable, or replaces what one holds, even a reference. Scripts may assign to it. A `NULL` name
-// gives `ZYM_STATUS_COMPILE_ERROR`.
+// gives `ZYM_STATUS_COMPILE_ERROR`. A script's constant stays as it is: that is reported, and gives
+// `ZYM_STATUS_RUNTIME_ERROR`.
 ZymStatus zym_defineGlobal(ZymVM *vm, const char *name, ZymValue value);
 
 // Another name for `zym_defineGlobal`.
@@ -964,14 +971,22 @@ ZymValue zym_fiberError(ZymVM *_vm, ZymValue fiber);
 
 // ---- Hot reload ----
 
-// Swaps in an edited program, between calls, in a native, or while runs and tasks are suspended. Its functions replace
-// those of the same name and arity, even in values that are already held; suspended frames finish on the old code.
-// Variables that exist keep their values, new ones are initialised, modules run again, and other top-level statements
-// are skipped. Then `onReload()` is called if the program declares it. It never yields. Runs code.
+// Swaps in an edited program, between calls, in a native, or while runs and tasks are suspended. A call that one of
+// its functions accepts reaches that, even through a value that is already held; suspended frames finish on the old
+// code. Variables that exist keep their values, new ones and edited constants are initialised, modules run again and
+// are merged into their old maps, and other top-level statements are skipped. Then `onReload()` is called if the
+// program declares it. It never yields: a native that tries to, outside `onReload`, fails. Runs code.
 //
-// If any step fails, the old functions, types and global bindings are back, the error is reported and the status is
-// `ZYM_STATUS_RUNTIME_ERROR`. So it is for an empty chunk, or another VM's.
+// If any step fails, the old functions, types, global bindings and modules are back, the error is reported and the
+// status is `ZYM_STATUS_RUNTIME_ERROR`. So it is for an empty chunk, or another VM's.
 ZymStatus zym_reload(ZymVM *vm, ZymChunk *chunk);
+
+// As `zym_reload`, with flags: 0, or `ZYM_RELOAD_KEEP_MODULES`. Any other gives `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+ZymStatus zym_reloadWith(ZymVM *vm, ZymChunk *chunk, unsigned int flags);
+
+// Compiles a source file with the modules that it imports, and reloads it with `ZYM_RELOAD_KEEP_MODULES`. If it cannot
+// be read or compiled, that is reported, nothing changes and the status is `ZYM_STATUS_COMPILE_ERROR`. Runs code.
+ZymStatus zym_reloadFile(ZymVM *vm, const char *path);
 
 // ---- Cost bounds ----
 

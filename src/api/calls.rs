@@ -113,20 +113,20 @@ impl Context {
     /// ```
     pub fn eval<T: FromValue>(&mut self, text: &str) -> Result<T> {
         let program = self.compile(&Source::text(text))?;
-        let status = engine::run_program(self.begin(), &program.code);
+        let status = engine::run_program(self.begin(), &program.code, &program.origin);
         self.answer(status)
     }
 
     /// Runs a program to its end, and gives its value as [`Self::eval`] does. Whenever it yields, it is resumed
     /// with null. Outside a native, this first discards the runs that are suspended; tasks stay.
     pub fn run<T: FromValue>(&mut self, program: &Program) -> Result<T> {
-        let status = engine::run_program(self.begin(), &program.code);
+        let status = engine::run_program(self.begin(), &program.code, &program.origin);
         self.finish(status)
     }
 
     /// As [`Self::run`], but only until the program yields. Go on with [`Self::resume`].
     pub fn start<T: FromValue>(&mut self, program: &Program) -> Result<Step<T>> {
-        let status = engine::run_program(self.begin(), &program.code);
+        let status = engine::run_program(self.begin(), &program.code, &program.origin);
         self.step(status)
     }
 
@@ -145,9 +145,10 @@ impl Context {
 
     /// Swaps in an edited program, keeping the state. Suspended runs and tasks finish their frames on the old code.
     ///
-    /// Its functions replace those of the same name and arity, also where they are held as values. Modules run
-    /// again and new variables are initialised; the rest of the top level is skipped. Then `onReload()` is called,
-    /// if the program declares it. If any step fails, the old functions, types and variables are back.
+    /// A call that one of its functions accepts reaches that, also through a value that is already held. Modules run
+    /// again, and new variables and edited constants are initialised; the rest of the top level is skipped. Then
+    /// `onReload()` is called, if the program declares it. If any step fails, the old functions, types and variables
+    /// are back.
     ///
     /// ```
     /// let mut vm = zym::Vm::new();
@@ -158,8 +159,21 @@ impl Context {
     /// # Ok::<(), zym::Error>(())
     /// ```
     pub fn reload(&mut self, program: &Program) -> Result<()> {
-        let status = engine::reload(self.begin(), &program.code);
+        let status = engine::reload(self.begin(), &program.code, &program.origin, false);
         self.finish(status)
+    }
+
+    /// As [`Self::reload`], but only new and changed modules run. A top-level variable of theirs that exists is kept,
+    /// and its initialiser skipped, unless that was edited.
+    pub fn reload_keeping_modules(&mut self, program: &Program) -> Result<()> {
+        let status = engine::reload(self.begin(), &program.code, &program.origin, true);
+        self.finish(status)
+    }
+
+    /// Compiles a file with its modules, and [reloads it keeping them](Self::reload_keeping_modules).
+    pub fn reload_file(&mut self, path: impl AsRef<std::path::Path>) -> Result<()> {
+        let program = self.compile(&Source::file(path)?)?;
+        self.reload_keeping_modules(&program)
     }
 
     /// Calls what a script's call of the global `name` would, to its end. It is an error if the script calls a native

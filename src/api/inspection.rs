@@ -49,14 +49,13 @@ impl Context {
         read(vm, value.ok_or_else(|| Error::new(format!("Undefined name '{name}'")))?)
     }
 
-    /// Creates or rebinds a global variable.
+    /// Creates or rebinds a global variable. It is an error if a script has declared it as a constant.
     pub fn set_global(&mut self, name: &str, value: impl IntoValue) -> Result<()> {
         let vm = self.vm_mut();
         vm.collection_point();
         let value = write(vm, value)?;
         let global = operate(vm, |vm| Ok(vm.global(name.as_bytes())?))?;
-        vm.define_variable(global, value);
-        Ok(())
+        vm.set_global(global, value).map_err(|fault| Error::from_fault(vm, fault))
     }
 
     /// Reads an item of a list, an entry of a map or a table, or a field of a struct, as a script would.

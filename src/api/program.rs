@@ -10,6 +10,7 @@ use crate::compiler::Options;
 use crate::engine::{self, Compiled, Host};
 use crate::support::budget::{Budget, is_available};
 use crate::syntax::{self, Macros, Unit, path};
+use crate::vm::Origin;
 
 /// Which files a source may import.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -120,6 +121,7 @@ fn text_of(source: syntax::Source) -> String {
 #[derive(Clone)]
 pub struct Program {
     pub(super) code: Arc<bytecode::Program>,
+    pub(super) origin: Arc<Origin>,
     files: Arc<[PathBuf]>,
 }
 
@@ -131,7 +133,7 @@ impl Program {
 
     fn load(bytes: &[u8], budget: &Budget) -> Result<Self> {
         let code = bytecode::read(bytes, budget).map_err(|error| Error::from_report(&error.into()))?;
-        Ok(Self { code: Arc::new(code), files: Arc::default() })
+        Ok(Self { code: Arc::new(code), origin: Arc::default(), files: Arc::default() })
     }
 
     /// The program in its stored form, which later releases load too.
@@ -221,13 +223,25 @@ impl Context {
         let entry = source.file.iter().cloned();
         let budget = &engine::budget(self.vm());
         if source.is_bytecode() {
-            return Ok(Program { files: entry.collect(), ..Program::load(&source.bytes, budget)? });
+            let origin = source.file.as_ref().map(|file| engine::origin_of_file(&path::to_bytes(file)));
+            return Ok(Program {
+                files: entry.collect(),
+                origin: origin.unwrap_or_default().into(),
+                ..Program::load(&source.bytes, budget)?
+            });
         }
         let unit = self.join(source, macros, budget).map_err(Error::from_diagnostics)?;
+        let origin = Arc::new(match source.modules {
+            Modules::Forbidden => Origin::default(),
+            // The inputs of a prompt may each have a name of their own.
+            _ if lasting_imports => Origin { entry: Some(Vec::new()), is_continuation: true, ..engine::origin(&unit) },
+            _ => engine::origin(&unit),
+        });
         let options = Options { value_of_last_expression: true, lasting_imports, ..Options::default() };
         let code = engine::compile(self.vm(), unit.source, options, budget).map_err(Error::from_diagnostics)?;
         Ok(Program {
             code,
+            origin,
             files: entry.chain(unit.modules.iter().map(|module| path::from_bytes(&module.path))).collect(),
         })
     }

@@ -426,6 +426,24 @@ pub enum Instruction {
     GetDisableDepth {
         dst: Register,
     },
+    /// A cell for a top-level variable of a module, which may be the one that it had before a hot reload. The numbers
+    /// are those in [`Program::modules`](super::Program::modules). Any others give a new cell.
+    GetModuleCell {
+        dst: Register,
+        module: u32,
+        variable: u32,
+    },
+    /// Taken if a hot reload keeps the value of the variable that has this cell.
+    JumpIfCellKept {
+        cell: Register,
+        module: u32,
+        variable: u32,
+        target: Target,
+    },
+    /// Tells that the top level is about to return `value` only because it is that of its last expression statement.
+    NoteLastExpression {
+        value: Operand,
+    },
 }
 
 /// Something that can be read, written, bound or referred to.
@@ -577,6 +595,7 @@ impl Instruction {
             | Is { dst, .. }
             | IsStruct { dst, .. }
             | GetDisableDepth { dst }
+            | GetModuleCell { dst, .. }
             | Call { dst, .. } => Some(dst),
             _ => None,
         }
@@ -615,6 +634,7 @@ impl Instruction {
             | JumpIfFunction { target, .. }
             | JumpIfReloading { target }
             | Next { target, .. }
+            | JumpIfCellKept { target, .. }
             | JumpIfKept { target, .. } => Some(target),
             _ => None,
         }

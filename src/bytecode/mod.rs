@@ -12,6 +12,7 @@ mod forgery;
 mod format;
 mod instruction;
 pub mod liveness;
+mod modules;
 mod opcodes;
 mod program;
 mod reader;
@@ -31,6 +32,7 @@ pub use format::is_bytecode;
 #[cfg(any(test, fuzzing))]
 pub use format::seal;
 pub use instruction::*;
+pub use modules::{Fingerprint, Initialiser, Module};
 pub use program::*;
 pub use reader::read;
 pub use verifier::verify;

@@ -182,4 +182,7 @@ opcodes! {
     48 Is { dst: Register, value: Operand, class: Register }
     49 IsStruct { dst: Register, value: Operand, ty: Type }
     50 GetDisableDepth { dst: Register }
+    51 GetModuleCell { dst: Register, module: Count, variable: Count }
+    52 JumpIfCellKept { cell: Register, module: Count, variable: Count, target: Target }
+    53 NoteLastExpression { value: Operand }
 }

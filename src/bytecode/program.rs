@@ -2,6 +2,7 @@
 
 use super::debug::DebugInfo;
 use super::instruction::*;
+use super::modules::{Initialiser, Module};
 
 /// The most registers in one function. The rest of the 16-bit range is the VM's, for the calls that it makes.
 pub const MAX_REGISTERS: usize = 65_000;
@@ -19,6 +20,10 @@ pub struct Program {
     pub main: FunctionId,
     /// The functions declared in the global scope as the top level starts. Each has a name and no captures.
     pub declarations: Vec<FunctionId>,
+    /// Empty in version 2, even if there are modules.
+    pub modules: Vec<Module>,
+    /// The constants and classes of the top level, ordered by the numbers of their names.
+    pub global_constants: Vec<Initialiser>,
     /// The names in the functions' [`DebugInfo`]. They are kept apart so that a stripped file has none of them.
     pub variable_names: Strings,
     /// Whether this is the part of the core library that is written in Zym, whose frames traces pass over. It is
@@ -32,7 +37,8 @@ impl Program {
         let functions = self.functions.iter().map(|function| size_of_val(function) + function.table_bytes());
         let classes = self.classes.iter().map(|class| size_of_val(class) + size_of_val(&class.members[..]));
         let text = self.strings.bytes.len() + self.variable_names.bytes.len();
-        functions.chain(classes).sum::<usize>() + text + size_of_val(&self.constants[..])
+        let edits = self.modules.iter().map(Module::bytes).chain([size_of_val(&self.global_constants[..])]);
+        functions.chain(classes).chain(edits).sum::<usize>() + text + size_of_val(&self.constants[..])
     }
 }
 
@@ -302,7 +308,9 @@ impl Function {
             Move { src, .. } | Unary { src, .. } | NewCell { src, .. } => operand(src),
             SetGlobal { src, .. } | DefineGlobal { src, .. } | Return { src } | ReturnReference { src } => operand(src),
             Iterate { src, .. } | Format { src, .. } | DefineConstant { src, .. } => operand(src),
-            IsStruct { value, .. } => operand(value),
+            IsStruct { value, .. } | NoteLastExpression { value } => operand(value),
+            GetModuleCell { .. } => {}
+            JumpIfCellKept { cell, .. } => operand(register(cell)),
             Is { value, class, .. } => [value, register(class)].into_iter().for_each(operand),
             Next { state, .. } => (state..state + LOOP_STATE_REGISTERS).map(register).for_each(operand),
             CheckList { list: held, .. } | ListFrom { list: held, .. } | GetSuper { base: held, .. } => {

@@ -23,6 +23,8 @@ pub fn read(file: &[u8], budget: &Budget) -> Result<Program, Error> {
         functions: reader.next()?,
         main: reader.next()?,
         declarations: reader.next()?,
+        modules: reader.since_version_3()?,
+        global_constants: reader.since_version_3()?,
         variable_names: reader.since_version_3()?,
         is_library: false,
     };
@@ -341,11 +343,24 @@ stored_fields! {
     Type { kind, scope, name, module, members }
     Class { name, module, is_top_level, members }
     Member { name, kind }
+    Module { path, fingerprint, layout, imports, variables }
     Catch { start, end, target, error, disable_depth, wants_trace }
     ArgumentRead { at, call, position }
     DebugInfo { file, first_line, last_line, variables, captures }
     LocalVariable { name, register, start, end, is_reference, is_constant }
     CapturedVariable { name, is_reference, is_constant }
+}
+
+impl Stored for Fingerprint {
+    fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
+        Ok(Self(u64::from_le_bytes(reader.bytes(8)?.try_into().expect("that many were asked for"))))
+    }
+}
+
+impl Stored for Initialiser {
+    fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
+        Ok(Self { name: reader.next()?, fingerprint: reader.next::<bool>()?.then(|| reader.next()).transpose()? })
+    }
 }
 
 impl Stored for Operand {

@@ -79,6 +79,9 @@ fn sample() -> Program {
         Is { dst: 0, value: R0, class: 1 },
         IsStruct { dst: 0, value: R0, ty: 0 },
         GetDisableDepth { dst: 0 },
+        GetModuleCell { dst: 0, module: 1, variable: 0 },
+        JumpIfCellKept { cell: 0, module: 1, variable: 0, target: 3 },
+        NoteLastExpression { value: R0 },
         Return { src: K0 },
     ];
     let position = |at: u32| Position {
@@ -155,7 +158,20 @@ fn sample() -> Program {
     variable_names.push(b"secret");
     let members = [(1, MemberKind::Field), (0, MemberKind::Method), (0, MemberKind::Method)];
     let members = members.map(|(name, kind)| Member { name, kind }).to_vec();
+    let initialisers = vec![
+        Initialiser { name: 1, fingerprint: Some(Fingerprint(u64::MAX)) },
+        Initialiser { name: 2, fingerprint: None },
+    ];
+    let module = |path, imports, variables| Module {
+        path,
+        fingerprint: Fingerprint(1),
+        layout: Fingerprint(2),
+        imports,
+        variables,
+    };
     Program {
+        modules: vec![module(3, vec![], vec![]), module(4, vec![0], initialisers.clone())],
+        global_constants: initialisers,
         strings,
         variable_names,
         is_library: false,
@@ -200,9 +216,9 @@ fn the_smallest_file_is_as_documented() {
     let main = Function { code: vec![Return { src: K0 }], ..Function::default() };
     let program = Program { constants: vec![Constant::Null], functions: vec![main], ..Program::default() };
     let file = write(&program, true);
-    let body = [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0, 0, 0, 0, 0];
+    let body = [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 36, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0];
     let checksum = crc32fast::hash(&body).to_le_bytes();
-    assert_eq!(file, [&b"ZYM\0\x03\x18\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
+    assert_eq!(file, [&b"ZYM\0\x03\x1a\0\0\0\0\0\0\0"[..], &checksum, &body].concat());
 }
 
 #[test]
@@ -275,7 +291,7 @@ fn the_verifier_names_each_fault() {
         (|p| p.functions[2].has_rest = true, "do not fit"),
         (|p| p.functions[0].code.clear(), "does not end"),
         (|p| p.functions[0].code.push(JumpIfReloading { target: 0 }), "does not end"),
-        (|p| p.functions[1].positions.truncate(1), "1 positions for 55 instructions"),
+        (|p| p.functions[1].positions.truncate(1), "1 positions for 58 instructions"),
         (|p| p.functions[1].positions[3].file = Some(7), "string 7"),
         (|p| first(p, GetSelf { dst: 300 }), "function 1: instruction 0 (GetSelf): register 300 is out of range"),
         (|p| first(p, Return { src: Operand::constant(9) }), "constant 9"),

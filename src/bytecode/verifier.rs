@@ -71,6 +71,7 @@ pub(super) fn check_program(program: &Program) -> Check {
     for (id, function) in program.functions.iter().enumerate() {
         check_function(program, function).map_err(|reason| format!("function {id}: {reason}"))?;
     }
+    check_modules(program)?;
     let main = entry("top-level function", &program.functions, program.main)?;
     require!(main.parameters.is_empty() && !main.has_rest, "the top level has parameters");
     require!(main.capture_count == 0, "the top level has captures");
@@ -81,6 +82,17 @@ pub(super) fn check_program(program: &Program) -> Check {
         require!(!function.is_method, "declared function {id} is a method");
     }
     Ok(())
+}
+
+fn check_modules(program: &Program) -> Check {
+    // The VM copies each path, so one long text must not serve as many.
+    let mut paths = hashbrown::HashSet::new();
+    for (id, module) in program.modules.iter().enumerate() {
+        check_strings(program, module.variables.iter().map(|variable| variable.name).chain([module.path]))?;
+        require!(paths.insert(module.path), "module {id} has the path of another");
+        module.imports.iter().try_for_each(|&import| check_index("imported module", import, id))?;
+    }
+    check_strings(program, program.global_constants.iter().map(|constant| constant.name))
 }
 
 /// Finds equal member names while hashing each string's text only once, however many types share it.

@@ -15,6 +15,8 @@ pub fn write(program: &Program, with_positions: bool) -> Vec<u8> {
     out.list(&program.functions, |out, function| out.function(function, with_positions));
     out.number(program.main);
     out.list(&program.declarations, |out, &id| out.number(id));
+    out.list(&program.modules, Writer::module);
+    out.list(&program.global_constants, Writer::initialiser);
     out.strings(if with_positions { &program.variable_names } else { const { &Strings::EMPTY } });
     seal(&mut out.bytes);
     out.bytes
@@ -106,6 +108,24 @@ impl Writer {
             out.number(member.name);
             out.choice(member.kind);
         });
+    }
+
+    fn fingerprint(&mut self, fingerprint: Fingerprint) {
+        self.bytes.extend_from_slice(&fingerprint.0.to_le_bytes());
+    }
+
+    fn module(&mut self, module: &Module) {
+        self.number(module.path);
+        self.fingerprint(module.fingerprint);
+        self.fingerprint(module.layout);
+        self.list(&module.imports, |out, &import| out.number(import));
+        self.list(&module.variables, Self::initialiser);
+    }
+
+    fn initialiser(&mut self, initialiser: &Initialiser) {
+        self.number(initialiser.name);
+        self.byte(initialiser.fingerprint.is_some());
+        initialiser.fingerprint.into_iter().for_each(|fingerprint| self.fingerprint(fingerprint));
     }
 
     fn function(&mut self, function: &Function, with_positions: bool) {

@@ -17,6 +17,15 @@ pub(super) fn running(vm: Option<&mut Vm>, run: impl FnOnce(&mut Vm) -> Status) 
     })
 }
 
+/// As [`running`], for an entry point in which a chunk's top level may end.
+pub(super) fn running_chunk(vm: Option<&mut Vm>, run: impl FnOnce(&mut Vm) -> Status) -> ZymStatus {
+    running(vm, |vm| {
+        let status = run(vm);
+        vm.weaken_last_expression();
+        status
+    })
+}
+
 /// Fails a run for a fault in the host's own arguments.
 #[cold]
 pub(super) fn refuse(vm: &mut Vm, why: &str) -> Status {
@@ -75,7 +84,7 @@ pub extern "C" fn zym_getCallResult(vm: Option<&mut Vm>) -> Value {
 /// `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_resume(vm: Option<&mut Vm>) -> ZymStatus {
-    running(vm, |vm| vm.resume(Value::NULL))
+    running_chunk(vm, |vm| vm.resume(Value::NULL))
 }
 
 /// Sets and roots the function that preemption calls, as `Preempt.setCallback` does. What is not callable removes it;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::calls::{refuse, running};
+use super::calls::{refuse, running_chunk};
 use super::guard::{Text, guard, malloc_copy, put, with_vm};
 use super::status::ZymStatus;
 use crate::bytecode::{self, Program};
@@ -149,7 +149,12 @@ pub unsafe extern "C" fn zym_compile(
 ) -> ZymStatus {
     let compile = |vm: &mut Vm| {
         engine::begin(vm);
-        let options = Options { line_info: config.include_line_info, ..Options::default() };
+        let options = Options {
+            line_info: config.include_line_info,
+            value_of_last_expression: true,
+            notes_last_expression: true,
+            ..Options::default()
+        };
         let budget = &engine::budget(vm);
         let source = Source::new(source.bytes()?, map.as_deref(), file.lossy().as_deref(), budget);
         let source = source.map(|source| source.with_path(file.bytes().unwrap_or_default()));
@@ -197,11 +202,13 @@ pub unsafe extern "C" fn zym_deserializeChunk(
 }
 
 /// Declares a chunk's functions and types, and runs its top level, as often as asked. Outside a native this first
-/// discards all that is suspended. An empty chunk, or another VM's, gives `ZYM_STATUS_RUNTIME_ERROR`. Runs code.
+/// discards all that is suspended. An empty chunk, or another VM's, gives `ZYM_STATUS_RUNTIME_ERROR`. The call
+/// result is then what `zym_eval` would give, but the value of a last expression becomes null if it is collected before
+/// `zym_getCallResult` has been asked for it. Runs code.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_runChunk(vm: Option<&mut Vm>, chunk: *mut ZymChunk) -> ZymStatus {
     // SAFETY: the chunk is null or alive, and is not used once the run has started, as a native may free it.
-    running(vm, |vm| match unsafe { chunk.as_ref() } {
+    running_chunk(vm, |vm| match unsafe { chunk.as_ref() } {
         Some(chunk) if chunk.belongs_to(vm) => chunk.content.prepare()(vm),
         Some(_) => refuse(vm, "Cannot run a chunk of another VM"),
         None => refuse(vm, "Cannot run a chunk that is NULL"),

@@ -12,14 +12,14 @@ fn find(vm: &mut Vm, name: Text) -> Option<Gc<Global>> {
 }
 
 /// Creates a global variable, or replaces what one holds, even a reference. Scripts may assign to it. A `NULL` name
-/// gives `ZYM_STATUS_COMPILE_ERROR`.
+/// gives `ZYM_STATUS_COMPILE_ERROR`. A script's constant stays as it is: that is reported, and gives
+/// `ZYM_STATUS_RUNTIME_ERROR`.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_defineGlobal(vm: Option<&mut Vm>, name: Text, value: Value) -> ZymStatus {
     with_vm(vm, ZymStatus::CompileError, |vm| {
         let name = name.bytes()?;
         let global = store(vm, value, |vm| vm.global(name))?;
-        vm.define_variable(global, value);
-        Some(ZymStatus::Ok)
+        Some(vm.set_global(global, value).map_or_else(|fault| vm.refuse(fault).into(), |()| ZymStatus::Ok))
     })
 }
 

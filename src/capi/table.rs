@@ -199,4 +199,6 @@ table! {
     zym_className
     zym_isInstanceOf
     zym_callMethod
+    zym_reloadWith
+    zym_reloadFile
 }

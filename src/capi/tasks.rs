@@ -31,7 +31,7 @@ pub extern "C" fn zym_yieldedValue(vm: Option<&mut Vm>) -> Value {
 /// As `zym_resume`. If a native yielded, its call returns `value`. Runs code.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_resumeWith(vm: Option<&mut Vm>, value: Value) -> ZymStatus {
-    running(vm, |vm| vm.resume(value))
+    super::calls::running_chunk(vm, |vm| vm.resume(value))
 }
 
 /// A call of `function` that has not started. It is collected like any value, so keep it while it is suspended.

@@ -13,6 +13,8 @@ pub struct GlobalName {
     pub is_variable: bool,
     /// How this unit declares the variable, if it does: whether as a constant.
     pub declared_const: Option<bool>,
+    /// The first expression after that declaration.
+    pub ready: u32,
     /// The unit's own.
     pub funcs: Vec<FuncId>,
     /// The signatures of earlier units' functions, and of natives.
@@ -103,8 +105,12 @@ impl Globals {
         };
         // The unit's own come first, since they replace earlier ones of the same arity.
         let own = global.funcs.iter().map(|&func| Known::Func(func));
-        if let Some(function) = pick(own.chain(global.functions.clone().map(Known::External)), count, counts) {
-            return Reached::Function(function);
+        match pick(own.clone().chain(global.functions.clone().map(Known::External)), count, counts) {
+            // An earlier function takes this call in a run, but in a hot reload the unit's own definition does.
+            Some(Known::External(_)) if global.declared_const.is_some() => return Reached::Unknown,
+            Some(Known::External(_)) if pick(own, count, counts).is_some() => return Reached::Function(Known::Unknown),
+            Some(function) => return Reached::Function(function),
+            None => {}
         }
         // Unlike functions, several natives of one name may be variadic.
         let fits = |&native: &Known| count.is_none_or(|count| counts(native).required <= count.into());

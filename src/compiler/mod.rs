@@ -11,6 +11,7 @@
 #![forbid(unsafe_code)]
 
 mod arguments;
+mod edits;
 mod emitter;
 mod folding;
 mod globals;
@@ -72,6 +73,8 @@ pub struct Options {
     pub line_info: bool,
     /// If the script ends in an expression statement, it returns that value.
     pub value_of_last_expression: bool,
+    /// It tells the VM when it does, for a host that may not want that value kept alive.
+    pub notes_last_expression: bool,
     /// `import name from` declares a global function, which the next input of a REPL can see.
     pub lasting_imports: bool,
     /// Fold constants, capture by value and invert loops. No result depends on it.
@@ -85,6 +88,7 @@ impl Default for Options {
         Options {
             line_info: true,
             value_of_last_expression: false,
+            notes_last_expression: false,
             lasting_imports: false,
             optimise: true,
             keep_variables: false,
@@ -107,6 +111,9 @@ pub fn compile(
     let mut analysis = resolver::resolve(&mut ast, &source, known, options, budget, &mut faults);
     source.check(budget)?;
     arguments::analyse(&ast, &mut analysis);
+    if faults.is_empty() {
+        analysis.edits = edits::analyse(&ast, source.text(), &mut analysis, budget);
+    }
     if options.optimise {
         folding::fold(&mut ast, &analysis, budget);
     }

@@ -8,7 +8,7 @@ use super::hoisting::Needs;
 use super::types::Types;
 use super::variables::*;
 use super::{KnownGlobals, Options};
-use crate::bytecode::{Passed, TypeKind};
+use crate::bytecode::{Passed, TypeKind, TypeScope};
 use crate::support::budget::Budget;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol};
@@ -156,6 +156,9 @@ impl Resolver<'_> {
         let global = self.analysis.globals.entry(decl.name, self.ast, self.known);
         let DeclKind::Func(func) = decl.kind else {
             global.is_variable = true;
+            if let DeclKind::Variable { ready, .. } = decl.kind {
+                global.ready = ready.0;
+            }
             if global.declared_const.replace(decl.is_const).is_some_and(|was_const| was_const || decl.is_const) {
                 self.refuse_redeclaration(decl, true);
             }
@@ -293,7 +296,24 @@ impl Resolver<'_> {
     }
 
     fn find_type(&mut self, name: Name, kind: TypeKind) -> Option<u32> {
-        self.analysis.types.find(name.symbol, kind, self.ast, self.known)
+        let ty = self.analysis.types.find(name.symbol, kind, self.ast, self.known)?;
+        let is_external = self.analysis.types.get(ty).scope == TypeScope::External;
+        (!is_external || !self.is_redefined(name)).then_some(ty)
+    }
+
+    /// Whether this unit gives the name of an earlier program's type a new meaning for this use, as an edit does that
+    /// turns a struct into a class.
+    fn is_redefined(&self, name: Name) -> bool {
+        let Some(global) = self.analysis.globals.get(name.symbol) else { return false };
+        match name.role {
+            Role::Struct => false,
+            _ if global.declared_const.is_some() => self.func != FuncId::MAIN || name.expr.0 >= global.ready,
+            Role::Callee(count) => {
+                let counts = |func: FuncId| Counts::of(&self.ast[func]);
+                count.is_some_and(|count| choose(global.funcs.iter().copied(), count, counts).is_some())
+            }
+            _ => false,
+        }
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::edits::Edits;
 use super::globals::Globals;
 use super::types::Types;
 use crate::bytecode::{Passed, Passing, TypeId};
@@ -56,6 +57,8 @@ pub struct Variable {
     pub rebound: bool,
     /// A function that may be called where the callee is not known.
     pub escapes: bool,
+    /// It is at the top level of an imported module, where a hot reload may give it the value of an earlier version.
+    pub is_kept: bool,
 }
 
 impl Variable {
@@ -72,6 +75,7 @@ impl Variable {
             alias: false,
             rebound: false,
             escapes: false,
+            is_kept: false,
         }
     }
 
@@ -107,6 +111,7 @@ impl Variable {
     /// The literal that it always holds, if there is one.
     pub fn constant(&self, ast: &Ast) -> Option<ExprId> {
         match self.content {
+            Content::Value(_) if self.is_kept && !self.is_const => None,
             Content::Value(Some(value)) if self.is_fixed() && ast[value].kind.is_literal() => Some(value),
             _ => None,
         }
@@ -188,6 +193,7 @@ pub struct Analysis {
     pub yielding: Vec<bool>,
     pub globals: Globals,
     pub types: Types,
+    pub edits: Edits,
 }
 
 pub fn rows<'a, T>(table: &'a [T], range: &Range<u32>) -> &'a [T] {

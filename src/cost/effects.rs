@@ -135,7 +135,8 @@ impl Walk<'_, '_> {
             Call { .. } | NewClosure { .. } | NewOverloadSet { .. } | NewMap { .. } | Insert { .. } => {}
             Return { .. } | ReturnReference { .. } => {}
             Jump { .. } | JumpIf { .. } | JumpIfCompare { .. } | JumpIfFunction { .. } => {}
-            JumpIfReloading { .. } | JumpIfKept { .. } => {}
+            JumpIfReloading { .. } | JumpIfKept { .. } | JumpIfCellKept { .. } | NoteLastExpression { .. } => {}
+            GetModuleCell { .. } => self.allocate(path, Allocation::Cell),
         }
         Value::Any
     }

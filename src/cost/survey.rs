@@ -115,12 +115,12 @@ impl Facts for Survey<'_> {
     fn overloads(&self, handle: Handle) -> Vec<Overload<'_>> {
         let set = self.functions.borrow()[handle.0];
         let fallback = set.downcast::<OverloadSet>().map(|overloads| overloads.fallback());
-        let newest = |member| self.vm.borrow().newest(member);
-        let overload = |member: Value| match newest(member).as_closure() {
+        let versions = |member| self.vm.borrow().versions_of(member);
+        let overload = |member: Value| match member.as_closure() {
             Some(closure) => Some(self.script(closure)),
             None => member.downcast::<Native>().map(|native| self.native(&native)),
         };
-        OverloadSet::members_of(set).chain(fallback).filter_map(overload).collect()
+        OverloadSet::members_of(set).chain(fallback).flat_map(versions).filter_map(overload).collect()
     }
 
     fn note(&self, program: &Program, function: FunctionId) {

@@ -12,7 +12,7 @@ use crate::bytecode::{self, Program};
 use crate::compiler::{self, KnownGlobals, Options};
 use crate::support::budget::Budget;
 use crate::syntax::{self, Diagnostic, FileReader, ModuleHost, Source, Unit, path};
-use crate::vm::Vm;
+use crate::vm::{Origin, Vm};
 
 pub type Compiled<T> = Result<T, Vec<Diagnostic>>;
 
@@ -50,6 +50,18 @@ pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool, bud
     };
     let read = &mut |_: &mut Vm, path: &[u8]| reader.read(path, budget);
     syntax::load_modules(entry, &mut World { vm, read, disk: Some(&reader) }, budget)
+}
+
+/// Where the files of a script that [`load_module_files`] has joined really are.
+pub fn origin(unit: &Unit) -> Origin {
+    let real_paths = unit.modules.iter().filter_map(|module| Some((module.path.clone(), module.real_path.clone()?)));
+    Origin { real_paths: real_paths.collect(), ..origin_of_file(unit.source.path()) }
+}
+
+/// The origin of a program of which only the entry file is known.
+pub fn origin_of_file(path: &[u8]) -> Origin {
+    let entry = FileReader::default().real_path(path).unwrap_or_else(|| path.to_vec());
+    Origin { entry: Some(entry), ..Origin::default() }
 }
 
 /// Gives the module at a path, or `None` if there is none.

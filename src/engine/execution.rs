@@ -6,15 +6,15 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use super::{
-    Compiled, Handle, begin, budget, compile, keep, kept, load_module_files, read_file, release, report, reported,
-    was_stopped,
+    Compiled, Handle, begin, budget, compile, keep, kept, load_module_files, origin, read_file, release, report,
+    reported, was_stopped,
 };
 use crate::bytecode::Program;
 use crate::compiler::Options;
 use crate::heap::Gc;
 use crate::support::budget::Budget;
 use crate::syntax::{self, Source, decode_file};
-use crate::vm::{Outcome, Status, Unit, Vm};
+use crate::vm::{Origin, Outcome, Purpose, Status, Unit, Vm};
 
 /// A program for one VM. Each run of it has the same functions and types.
 #[derive(Default)]
@@ -68,9 +68,9 @@ fn run(vm: &mut Vm, unit: Outcome<Gc<Unit>>) -> Status {
 }
 
 /// Runs a program's top level until it ends or yields.
-pub fn run_program(vm: &mut Vm, program: &Arc<Program>) -> Status {
+pub fn run_program(vm: &mut Vm, program: &Arc<Program>, origin: &Origin) -> Status {
     begin(vm);
-    let unit = vm.retrying(|vm| vm.load_unit(program.clone()));
+    let unit = vm.retrying(|vm| vm.load_unit_for(program.clone(), origin, Purpose::Run));
     run(vm, unit)
 }
 
@@ -88,35 +88,62 @@ pub fn finish(vm: &mut Vm, status: Status) -> Status {
 
 /// Compiles and runs text to its end. `None` if it does not compile.
 pub fn interpret(vm: &mut Vm, text: &[u8]) -> Option<Status> {
-    run_compiled(vm, |vm, budget| compile(vm, Source::new(text, None, None, budget)?, Options::default(), budget))
+    run_text(vm, text, Options::default())
 }
 
 /// As [`interpret`], with the value of a last expression statement as the VM's result.
 pub fn eval(vm: &mut Vm, text: &[u8]) -> Option<Status> {
-    let options = Options { value_of_last_expression: true, ..Options::default() };
-    run_compiled(vm, |vm, budget| compile(vm, Source::new(text, None, None, budget)?, options, budget))
+    run_text(vm, text, Options { value_of_last_expression: true, ..Options::default() })
 }
 
 /// As [`interpret`], for a source file and its modules.
 pub fn interpret_file(vm: &mut Vm, path: &Path) -> Option<Status> {
+    with_compiled_file(vm, path, run_to_end)
+}
+
+fn run_to_end(vm: &mut Vm, program: &Arc<Program>, origin: &Origin) -> Status {
+    let status = run_program(vm, program, origin);
+    finish(vm, status)
+}
+
+fn run_text(vm: &mut Vm, text: &[u8], options: Options) -> Option<Status> {
+    let compile_text = |vm: &mut Vm, budget: &Budget| {
+        Ok((compile(vm, Source::new(text, None, None, budget)?, options, budget)?, Origin::default()))
+    };
+    with_compiled(vm, compile_text, run_to_end)
+}
+
+/// Compiles a source file with its modules, and hands it to `run`. `None` if it does not compile.
+pub(super) fn with_compiled_file(
+    vm: &mut Vm,
+    path: &Path,
+    run: impl FnOnce(&mut Vm, &Arc<Program>, &Origin) -> Status,
+) -> Option<Status> {
     if vm.is_code_forbidden() {
         return Some(Status::Failed);
     }
     begin(vm);
     let bytes = read_file(path, &budget(vm)).map_err(|failure| report(vm, *failure)).ok()?;
-    run_compiled(vm, |vm, budget| {
-        let unit =
-            load_module_files(vm, decode_file(bytes.into(), &syntax::path::to_bytes(path), budget)?, false, budget)?;
-        compile(vm, unit.source, Options::default(), budget)
-    })
+    let compile_file = |vm: &mut Vm, budget: &Budget| {
+        let entry = decode_file(bytes.into(), &syntax::path::to_bytes(path), budget)?;
+        let unit = load_module_files(vm, entry, false, budget)?;
+        let origin = origin(&unit);
+        Ok((compile(vm, unit.source, Options::default(), budget)?, origin))
+    };
+    with_compiled(vm, compile_file, run)
 }
 
-fn run_compiled(vm: &mut Vm, compile: impl FnOnce(&mut Vm, &Budget) -> Compiled<Arc<Program>>) -> Option<Status> {
+fn with_compiled(
+    vm: &mut Vm,
+    compile: impl FnOnce(&mut Vm, &Budget) -> Compiled<(Arc<Program>, Origin)>,
+    run: impl FnOnce(&mut Vm, &Arc<Program>, &Origin) -> Status,
+) -> Option<Status> {
     if vm.is_code_forbidden() {
         return Some(Status::Failed);
     }
     let compiled = compile(vm, &budget(vm));
-    let Some(program) = reported(vm, compiled) else { return was_stopped(vm).then_some(Status::Failed) };
-    let status = run_program(vm, &program);
-    Some(finish(vm, status))
+    match reported(vm, compiled) {
+        Some((program, origin)) => Some(run(vm, &program, &origin)),
+        None => was_stopped(vm).then_some(Status::Failed),
+    }
 }

@@ -18,7 +18,8 @@ pub mod stdio;
 mod visiting;
 
 pub use compilation::{
-    Compiled, budget, compile, load_bytecode, load_module_files, load_modules, read_file, reported, was_stopped,
+    Compiled, budget, compile, load_bytecode, load_module_files, load_modules, origin, origin_of_file, read_file,
+    reported, was_stopped,
 };
 pub use execution::{Chunk, declare_program, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
@@ -26,6 +27,6 @@ pub use host::{Host, new_vm};
 pub use map_keys::key_text;
 pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
 pub use omissions::Omission;
-pub use reload::reload;
+pub use reload::{reload, reload_file};
 pub use reports::{Report, ReportKind, Sink, begin, report};
 pub use visiting::visit_entries;

@@ -1,21 +1,20 @@
 //! Hot reload.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::begin;
+use super::execution::with_compiled_file;
 use crate::bytecode::Program;
-use crate::support::private_names::Private;
-use crate::vm::{ModuleNames, Status, Vm};
-
-static MODULE_NAMES: ModuleNames =
-    ModuleNames { body: |path| name_of(Private::BODY, path), value: |path| name_of(Private::VALUE, path) };
-
-fn name_of(prefix: &str, path: &[u8]) -> Vec<u8> {
-    format!("{prefix}{}", Private::spell(path)).into_bytes()
-}
+use crate::vm::{Origin, Purpose, Status, Vm};
 
 /// Swaps in an edited program, wholly or not at all. It never yields.
-pub fn reload(vm: &mut Vm, program: &Arc<Program>) -> Status {
+pub fn reload(vm: &mut Vm, program: &Arc<Program>, origin: &Origin, keep_modules: bool) -> Status {
     begin(vm);
-    vm.reload(program, &MODULE_NAMES)
+    vm.reload(program, origin, if keep_modules { Purpose::ReloadKeepingModules } else { Purpose::Reload })
+}
+
+/// Compiles a source file with its modules, and swaps it in keeping modules. `None` if it does not compile.
+pub fn reload_file(vm: &mut Vm, path: &Path) -> Option<Status> {
+    with_compiled_file(vm, path, |vm, program, origin| reload(vm, program, origin, true))
 }

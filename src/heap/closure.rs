@@ -90,8 +90,17 @@ impl Closure {
     #[inline(always)]
     pub fn captures<'a>(self) -> &'a [Value] {
         let count = field!(self.capture_count).into();
-        // SAFETY: the captures follow the object and never change.
+        // SAFETY: the captures follow the object, and change only in a reload, while no slice is in use.
         unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), count) }
+    }
+
+    /// Has each capture that is `from` be `to`. No slice from [`Self::captures`] may be in use.
+    pub fn replace_captures(self, heap: &mut Heap, from: Value, to: Value) {
+        heap.barrier(to);
+        for index in (0..self.captures().len()).filter(|&index| self.captures()[index] == from) {
+            // SAFETY: the captures follow the object, and the index is below their count.
+            unsafe { self.0.add(1).cast::<Value>().add(index).write(to) };
+        }
     }
 
     #[inline(always)]

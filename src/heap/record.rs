@@ -11,6 +11,8 @@ use super::{Allocated, Gc, Heap, Key, List, Managed, Map, Marker, Str, Tag, Trac
 pub struct Type {
     layout: u32,
     member_count: u32,
+    /// The layout of its first version, if hot reloads have changed its members.
+    lineage: Cell<u32>,
     pub name: Str,
     /// The names of the fields or variants.
     names: List,
@@ -67,6 +69,7 @@ impl Type {
         let layout = heap.shapes.new_layout()?;
         heap.boxed(Self {
             layout,
+            lineage: layout.into(),
             member_count: names.len() as u32,
             name,
             names,
@@ -109,6 +112,16 @@ impl Type {
     #[inline(always)]
     pub fn layout(&self) -> u32 {
         self.layout
+    }
+
+    /// Notes that a hot reload has made this type in place of `earlier`.
+    pub fn succeed(&self, earlier: &Self) {
+        self.lineage.set(earlier.lineage.get());
+    }
+
+    /// Whether the two are one declaration, as it is or before or after edits.
+    pub fn is_version_of(&self, other: &Self) -> bool {
+        self.lineage == other.lineage
     }
 
     pub fn is_enum(&self) -> bool {

@@ -50,6 +50,10 @@ impl<T> HeapVec<T> {
         self.0.truncate(len);
     }
 
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
     pub fn clear(&mut self) {
         self.0.clear();
     }

@@ -50,6 +50,7 @@ pub static LIBRARY: Library = Library {
         &tables::NATIVES,
     ],
     modules: &[("GC", &gc::NATIVES)],
+    constants: &[("PI", std::f64::consts::PI), ("INFINITY", f64::INFINITY)],
 };
 
 /// Whether this is the name of a native that takes numbers and does a fixed amount of work.

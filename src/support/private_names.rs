@@ -21,6 +21,11 @@ impl Private {
         path.iter().copied().map(spell).collect()
     }
 
+    /// Whether no script can write this name. Besides those here, the compiler makes some for `import name from`.
+    pub fn is_private(name: &[u8]) -> bool {
+        name.starts_with(b"@__")
+    }
+
     pub fn parse(name: &[u8]) -> Option<Private> {
         let name = std::str::from_utf8(name).ok()?;
         match (name.strip_prefix(Self::BODY), name.strip_prefix(Self::VALUE)) {

@@ -70,6 +70,7 @@ pub struct Unit<'a> {
 pub struct ModuleFile {
     /// As it was first spelled. The joined text and diagnostics name the module by this.
     pub path: Vec<u8>,
+    pub real_path: Option<Vec<u8>>,
 }
 
 /// Loads what `entry` imports, relative to its file.
@@ -336,7 +337,7 @@ impl<'a> Loader<'a, '_> {
             }
             return Err(self.diagnostics);
         }
-        let file = |module: &Module| ModuleFile { path: module.path.clone() };
+        let file = |module: &Module| ModuleFile { path: module.path.clone(), real_path: module.real_path.clone() };
         let modules = self.modules[1..].iter().map(file).collect();
         if self.modules[0].imports.is_empty() {
             return Ok(Unit { source: self.modules.swap_remove(0).source, modules });

@@ -13,6 +13,7 @@ pub mod ast;
 mod diagnostic;
 mod encoding;
 mod files;
+pub mod fingerprint;
 #[cfg(feature = "cli")]
 pub mod lexemes;
 mod lexer;

@@ -145,3 +145,9 @@ fn beside_real(real_path: &[u8], file: &[u8]) -> Vec<u8> {
     }
     to_bytes(&path)
 }
+
+/// What is left of `path` without the folders that it has in common with `other`.
+pub fn below_common_folder<'a>(path: &'a [u8], other: &[u8]) -> &'a [u8] {
+    let common = path.iter().zip(other).take_while(|(one, two)| one == two).count();
+    &path[path[..common].iter().rposition(is_separator).map_or(0, |last| last + 1)..]
+}

@@ -48,7 +48,7 @@ pub use ops::offsets::NEAR as NEAR_CHARACTERS;
 pub use ops::operators::int32;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
-pub use program::{Function, Global, Library, ModuleNames, Unit};
+pub use program::{Function, Global, Library, Origin, Purpose, Unit};
 
 use crate::heap::{AllocatorRef, Heap, HeapVec};
 

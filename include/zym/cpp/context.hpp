@@ -129,7 +129,7 @@ public:
         return program;
     }
 
-    // Runs a program to its end, and gives the value of its top-level `return`.
+    // Runs a program to its end, and gives the value of its top-level `return` or last expression.
     template <class R = Value> R run(const Program &program) {
         return detail::finish<R>(state(), zym_runChunk(raw(), program.raw()));
     }
@@ -144,6 +144,17 @@ public:
 
     // Swaps in an edited program and keeps the state, as `zym_reload` does.
     void reload(const Program &program) { detail::finish<void>(state(), zym_reload(raw(), program.raw())); }
+
+    // As `reload`, but only new and changed modules run, and they keep the variables that were not edited.
+    void reload_keeping_modules(const Program &program) {
+        detail::finish<void>(state(), zym_reloadWith(raw(), program.raw(), ZYM_RELOAD_KEEP_MODULES));
+    }
+
+    // Compiles a source file with the modules that it imports, and reloads it keeping them.
+    void reload_file(const std::string &path) {
+        detail::Compilation compilation(raw());
+        if (zym_reloadFile(raw(), detail::c_text(path)) != ZYM_STATUS_OK) compilation.failed();
+    }
 
     // Calls what a script's call of the global `name` would, to its end.
     template <class R = Value, class... A> R call(const std::string &name, A &&...arguments) {

@@ -95,6 +95,7 @@ impl Watcher<'_> {
         let mut texts = Texts::default();
         let program = match compiled {
             Ok(program) => program,
+            Err(error) if error.kind() == ErrorKind::Stopped => return Err(error),
             Err(error) => {
                 let reported = self.fault.replace((error.to_string(), Instant::now()));
                 if reported.is_none_or(|(text, _)| text != error.to_string()) {
@@ -106,7 +107,7 @@ impl Watcher<'_> {
         self.fault = None;
         self.follow(&program);
         texts.note(&program);
-        match runner.vm.reload(&program) {
+        match runner.vm.reload_keeping_modules(&program) {
             Ok(()) => {
                 runner.texts.forget_entries();
                 runner.texts.note(&program);

@@ -16,6 +16,7 @@ mod code;
 mod condition;
 mod expression;
 mod literal;
+mod module;
 mod optional;
 mod pattern;
 mod place;
@@ -23,6 +24,8 @@ mod scope;
 mod statement;
 mod template;
 mod top_level;
+
+use hashbrown::HashMap;
 
 use self::code::{Code, Label};
 use self::statement::{Exits, Labels};
@@ -70,6 +73,8 @@ pub fn emit(
         on_null: None,
         names_preempt: None,
         dropped_main: None,
+        module_numbers: analysis.edits.modules.iter().map(|module| module.func).zip(0..).collect(),
+        module_cells: HashMap::new(),
         links: Vec::new(),
         operands: Vec::new(),
         arguments: Vec::new(),
@@ -77,6 +82,7 @@ pub fn emit(
     let mut functions: Vec<_> = (0..ast.funcs.len() as u32).map(|func| emitter.function(FuncId(func))).collect();
     emitter.recall_dropped_main(&mut functions[FuncId::MAIN.index()]);
     let classes = ast.classes.iter().map(|class| emitter.describe_class(class)).collect();
+    let (modules, global_constants) = (emitter.describe_modules(), emitter.describe_global_constants());
     let mut pool = emitter.pool;
     let types = analysis.types.all.iter().map(|info| Type {
         kind: info.kind,
@@ -99,6 +105,8 @@ pub fn emit(
         functions,
         main: FuncId::MAIN.0,
         declarations,
+        modules,
+        global_constants,
         variable_names,
         ..Program::default()
     }
@@ -151,6 +159,10 @@ struct Emitter<'a> {
     names_preempt: Option<bool>,
     /// The name `main`, if code that cannot be reached has used that global.
     dropped_main: Option<StringId>,
+    /// By the body of each module.
+    module_numbers: HashMap<FuncId, u32>,
+    /// The register and the number of each variable of the running module that has a cell from the VM.
+    module_cells: HashMap<DeclId, (Register, u32)>,
     /// Stacks for what is being collected.
     links: Vec<ExprId>,
     operands: Vec<Operand>,

@@ -18,6 +18,9 @@ impl Emitter<'_> {
     /// `var pattern = value` in a local scope.
     #[inline(never)]
     pub(super) fn unpack_locals(&mut self, pattern: Pattern, value: ExprId) {
+        if self.names_in(pattern).first().is_some_and(|&decl| self.has_module_cell(decl.into())) {
+            return self.unpack_module_variables(pattern, value);
+        }
         let reuses_registers = self.reserve_variables(pattern);
         let mark = self.top;
         let value = self.value(value, None);
@@ -84,7 +87,7 @@ impl Emitter<'_> {
     fn plain_register_of(&self, decl: DeclId) -> Option<Register> {
         match self.locations[decl.index()] {
             _ if self.ast[decl].scope == ScopeId::GLOBAL || self.analysis.variable(decl.into()).is_boxed() => None,
-            Location::Register(register) => Some(register),
+            Location::Register(register) if !self.has_module_cell(decl.into()) => Some(register),
             _ => None,
         }
     }
@@ -98,6 +101,8 @@ impl Emitter<'_> {
             self.jump_if_kept(decl, kept);
             self.define_global(decl, src);
             self.code.bind(kept);
+        } else if self.has_module_cell(decl.into()) {
+            self.give_module_variable(decl, src);
         } else if let Location::Register(register) = self.locations[decl.index()] {
             self.fill(decl.into(), register, src);
         }

@@ -85,7 +85,7 @@ impl<'a> Emitter<'a> {
 
     /// Notes that from here on `register` holds a variable, or its cell.
     #[inline]
-    fn settle(&mut self, id: VariableId, register: Register) {
+    pub(super) fn settle(&mut self, id: VariableId, register: Register) {
         self.locations[id.index()] = Location::Register(register);
         if self.options.line_info
             && let Some(name) = self.name_of(id)
@@ -101,6 +101,9 @@ impl<'a> Emitter<'a> {
         self.parameters();
         let given_count = (func.required < func.arity).then(|| self.allocate());
         self.first_temporary = self.top;
+        if let FuncKind::Module(_) = func.kind {
+            self.take_module_cells();
+        }
         let mut block = self.open_block(func.scope);
         if let Some(given_count) = given_count {
             block.hoisted = self.default_values(given_count, block.hoisted);
@@ -169,7 +172,7 @@ impl<'a> Emitter<'a> {
         let variables = ast.declarations(scope).filter(|&decl| matches!(ast[decl].kind, DeclKind::Variable { .. }));
         for id in variables.map(VariableId::from).chain(hoisted.iter().map(|function| function.variable)) {
             let variable = analysis.variable(id);
-            if variable.early {
+            if variable.early && !variable.is_kept {
                 let (dst, src) = (self.allocate(), self.null);
                 self.code.emit(if variable.is_boxed() {
                     Instruction::NewCell { dst, src }
@@ -202,6 +205,7 @@ impl<'a> Emitter<'a> {
         let variable = self.analysis.variable(id);
         match variable.constant(self.ast) {
             Some(literal) => self.locations[id.index()] = Location::Literal(literal),
+            None if variable.is_kept => self.module_variable(DeclId(id.0)),
             None => self.initialise_with(id, variable.content),
         }
     }

@@ -1,6 +1,7 @@
 //! The top level of the entry file, whose variables are globals.
 
 use super::*;
+use crate::support::private_names::Private;
 
 impl Emitter<'_> {
     /// In a hot reload only the modules and the declarations of new variables run.
@@ -29,7 +30,7 @@ impl Emitter<'_> {
                 for stmt in run {
                     match stmt.kind {
                         StmtKind::Expr(value, _) if result.is_some_and(|last| std::ptr::eq(last, stmt)) => {
-                            self.returned(value, TailCalls::Off);
+                            self.last_expression(value);
                         }
                         _ => self.statement(stmt, false),
                     }
@@ -37,6 +38,16 @@ impl Emitter<'_> {
             }
             self.code.bind(skip);
         }
+    }
+
+    fn last_expression(&mut self, value: ExprId) {
+        if !self.options.notes_last_expression {
+            return self.returned(value, TailCalls::Off);
+        }
+        self.code.at(self.ast[value].span);
+        let value = self.value(value, None);
+        self.code.emit(Instruction::NoteLastExpression { value });
+        self.code.emit(Instruction::Return { src: value });
     }
 
     fn global_variable(&mut self, decl: DeclId, skip: Label) {
@@ -72,7 +83,8 @@ impl Emitter<'_> {
     pub(super) fn jump_if_kept(&mut self, decl: DeclId, label: Label) {
         let symbol = self.ast[decl].name;
         let name = self.pool.string(symbol);
-        if !self.ast.is_private(symbol) {
+        // The body of a module is always the newest, even if the module itself does not run.
+        if !self.ast.symbols.bytes(symbol).starts_with(Private::BODY.as_bytes()) {
             self.code.jump_with(label, |target| Instruction::JumpIfKept { name, target });
         }
     }

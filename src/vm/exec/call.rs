@@ -102,7 +102,7 @@ impl Vm {
         let Some(callee) = OverloadSet::select(set, count).filter(|&it| it == set || self.accepts(it, count)) else {
             return Err(self.cannot_call(set, count, receiver.is_some() || takes_this(set)));
         };
-        let callee = self.newest(callee);
+        let callee = self.newest_for(callee, count);
         if let Some(receiver) = receiver {
             self.make_room(count)?;
             self.insert_receiver(receiver);
@@ -275,6 +275,11 @@ impl Vm {
                     _ => match site.and_then(|site| Some((site, site.place(index)?))) {
                         None => vm.temporary(value),
                         Some((site, Place::Local(register))) => vm.lent_cell(site, register, count),
+                        Some((site, Place::Global(name)))
+                            if let Some(value) = vm.constant_global(site.caller.unit, name)? =>
+                        {
+                            vm.temporary(value)
+                        }
                         Some((site, place)) => vm.refer_to_place(
                             site.caller,
                             vm.stack.frame().below(site.distance()),

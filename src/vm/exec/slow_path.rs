@@ -260,11 +260,16 @@ impl Vm {
                 self.store(Reference::Global(global), value).map(|()| Next)?
             }
             DefineGlobal { name, src } | DefineConstant { name, src } => {
-                let (global, value) = (self.unit_global(unit, name)?, value(self, src)?);
-                match global.variable() {
-                    Some(_) => self.bind(Reference::Global(global), value)?,
-                    None => self.define_variable(global, value),
-                }
+                let value = value(self, src)?;
+                self.define_global(unit, name, value, matches!(instruction, DefineConstant { .. })).map(|()| Next)?
+            }
+            GetModuleCell { module, variable, .. } => Write(self.module_cell(unit, module, variable)?),
+            JumpIfCellKept { cell, module, variable, target } => {
+                jump_if(self.keeps_module_variable(unit, module, variable, frame.get(cell)), target)
+            }
+            NoteLastExpression { value: operand } => {
+                let value = value(self, operand)?;
+                self.note_last_expression(value);
                 Next
             }
             GetCallee { name, arguments, passed, .. } => {

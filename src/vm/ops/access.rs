@@ -249,6 +249,17 @@ impl Vm {
             self.charge_items(from.ty().member_count())?;
             from.iter().enumerate().for_each(|(index, field)| _ = into.set(&mut self.heap, index, field));
             Ok(())
+        } else if let (Some(into), Some(from)) = (into.as_record(), from.as_record())
+            && into.ty().is_version_of(&from.ty())
+        {
+            for (name, field) in from.ty().member_names().zip(from.iter()) {
+                self.charge(1 + (name.len() / Str::LONG) as u64)?;
+                into.ty()
+                    .index_of(name.bytes())
+                    .into_iter()
+                    .for_each(|index| _ = into.set(&mut self.heap, index, field));
+            }
+            Ok(())
         } else {
             Err(self.error(format_args!(
                 "Cannot spread {} where {} is needed",

@@ -285,6 +285,7 @@ impl Vm {
         let heap = &mut self.heap;
         match place {
             Reference::Cell(cell) => cell.set(heap, value),
+            Reference::Global(global) if global.is_constant() => return Err(self.cannot_assign_constant(global)),
             Reference::Global(global) if global.variable().is_some() => global.variable.set(value),
             Reference::Element(list, index) if list.set(heap, index, value) => {}
             Reference::Entry(map, key) => map.set_named(heap, key, value)?,

@@ -7,7 +7,7 @@ use std::cell::Cell;
 
 use hashbrown::HashTable;
 
-use crate::bytecode::{Passed, TypeKind};
+use crate::bytecode::{Fingerprint, Passed, Program, StringId, TypeKind};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, Map, Marker, Static, Str, Type, Value};
 use crate::support::private_names::Private;
 use crate::vm::control::catching;
@@ -20,32 +20,56 @@ pub struct Library {
     pub natives: &'static [&'static [Static<Native>]],
     /// Global maps of natives.
     pub modules: &'static [(&'static str, &'static [Static<Native>])],
+    pub constants: &'static [(&'static str, f64)],
 }
+
+/// The maps of the first release. Scripts that were written for it may use the name of any other as their own.
+const FIRST_NAMESPACES: [&[u8]; 3] = [b"Cont", b"GC", b"Preempt"];
 
 /// What every VM has, whatever its library.
 static CONTROL: Library = Library {
     natives: &[&catching::PCALL, &error_maps::RETHROW],
     modules: &[("Cont", &continuation::CONT), ("Fiber", &fiber::FIBER), ("Preempt", &preempt::PREEMPT)],
+    constants: &[],
 };
 
-/// The table marks these fields as roots, so storing in them needs no barrier.
+/// [`Globals::trace`] marks these fields as roots, so storing in them needs no barrier. A private one gets it
+/// anyway where it is defined, since the check of barriers cannot tell it from other objects.
 #[repr(C)]
 pub struct Global {
     /// [`Value::UNDEFINED`] until it exists. It may hold a reference.
     pub(in crate::vm) variable: Cell<Value>,
+    pub(super) kind: Cell<VariableKind>,
+    /// Some call of it may be linked.
+    pub(super) linked: Cell<bool>,
+    /// It is in no table, and so keeps its contents alive only while it is itself.
+    is_private: bool,
     /// These two are each a set: null, one function or an overload set.
     pub(in crate::vm) functions: Cell<Value>,
     pub(in crate::vm) natives: Cell<Value>,
+    /// A set: what the name was defined as before a reload made a variable of its functions, or the reverse. It serves
+    /// the calls that nothing else accepts.
+    pub(super) superseded: Cell<Value>,
     /// The latest struct or enum, and the latest of the other kind.
     pub(in crate::vm) types: [Cell<Option<Gc<Type>>>; 2],
     pub name: Str,
-    /// Some call of it may be linked.
-    pub(super) linked: Cell<bool>,
+    /// Of a constant's initialiser.
+    pub(super) fingerprint: Cell<Option<Fingerprint>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum VariableKind {
+    Assignable,
+    /// This and [`Self::LibraryConstant`] give way to any other definition of the name.
+    LibraryNamespace,
+    LibraryConstant,
+    Constant,
 }
 
 impl Managed for Global {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.name);
+        self.contents().filter(|_| self.is_private).for_each(|value| marker.mark(value));
     }
 }
 
@@ -54,6 +78,17 @@ impl Global {
     #[inline]
     pub fn variable(&self) -> Option<Value> {
         Some(self.variable.get()).filter(|&value| value != Value::UNDEFINED)
+    }
+
+    /// Whether assigning the variable is an error.
+    #[inline(always)]
+    pub fn is_constant(&self) -> bool {
+        matches!(self.kind.get(), VariableKind::Constant | VariableKind::LibraryConstant)
+    }
+
+    #[inline(always)]
+    pub(in crate::vm) fn has_superseded(&self) -> bool {
+        !self.superseded.get().is_null()
     }
 
     /// The declared functions: null, one function or an overload set.
@@ -87,6 +122,14 @@ impl Global {
         self.types[0].get()
     }
 
+    /// Lets a function that the host or a script defines be what the name means.
+    fn drop_library_variable(&self) {
+        if let VariableKind::LibraryNamespace | VariableKind::LibraryConstant = self.kind.get() {
+            self.kind.set(VariableKind::Assignable);
+            self.variable.set(Value::UNDEFINED);
+        }
+    }
+
     fn declare_type(&self, ty: Gc<Type>) {
         if let Some(other) = self.types[0].replace(Some(ty)).filter(|old| old.is_enum() != ty.is_enum()) {
             self.types[1].set(Some(other));
@@ -94,38 +137,63 @@ impl Global {
     }
 
     fn contents(&self) -> impl Iterator<Item = Value> {
-        let sets = [self.functions.get(), self.natives.get()].into_iter().filter(|set| !set.is_null());
+        let sets =
+            [self.functions.get(), self.natives.get(), self.superseded.get()].into_iter().filter(|set| !set.is_null());
         self.variable().into_iter().chain(sets).chain(self.types.iter().filter_map(|ty| ty.get().map(Value::from)))
     }
 }
 
 /// What every name stood for at one time, apart from natives.
-pub(in crate::vm) struct Bindings(HeapVec<Binding>);
+pub(super) struct SavedGlobals(HeapVec<SavedGlobal>);
 
-struct Binding {
+struct SavedGlobal {
     global: Gc<Global>,
     variable: Value,
+    kind: VariableKind,
+    fingerprint: Option<Fingerprint>,
     functions: Value,
+    superseded: Value,
     types: [Option<Gc<Type>>; 2],
 }
 
-impl Bindings {
+impl SavedGlobals {
     pub fn trace(&self, marker: &mut Marker) {
-        for binding in self.0.iter() {
-            marker.mark_all(&[binding.global.into(), binding.functions]);
-            binding.types.iter().flatten().for_each(|&ty| marker.mark(ty));
-            if binding.variable != Value::UNDEFINED {
-                marker.mark(binding.variable);
+        for saved in self.0.iter() {
+            marker.mark_all(&[saved.global.into(), saved.functions, saved.superseded]);
+            saved.types.iter().flatten().for_each(|&ty| marker.mark(ty));
+            if saved.variable != Value::UNDEFINED {
+                marker.mark(saved.variable);
             }
         }
     }
 }
 
-impl Binding {
+impl SavedGlobal {
+    fn of(global: Gc<Global>) -> Self {
+        Self {
+            global,
+            variable: global.variable.get(),
+            kind: global.kind.get(),
+            fingerprint: global.fingerprint.get(),
+            functions: global.functions.get(),
+            superseded: global.superseded.get(),
+            types: global.types.each_ref().map(Cell::get),
+        }
+    }
+
+    fn undefined(global: Gc<Global>) -> Self {
+        let (variable, kind, null) = (Value::UNDEFINED, VariableKind::Assignable, Value::NULL);
+        Self { global, variable, kind, fingerprint: None, functions: null, superseded: null, types: [None; 2] }
+    }
+
     fn restore(&self) {
-        self.global.variable.set(self.variable);
-        self.global.functions.set(self.functions);
-        self.global.types.iter().zip(self.types).for_each(|(place, ty)| place.set(ty));
+        let global = self.global;
+        global.variable.set(self.variable);
+        global.kind.set(self.kind);
+        global.fingerprint.set(self.fingerprint);
+        global.functions.set(self.functions);
+        global.superseded.set(self.superseded);
+        global.types.iter().zip(self.types).for_each(|(place, ty)| place.set(ty));
     }
 }
 
@@ -134,19 +202,25 @@ const GUESSES: usize = 16;
 pub(super) struct Globals {
     /// A name that stands for nothing stays only while code mentions it.
     table: HashTable<Gc<Global>, AllocatorRef>,
+    /// Those with private names, which only units and module instances lead to. This keeps nothing alive.
+    private: HeapVec<Gc<Global>>,
     /// What the host last called by a name at some address. It keeps nothing alive.
     guesses: [Option<Gc<Global>>; GUESSES],
 }
 
 /// The table takes its tags from the top bits and its positions from the bottom ones.
 #[inline]
-fn spread(hash: u32) -> u64 {
+pub(super) fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+fn hash(global: &Gc<Global>) -> u64 {
+    spread(global.name.hash())
 }
 
 impl Globals {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self { table: HashTable::new_in(memory), guesses: [None; GUESSES] }
+        Self { table: HashTable::new_in(memory), private: HeapVec::new(memory), guesses: [None; GUESSES] }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
@@ -156,6 +230,13 @@ impl Globals {
                 marker.mark(value);
             }
         }
+        // A private global that is not marked yet will be traced if it is reached. The others may have changed since.
+        let reached = self.private.iter().filter(|&&global| Value::from(global).is_marked());
+        reached.flat_map(|global| global.contents()).for_each(|value| marker.mark(value));
+    }
+
+    fn all(&self) -> impl Iterator<Item = Gc<Global>> {
+        self.table.iter().chain(self.private.iter()).copied()
     }
 
     #[inline(always)]
@@ -166,6 +247,16 @@ impl Globals {
     pub fn forget_unmarked(&mut self) {
         self.guesses = self.guesses.map(|guess| guess.filter(|&global| Value::from(global).is_marked()));
         self.table.retain(|&mut global| Value::from(global).is_marked());
+        // The capacity does not count the places of removed entries, but the size does.
+        if super::is_sparse(self.table.len(), self.table.allocation_size() / (2 * size_of::<Gc<Global>>())) {
+            let mut smaller = HashTable::new_in(*self.table.allocator());
+            if smaller.try_reserve(self.table.len(), hash).is_ok() {
+                self.table.drain().for_each(|global| _ = smaller.insert_unique(hash(&global), global, hash));
+                self.table = smaller;
+            }
+        }
+        self.private.retain(|&global| Value::from(global).is_marked());
+        super::shrink(&mut self.private, 0);
     }
 }
 
@@ -190,8 +281,12 @@ impl Vm {
 
     /// The names that the core library defines, some more than once.
     pub fn core_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
+        self.core_natives().map(|native| native.get().name()).chain(self.core_variable_names())
+    }
+
+    fn core_variable_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
         let modules = self.libraries().flat_map(|library| library.modules).map(|(name, _)| name.as_bytes());
-        self.core_natives().map(|native| native.get().name()).chain(modules)
+        modules.chain(self.libraries().flat_map(|library| library.constants).map(|(name, _)| name.as_bytes()))
     }
 
     /// The global of this name if it stands for anything, or the VM has met it.
@@ -214,20 +309,44 @@ impl Vm {
             natives = OverloadSet::with(&mut self.heap, natives, native.into())?;
         }
         let module = self.libraries().flat_map(|library| library.modules).find(|module| module.0.as_bytes() == name);
-        let variable = module.map_or(Ok(Value::UNDEFINED), |module| self.module_map(module.1))?;
-        let name = Str::new(&mut self.heap, name)?;
-        let global = self.heap.boxed(Global {
-            variable: variable.into(),
-            functions: Value::NULL.into(),
-            natives: natives.into(),
-            types: Default::default(),
-            name,
-            linked: false.into(),
-        })?;
-        let hash = |global: &Gc<Global>| spread(global.name.hash());
+        let constant = self.libraries().flat_map(|library| library.constants).find(|it| it.0.as_bytes() == name);
+        let (variable, kind) = match (module, constant) {
+            (Some(module), _) if FIRST_NAMESPACES.contains(&name) => {
+                (self.module_map(module.1)?, VariableKind::Assignable)
+            }
+            (Some(module), _) => (self.module_map(module.1)?, VariableKind::LibraryNamespace),
+            (_, Some(constant)) => (constant.1.into(), VariableKind::LibraryConstant),
+            _ => (Value::UNDEFINED, VariableKind::Assignable),
+        };
+        let global = self.new_global(name, false)?;
+        global.variable.set(variable);
+        global.kind.set(kind);
+        global.natives.set(natives);
         self.program.globals.table.try_reserve(1, hash)?;
         self.program.globals.table.insert_unique(hash(&global), global, hash);
         Ok(global)
+    }
+
+    /// A global that is in no table.
+    pub(super) fn private_global(&mut self, name: &[u8]) -> Allocated<Gc<Global>> {
+        let global = self.new_global(name, true)?;
+        self.program.globals.private.push(global).map(|()| global)
+    }
+
+    fn new_global(&mut self, name: &[u8], is_private: bool) -> Allocated<Gc<Global>> {
+        let name = Str::new(&mut self.heap, name)?;
+        self.heap.boxed(Global {
+            variable: Value::UNDEFINED.into(),
+            kind: VariableKind::Assignable.into(),
+            linked: false.into(),
+            is_private,
+            functions: Value::NULL.into(),
+            natives: Value::NULL.into(),
+            superseded: Value::NULL.into(),
+            types: Default::default(),
+            name,
+            fingerprint: None.into(),
+        })
     }
 
     /// A map of natives by their names.
@@ -246,57 +365,95 @@ impl Vm {
         self.known_global(name)?.ty(kind)
     }
 
-    /// Creates or rebinds the variable.
+    /// Creates or rebinds the variable, even if it was a constant.
     #[inline]
     pub fn define_variable(&mut self, global: Gc<Global>, value: Value) {
+        global.kind.set(VariableKind::Assignable);
+        self.heap.barrier(value);
         if global.variable.replace(value) == Value::UNDEFINED {
             self.calls_changed(global);
         }
     }
 
-    /// Adds a global native, in place of any of its name and arity.
+    /// As [`Self::define_variable`], for the host. It cannot replace a script's constant.
+    #[inline]
+    pub fn set_global(&mut self, global: Gc<Global>, value: Value) -> Outcome<()> {
+        if global.kind.get() == VariableKind::Constant {
+            return Err(self.cannot_assign_constant(global));
+        }
+        self.define_variable(global, value);
+        Ok(())
+    }
+
+    #[cold]
+    pub(in crate::vm) fn cannot_assign_constant(&mut self, global: Gc<Global>) -> Fault {
+        self.error(format_args!("Cannot assign to the constant '{}'", global.name.quoted()))
+    }
+
+    /// Adds a global native, in place of any of its name and arity. It hides all that the library has gained under
+    /// that name since the first release.
     pub fn define_native(&mut self, native: Gc<Native>) -> Allocated<()> {
         let global = self.global(native.name())?;
-        global.natives.set(OverloadSet::with(&mut self.heap, global.natives.get(), native.into())?);
+        let is_newer = |member: &Value| member.downcast::<Native>().is_some_and(|native| native.is_newer);
+        let mut natives = global.natives.get();
+        if OverloadSet::members_of(natives).any(|member| is_newer(&member)) {
+            let mut older = OverloadSet::members_of(natives).filter(|member| !is_newer(member));
+            natives = older.try_fold(Value::NULL, |set, member| OverloadSet::with(&mut self.heap, set, member))?;
+        }
+        global.natives.set(OverloadSet::with(&mut self.heap, natives, native.into())?);
+        global.drop_library_variable();
         self.calls_changed(global);
         Ok(())
     }
 
-    /// Declares a unit's types and functions, and returns its top level. The memory limit does not apply.
+    /// Readies a unit's modules, declares its types and functions, and returns its top level. The memory limit does not
+    /// apply. If memory is short, it can be done again.
     pub(in crate::vm) fn declare_unit(&mut self, unit: Gc<Unit>) -> Allocated<Closure> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
+        self.claim_instances(unit)?;
+        self.declare_names(unit)?;
+        self.unit_closure(unit, unit.program().main)
+    }
+
+    pub(super) fn declare_names(&mut self, unit: Gc<Unit>) -> Allocated<()> {
         for ty in unit.get().global_types() {
             self.global(ty.name.bytes())?.declare_type(ty);
         }
+        let mut functions = self.heap.vector();
         for &id in &unit.get().program().declarations {
             let closure = self.unit_closure(unit, id)?;
             Function::of(closure).is_global.set(true);
             let global = self.global(Function::of(closure).name().unwrap_or_default())?;
-            global.functions.set(OverloadSet::with(&mut self.heap, global.functions.get(), closure.into())?);
-            self.calls_changed(global);
+            global.drop_library_variable();
+            if unit.reload.get().is_null() {
+                global.functions.set(OverloadSet::with(&mut self.heap, global.functions.get(), closure.into())?);
+                self.calls_changed(global);
+            } else {
+                functions.push((global, closure))?;
+            }
         }
-        self.unit_closure(unit, unit.program().main)
+        if unit.reload.get().is_null() { Ok(()) } else { self.redefine_names(unit, &mut functions) }
     }
 
-    pub(in crate::vm) fn save_bindings(&mut self) -> Allocated<Bindings> {
-        // The library's maps are variables that appear when first named, and must not seem new.
-        for (name, _) in self.libraries().flat_map(|library| library.modules) {
-            self.global(name.as_bytes())?;
-        }
-        let mut bindings = self.heap.vector();
-        for global in self.known_globals() {
-            let (variable, functions) = (global.variable.get(), global.functions.get());
-            bindings.push(Binding { global, variable, functions, types: global.types.each_ref().map(Cell::get) })?;
-        }
-        Ok(Bindings(bindings))
+    pub(super) fn save_globals(&mut self, program: &Program) -> Allocated<SavedGlobals> {
+        // The library's variables appear when first named. Those that the program may redefine must be saved too.
+        let is_named =
+            |name: &&[u8]| (0..program.strings.count()).any(|id| program.strings.get(id as StringId) == *name);
+        self.core_variable_names().filter(is_named).try_for_each(|name| self.global(name).map(drop))?;
+        let mut saved = self.heap.vector();
+        self.program.globals.all().try_for_each(|global| saved.push(SavedGlobal::of(global)))?;
+        Ok(SavedGlobals(saved))
     }
 
-    pub(in crate::vm) fn restore_bindings(&mut self, bindings: &Bindings) {
-        for global in self.known_globals() {
-            Binding { global, variable: Value::UNDEFINED, functions: Value::NULL, types: [None; 2] }.restore();
+    pub(super) fn restore_globals(&mut self, saved: &SavedGlobals) {
+        let is_core = |global: &Gc<Global>| self.core_variable_names().any(|name| name == global.name.bytes());
+        let added = self.program.globals.all().filter(|global| !is_core(global));
+        added.for_each(|global| SavedGlobal::undefined(global).restore());
+        for saved in saved.0.iter() {
+            saved.restore();
+            saved.global.contents().for_each(|value| self.heap.barrier(value));
         }
-        bindings.0.iter().for_each(Binding::restore);
         self.unlink_calls();
     }
 
@@ -332,7 +489,12 @@ impl Vm {
             return Ok(Some(function));
         }
         let variable = self.load(global.variable().unwrap_or(Value::NULL))?;
-        Ok(if self.is_callable(variable) { Some(variable) } else { select(global.natives.get()) })
+        let superseded = select(global.superseded.get());
+        Ok(if !self.is_callable(variable) {
+            select(global.natives.get()).or(superseded)
+        } else {
+            superseded.filter(|_| count.is_some_and(|count| !self.accepts(variable, count))).or(Some(variable))
+        })
     }
 
     #[inline]

@@ -6,6 +6,7 @@ use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Value};
 use crate::vm::exec::code::{Handler, Ip};
 use crate::vm::{Function, Global, Vm};
 
+#[derive(Clone, Copy)]
 struct Link {
     owner: Gc<Function>,
     site: Ip,
@@ -13,19 +14,25 @@ struct Link {
 }
 
 /// A link does not keep its function alive.
-pub(super) struct Links(HeapVec<Link>);
+pub(super) struct Links {
+    all: HeapVec<Link>,
+    /// The room that calls with cost bounds have been promised.
+    reserved: usize,
+}
 
 impl Links {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self(HeapVec::new(memory))
+        Self { all: HeapVec::new(memory), reserved: 0 }
     }
 
     pub fn reserve(&mut self, count: usize) -> Allocated<()> {
-        self.0.reserve(count)
+        self.reserved = self.reserved.max(count);
+        self.all.reserve(count)
     }
 
     pub fn forget_unmarked(&mut self) {
-        self.0.retain(|link| Value::from(link.owner).is_marked());
+        self.all.retain(|link| Value::from(link.owner).is_marked());
+        super::shrink(&mut self.all, self.reserved);
     }
 }
 
@@ -37,7 +44,7 @@ impl Vm {
     }
 
     pub fn unlink_calls(&mut self) {
-        while let Some(link) = self.program.links.0.pop() {
+        while let Some(link) = self.program.links.all.pop() {
             link.site.set_handler(link.unlinked);
         }
     }
@@ -50,7 +57,7 @@ impl Vm {
         site: Ip,
         linked: Handler,
     ) -> Allocated<()> {
-        self.program.links.0.push(Link { owner, site, unlinked: site.handler() })?;
+        self.program.links.all.push(Link { owner, site, unlinked: site.handler() })?;
         global.linked.set(true);
         site.set_handler(linked);
         Ok(())

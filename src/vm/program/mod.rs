@@ -1,17 +1,23 @@
-//! The code that a VM has loaded: units, their functions, the global scope and hot reload.
+//! The code that a VM has loaded: units, their functions and modules, the global scope and hot reload.
 
+mod definitions;
+mod entries;
+mod exports;
 mod globals;
 mod links;
+mod modules;
 mod preparation;
 mod reload;
+mod replacement;
 mod successors;
 mod unit;
+mod variables;
 
+pub use entries::{Origin, Purpose};
 pub use globals::{Global, Library};
-pub use reload::ModuleNames;
 pub use unit::{Function, Unit};
 
-use crate::heap::{AllocatorRef, Gc, Marker};
+use crate::heap::{AllocatorRef, Gc, HeapVec, Marker, Value};
 use crate::vm::Vm;
 
 /// What the programs that have run in a VM have left there. Only this folder sees inside.
@@ -19,6 +25,9 @@ pub(in crate::vm) struct ProgramState {
     globals: globals::Globals,
     links: links::Links,
     successors: successors::Successors,
+    entries: entries::Entries,
+    /// The bits of what a top level last noted as the value of its last expression. They keep nothing alive.
+    last_expression: u64,
     /// Whether lowering does more than hand every instruction to the slow path.
     is_optimising: bool,
 }
@@ -29,6 +38,8 @@ impl ProgramState {
             globals: globals::Globals::new(memory),
             links: links::Links::new(memory),
             successors: successors::Successors::new(memory),
+            entries: entries::Entries::new(memory),
+            last_expression: Value::UNDEFINED.bits(),
             is_optimising: true,
         }
     }
@@ -46,6 +57,7 @@ impl ProgramState {
     pub fn trace(&self, marker: &mut Marker) {
         self.globals.trace(marker);
         self.successors.trace(marker);
+        self.entries.trace(marker);
     }
 
     /// Drops what refers to objects that the collector has not marked.
@@ -53,6 +65,22 @@ impl ProgramState {
         self.globals.forget_unmarked();
         self.links.forget_unmarked();
         self.successors.forget_unmarked();
+        self.entries.give_back_room();
+    }
+}
+
+/// Whether a table is so much larger than it need be that it should give room back.
+fn is_sparse(len: usize, capacity: usize) -> bool {
+    capacity > 4 * len + 16
+}
+
+/// Makes a sparse vector smaller if memory allows, leaving room for `spare` more items.
+fn shrink<T: Copy>(items: &mut HeapVec<T>, spare: usize) {
+    if is_sparse(items.len() + spare, items.capacity()) {
+        let mut smaller = HeapVec::new(items.memory());
+        if smaller.reserve(items.len() + spare).and_then(|()| smaller.extend_from_slice(items)).is_ok() {
+            *items = smaller;
+        }
     }
 }
 

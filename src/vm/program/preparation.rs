@@ -7,7 +7,7 @@ use hashbrown::HashSet;
 
 use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
 use crate::heap::{Closure, Gc, Value};
-use crate::vm::{Function, HostType, Outcome, OverloadSet, Price, Unit, Vm};
+use crate::vm::{HostType, Outcome, OverloadSet, Price, Unit, Vm};
 
 impl Vm {
     /// States the cost of the host's global natives of this name, and of the hooks of its types of this name. Returns
@@ -26,11 +26,13 @@ impl Vm {
     pub fn declare_without_running(&mut self, unit: Gc<Unit>) -> Outcome<Vec<Closure>> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        let main = Function::of(self.declare_unit(unit)?);
-        for instruction in &main.source().code {
+        self.declare_names(unit)?;
+        for instruction in &unit.get().program().functions[unit.program().main as usize].code {
             if let Instruction::DefineGlobal { name, .. } = *instruction {
                 let global = self.unit_global(unit, name)?;
-                self.define_variable(global, global.variable().unwrap_or(Value::NULL));
+                if global.variable().is_none() {
+                    self.define_variable(global, Value::NULL);
+                }
             }
         }
         unit.program().declarations.iter().map(|&id| Ok(self.unit_closure(unit, id)?)).collect()

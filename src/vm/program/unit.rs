@@ -10,6 +10,8 @@ use crate::support::quotation::quoted;
 use crate::vm::exec::code::{Code, Ip};
 use crate::vm::exec::handlers;
 use crate::vm::exec::lower;
+use crate::vm::program::entries::{Origin, Purpose};
+use crate::vm::program::modules::Modules;
 use crate::vm::program::successors::REPLACED;
 use crate::vm::{Arity, Global, Outcome, Vm};
 
@@ -22,6 +24,7 @@ pub struct Unit {
     /// By [`FunctionId`]; null until needed.
     functions: List,
     types: List,
+    pub(super) modules: Option<Gc<Modules>>,
     /// Null, unless the top level is running as a hot reload.
     pub(in crate::vm) reload: Traced,
     /// The program is not in the heap, but counts as if it were.
@@ -33,6 +36,7 @@ impl Managed for Unit {
     fn trace(&self, marker: &mut Marker) {
         [self.strings, self.globals, self.functions, self.types].into_iter().for_each(|list| marker.mark(list));
         marker.mark(self.reload.get());
+        self.modules.into_iter().for_each(|modules| marker.mark(modules));
     }
 }
 
@@ -75,6 +79,10 @@ impl Unit {
             .get(name as usize)
             .filter(|global| !global.is_null())
             .map(|global| unsafe { Gc::from_value(global) })
+    }
+
+    pub(super) fn set_global(&self, heap: &mut Heap, name: StringId, global: Gc<Global>) {
+        self.globals.set(heap, name as usize, global.into());
     }
 
     pub(in crate::vm) fn ty(&self, id: TypeId) -> Gc<Type> {
@@ -165,34 +173,51 @@ impl Function {
 impl Vm {
     /// Loads a verified program, without running or declaring anything. The memory limit does not apply.
     pub fn load_unit(&mut self, program: Arc<Program>) -> Outcome<Gc<Unit>> {
-        self.load_unit_with(program, |_, _, _| None)
+        self.load_unit_for(program, &Origin::default(), Purpose::Run)
     }
 
-    /// As [`Self::load_unit`]. `earlier` may name, for each declared type, an earlier version of it: a struct with
-    /// the same fields is then the same type, and an enum shares the variants of the same name.
-    pub(in crate::vm) fn load_unit_with(
-        &mut self,
-        program: Arc<Program>,
-        mut earlier: impl FnMut(&Self, &Program, &bytecode::Type) -> Option<Gc<Type>>,
-    ) -> Outcome<Gc<Unit>> {
+    /// As [`Self::load_unit`], for a program whose modules may have instances already.
+    pub fn load_unit_for(&mut self, program: Arc<Program>, origin: &Origin, purpose: Purpose) -> Outcome<Gc<Unit>> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
+        let modules = self.choose_instances(&program, origin, purpose)?;
         let heap = &mut self.heap;
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
         let (functions, types) =
             (nulls(heap, program.functions.len())?, List::with_capacity(heap, program.types.len())?);
         let (reload, program_bytes) = (Traced::new(Value::NULL), program.footprint());
         memory.add_used(program_bytes);
-        let unit = heap.boxed(Unit { program, strings, globals, functions, types, reload, program_bytes, memory })?;
+        let unit =
+            heap.boxed(Unit { program, strings, globals, functions, types, modules, reload, program_bytes, memory })?;
+        if modules.is_some() {
+            self.bind_private_names(unit)?;
+        }
         for declaration in &unit.get().program.types {
-            let earlier = match declaration.scope {
-                TypeScope::External => self.global_type(unit.text(declaration.name), declaration.kind),
-                _ => earlier(self, unit.program(), declaration),
-            };
+            let earlier = self.earlier_type(&unit, declaration, purpose);
             let ty = self.load_type(unit, declaration, earlier)?;
             types.push(&mut self.heap, ty.into())?;
         }
         Ok(unit)
+    }
+
+    /// The type that a declaration carries over from: a struct with the same fields is then the same type, and an enum
+    /// shares the variants of the same name.
+    pub(super) fn earlier_type(&self, unit: &Unit, declaration: &bytecode::Type, purpose: Purpose) -> Option<Gc<Type>> {
+        let (name, kind) = (unit.text(declaration.name), declaration.kind);
+        match declaration.scope {
+            TypeScope::External => self.global_type(name, kind),
+            TypeScope::Global => self.global_type(name, kind).filter(|_| purpose != Purpose::Run),
+            TypeScope::Local => {
+                let (_, binding) = unit.binding(unit.text(declaration.module?))?;
+                binding.instance.version().filter(|_| purpose != Purpose::Run || binding.is_kept)?.ty(name, kind)
+            }
+        }
+    }
+
+    /// The value of the global that a unit calls `name`, if it is a constant.
+    pub(in crate::vm) fn constant_global(&mut self, unit: Gc<Unit>, name: StringId) -> Allocated<Option<Value>> {
+        let global = self.unit_global(unit, name)?;
+        Ok(global.variable().filter(|_| global.is_constant()))
     }
 
     fn load_type(
@@ -218,10 +243,12 @@ impl Vm {
             let member = unit.string(heap, member)?;
             names.push(heap, member.into())?;
         }
-        Ok(match declaration.kind {
+        let ty = match declaration.kind {
             TypeKind::Struct => Type::new_struct(heap, name, names)?,
             TypeKind::Enum => Type::new_enum(heap, name, names, earlier)?,
-        })
+        };
+        earlier.into_iter().for_each(|earlier| ty.succeed(&earlier));
+        Ok(ty)
     }
 
     #[inline]
@@ -230,7 +257,7 @@ impl Vm {
             return Ok(known);
         }
         let global = self.global(unit.text(name))?;
-        unit.globals.set(&mut self.heap, name as usize, global.into());
+        unit.set_global(&mut self.heap, name, global);
         Ok(global)
     }
 

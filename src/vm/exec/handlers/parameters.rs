@@ -69,9 +69,12 @@ fn refer(vm: &mut Vm, frame: Frame, caller: &Function, place: &Place, passing: P
         Place::Local(_) => return None,
         Place::Reference(register) => return again(frame.get(register)),
         Place::Capture(index) => return again(capture(frame, index.into())),
-        Place::Global(name) => {
-            Reference::Global(caller.unit.known_global(name).filter(|global| !global.variable.get().is_reference())?)
-        }
+        Place::Global(name) => Reference::Global(
+            caller
+                .unit
+                .known_global(name)
+                .filter(|global| !global.variable.get().is_reference() && !global.is_constant())?,
+        ),
         Place::Index { container, key } => {
             let key = match key.kind() {
                 OperandKind::Register(register) => frame.get(register),

@@ -69,7 +69,9 @@ pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let count = ip.word::<u16>(FIRST_WORD + 1);
     match (functions.as_closure(), variable.as_closure()) {
         (Some(function), _) if function.is_quick_for(count.into()) => write(ip, frame, vm, functions, FIRST_WORD + 2),
-        (_, Some(_)) if functions.is_null() => write(ip, frame, vm, variable, FIRST_WORD + 2),
+        (_, Some(_)) if functions.is_null() && !global.has_superseded() => {
+            write(ip, frame, vm, variable, FIRST_WORD + 2)
+        }
         _ => match global.natives.get().downcast::<Native>() {
             Some(native)
                 if functions.is_null() && variable == Value::UNDEFINED && native.arity().accepts(count.into()) =>
@@ -83,7 +85,7 @@ pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
 
 fn set_global<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let Pair { left: old, right: new, .. } = Pair::<source::Global, S>::read(ip, frame, accumulator);
-    if old.is_reference() {
+    if old.is_reference() || ip.word::<&Global>(FIRST_WORD).is_constant() {
         return portable(ip, frame, vm, accumulator);
     }
     ip.word::<&Global>(FIRST_WORD).variable.set(new);
@@ -131,7 +133,7 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
             Reference::Element(list, index) => list.is_plain() && list.set(&mut vm.heap, index, value),
             _ if place.holder().is_frozen_container() => false,
             _ if place.costly_bytes() != 0 || place.content().is_none_or(Value::is_reference) => false,
-            Reference::Global(global) => {
+            Reference::Global(global) if !global.is_constant() => {
                 global.variable.set(value);
                 true
             }

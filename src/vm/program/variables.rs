@@ -1,0 +1,186 @@
+//! What a top level does with its variables, and which of them a reload keeps.
+//!
+//! The entry file's are globals. An imported module's are its body's own, but each also has a cell that the module's
+//! instance knows. A reload hands the old cell to the new text, so old closures and references agree with new code.
+
+use std::cell::Cell;
+
+use super::globals::VariableKind;
+use super::modules::{TextIndex, Version};
+use super::reload::Reload;
+use crate::bytecode::{Fingerprint, Initialiser, StringId};
+use crate::heap::{self, Allocated, Gc, HeapVec, Managed, Marker, Value};
+use crate::support::private_names::Private;
+use crate::vm::{Outcome, Reference, Unit, Vm};
+
+/// The top-level variables of one run of a module.
+pub(super) struct Variables {
+    all: HeapVec<Variable>,
+    /// How many cells the body has taken. It takes all as it starts, so a `load` of the same text gets none.
+    taken: Cell<usize>,
+}
+
+struct Variable {
+    cell: heap::Cell,
+    /// It has the value of an earlier version, and its initialiser is skipped.
+    is_kept: bool,
+    /// It is kept, or the body has come to its declaration.
+    exists: Cell<bool>,
+}
+
+impl Managed for Variables {
+    fn trace(&self, marker: &mut Marker) {
+        self.cells().for_each(|cell| marker.mark(cell));
+    }
+}
+
+impl Variables {
+    pub fn cells(&self) -> impl Iterator<Item = heap::Cell> {
+        self.all.iter().map(|variable| variable.cell)
+    }
+}
+
+fn is_unedited(old: Option<Fingerprint>, new: Option<Fingerprint>) -> bool {
+    new.is_some() && old == new
+}
+
+impl Unit {
+    /// The initialiser of the global `name`, if the top level declares it as a constant.
+    fn constant_initialiser(&self, name: StringId) -> Option<Initialiser> {
+        let constants = &self.program().global_constants;
+        constants.binary_search_by_key(&name, |constant| constant.name).ok().map(|index| constants[index])
+    }
+
+    /// The variables of the module `index`, if this unit's text is the one that its instance runs.
+    fn variables(this: Gc<Self>, index: u32) -> Option<Gc<Variables>> {
+        this.bindings().get(index as usize)?.instance.version().filter(|version| version.unit == this)?.variables
+    }
+}
+
+impl Vm {
+    /// Whether a top level skips the declaration of the global `name`.
+    pub(in crate::vm) fn keeps_variable(&mut self, unit: Gc<Unit>, name: StringId) -> Allocated<bool> {
+        if let Some((index, binding)) = unit.get().binding_of_value(name) {
+            return if binding.is_kept { Ok(true) } else { self.start_module(unit, index).map(|()| false) };
+        }
+        let Some(reload) = Reload::of(unit) else { return Ok(false) };
+        let global = self.unit_global(unit, name)?;
+        let is_kept = match (global.kind.get(), unit.constant_initialiser(name)) {
+            (VariableKind::LibraryConstant | VariableKind::LibraryNamespace, _) => false,
+            (VariableKind::Constant, Some(new)) => is_unedited(global.fingerprint.get(), new.fingerprint),
+            (VariableKind::Assignable, Some(_)) => false,
+            (_, None) => {
+                global.kind.set(VariableKind::Assignable);
+                global.variable().is_some()
+            }
+        };
+        if is_kept {
+            return Ok(true);
+        }
+        // The modules come first in a top level, and an initialiser must see what was edited in them.
+        self.replace_held_functions(&reload).map(|()| false)
+    }
+
+    /// Carries out a top level's declaration of a global, in place of any variable or constant of that name.
+    pub(in crate::vm) fn define_global(
+        &mut self,
+        unit: Gc<Unit>,
+        name: StringId,
+        value: Value,
+        is_constant: bool,
+    ) -> Outcome<()> {
+        if Private::is_private(unit.text(name))
+            && let Some((index, _)) = unit.binding_of_value(name)
+        {
+            return Ok(self.finish_module(unit, index, value)?);
+        }
+        let global = self.unit_global(unit, name)?;
+        let value = if is_constant { self.load(value)? } else { value };
+        let fingerprint = unit.constant_initialiser(name).and_then(|constant| constant.fingerprint);
+        self.heap.barrier(value);
+        let before = global.kind.replace(VariableKind::Assignable);
+        match global.variable() {
+            Some(_) => self.bind(Reference::Global(global), value).inspect_err(|_| global.kind.set(before))?,
+            None => self.define_variable(global, value),
+        }
+        if is_constant {
+            global.kind.set(VariableKind::Constant);
+            global.fingerprint.set(fingerprint);
+        }
+        Ok(())
+    }
+
+    /// Makes the cells for a module that is about to run.
+    fn start_module(&mut self, unit: Gc<Unit>, index: usize) -> Allocated<()> {
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let instance = unit.bindings()[index].instance;
+        let version = instance.version().filter(|version| version.unit == unit);
+        let Some((version, source)) = version.and_then(|version| Some((version, version.source()?))) else {
+            return Ok(());
+        };
+        let earlier = Reload::of(unit).and_then(|reload| reload.version_to_keep(index));
+        let (old_initialisers, old_variables) = match earlier.and_then(|old| old.source().zip(old.variables)) {
+            Some((source, variables)) => (&source.variables[..], &variables.get().all[..]),
+            None => (&[][..], &[][..]),
+        };
+        let mut old_numbers = TextIndex::new(memory);
+        if let Some(old) = earlier {
+            for (number, initialiser) in old_initialisers.iter().enumerate() {
+                old_numbers.add(old.unit.string(&mut self.heap, initialiser.name)?, number)?;
+            }
+        }
+        let mut all = self.heap.vector();
+        for initialiser in &source.variables {
+            let number = old_numbers.get(unit.text(initialiser.name));
+            let (cell, is_kept) = match number.map(|number| (&old_variables[number], old_initialisers[number])) {
+                Some((old, was)) => {
+                    (old.cell, old.exists.get() && is_unedited(was.fingerprint, initialiser.fingerprint))
+                }
+                None => (heap::Cell::new::<false>(&mut self.heap, Value::NULL)?, false),
+            };
+            all.push(Variable { cell, is_kept, exists: is_kept.into() })?;
+        }
+        if let Some(exports) = Reload::of(unit).and_then(|reload| reload.exports(index)) {
+            exports.thaw_if_in(all.iter().filter(|variable| variable.is_kept).map(|variable| variable.cell.get()));
+        }
+        let variables = self.heap.boxed(Variables { all, taken: 0.into() })?;
+        self.set_version(instance, Some(Version { variables: Some(variables), ..version }));
+        Ok(())
+    }
+
+    /// The cell for a top-level variable of a module: its instance's, or a new one in a run by `load`.
+    pub(in crate::vm) fn module_cell(&mut self, unit: Gc<Unit>, module: u32, number: u32) -> Allocated<Value> {
+        let variables = Unit::variables(unit, module).filter(|variables| variables.taken.get() == number as usize);
+        if let Some(variables) = variables
+            && let Some(variable) = variables.all.get(number as usize)
+        {
+            variables.taken.set(variables.taken.get() + 1);
+            return Ok(variable.cell.into());
+        }
+        Ok(heap::Cell::new::<false>(&mut self.heap, Value::NULL)?.into())
+    }
+
+    /// Whether a module skips the initialiser of the variable that has this cell.
+    pub(in crate::vm) fn keeps_module_variable(&self, unit: Gc<Unit>, module: u32, number: u32, cell: Value) -> bool {
+        let variable = Unit::variables(unit, module).and_then(|variables| variables.get().all.get(number as usize));
+        variable.filter(|variable| cell == variable.cell.into()).is_some_and(|variable| {
+            variable.exists.set(true);
+            variable.is_kept
+        })
+    }
+
+    /// Notes that the top level is about to return the value of its last expression, and not that of a `return`.
+    pub(in crate::vm) fn note_last_expression(&mut self, value: Value) {
+        self.program.last_expression = value.bits();
+    }
+
+    /// For when a top level may just have ended. A host that never asks for the value of its last expression must not
+    /// have that kept alive.
+    pub fn weaken_last_expression(&mut self) {
+        let noted = std::mem::replace(&mut self.program.last_expression, Value::UNDEFINED.bits());
+        if noted != Value::UNDEFINED.bits() && noted == self.result().bits() {
+            self.weaken_result();
+        }
+    }
+}
