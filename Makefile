@@ -23,7 +23,7 @@ LIB := $(abspath $(CARGO_TARGET_DIR)/$(PROFILE))
 OUT := build/$(PROFILE)
 CARGO_PROFILE := $(if $(filter release,$(PROFILE)),--release)
 WARNINGS := -Wall -Wextra -Werror -Wno-unused-parameter
-HEADERS := $(wildcard include/*.h include/zym/*.h c-tests/*.h examples-c/*.h)
+HEADERS := $(wildcard include/*.h include/zym/*.h include/zym/core/*.h c-tests/*.h examples-c/*.h)
 SYSTEM_LIBS := -lm -pthread $(if $(filter Linux,$(shell uname -s)),-ldl)
 
 programs = $(filter $(addprefix %/,$(ONLY))$(if $(ONLY),,%),$(basename $(wildcard $(1)/*.c $(1)/*.cpp)))
@@ -73,6 +73,8 @@ header-test:
 	    for compiler in '$(CC) -x c -std=c99' '$(CC) -x c -std=c17' '$(CXX) -x c++ -std=c++11' '$(CXX) -x c++ -std=c++20'; do \
 	        printf '#include "%s"\n' $$header $$header | \
 	            $$compiler -O1 -Wall -Wextra -Wpedantic -Werror -Iinclude -fsyntax-only - || exit 1; \
+	        printf '#include "%s"\n' $$header $$header | \
+	            $$compiler -DZYM_CORE -Wall -Wextra -Wpedantic -Werror -Iinclude -fsyntax-only - || exit 1; \
 	    done; \
 	done
 

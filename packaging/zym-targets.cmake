@@ -1,4 +1,4 @@
-# Defines zym::zym and zym::zym_static, for the installed package and for a build from source.
+# Defines zym::zym, zym::zym_static and zym_core, for the installed package and for a build from source.
 # `scope` is GLOBAL or empty. Sets _zym_files to the files that the targets name.
 function(_zym_import_libraries include_dir library_dir dll_dir scope)
   add_library(zym::zym SHARED IMPORTED ${scope})
@@ -33,5 +33,10 @@ function(_zym_import_libraries include_dir library_dir dll_dir scope)
   set_target_properties(zym::zym_static PROPERTIES
     IMPORTED_LOCATION "${static}"
     INTERFACE_LINK_LIBRARIES "${system_libraries}")
+  # Hosts of later versions of the C implementation link a static library of this name.
+  if(NOT TARGET zym_core)
+    add_library(zym_core INTERFACE IMPORTED ${scope})
+    set_target_properties(zym_core PROPERTIES INTERFACE_COMPILE_DEFINITIONS ZYM_CORE INTERFACE_LINK_LIBRARIES zym::zym_static)
+  endif()
   set(_zym_files "${shared}" "${static}" ${import} PARENT_SCOPE)
 endfunction()

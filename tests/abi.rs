@@ -23,17 +23,22 @@ static BINDINGS: LazyLock<Option<String>> = LazyLock::new(|| {
         std::io::stderr().write_all(b"skipped: the ABI test needs libclang, which is not installed\n").unwrap();
         return None;
     }
+    Some(bindings_with(&[]))
+});
+
+fn bindings_with(flags: &[&str]) -> String {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("include/zym");
     let bindings = bindgen::builder()
         .headers(HEADERS.map(|header| folder.join(header).display().to_string()))
         .clang_args(compiler_headers().into_iter().flat_map(|folder| ["-idirafter".to_owned(), folder]))
+        .clang_args(flags)
         .allowlist_file(r".*include[/\\]zym[/\\].*")
         .generate_comments(false)
         .formatter(bindgen::Formatter::None)
         .generate()
         .expect("the headers are valid C");
-    Some(squeezed(&bindings.to_string()).replace("::std::os::raw::", ""))
-});
+    squeezed(&bindings.to_string()).replace("::std::os::raw::", "")
+}
 
 /// libclang can be installed without its own `stddef.h`.
 fn compiler_headers() -> Option<String> {
@@ -88,7 +93,9 @@ fn the_library_exports_nothing_undeclared() {
     let symbols = String::from_utf8(output.stdout).unwrap();
     let mut exported: Vec<_> = symbols.lines().filter_map(|line| line.split(' ').next_back()).collect();
     exported.sort_unstable();
-    assert_eq!(exported, declared(bindings).into_keys().collect::<Vec<_>>());
+    let (mut functions, adapter) = (declared(bindings), bindings_with(&["-DZYM_CORE"]));
+    functions.extend(declared(&adapter));
+    assert_eq!(exported, functions.into_keys().collect::<Vec<_>>());
 }
 
 type ZymVM = c_void;

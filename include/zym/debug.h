@@ -25,6 +25,10 @@ void disassembleChunkToFile(ZymChunk *chunk, const char *name, FILE *file);
 // there is none at `offset`, it writes nothing and returns -1.
 int disassembleInstruction(ZymChunk *chunk, int offset);
 
+#ifdef ZYM_CORE_API_
+#include "core/debug.h"
+#endif
+
 #ifdef __cplusplus
 }
 #endif

@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {184, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {192, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -243,6 +243,14 @@ static inline bool zymx_isInstanceOf(ZymValue value, ZymValue class_value) { ret
 static inline ZymStatus zymx_callMethod(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv) { return ((ZymStatus (*)(ZymVM *vm, ZymValue receiver, const char *name, int argc, ZymValue *argv))zym_extension_table[181])(vm, receiver, name, argc, argv); }
 static inline ZymStatus zymx_reloadWith(ZymVM *vm, ZymChunk *chunk, unsigned int flags) { return ((ZymStatus (*)(ZymVM *vm, ZymChunk *chunk, unsigned int flags))zym_extension_table[182])(vm, chunk, flags); }
 static inline ZymStatus zymx_reloadFile(ZymVM *vm, const char *path) { return ((ZymStatus (*)(ZymVM *vm, const char *path))zym_extension_table[183])(vm, path); }
+static inline void zymx_setBindingData(ZymVM *vm, void *data) { ((void (*)(ZymVM *vm, void *data))zym_extension_table[184])(vm, data); }
+static inline void *zymx_getBindingData(ZymVM *vm) { return ((void *(*)(ZymVM *vm))zym_extension_table[185])(vm); }
+static inline void *zymx_anyUserdata(ZymValue value, const ZymType **host_type) { return ((void *(*)(ZymValue value, const ZymType **host_type))zym_extension_table[186])(value, host_type); }
+static inline bool zymx_defineNativeClosure(ZymVM *vm, ZymValue closure) { return ((bool (*)(ZymVM *vm, ZymValue closure))zym_extension_table[187])(vm, closure); }
+static inline ZymStatus zymx_finish(ZymVM *vm) { return ((ZymStatus (*)(ZymVM *vm))zym_extension_table[188])(vm); }
+static inline bool zymx_watch(ZymVM *vm, ZymValue container, ZymValue watcher) { return ((bool (*)(ZymVM *vm, ZymValue container, ZymValue watcher))zym_extension_table[189])(vm, container, watcher); }
+static inline bool zymx_document(ZymVM *vm, const char *name, const char *declaration) { return ((bool (*)(ZymVM *vm, const char *name, const char *declaration))zym_extension_table[190])(vm, name, declaration); }
+static inline bool zymx_writeDeclarations(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[191])(vm, file); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -493,6 +501,14 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_callMethod zymx_callMethod
 #define zym_reloadWith zymx_reloadWith
 #define zym_reloadFile zymx_reloadFile
+#define zym_setBindingData zymx_setBindingData
+#define zym_getBindingData zymx_getBindingData
+#define zym_anyUserdata zymx_anyUserdata
+#define zym_defineNativeClosure zymx_defineNativeClosure
+#define zym_finish zymx_finish
+#define zym_watch zymx_watch
+#define zym_document zymx_document
+#define zym_writeDeclarations zymx_writeDeclarations
 
 #endif
 #endif

@@ -10,6 +10,10 @@
 extern "C" {
 #endif
 
+#ifdef ZYM_CORE_API_
+#include "core/module_loader.h"
+#else
+
 // A script joined with its modules. It owns all that it points to.
 typedef struct {
     // A complete script, which compiles without the loader.
@@ -45,6 +49,8 @@ ModuleLoadResult *loadModules(ZymVM *vm, const char *entry_source, ZymLineMap *e
 
 // Frees a result and all that it points to, or nothing for `NULL`.
 void freeModuleLoadResult(ZymVM *vm, ModuleLoadResult *result);
+
+#endif
 
 #ifdef __cplusplus
 }

@@ -27,6 +27,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// ZYM_CORE is for hosts of later versions of the C implementation. An extension that is loaded never has that API.
+#if defined(ZYM_CORE) && (!defined(ZYM_EXTENSION_H) || defined(ZYM_STATIC_EXTENSION))
+#define ZYM_CORE_API_
+#include "core/prelude.h"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -988,6 +994,35 @@ ZymStatus zym_reloadWith(ZymVM *vm, ZymChunk *chunk, unsigned int flags);
 // be read or compiled, that is reported, nothing changes and the status is `ZYM_STATUS_COMPILE_ERROR`. Runs code.
 ZymStatus zym_reloadFile(ZymVM *vm, const char *path);
 
+// ---- For bindings to other languages ----
+
+// As `zym_setUserData`, for the layer between the host and this API, so that the user data stays the host's. The C++
+// API uses it.
+void zym_setBindingData(ZymVM *vm, void *data);
+
+// What `zym_setBindingData` stored; at first `NULL`. A finalizer may call this.
+void *zym_getBindingData(ZymVM *vm);
+
+// The bytes of an instance of any host type, and that type, unless `host_type` is `NULL`. `NULL` for any other value.
+void *zym_anyUserdata(ZymValue value, const ZymType **host_type);
+
+// Defines a native closure as a global function under its own name, as `zym_defineNative` would. Unlike one that is in
+// a variable, it can have a stated cost. False for any other value.
+bool zym_defineNativeClosure(ZymVM *vm, ZymValue closure);
+
+// As `zym_resume`, but to the end, for a host that needs a result. Timeslices are passed over. If a native that a
+// script called yields, or has just yielded, nobody is there to answer: the run fails, and no `pcall` catches that.
+// Runs code.
+ZymStatus zym_finish(ZymVM *vm);
+
+// Has `watcher(container)` called after each change to a list, a map or a table, whether a script or the host made
+// it. So a binding can show a container of its own language as an ordinary one. `watcher` is an instance of a host
+// type with a `call` hook, and lives as long as the container; null ends the watch, and so does freezing.
+//
+// The hook may be called when nothing has changed. If it fails, so does the operation that made the change, which is
+// not undone. Nothing is collected while it runs. False if the container is frozen, or either value is of another type.
+bool zym_watch(ZymVM *vm, ZymValue container, ZymValue watcher);
+
 // ---- Cost bounds ----
 
 // Proves bounds on one call of `function` without running it, and returns whether all three are finite. They hold while
@@ -1003,6 +1038,17 @@ bool zym_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_b
 // Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings
 // have bounds. A `+` whose result would be longer is a runtime error. 0, the default, is no promise.
 void zym_setLongestString(ZymVM *vm, size_t bytes);
+
+// ---- Declarations ----
+
+// Gives the text that `zym_writeDeclarations` writes for a global or a host type, such as `func spawn(kind: string) {}`
+// after a line of `///` comment. A name like `Entity.hurt` is for a member, and its text goes inside that class. The
+// text replaces any earlier one, and `NULL` removes it. It is not checked. False if `name` is `NULL` or empty.
+bool zym_document(ZymVM *vm, const char *name, const char *declaration);
+
+// Writes a declarations file to `file`, an open `FILE *`: the host's natives, global variables and types as Zym
+// source with empty bodies, for editors and checkers. False if `file` is `NULL` or cannot be written.
+bool zym_writeDeclarations(ZymVM *vm, void *file);
 
 // ---- Native modules and permissions ----
 
@@ -1126,6 +1172,10 @@ ZYM_INLINE_ ZymValue zym_newNumber(double number) {
 
 #undef ZYM_NAN_
 #undef ZYM_INLINE_
+#endif
+
+#ifdef ZYM_CORE_API_
+#include "core/api.h"
 #endif
 
 #endif

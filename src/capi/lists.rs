@@ -2,6 +2,7 @@
 
 use std::ffi::c_int;
 
+use super::bindings::changing;
 use super::guard::{create, guard, int, store, with_vm};
 use crate::heap::{List, Value};
 use crate::vm::Vm;
@@ -33,7 +34,7 @@ pub extern "C" fn zym_listGet(vm: *mut Vm, list: Value, index: c_int) -> Value {
 /// Replaces an element, even one that is a reference. False if there is none at `index`, or the list is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         Some(value.is_valid() && list_to_change(vm, list)?.set(&mut vm.heap, index.try_into().ok()?, value))
     })
 }
@@ -41,7 +42,7 @@ pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, va
 /// Adds an element at the end. False if `list` is not a list, or is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listAppend(vm: Option<&mut Vm>, list: Value, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         let list = list_to_change(vm, list)?;
         store(vm, value, |vm| list.push(&mut vm.heap, value).map(|()| true))
     })
@@ -57,7 +58,7 @@ pub extern "C" fn zym_listPush(vm: Option<&mut Vm>, list: Value, value: Value) -
 /// frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         let list = list_to_change(vm, list)?;
         let index = usize::try_from(index).ok().filter(|&index| index <= list.len())?;
         store(vm, value, |vm| list.insert(&mut vm.heap, index, value).map(|()| true))
@@ -67,5 +68,5 @@ pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int,
 /// Removes an element and closes the gap. False if there is none at `index`, or the list is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listRemove(vm: Option<&mut Vm>, list: Value, index: c_int) -> bool {
-    with_vm(vm, false, |vm| list_to_change(vm, list)?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
+    changing(vm, |vm| list_to_change(vm, list)?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
 }

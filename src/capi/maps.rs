@@ -2,6 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 
+use super::bindings::changing;
 use super::guard::{Text, calling_back, create, guard, int, store, with_vm};
 use crate::engine::{key_text, visit_entries};
 use crate::heap::{Map, Value, Walk};
@@ -43,7 +44,7 @@ pub extern "C" fn zym_mapHas(map: Value, key: Text) -> bool {
 /// or is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_mapSet(vm: Option<&mut Vm>, map: Value, key: Text, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         let (key, map) = (key.bytes()?, map.as_map().filter(|_| value.is_valid() && vm.is_writable(map))?);
         store(vm, value, |vm| map.set_text(&mut vm.heap, key, value).map(|()| true))
     })

@@ -18,12 +18,14 @@
 
 #![allow(non_snake_case)]
 
+mod bindings;
 mod bounds;
 mod calls;
 mod chunks;
 mod classes;
 mod config;
 mod debug;
+mod declarations;
 mod errors;
 mod extensible;
 mod extensions;
@@ -50,5 +52,6 @@ mod tasks;
 mod types;
 mod utf8;
 mod values;
+mod zym_core;
 
 pub use table::EXTENSION_TABLE;

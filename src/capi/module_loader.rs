@@ -14,9 +14,9 @@ use crate::vm::Vm;
 #[repr(C)]
 pub struct ModuleReadResult {
     /// The text, from `malloc` or `zym_preprocess`; `NULL` if there is no such module.
-    source: *mut c_char,
+    pub(super) source: *mut c_char,
     /// Its map, or `NULL`.
-    line_map: Option<Box<LineMap>>,
+    pub(super) line_map: Option<Box<LineMap>>,
 }
 
 /// Is asked once for each path where a module might be. It may use the VM.
@@ -28,7 +28,7 @@ pub struct ModuleLoadResult {
     /// A complete script, which compiles without the loader.
     combined_source: *mut c_char,
     /// The map to compile it with.
-    line_map: Option<Box<LineMap>>,
+    pub(super) line_map: Option<Box<LineMap>>,
     /// The entry's path as given, then the modules, depth first as they were met.
     module_paths: *mut *mut c_char,
     module_count: c_int,

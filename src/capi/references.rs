@@ -1,5 +1,6 @@
 //! References
 
+use super::bindings::changing;
 use super::guard::{create, with_vm};
 use crate::heap::Value;
 use crate::vm::{NativeContext, Reference, Vm};
@@ -23,7 +24,7 @@ pub extern "C" fn zym_deref(vm: Option<&mut Vm>, value: Value) -> Value {
 /// its place is gone, or the hook raises an error.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_refSet(vm: Option<&mut Vm>, reference: Value, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         let place = Reference::of(reference).filter(|_| value.is_valid())?;
         let write = |vm: &mut Vm| vm.store_in_named(place, value);
         let written = match place.content().and_then(Reference::of).unwrap_or(place) {

@@ -201,4 +201,12 @@ table! {
     zym_callMethod
     zym_reloadWith
     zym_reloadFile
+    zym_setBindingData
+    zym_getBindingData
+    zym_anyUserdata
+    zym_defineNativeClosure
+    zym_finish
+    zym_watch
+    zym_document
+    zym_writeDeclarations
 }

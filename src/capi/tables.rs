@@ -3,6 +3,7 @@
 use std::ffi::{c_int, c_void};
 use std::mem::MaybeUninit;
 
+use super::bindings::changing;
 use super::guard::{calling_back, create, guard, int, put, store, with_vm};
 use crate::engine::visit_entries;
 use crate::heap::{Key, Range, Table, Value, Walk};
@@ -46,7 +47,7 @@ pub extern "C" fn zym_tableGet(vm: Option<&mut Vm>, table: Value, key: Value) ->
 /// key is null or NaN, or if the key or the value is a reference.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_tableSet(vm: Option<&mut Vm>, table: Value, key: Value, value: Value) -> bool {
-    with_vm(vm, false, |vm| {
+    changing(vm, |vm| {
         let (entries, key) = (table.as_table().filter(|_| value.is_plain())?, Key::of_any(vm.newest(key))?);
         vm.is_writable(table).then(|| store(vm, value, |vm| entries.set(&mut vm.heap, key, value).map(|()| true)))?
     })

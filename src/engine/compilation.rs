@@ -49,7 +49,7 @@ pub fn load_module_files<'a>(vm: &mut Vm, entry: Source<'a>, confined: bool, bud
         FileReader::default()
     };
     let read = &mut |_: &mut Vm, path: &[u8]| reader.read(path, budget);
-    syntax::load_modules(entry, &mut World { vm, read, disk: Some(&reader) }, budget)
+    syntax::load_modules(entry, &mut World { vm, read, disk: Some(&reader), resolver: None }, budget)
 }
 
 /// Where the files of a script that [`load_module_files`] has joined really are.
@@ -69,7 +69,8 @@ type Read<'a> = dyn FnMut(&mut Vm, &[u8]) -> Compiled<Option<Source<'static>>> +
 
 /// Joins a script with its modules, which come from `read`.
 pub fn load_modules<'a>(vm: &mut Vm, entry: Source<'a>, read: &mut Read, budget: &Budget) -> Compiled<Unit<'a>> {
-    syntax::load_modules(entry, &mut World { vm, read, disk: None }, budget)
+    let resolver = Host::of_mut(vm).next_resolver.take();
+    syntax::load_modules(entry, &mut World { vm, read, disk: None, resolver }, budget)
 }
 
 struct World<'a, 'r> {
@@ -77,11 +78,16 @@ struct World<'a, 'r> {
     read: &'a mut Read<'r>,
     /// Set if the modules come from the file system.
     disk: Option<&'a FileReader>,
+    resolver: Option<super::host::Resolver>,
 }
 
 impl ModuleHost for World<'_, '_> {
     fn read(&mut self, path: &[u8]) -> Compiled<Option<Source<'static>>> {
         (self.read)(self.vm, path)
+    }
+
+    fn key_for(&mut self, written: &[u8], importer: &[u8], depth: usize) -> Option<Vec<u8>> {
+        self.resolver?(self.vm, written, importer, depth)
     }
 
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {

@@ -24,6 +24,9 @@ pub struct Permissions {
     pub ffi: bool,
 }
 
+/// As [`crate::syntax::ModuleHost::key_for`].
+pub type Resolver = fn(&mut Vm, &[u8], &[u8], usize) -> Option<Vec<u8>>;
+
 pub struct Host {
     /// Of the last compile, run or call.
     pub reports: Vec<Rc<Report>>,
@@ -37,6 +40,12 @@ pub struct Host {
     /// How many callbacks of C's are running that the VM does not know of, as they are free to use all of it.
     pub callbacks: u32,
     pub user_data: *mut c_void,
+    pub binding_data: *mut c_void,
+    /// The state of an adapter for another C API.
+    pub adapter: Option<Box<dyn std::any::Any>>,
+    /// For the next load of modules that the host reads.
+    pub next_resolver: Option<Resolver>,
+    pub declarations: super::declarations::Declarations,
     pub search_path: Vec<Vec<u8>>,
     pub permissions: Permissions,
     /// The construct and the file that C was last told to blame for a missing cost bound.
@@ -120,6 +129,10 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         reporting: false,
         callbacks: 0,
         user_data: ptr::null_mut(),
+        binding_data: ptr::null_mut(),
+        adapter: None,
+        next_resolver: None,
+        declarations: Default::default(),
         search_path: Vec::new(),
         rust_types: Vec::new(),
         causes: Vec::new(),

@@ -39,6 +39,12 @@ pub trait ModuleHost {
         None
     }
 
+    /// The one path to read for an import, or `None` to search as usual. `depth` is 0 for an import of the entry file,
+    /// 1 for one of a module that it imports, and so on.
+    fn key_for(&mut self, _written: &[u8], _importer: &[u8], _depth: usize) -> Option<Vec<u8>> {
+        None
+    }
+
     /// The folders to try after the importing file's own.
     fn search_path(&self) -> Vec<Vec<u8>>;
 
@@ -210,7 +216,7 @@ impl<'a> Loader<'a, '_> {
                 continue;
             }
             let known = self.modules.len();
-            let target = self.resolve(current, index);
+            let target = self.resolve(current, index, chain.len() - 1);
             self.modules[current].imports[index].target = target;
             match target {
                 Target::Module(found) => {
@@ -244,12 +250,18 @@ impl<'a> Loader<'a, '_> {
         }
     }
 
-    fn resolve(&mut self, module: usize, import: usize) -> Target {
+    fn resolve(&mut self, module: usize, import: usize, depth: usize) -> Target {
         let Some((written, _)) = self.modules[module].imports[import].path.clone() else {
             self.report(module, import, ImportKind::NOT_LITERAL.to_owned());
             return Target::Unknown;
         };
         let name = path::shown(&written);
+        if let Some(key) = self.host.key_for(&written, &self.modules[module].path, depth) {
+            return self.open(&key).unwrap_or_else(|| {
+                self.report(module, import, format!("module not found: \"{name}\" (tried {})", path::listed(&[key])));
+                Target::Unknown
+            });
+        }
         if self.host.has_native_module(&name) {
             return Target::Native;
         }

@@ -1,7 +1,7 @@
 //! The block of memory that a VM lives in.
 //!
-//! Two things lie beside the [`Vm`] rather than in it, because they are used through shared pointers while a
-//! `&mut Vm` exists: the allocator, and the stop flag, which another thread may set at any time.
+//! Some things lie beside the [`Vm`] rather than in it, because they are used through shared pointers while a
+//! `&mut Vm` exists: the allocator, and the flags that another thread may set at any time.
 
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
@@ -17,6 +17,7 @@ struct Housing {
     vm: Vm,
     allocator: Allocator,
     stop: Arc<AtomicBool>,
+    cancel: AtomicBool,
 }
 
 /// Owns a VM, as a `Box` would.
@@ -35,6 +36,7 @@ impl OwnedVm {
         unsafe {
             (&raw mut (*parts).allocator).write(Allocator::new(backend));
             (&raw mut (*parts).stop).write(Arc::clone(&stop));
+            (&raw mut (*parts).cancel).write(AtomicBool::new(false));
             let memory = AllocatorRef::new(NonNull::new_unchecked(&raw mut (*parts).allocator));
             memory.add_used(size_of::<Vm>());
             (&raw mut (*parts).vm).write(Vm::new(services, memory, stop, call_depth));
@@ -66,6 +68,15 @@ impl Vm {
     pub unsafe fn stop_flag_of<'a>(vm: *const Self) -> &'a AtomicBool {
         // SAFETY: the field never changes, and no mutable reference covers it until the VM is freed.
         unsafe { &(*housing_of(vm)).stop }
+    }
+
+    /// As [`Self::stop_flag_of`], for a flag with which a host cancels compiling. The VM itself ignores it.
+    ///
+    /// # Safety
+    /// The VM must outlive the result.
+    pub unsafe fn cancel_flag_of<'a>(vm: *const Self) -> &'a AtomicBool {
+        // SAFETY: as above.
+        unsafe { &(*housing_of(vm)).cancel }
     }
 }
 

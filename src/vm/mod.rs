@@ -33,6 +33,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub use control::continuation::PromptTag;
+pub use control::preempt::{Interruption, MAX_TIMERS};
 pub use error::{ErrorKind, ErrorValue, Fault, Outcome, ScriptError, TraceFrame};
 pub use exec::run::Status;
 pub use exec::stack::{Strand, StrandKind, StrandState};

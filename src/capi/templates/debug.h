@@ -12,6 +12,10 @@ extern "C" {
 
 @FUNCTIONS@
 
+#ifdef ZYM_CORE_API_
+#include "core/debug.h"
+#endif
+
 #ifdef __cplusplus
 }
 #endif

@@ -8,9 +8,15 @@
 extern "C" {
 #endif
 
+#ifdef ZYM_CORE_API_
+#include "core/module_loader.h"
+#else
+
 @TYPES@
 
 @FUNCTIONS@
+
+#endif
 
 #ifdef __cplusplus
 }

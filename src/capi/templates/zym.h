@@ -25,6 +25,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// ZYM_CORE is for hosts of later versions of the C implementation. An extension that is loaded never has that API.
+#if defined(ZYM_CORE) && (!defined(ZYM_EXTENSION_H) || defined(ZYM_STATIC_EXTENSION))
+#define ZYM_CORE_API_
+#include "core/prelude.h"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -157,6 +163,10 @@ ZYM_INLINE_ ZymValue zym_newNumber(double number) {
 
 #undef ZYM_NAN_
 #undef ZYM_INLINE_
+#endif
+
+#ifdef ZYM_CORE_API_
+#include "core/api.h"
 #endif
 
 #endif

@@ -1,11 +1,15 @@
 //! `Preempt`: interrupting a script with a callback of its own, and timers.
 
+mod supervision;
+
+pub use supervision::Interruption;
+
 use crate::heap::{AllocatorRef, HeapVec, List, Marker, Static, Value};
 use crate::vm::exec::stack::{DelimiterKind, Special};
 use crate::vm::{Native, Outcome, Vm};
 
 const DEFAULT_TIMESLICE: u64 = 10_000;
-const MAX_TIMERS: usize = 8;
+pub const MAX_TIMERS: usize = 8;
 /// A delimiter holds the depth in a word that must not look like an object.
 const MAX_DISABLE_DEPTH: u32 = 1 << 30;
 
@@ -40,6 +44,7 @@ pub struct Preempt {
     /// Oldest first.
     timers: HeapVec<Timer>,
     last_timer_id: f64,
+    supervisor: Option<Box<supervision::Supervisor>>,
 }
 
 impl Preempt {
@@ -54,11 +59,13 @@ impl Preempt {
             budget: DEFAULT_TIMESLICE,
             timers: HeapVec::new(memory),
             last_timer_id: 0.0,
+            supervisor: None,
         }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
         marker.mark(self.callback);
+        self.supervisor.iter().for_each(|supervisor| supervisor.trace(marker));
         self.timers.iter().for_each(|timer| marker.mark(timer.callback));
     }
 
@@ -69,7 +76,7 @@ impl Preempt {
 
     #[inline]
     pub fn is_armed(&self) -> bool {
-        self.enabled || !self.timers.is_empty()
+        self.enabled || !self.timers.is_empty() || self.supervisor.is_some()
     }
 
     #[inline]
@@ -86,6 +93,9 @@ impl Preempt {
     }
 
     pub fn spend(&mut self, fuel: u64) {
+        if self.supervisor.is_some() {
+            self.spend_for_host(fuel);
+        }
         if self.is_uncovered() {
             if self.is_active() {
                 self.budget = self.budget.saturating_sub(fuel);
@@ -236,8 +246,8 @@ pub static PREEMPT: [Static<Native>; 25] = [
     Native::core("cancel", 1, cancel).shared(),
     Native::core("setSlice", 2, set_slice).shared(),
     Native::core("ids", 0, ids).shared(),
-    Native::core("capacity", 0, |_| Ok(Value::count(MAX_TIMERS))).shared(),
-    Native::core("available", 0, |vm| Ok(Value::count(MAX_TIMERS - vm.preempt.timers.len()))).shared(),
+    Native::core("capacity", 0, |vm| Ok(Value::count(vm.script_timer_capacity()))).shared(),
+    Native::core("available", 0, |vm| Ok(Value::count(vm.script_timers_available()))).shared(),
     Native::core("shield", 1, |vm| call_delimited(vm, DelimiterKind::Shield)).runs_code().shared(),
     Native::core("shieldDepth", 0, |vm| Ok(Value::count(vm.preempt.cover.shields as usize))).shared(),
 ];
@@ -292,8 +302,9 @@ fn request(vm: &mut Vm) -> Outcome {
 
 fn start_timer(vm: &mut Vm, repeats: bool) -> Outcome {
     let (period, callback) = (period_argument(vm)?, vm.function_argument(1, 0)?);
-    if vm.preempt.timers.len() == MAX_TIMERS {
-        return Err(vm.error(format_args!("There is no free timer: all {MAX_TIMERS} are in use")));
+    if vm.script_timers_available() == 0 {
+        let capacity = vm.script_timer_capacity();
+        return Err(vm.error(format_args!("There is no free timer: all {capacity} are in use")));
     }
     let (id, starter) = (vm.preempt.last_timer_id + 1.0, vm.run_serial());
     vm.rewinding(|vm| vm.preempt.timers.push(Timer { id, period, left: period, repeats, callback, starter }))?;

@@ -24,7 +24,7 @@ impl Vm {
         let interrupts = self.may_interrupt().then(|| [self.meter.timeslice_left(), self.preemption_due_in()]);
         // A script can have the countdown rewound before it ever runs out, which must not put off the memory limit.
         let due_in = if self.is_out_of_room() { Some(0) } else { interrupts.into_iter().flatten().flatten().min() };
-        self.meter.wind(due_in);
+        self.meter.wind(due_in.into_iter().chain(self.supervision_due_in()).min());
     }
 
     /// Makes a change that affects a deadline.
@@ -117,6 +117,9 @@ impl Vm {
         if self.meter.is_stopped() {
             // A native that recovers from the error must not gain time by it.
             self.poll_soon();
+            if self.can_suspend_at_limits() {
+                return Ok(());
+            }
             return Err(self.raise(ErrorKind::Stopped, format_args!("Stopped at the host's request")));
         }
         Ok(())
@@ -136,12 +139,16 @@ impl Vm {
         self.enforce_memory_limit()?;
         self.trim_stack();
         let is_slice_over = self.meter.timeslice_left() == Some(0);
-        if !self.may_interrupt() || !is_slice_over && self.preemption_due_in() != Some(0) {
+        let must_intervene = self.is_intervention_due();
+        if !must_intervene && (!self.may_interrupt() || !is_slice_over && self.preemption_due_in() != Some(0)) {
             return Ok(());
         }
         let distance = self.stack.frame_len() + HEADER;
         self.make_room(distance)?;
         self.stack.push_pause(Special::Interrupt, distance, 0);
+        if must_intervene {
+            return self.intervene();
+        }
         if is_slice_over {
             self.rewinding(|vm| vm.meter.restart_timeslice());
             return Err(self.yield_without_value());
@@ -153,6 +160,10 @@ impl Vm {
     /// a short timeslice would starve it.
     #[inline(always)]
     pub(in crate::vm) fn end_yield(&mut self, value: Value) -> Outcome<()> {
+        if self.stack.frame().is(Special::Interrupt) && self.is_held_at_limit() {
+            self.stack.set_frame_len(2);
+            return self.intervene();
+        }
         if self.stack.frame().is(Special::Interrupt) && self.may_interrupt() && self.preemption_due_in() == Some(0) {
             self.stack.set_frame_len(2);
             return self.fire();

@@ -63,6 +63,7 @@ impl Vm {
     fn run_rust_native(&mut self, native: Gc<Native>, work: fn(&mut Vm) -> Outcome) -> Outcome {
         let (used, spent) = (self.heap.memory().used(), self.fuel_spent());
         let outcome = work(self);
+        let outcome = self.tell_watchers(outcome);
         if outcome == Err(Fault::Transfer)
             || outcome.is_ok() && self.heap.memory().used() == used && self.left_no_root_or_error()
         {
@@ -76,6 +77,7 @@ impl Vm {
         if let (Err(Fault::OutOfMemory), NativeBody::Rust(body), true) = (outcome, native.body, native.restartable) {
             self.prepare_retry(fuel_spent_before);
             outcome = body(self);
+            outcome = self.tell_watchers(outcome);
         }
         self.host_call.drop_own_roots();
         if matches!(outcome, Ok(_) | Err(Fault::Yield)) {

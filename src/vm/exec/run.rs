@@ -140,6 +140,11 @@ impl Vm {
         self.runs.yielded
     }
 
+    /// How many runs and calls are suspended. Tasks are not among them.
+    pub fn suspended_count(&self) -> usize {
+        self.runs.suspended.len()
+    }
+
     /// Whether the running native may suspend the run.
     pub fn may_yield(&self) -> bool {
         self.runs.current.may_yield
@@ -555,7 +560,7 @@ impl Vm {
     #[inline]
     pub fn finish(&mut self, mut status: Status) -> Status {
         while status == Status::Yielded {
-            status = self.resume(Value::NULL);
+            status = self.failing_at_limits(|vm| vm.resume(Value::NULL));
         }
         status
     }

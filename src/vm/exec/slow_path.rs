@@ -92,7 +92,7 @@ impl Vm {
                 None => self.retrying(|vm| vm.step(function, pc, instruction)),
                 Some(answer) => self.retrying(|vm| vm.step_with(function, pc, answer)),
             };
-            let result = match step? {
+            let result = match self.tell_watchers(step)? {
                 Step::Ask(method, first, second) => return self.ask(source, pc, method, first, second),
                 Step::AskFiber(fiber) => return self.ask_fiber(fiber, address(pc).skip(handlers::FIBER_RETURNS)),
                 Step::Next => Value::NULL,

@@ -10,7 +10,7 @@ impl Vm {
     #[inline]
     pub fn finish_unanswered(&mut self, mut status: Status) -> Status {
         while status == Status::Yielded {
-            status = self.pass_over_yield();
+            status = self.failing_at_limits(Self::pass_over_yield);
         }
         status
     }

@@ -1,5 +1,6 @@
 //! What the VM knows of the host's code that is running: a native, a hook, an accessor, a finalizer or a callback.
 
+use super::watch::Watches;
 use crate::heap::{Marker, Value};
 use crate::vm::{Fault, Outcome, Vm};
 
@@ -28,6 +29,7 @@ pub struct HostCall {
     kept: Value,
     /// The call during which the host was last refused memory.
     refused: Option<CallId>,
+    pub(super) watches: Watches,
 }
 
 impl HostCall {
@@ -41,12 +43,14 @@ impl HostCall {
             roots: Vec::new(),
             kept: Value::NULL,
             refused: None,
+            watches: Watches::default(),
         }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
         marker.mark_all(&self.roots);
         marker.mark(self.kept);
+        self.watches.trace(marker);
     }
 
     /// Gives back most of the room of a root stack that was once much higher, unless that is refused.

@@ -9,3 +9,4 @@ pub(super) mod native;
 pub(super) mod prototype;
 pub(super) mod service;
 pub(super) mod userdata;
+mod watch;

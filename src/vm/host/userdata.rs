@@ -96,6 +96,11 @@ impl HostType {
         self.methods.get(Key::of_string(name))?.downcast()
     }
 
+    /// Each method, not bound, with its name.
+    pub fn methods(&self) -> impl Iterator<Item = (Str, Gc<Method>)> {
+        self.methods.iter().filter_map(|(key, method)| key.value().as_string().zip(method.downcast()))
+    }
+
     pub(in crate::vm) fn method_names(&self) -> impl Iterator<Item = &[u8]> {
         self.methods.iter().filter_map(|(key, _)| key.value().as_string().map(Str::bytes))
     }
@@ -207,6 +212,11 @@ impl Userdata {
     #[inline]
     pub fn bytes_of(value: Value, key: usize) -> Option<NonNull<c_void>> {
         value.downcast::<Self>().filter(|userdata| userdata.key == key).map(|userdata| userdata.bytes)
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> NonNull<c_void> {
+        self.bytes
     }
 
     /// Null if it was never set.

@@ -121,7 +121,7 @@ impl Vm {
     /// As [`Self::check_writable`], raising nothing.
     #[inline(always)]
     pub fn is_writable(&mut self, container: Value) -> bool {
-        !container.is_frozen_container()
+        !container.is_frozen_container() || self.note_watched_change(container)
     }
 
     #[cold]
@@ -131,12 +131,13 @@ impl Vm {
 
     /// Makes a container read-only for good.
     pub fn freeze(&mut self, value: Value) {
+        self.end_watch(value);
         value.set_frozen(true);
     }
 
     /// A value that is no container counts as frozen.
     pub fn is_frozen(&self, value: Value) -> bool {
-        !value.is_container() || value.is_frozen_container()
+        !value.is_container() || value.is_frozen_container() && !self.is_watched(value)
     }
 
     #[inline]
