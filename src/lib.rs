@@ -12,10 +12,12 @@
 //! | To | See |
 //! |---|---|
 //! | run code | [`Context::eval`], [`Context::call`], [`Source`], [`Program`] |
-//! | pass data | [`FromValue`], [`IntoValue`], [`Value`], and `Serde` with the `serde` feature |
-//! | give scripts functions and types | [`Context::register`], [`HostType`] |
+//! | pass data | [`FromValue`](trait@FromValue), [`IntoValue`](trait@IntoValue), and `Serde` with the `serde` feature |
+//! | use a script's values in place | [`Value`], [`Function`], [`List`], [`Map`], [`Table`], [`Class`], [`Fiber`] |
+//! | give scripts functions and types | [`Context::register`], [`HostType`](trait@HostType), [`Context::scope`] |
 //! | limit a script | [`Context::set_fuel`], [`Context::set_memory_limit`], [`StopHandle`] |
 //! | suspend and update running code | [`Task`], [`Context::reload`] |
+//! | wait for futures | [`Vm::call_async`], [`AsyncCall`] |
 //!
 //! Undefined behaviour from safe code is a bug in this crate, and so is a VM that is unusable after an error or after
 //! a panic in a native.
@@ -47,6 +49,6 @@ pub use api::*;
 #[doc = include_str!("../README.md")]
 struct Readme;
 
-#[cfg(all(doctest, feature = "serde"))]
+#[cfg(all(doctest, feature = "macros"))]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;

@@ -193,6 +193,15 @@ impl Context {
         self.answer(status)
     }
 
+    /// As [`Self::call`], for what a script's `receiver.name(...)` would call: a method, a static function, a function
+    /// in a map, or a core function such as `push`.
+    pub fn call_method<T: FromValue>(&mut self, receiver: &Value, name: &str, arguments: impl Arguments) -> Result<T> {
+        let (receiver, vm) = (receiver.own(self)?, self.begin());
+        let arguments = arguments.write_all(vm)?;
+        let status = vm.call_method(receiver, name.as_bytes(), arguments.as_ref());
+        self.answer(status)
+    }
+
     /// A call of `function` that has not started.
     pub fn new_task(&mut self, function: &Value, arguments: impl Arguments) -> Result<Task> {
         let vm = self.vm_mut();

@@ -1,10 +1,11 @@
 //! The safe Rust face of the engine.
 //!
-//! Its safety rests on three things:
+//! Its safety rests on four things:
 //!
 //! - A raw value never leaves the crate. A [`Value`] is a handle, checked against the VM that it is used with.
 //! - Whatever can run code or collect takes `&mut Context`. So the host's code, which may run in the middle of a
 //!   conversion or a sweep, cannot reach the VM then.
+//! - Whatever a native borrows is in its frame, and an instance counts its borrows.
 //! - A [`Context`] has no size, so a native cannot move, swap or drop the VM that is running it.
 
 /// Expands a macro for each number of arguments, given as pairs of a type and a name.
@@ -72,7 +73,7 @@ pub use conversion::{
 };
 pub use error::{Error, Frame, Location, Result};
 pub use futures::AsyncCall;
-pub use handles::{AsTable, Entries, Fiber, Function, Items, List, Map, Range, Table};
+pub use handles::{AsTable, Class, Entries, Fiber, Function, Items, List, Map, Range, Table};
 pub use host_types::{Held, HostType, Instance, Members, Operator};
 pub use limits::{Permission, StopHandle};
 #[cfg(feature = "macros")]

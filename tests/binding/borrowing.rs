@@ -34,6 +34,7 @@ impl HostType for Log {
             .method("reading", |_: &Self, context: &mut Context, f: Function| f.call::<Value>(context, ()))
             .method("changing", |_: &mut Self, context: &mut Context, f: Function| f.call::<Value>(context, ()))
             .method("explode", |_: &mut Self| -> bool { panic!("boom") })
+            .operator(Operator::Iterate, |log: &Self| log.0.clone())
             .operator(Operator::Call, |log: &mut Self, Rest(lines): Rest<String>| log.0.extend(lines));
     }
 }
@@ -68,6 +69,7 @@ fn methods_change_an_instance() {
     )
     .unwrap();
     assert_eq!(show(&mut vm, "[log.count, log.last]"), "[5, e]");
+    assert_eq!(vm.eval::<String>("var all = \"\"\nfor (var line in log) all += line\nall").unwrap(), "abcde");
     let log: Instance<Log> = vm.global("log").unwrap();
     log.borrow_mut(&mut vm).unwrap().0.truncate(2);
     assert_eq!(log.borrow(&vm).unwrap().0, ["a", "b"]);

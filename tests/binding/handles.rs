@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use zym::{AsTable, Fiber, Function, List, Map, Range, Result, Step, Table, TaskStatus, Value, Vm};
+use zym::{AsTable, Class, Fiber, Function, List, Map, Range, Result, Step, Table, TaskStatus, Value, Vm};
 
 use crate::{show, started};
 
@@ -146,4 +146,24 @@ fn an_error_ends_a_fiber() {
     assert!([failing, waiting].iter().all(|fiber| fiber.status(&vm).unwrap() == TaskStatus::Done));
     let two: Function = vm.eval("(a, b) => a").unwrap();
     assert!(Fiber::new(&mut vm, &two).is_err());
+}
+
+#[test]
+fn the_host_calls_classes_and_methods() {
+    let text = "class Enemy { var hp = 10; func hurt(n = 1) { this.hp -= n; return this.hp }
+            static func rat() { return Enemy() } }
+        class Boss : Enemy { func init(hp) { this.hp = hp } }";
+    let mut vm = started(text);
+    let [enemy, boss]: [Class; 2] = vm.eval("[Enemy, Boss]").unwrap();
+    let big: Value = boss.instantiate(&mut vm, (50,)).unwrap();
+    let rat: Value = vm.call_method(enemy.as_value(), "rat", ()).unwrap();
+    assert_eq!([vm.call_method::<u8>(&big, "hurt", (5,)).unwrap(), vm.call_method(&rat, "hurt", ()).unwrap()], [45, 9]);
+    assert!(enemy.has_instance(&vm, &big).unwrap() && !boss.has_instance(&vm, &rat).unwrap());
+    assert_eq!(Class::of(&mut vm, &big).unwrap().unwrap().name(&vm).unwrap(), "Boss");
+    assert!(Class::of(&mut vm, &Value::NULL).unwrap().is_none() && vm.eval::<Class>("Enemy()").is_err());
+    assert!(vm.call_method::<()>(&rat, "heal", ()).unwrap_err().message().contains("heal"));
+    assert_eq!(vm.convert::<BTreeMap<String, u8>>(&rat).unwrap(), [("hp".into(), 9)].into());
+    assert_eq!(vm.call::<BTreeMap<String, u8>>("Boss", (3,)).unwrap()["hp"], 3);
+    let text: Value = vm.convert("abc").unwrap();
+    assert_eq!(vm.call_method::<String>(&text, "upper", ()).unwrap(), "ABC");
 }

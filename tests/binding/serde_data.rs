@@ -150,6 +150,12 @@ fn whatever_depth_is_written_can_be_read() {
 }
 
 #[test]
+fn an_instance_of_a_class_is_read_by_its_fields() {
+    let text = "class Settings { var timeout = 5, kind, marker, payload; func f() {} }\nSettings()";
+    assert_eq!(Vm::new().eval::<Serde<Settings>>(text).unwrap().0, settings(Some(5)));
+}
+
+#[test]
 fn tables_and_ranges_are_read() {
     assert_eq!(read("Table([[[1, 2], 3]])"), Ok(BTreeMap::from([((1, 2), 3)])));
     assert_eq!(read("[Table([[\"a\", range(2)]])]"), Ok(json!([{"a": [0, 1]}])));

@@ -77,6 +77,7 @@ macro_rules! entry_methods {
     };
 }
 
+mod class;
 mod fiber;
 mod function;
 mod list;
@@ -84,6 +85,7 @@ mod map;
 mod range;
 mod table;
 
+pub use class::Class;
 pub use fiber::Fiber;
 pub use function::Function;
 pub use list::{Items, List};

@@ -94,6 +94,8 @@ pub enum Operator {
     Length,
     /// `str(instance)`, which gives a string.
     Display,
+    /// `for (var x in instance)`, which gives the list, map, table, range or fiber to loop over.
+    Iterate,
 }
 
 impl Operator {
@@ -113,6 +115,7 @@ impl Operator {
             Self::SetIndex => Hook::SetIndex,
             Self::Length => Hook::Length,
             Self::Display => Hook::Display,
+            Self::Iterate => Hook::Iterate,
         }
     }
 }
