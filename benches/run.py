@@ -7,6 +7,7 @@ sections:
   embedding    calls across the C API, making VMs, compiling, and collector pauses
   host_method  methods of a host's own type
   tasks        resuming a task from C, and the size of a suspended one
+  rust         calls and fields across the Rust API, beside mlua with Lua 5.4; Cargo builds both
   growth       time and memory at one size and at ten times that size
 
 The peers are lua5.4, luajit -joff and luau -O2. The C hosts are built against Lua 5.4 and LuaJIT (with its JIT
@@ -35,7 +36,7 @@ INTERPRETERS = {"Lua 5.4": ["lua5.4"], "LuaJIT -joff": ["luajit", "-joff"], "Lua
 LIBRARIES = {"Lua 5.4": ["lua5.4", "lua-5.4", "lua54"], "LuaJIT": ["luajit"]}
 SCRIPT_SECTIONS = ["scripts", "programs"]
 HOST_SECTIONS = ["embedding", "host_method", "tasks"]
-SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "growth"]
+SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "growth"]
 MIB = 1 << 20
 # Ten times the size takes more than ten times as long once the data outgrows a cache, but not much more.
 SUSPECT_GROWTH = 15
@@ -90,12 +91,23 @@ def race_hosts(bench: Bench, section: str) -> None:
     for name, packages in LIBRARIES.items():
         if flags := library_flags(packages):
             hosts[name] = bench.compile(folder / "lua_host.c", f"{section}-{packages[0]}", flags)
-    peers = [name for name in hosts if name != ZYM]
+    race_figures(bench, section, {name: [host] for name, host in hosts.items()})
 
+
+def race_rust_hosts(bench: Bench) -> None:
+    target = bench.zym.parent.parent / "rust-hosts"
+    execute(["cargo", "build", "--release", "--manifest-path", BENCHES / "rust/Cargo.toml", "--target-dir", target])
+    program = target / "release/rust-hosts"
+    race_figures(bench, "rust", {ZYM: [program, "zym"], "mlua": [program, "mlua"]})
+
+
+def race_figures(bench: Bench, section: str, hosts: Mapping[str, Command]) -> None:
+    """Each host prints lines of a figure's name, a tab and its value."""
+    peers = [name for name in hosts if name != ZYM]
     least: dict[str, dict[str, float]] = {}
     for _ in range(bench.runs):
         for name, host in hosts.items():
-            for line in bench.measure([host]).output.splitlines():
+            for line in bench.measure(host).output.splitlines():
                 figure, value = line.split("\t")
                 row = least.setdefault(figure, dict.fromkeys(hosts, math.inf))
                 row[name] = min(row[name], float(value))
@@ -182,7 +194,10 @@ def main() -> int:
                 elif section == "growth":
                     measure_growth(bench, wanted)
                 elif options.sections or not options.only:
-                    race_hosts(bench, section)
+                    if section == "rust":
+                        race_rust_hosts(bench)
+                    else:
+                        race_hosts(bench, section)
         if options.chart:
             write_chart(options.chart, results)
     except (Failure, OSError) as failure:
