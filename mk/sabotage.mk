@@ -3,7 +3,8 @@
 # make sabotage        all of it; ONLY='calls errors' picks C tests, and ONLY=cases the scripts
 # make sabotage-test   a sample of the failures
 
-SCRIPT_CASES = $(sort $(shell find tests/scripts -name '_*' -prune -o -name '*.zym' -print))
+SCRIPT_CASES = $(sort $(shell find tests/scripts $(filter-out tests/system/process% tests/system/unix% tests/system/system% tests/system/console%,\
+	$(wildcard tests/system/*.zym)) -name '_*' -prune -o -name '*.zym' -print))
 # The saboteur forks, so it cannot work in a test that has threads, processes or timers of its own.
 SPARED := $(basename $(shell grep -l 'pthread_create\|on_thread\|fork()\|setitimer' c-tests/*.c c-tests/*.cpp))
 VICTIMS := $(filter-out $(SPARED),$(filter $(basename $(wildcard c-tests/*.c)),$(TESTS)))

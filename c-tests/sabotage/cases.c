@@ -42,6 +42,7 @@ static void run_case(const char* path, size_t refuse_from, size_t refusals) {
     ZymVM* vm = new_vm_on(&ledger);
     CHECK(zym_defineNativeVariadic(vm, "print(...)", print) == OK);
     CHECK(zym_defineNative(vm, "clock()", clock_native) == OK && zym_defineNative(vm, "sleep(time)", sleep_native) == OK);
+    if (strstr(path, "tests/system/")) CHECK(zym_allow(vm, ZYM_ALLOW_SYSTEM));
     ledger.requests = 0, ledger.refuse_from = refuse_from, ledger.refuse_to = refuse_from + refusals - 1;
     forget();
     zym_setFuel(vm, ZYM_UNLIMITED - 1);

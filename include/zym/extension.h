@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {192, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {196, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -251,6 +251,10 @@ static inline ZymStatus zymx_finish(ZymVM *vm) { return ((ZymStatus (*)(ZymVM *v
 static inline bool zymx_watch(ZymVM *vm, ZymValue container, ZymValue watcher) { return ((bool (*)(ZymVM *vm, ZymValue container, ZymValue watcher))zym_extension_table[189])(vm, container, watcher); }
 static inline bool zymx_document(ZymVM *vm, const char *name, const char *declaration) { return ((bool (*)(ZymVM *vm, const char *name, const char *declaration))zym_extension_table[190])(vm, name, declaration); }
 static inline bool zymx_writeDeclarations(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[191])(vm, file); }
+static inline ZymValue zymx_newBuffer(ZymVM *vm, size_t size) { return ((ZymValue (*)(ZymVM *vm, size_t size))zym_extension_table[192])(vm, size); }
+static inline uint8_t *zymx_bufferData(ZymValue buffer, size_t *size) { return ((uint8_t *(*)(ZymValue buffer, size_t *size))zym_extension_table[193])(buffer, size); }
+static inline void zymx_setRandomSeed(ZymVM *vm, uint64_t seed) { ((void (*)(ZymVM *vm, uint64_t seed))zym_extension_table[194])(vm, seed); }
+static inline bool zymx_exitCode(ZymVM *vm, int *code) { return ((bool (*)(ZymVM *vm, int *code))zym_extension_table[195])(vm, code); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -509,6 +513,10 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_watch zymx_watch
 #define zym_document zymx_document
 #define zym_writeDeclarations zymx_writeDeclarations
+#define zym_newBuffer zymx_newBuffer
+#define zym_bufferData zymx_bufferData
+#define zym_setRandomSeed zymx_setRandomSeed
+#define zym_exitCode zymx_exitCode
 
 #endif
 #endif

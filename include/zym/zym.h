@@ -78,6 +78,15 @@ typedef struct CompilerConfig {
 // For `zym_allow`: scripts get `Ffi`.
 #define ZYM_ALLOW_FFI 2
 
+// For `zym_allow`: scripts get `File`, `Dir`, `Process`, `System`, `Time` and `Console`.
+#define ZYM_ALLOW_SYSTEM 8
+
+// For `zym_allow`: scripts get `Time`.
+#define ZYM_ALLOW_TIME 16
+
+// For `zym_allow`: scripts get `Console`.
+#define ZYM_ALLOW_CONSOLE 32
+
 // How compiling or running ended.
 typedef enum {
     ZYM_STATUS_OK,
@@ -1052,8 +1061,8 @@ bool zym_writeDeclarations(ZymVM *vm, void *file);
 
 // ---- Native modules and permissions ----
 
-// Grants `ZYM_ALLOW_EXTENSIONS`, `ZYM_ALLOW_FFI`, or both joined by `|`, for the VM's life. Either ends the sandbox:
-// scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
+// Grants permissions, joined by `|`, for the VM's life. All but `ZYM_ALLOW_TIME` and `ZYM_ALLOW_CONSOLE` end the
+// sandbox: scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
 bool zym_allow(ZymVM *vm, unsigned int permissions);
 
 // Has `import("name")` give what `entry` returns, which is called once, when a script first needs it. It needs no
@@ -1063,6 +1072,22 @@ bool zym_registerModule(ZymVM *vm, const char *name, ZymValue (*entry)(ZymVM *vm
 // The value of the extension in the file `path`, which the VM keeps. It needs no permission. A failure is reported
 // as by `zym_runtimeError`, and gives `ZYM_ERROR`. The library stays mapped until `zym_freeVM` has run all finalizers.
 ZymValue zym_loadExtension(ZymVM *vm, const char *path);
+
+// ---- Buffers, random numbers and exit codes ----
+
+// A buffer of `size` zeros, as `Buffer.new` gives. Creates a value.
+ZymValue zym_newBuffer(ZymVM *vm, size_t size);
+
+// A buffer's own bytes, to read or write, and their count in `*size` unless that is `NULL`. They are aligned to 8, and
+// stay where they are until the buffer is freed or changes its size. `NULL` and 0 only for a value that is no buffer.
+uint8_t *zym_bufferData(ZymValue buffer, size_t *size);
+
+// Has `random()` and the rest of the default generator start again from `seed`. Without this call the seed is 0, or
+// comes from the system if the VM has `ZYM_ALLOW_SYSTEM`.
+void zym_setRandomSeed(ZymVM *vm, uint64_t seed);
+
+// Whether the latest run or call ended by `Process.exit`. If so, `*code` is set, unless that is `NULL`.
+bool zym_exitCode(ZymVM *vm, int *code);
 
 // ---- Host types ----
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::{Context, Error, Result};
 use crate::capi::EXTENSION_TABLE;
 use crate::engine;
+use crate::stdlib::Access;
 use crate::vm::Vm;
 
 /// Stops a VM from any thread or signal handler. It may outlive the VM.
@@ -46,6 +47,13 @@ pub enum Permission {
     Extensions,
     /// Scripts get `Ffi`, to call any C library. It needs the `ffi` feature.
     Ffi,
+    /// Scripts get `File`, `Dir`, `Process`, `System`, `Time` and `Console`. This and the next two need the `system`
+    /// feature.
+    System,
+    /// Scripts get `Time`: clocks and sleep.
+    Time,
+    /// Scripts get `Console`: standard input, output and error.
+    Console,
 }
 
 /// Limits. No script can read, lift or catch them.
@@ -112,15 +120,19 @@ impl Context {
         vm.check_stop().map_err(|fault| Error::from_fault(vm, fault))
     }
 
-    /// Lets scripts run native code of their choice. That ends the sandbox.
+    /// Lets scripts reach outside the VM. Every permission but `Time` and `Console` ends the sandbox.
     ///
     /// # Safety
-    /// Every script that this VM runs, and every library that one loads, must be trusted as `unsafe` code is.
+    /// With one that does, every script that this VM runs, and every library that one loads, must
+    /// be trusted as `unsafe` code is.
     pub unsafe fn allow(&mut self, permission: Permission) {
         match permission {
             Permission::Extensions => engine::allow_extensions(self.vm_mut(), EXTENSION_TABLE),
             // Without the memory or the feature for it, scripts find no `Ffi`.
             Permission::Ffi => _ = engine::allow_ffi(self.vm_mut(), EXTENSION_TABLE),
+            Permission::System => _ = engine::allow_access(self.vm_mut(), Access::System),
+            Permission::Time => _ = engine::allow_access(self.vm_mut(), Access::Time),
+            Permission::Console => _ = engine::allow_access(self.vm_mut(), Access::Console),
         }
     }
 }

@@ -51,6 +51,7 @@ pub mod fuzzing;
 mod handles;
 mod host_types;
 mod inspection;
+mod library;
 mod limits;
 #[cfg(feature = "macros")]
 mod macros;

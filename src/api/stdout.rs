@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::engine::stdio::Stream;
+use crate::engine::stdio::{self, Stream};
 
 /// The C library's standard output, for a host's `print`. Unlike with [`std::io::Stdout`], what is written here stays
 /// in order with what extensions and foreign calls write with `printf`.
@@ -15,37 +15,10 @@ pub struct Stdout;
 impl Write for Stdout {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        #[cfg(windows)]
-        if *windows::IS_CONSOLE {
-            return self.flush().and_then(|()| windows::write_to_console(bytes)).map(|()| bytes.len());
-        }
-        Stream::Output.try_write(bytes).map(|()| bytes.len())
+        stdio::write_output(bytes).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Stream::Output.flush()
-    }
-}
-
-#[cfg(windows)]
-mod windows {
-    use std::io::{self, IsTerminal, Write};
-    use std::sync::LazyLock;
-
-    use super::Stream;
-
-    pub static IS_CONSOLE: LazyLock<bool> = LazyLock::new(|| {
-        let is_console = io::stdout().is_terminal();
-        if !is_console {
-            Stream::Output.make_binary();
-        }
-        is_console
-    });
-
-    /// C would show UTF-8 in the console's code page.
-    pub fn write_to_console(bytes: &[u8]) -> io::Result<()> {
-        let mut console = io::stdout().lock();
-        console.write_all(String::from_utf8_lossy(bytes).as_bytes())?;
-        console.flush()
     }
 }

@@ -8,19 +8,32 @@ use super::table::EXTENSION_TABLE;
 use crate::engine;
 use crate::heap::Value;
 use crate::native::extension;
+use crate::stdlib::Access;
 use crate::vm::Vm;
 
 /// For `zym_allow`: `import` may load shared libraries.
 pub const ZYM_ALLOW_EXTENSIONS: c_uint = 1;
 /// For `zym_allow`: scripts get `Ffi`.
 pub const ZYM_ALLOW_FFI: c_uint = 2;
+/// For `zym_allow`: scripts get `File`, `Dir`, `Process`, `System`, `Time` and `Console`.
+pub const ZYM_ALLOW_SYSTEM: c_uint = 8;
+/// For `zym_allow`: scripts get `Time`.
+pub const ZYM_ALLOW_TIME: c_uint = 16;
+/// For `zym_allow`: scripts get `Console`.
+pub const ZYM_ALLOW_CONSOLE: c_uint = 32;
 
-/// Grants `ZYM_ALLOW_EXTENSIONS`, `ZYM_ALLOW_FFI`, or both joined by `|`, for the VM's life. Either ends the sandbox:
-/// scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
+/// Grants permissions, joined by `|`, for the VM's life. All but `ZYM_ALLOW_TIME` and `ZYM_ALLOW_CONSOLE` end the
+/// sandbox: scripts can then do all that the process can. False if one of them is unknown, or this build lacks it.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_allow(vm: Option<&mut Vm>, permissions: c_uint) -> bool {
     with_vm(vm, false, |vm| {
-        (permissions & !(ZYM_ALLOW_EXTENSIONS | ZYM_ALLOW_FFI) == 0).then_some(())?;
+        let modules =
+            [(ZYM_ALLOW_SYSTEM, Access::System), (ZYM_ALLOW_TIME, Access::Time), (ZYM_ALLOW_CONSOLE, Access::Console)];
+        let known = modules.iter().fold(ZYM_ALLOW_EXTENSIONS | ZYM_ALLOW_FFI, |known, module| known | module.0);
+        (permissions & !known == 0).then_some(())?;
+        for (_, access) in modules.into_iter().filter(|module| permissions & module.0 != 0) {
+            engine::allow_access(vm, access).ok()?.then_some(())?;
+        }
         if permissions & ZYM_ALLOW_EXTENSIONS != 0 {
             engine::allow_extensions(vm, EXTENSION_TABLE);
         }

@@ -34,6 +34,7 @@ mod globals;
 mod guard;
 mod handles;
 mod layouts;
+mod library;
 mod lifecycle;
 mod limits;
 mod lists;

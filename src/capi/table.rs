@@ -209,4 +209,8 @@ table! {
     zym_watch
     zym_document
     zym_writeDeclarations
+    zym_newBuffer
+    zym_bufferData
+    zym_setRandomSeed
+    zym_exitCode
 }

@@ -143,7 +143,7 @@ impl Facts for Survey<'_> {
         // Reading a method without calling it makes a bound function.
         let binding = Price { fuel: 0, heap_bytes: Heap::footprint(Gc::<Method>::SIZE) as u64 };
         let worst = vm.host_types().flat_map(HostType::hooks).try_fold(binding, |worst, hook| {
-            let Price { fuel, heap_bytes } = hook.price()?;
+            let Price { fuel, heap_bytes } = hook.price().or(hook.is_core().then(Price::default))?;
             Some(Price { fuel: fuel.max(worst.fuel), heap_bytes: heap_bytes.max(worst.heap_bytes) })
         });
         worst.map_or(Hooks::Unstated, Hooks::Stated)

@@ -3,6 +3,7 @@
 //! A function here that gives a [`Status`] or an `Option` has reported its failure, and starts a new list of reports.
 //! One that gives diagnostics leaves that to its caller.
 
+mod access;
 mod compilation;
 mod declarations;
 mod execution;
@@ -18,6 +19,7 @@ mod reports;
 pub mod stdio;
 mod visiting;
 
+pub use access::{allow_access, restore_console};
 pub use compilation::{
     Compiled, budget, compile, load_bytecode, load_module_files, load_modules, origin, origin_of_file, read_file,
     reported, was_stopped,

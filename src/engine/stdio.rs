@@ -58,8 +58,23 @@ impl Stream {
         if unsafe { libc::fflush(self.file()) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 
+    /// How many bytes wait in the buffer, or 0 if the C library does not tell.
+    #[cfg(feature = "system")]
+    pub fn waiting(self) -> usize {
+        #[cfg(target_os = "linux")]
+        {
+            unsafe extern "C" {
+                fn __fpending(stream: *mut FILE) -> usize;
+            }
+            // SAFETY: the stream is the C library's own.
+            unsafe { __fpending(self.file()) }
+        }
+        #[cfg(not(target_os = "linux"))]
+        0
+    }
+
     #[cfg(windows)]
-    pub fn make_binary(self) {
+    fn make_binary(self) {
         // SAFETY: the stream is the C library's own, and the descriptor is used only if it has one.
         unsafe {
             let descriptor = libc::fileno(self.file());
@@ -67,5 +82,38 @@ impl Stream {
                 _setmode(descriptor, libc::O_BINARY);
             }
         }
+    }
+}
+
+/// Writes a script's bytes to standard output as they are.
+#[inline]
+pub fn write_output(bytes: &[u8]) -> io::Result<()> {
+    #[cfg(windows)]
+    if *windows::IS_CONSOLE {
+        return Stream::Output.flush().and_then(|()| windows::write_to_console(bytes));
+    }
+    Stream::Output.try_write(bytes)
+}
+
+#[cfg(windows)]
+mod windows {
+    use std::io::{self, IsTerminal, Write};
+    use std::sync::LazyLock;
+
+    use super::Stream;
+
+    pub static IS_CONSOLE: LazyLock<bool> = LazyLock::new(|| {
+        let is_console = io::stdout().is_terminal();
+        if !is_console {
+            Stream::Output.make_binary();
+        }
+        is_console
+    });
+
+    /// C would show UTF-8 in the console's code page.
+    pub fn write_to_console(bytes: &[u8]) -> io::Result<()> {
+        let mut console = io::stdout().lock();
+        console.write_all(String::from_utf8_lossy(bytes).as_bytes())?;
+        console.flush()
     }
 }

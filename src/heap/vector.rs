@@ -74,6 +74,11 @@ impl<T> HeapVec<T> {
         }
     }
 
+    /// The address of the items. Unlike one from a slice, it stays valid when they are borrowed again.
+    pub fn as_raw(&mut self) -> *mut T {
+        self.0.as_mut_ptr()
+    }
+
     pub fn remove(&mut self, index: usize) -> T {
         self.0.remove(index)
     }

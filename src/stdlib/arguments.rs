@@ -56,7 +56,9 @@ impl Vm {
     #[cold]
     #[inline(never)]
     pub(super) fn wrong_type(&mut self, position: usize, wanted: &str) -> Fault {
-        let ordinal = ["first", "second", "third", "fourth", "fifth"].get(position).unwrap_or(&"last");
+        let hidden = usize::from(super::members::is_method(&self.callee_name()));
+        let ordinal =
+            ["first", "second", "third", "fourth", "fifth"].get(position.saturating_sub(hidden)).unwrap_or(&"last");
         let found = self.type_phrase(self.arg(position));
         self.reject(format_args!("requires {wanted} as {ordinal} argument, not {found}"))
     }

@@ -7,29 +7,42 @@
 //! - Work that grows with the input is charged as fuel, by amounts that depend on the values alone. One pass over
 //!   data that already exists is charged at once; anything longer is charged in pieces, so that it can be stopped.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod arguments;
+mod buffer;
 mod case;
 mod conversion;
 mod errors;
+mod failure;
 mod formatting;
 mod freezing;
 mod gc;
+mod json;
 mod lists;
 mod maps;
 mod math;
+mod members;
+mod path;
+mod random;
 mod ranges;
+#[cfg(feature = "regex")]
+mod regex;
 mod search;
 mod sequences;
 mod sort;
+mod state;
 mod strings;
+#[cfg(feature = "system")]
+pub mod system;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod text;
 
+pub use buffer::host_buffer;
 pub use conversion::write_arguments;
+pub use random::set_random_seed;
 
 use crate::vm::Library;
 
@@ -38,20 +51,47 @@ pub static LIBRARY: Library = Library {
         &case::NATIVES,
         &conversion::NATIVES,
         &errors::NATIVES,
+        &failure::NATIVES,
         &formatting::NATIVES,
         &freezing::NATIVES,
         &lists::NATIVES,
         &maps::NATIVES,
         &math::NATIVES,
+        &random::NATIVES,
         &ranges::NATIVES,
         &sequences::NATIVES,
         &sort::NATIVES,
         &strings::NATIVES,
         &tables::NATIVES,
     ],
-    modules: &[("GC", &gc::NATIVES)],
     constants: &[("PI", std::f64::consts::PI), ("INFINITY", f64::INFINITY)],
+    modules: &[
+        ("GC", &gc::NATIVES),
+        ("Buffer", &buffer::MODULE),
+        ("JSON", &json::MODULE),
+        ("Path", &path::MODULE),
+        ("Random", &random::MODULE),
+        #[cfg(feature = "regex")]
+        ("RegEx", &regex::MODULE),
+    ],
+    members: &[&json::NULL],
+    withheld: &[
+        ("File", "ZYM_ALLOW_SYSTEM"),
+        ("Dir", "ZYM_ALLOW_SYSTEM"),
+        ("Process", "ZYM_ALLOW_SYSTEM"),
+        ("System", "ZYM_ALLOW_SYSTEM"),
+        ("Time", "ZYM_ALLOW_TIME"),
+        ("Console", "ZYM_ALLOW_CONSOLE"),
+    ],
 };
+
+/// What a host can grant beyond the modules above. The first includes the others.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    System,
+    Time,
+    Console,
+}
 
 /// Whether this is the name of a native that takes numbers and does a fixed amount of work.
 pub fn is_math(name: &[u8]) -> bool {

@@ -254,6 +254,10 @@ impl Vm {
     /// Turns any fault into a raised error.
     #[cold]
     pub fn materialise(&mut self, fault: Fault) {
+        if fault == Fault::OutOfMemory {
+            // The run ends here, and its struggle for room must not count against the next.
+            self.vain_collections = 0;
+        }
         let message = match (fault, self.heap.memory().limit()) {
             (Fault::Raised, _) if self.error.is_some() => return,
             (Fault::OutOfMemory, _) if let Some(reason) = self.heap.memory().take_unusual_refusal() => {

@@ -35,9 +35,11 @@ use std::sync::atomic::AtomicBool;
 pub use control::continuation::PromptTag;
 pub use control::preempt::{Interruption, MAX_TIMERS};
 pub use error::{ErrorKind, ErrorValue, Fault, Outcome, ScriptError, TraceFrame};
+pub use exec::exit::exit_code;
 pub use exec::run::Status;
 pub use exec::stack::{Strand, StrandKind, StrandState};
 pub use host::attachment::{Attached, Attachment};
+pub use host::library::{Buffer, Constant, ObjectType, content_of};
 pub use host::native::{Finalizer, Intrinsic, Native, NativeBody, NativeContext, Price, Qualifier, Signature};
 pub use host::prototype::Prototype;
 pub use host::userdata::{Hook, HostType, Method, Userdata};
@@ -88,6 +90,7 @@ pub struct Vm {
     error: Option<Box<ScriptError>>,
     runs: exec::run::Runs,
     pub attachment: Attachment,
+    pub library: host::library::LibraryUse,
     pub heap: Heap,
     program: program::ProgramState,
     preempt: control::preempt::Preempt,
@@ -124,6 +127,7 @@ impl Vm {
             finalizers: host::finalizers::Finalizers::new(memory),
             #[cfg(guarded)]
             native_floor: Default::default(),
+            library: host::library::LibraryUse::new(),
             host_types: host::userdata::HostTypes::new(memory),
             error_values: Default::default(),
             result_shapes: control::error_maps::ResultShapes::UNKNOWN,

@@ -5,6 +5,8 @@
 mod diagnostics;
 mod encodings;
 mod entry;
+#[cfg(all(feature = "regex", feature = "system"))]
+mod examples;
 mod folder;
 mod formatting;
 #[cfg(target_os = "linux")]
@@ -15,6 +17,8 @@ mod products;
 mod running;
 #[cfg(unix)]
 mod signals;
+#[cfg(feature = "system")]
+mod system;
 #[cfg(unix)]
 mod terminal;
 mod watch;

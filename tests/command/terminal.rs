@@ -229,3 +229,33 @@ fn a_signal_ends_the_repl_whether_it_waits_or_runs() {
         assert_eq!(repl.process.signal(), Some(libc::SIGTERM));
     }
 }
+
+#[cfg(feature = "system")]
+impl Terminal {
+    fn echoes(&self) -> bool {
+        // SAFETY: zero is a valid `termios`, which the call fills in.
+        unsafe {
+            let mut modes: libc::termios = std::mem::zeroed();
+            assert_eq!(libc::tcgetattr(std::os::fd::AsRawFd::as_raw_fd(&self.keyboard), &mut modes), 0);
+            modes.c_lflag & libc::ECHO != 0
+        }
+    }
+}
+
+#[cfg(all(feature = "regex", feature = "system"))]
+#[test]
+fn the_game_takes_keys_at_once_and_leaves_the_terminal_as_it_was() {
+    for (keys, last_words) in [("q", "Score"), ("\x1b[A", "Score"), (CTRL_C, "Interrupted")] {
+        let folder = Folder::with(&[]);
+        let mut command = folder.command(&[&crate::examples::example("snake")]);
+        command.env_remove("XDG_DATA_HOME");
+        let mut terminal = Terminal::run(command);
+        terminal.screen.until("Q quits");
+        assert!(!terminal.echoes());
+        terminal.press(keys);
+        terminal.screen.until("\x1b[?1049l");
+        terminal.screen.until(last_words);
+        terminal.process.status();
+        assert!(terminal.echoes());
+    }
+}

@@ -37,16 +37,28 @@ use runner::Runner;
 /// The exit status.
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Exit {
-    Success = 0,
-    Failure = 1,
-    Misuse = 2,
-    Interrupted = 130,
+    Success,
+    Failure,
+    Misuse,
+    Interrupted,
+    /// By `Process.exit`.
+    Chosen(u8),
 }
 
 /// An `Err` ends the command early. What there was to say has been said.
 type Outcome<T = ()> = Result<T, Exit>;
 
 impl Exit {
+    fn code(self) -> u8 {
+        match self {
+            Self::Success => 0,
+            Self::Failure => 1,
+            Self::Misuse => 2,
+            Self::Interrupted => 130,
+            Self::Chosen(code) => code,
+        }
+    }
+
     fn failure(message: &str) -> Self {
         diagnostics::complain(message);
         Self::Failure
@@ -63,7 +75,9 @@ fn main() -> ExitCode {
     // The VM is gone by now, so this includes what its finalizers wrote.
     let flushed = runner::flush();
     signals::end_if_signalled();
-    ExitCode::from(outcome.and(flushed).err().unwrap_or(Exit::Success) as u8)
+    ExitCode::from(
+        if outcome == Err(Exit::Chosen(0)) { flushed } else { outcome.and(flushed) }.err().map_or(0, Exit::code),
+    )
 }
 
 fn obey_command_line() -> Outcome {

@@ -273,7 +273,7 @@ fn command() -> Command {
             limit("memory", "SIZE").value_parser(size).help("Allow SIZE bytes of memory, such as 512K, 64M or 2G"),
             limit("timeout", "SECONDS").value_parser(seconds).help("Stop after SECONDS, such as 0.5"),
             flag("sandbox")
-                .help("Allow no extensions, no Ffi, and no modules outside FILE's folder and the search path"),
+                .help("Allow no files, processes, extensions or Ffi, and no modules outside FILE's folder and the search path"),
         ])
 }
 

@@ -115,7 +115,7 @@ fn compile(runner: &mut Runner, session: &mut Session, name: &str, input: &str) 
     as_map.filter(is_map).unwrap_or_else(|| attempt(input.into()))
 }
 
-/// Only a failure of standard output ends the conversation.
+/// Only `Process.exit` or a failure of standard output ends the conversation.
 fn evaluate(runner: &mut Runner, compiled: zym::Result<Program>) -> Outcome {
     let mut shown = None;
     let work = |runner: &mut Runner| {
@@ -128,7 +128,7 @@ fn evaluate(runner: &mut Runner, compiled: zym::Result<Program>) -> Outcome {
     let outcome = runner.supervise(|runner| work(runner).map_err(|error| runner.fail(&error)));
     stop::clear();
     match shown {
-        _ if outcome == Err(Exit::Success) => outcome,
+        _ if matches!(outcome, Err(Exit::Success | Exit::Chosen(_))) => outcome,
         Some(text) => show(&text),
         None => runner::flush(),
     }

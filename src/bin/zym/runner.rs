@@ -30,13 +30,15 @@ impl<'a> Runner<'a> {
             let folders = env::split_paths(&folders).filter(|folder| folder != Path::new(""));
             folders.for_each(|folder| vm.add_search_path(folder));
         }
-        if !options.sandbox {
-            for permission in [Permission::Extensions, Permission::Ffi] {
-                // SAFETY: whoever runs a script without `--sandbox` trusts it as any other program.
-                #[allow(unsafe_code)]
-                unsafe {
-                    vm.allow(permission);
-                }
+        let permissions: &[_] = match options.sandbox {
+            true => &[Permission::Time, Permission::Console],
+            false => &[Permission::Extensions, Permission::Ffi, Permission::System],
+        };
+        for &permission in permissions {
+            // SAFETY: whoever runs a script without `--sandbox` trusts it as any other program.
+            #[allow(unsafe_code)]
+            unsafe {
+                vm.allow(permission);
             }
         }
         vm.set_memory_limit(options.limits.memory);
@@ -111,10 +113,17 @@ impl<'a> Runner<'a> {
     /// Reports an error.
     #[cold]
     pub fn fail(&self, error: &Error) -> Exit {
+        if let Some(code) = error.exit_code() {
+            return Exit::Chosen(code);
+        }
+        // A report on the second screen would vanish with it.
+        Stdout.restore_terminal();
         let (message, exit) = match stop::reason().filter(|_| error.kind() == ErrorKind::Stopped) {
             Some(Reason::ClosedPipe | Reason::Signal) => return Exit::Success,
             Some(Reason::Interrupt) => (Some("Interrupted".into()), Exit::Interrupted),
             Some(Reason::Timeout) => (self.options.limits.timeout.map(stop::timeout_message), Exit::Failure),
+            // `Console` stops the script itself when the reader of its output has gone.
+            None if error.kind() == ErrorKind::Stopped => return Exit::Success,
             None => (None, Exit::Failure),
         };
         diagnostics::report(&self.vm, &self.texts, error, message.as_deref());

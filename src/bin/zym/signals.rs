@@ -41,7 +41,7 @@ mod platform {
     /// Ends the process without flushing or unwinding, either of which could block.
     pub fn exit_now(status: Exit) -> ! {
         // SAFETY: `_exit` has no preconditions.
-        unsafe { libc::_exit(status as c_int) }
+        unsafe { libc::_exit(status.code().into()) }
     }
 
     /// Takes over the signals. One that is ignored, as SIGINT is in a shell's background job, stays so.
@@ -146,6 +146,7 @@ mod platform {
         // A write that is blocked has sent part of the buffer, which a flush would send again.
         // SAFETY: there is one entry.
         if unsafe { libc::poll(&mut output, 1, 0) } == 1 {
+            Stdout.restore_terminal();
             let _ = Stdout.flush();
         }
     }
@@ -208,8 +209,8 @@ mod platform {
     pub fn exit_now(status: Exit) -> ! {
         // SAFETY: the handle is this process's own. `_exit` alone lets the C runtime's DLL flush its streams.
         unsafe {
-            TerminateProcess(GetCurrentProcess(), status as u32);
-            libc::_exit(status as libc::c_int)
+            TerminateProcess(GetCurrentProcess(), status.code().into());
+            libc::_exit(status.code().into())
         }
     }
 
@@ -218,6 +219,7 @@ mod platform {
         extern "system" fn handler(event: u32) -> i32 {
             let is_interrupt = matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT);
             if !is_interrupt {
+                Stdout.restore_terminal();
                 let _ = Stdout.flush();
             } else if !stop::interrupt() {
                 exit_now(Exit::Interrupted);

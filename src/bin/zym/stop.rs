@@ -70,7 +70,10 @@ pub fn timeout_message(limit: Duration) -> String {
 /// Ends the process around a script that is stuck. What it is stuck in may be a write, so the last words get little time.
 fn abandon(limit: Duration) -> ! {
     let (done, wait) = mpsc::channel::<()>();
-    let flush = || drop(Stdout.flush());
+    let flush = || {
+        Stdout.restore_terminal();
+        drop(Stdout.flush());
+    };
     let complain = move || diagnostics::complain(&timeout_message(limit));
     for words in [Box::new(flush) as Box<dyn FnOnce() + Send>, Box::new(complain)] {
         let done = done.clone();

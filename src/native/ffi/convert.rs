@@ -80,6 +80,13 @@ fn address(vm: &mut Vm, index: usize, ty: Type) -> Outcome<*const c_void> {
         }
         return vm.retrying(|_| Ok(string.c_pointer()?.cast()));
     }
+    // Our own buffers have a NUL after them. The library's do not, so C reads a copy of one that holds none.
+    if let Some(buffer) = crate::vm::Buffer::of(value).filter(|buffer| ty == Type::Text && !buffer.bytes().contains(&0))
+    {
+        let copy = new_string(vm, &buffer.bytes())?;
+        vm.push_root(copy)?;
+        return vm.retrying(|_| Ok(copy.as_string().expect("it was just made").c_pointer()?.cast()));
+    }
     match (Buffer::of(value), ty) {
         (Some(buffer), Type::Pointer { target, .. }) if buffer.len < target.into() => {
             Err(refuse(vm, index, &format!("at least {target} bytes")))

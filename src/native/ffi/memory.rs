@@ -47,6 +47,9 @@ pub struct Buffer {
 
 impl Buffer {
     pub fn of(value: Value) -> Option<Self> {
+        if let Some(bytes) = crate::vm::Buffer::of(value).map(|buffer| buffer.raw()) {
+            return Some(Self { start: bytes.cast(), len: bytes.len() });
+        }
         let instance = BUFFER.bytes_of::<usize>(value)?;
         // SAFETY: the instance is laid out as described.
         Some(unsafe { Self { start: instance.cast::<u8>().add(Allocator::ALIGNMENT), len: *instance } })

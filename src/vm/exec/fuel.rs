@@ -114,7 +114,10 @@ impl Vm {
 
     #[inline(always)]
     pub fn check_stop(&mut self) -> Outcome<()> {
-        if self.meter.is_stopped() {
+        if let Some(code) = self.meter.exit.filter(|_| self.is_running()) {
+            return Err(self.exit(code));
+        }
+        if self.meter.is_stop_requested() {
             // A native that recovers from the error must not gain time by it.
             self.poll_soon();
             if self.can_suspend_at_limits() {

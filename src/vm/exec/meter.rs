@@ -23,11 +23,13 @@ pub struct Meter {
     timeslice: u64,
     timeslice_left: u64,
     stop: Arc<AtomicBool>,
+    /// The code with which the script has asked to exit.
+    pub(super) exit: Option<u8>,
 }
 
 impl Meter {
     pub fn new(stop: Arc<AtomicBool>) -> Self {
-        Self { countdown: 0, wound: 0, spent: 0, fuel: UNLIMITED, timeslice: 0, timeslice_left: 0, stop }
+        Self { countdown: 0, wound: 0, spent: 0, fuel: UNLIMITED, timeslice: 0, timeslice_left: 0, stop, exit: None }
     }
 
     /// Returns whether the countdown has run out, so that a poll is due.
@@ -103,6 +105,11 @@ impl Meter {
 
     #[inline(always)]
     pub fn is_stopped(&self) -> bool {
+        self.is_stop_requested() || self.exit.is_some()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_stop_requested(&self) -> bool {
         self.stop.load(Relaxed)
     }
 

@@ -4,6 +4,7 @@ mod argument_reads;
 pub(super) mod call;
 pub(super) mod code;
 mod construction;
+pub(super) mod exit;
 mod fuel;
 pub(super) mod handlers;
 mod iteration;

@@ -227,6 +227,7 @@ impl Vm {
     /// Starts a run, leaving on top an empty frame with room for `count` arguments. It does not collect.
     #[inline(always)]
     pub(in crate::vm) fn begin(&mut self, count: usize) -> Outcome<Outer> {
+        self.forget_exit_if_idle();
         if self.is_code_forbidden() {
             return Err(Fault::Raised);
         }
@@ -529,6 +530,7 @@ impl Vm {
 
     /// Makes the newest suspended run the current one.
     pub(super) fn unsuspend(&mut self) -> Option<Outer> {
+        self.forget_exit_if_idle();
         if self.is_running() || self.is_code_forbidden() {
             return None;
         }

@@ -4,6 +4,7 @@ pub(super) mod attachment;
 pub(super) mod call;
 pub(super) mod finalizers;
 pub(super) mod hooks;
+pub(super) mod library;
 mod named_calls;
 pub(super) mod native;
 pub(super) mod prototype;

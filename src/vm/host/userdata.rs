@@ -184,7 +184,7 @@ pub struct Userdata {
     key: usize,
     bytes: NonNull<c_void>,
     in_block: bool,
-    /// Null, or a list of the values that it holds.
+    /// Null, a list of the values that it holds, or the content of an object of the library.
     values: Traced,
     external: ExternalSize,
 }
@@ -219,6 +219,15 @@ impl Userdata {
         self.bytes
     }
 
+    #[inline]
+    pub(super) fn content(&self) -> Value {
+        self.values.get()
+    }
+
+    pub(super) fn set_content(&self, heap: &mut crate::heap::Heap, content: Value) {
+        self.values.set(heap, content);
+    }
+
     /// Null if it was never set.
     pub fn value(&self, index: usize) -> Value {
         self.values.get().as_list().and_then(|values| values.get(index)).unwrap_or(Value::NULL)
@@ -235,6 +244,13 @@ impl HostTypes {
 
     pub fn trace(&self, marker: &mut Marker) {
         self.0.iter().for_each(|&ty| marker.mark(ty));
+    }
+}
+
+/// The library's natives are shared between VMs, so they stay unmarked and check their first argument themselves.
+fn make_member(native: Gc<Native>) {
+    if !native.is_core() {
+        native.is_member.set(true);
     }
 }
 
@@ -270,13 +286,13 @@ impl Vm {
         let (name, mut table) = (Str::new(heap, name)?, [None; Hook::ALL.len()]);
         for &(hook, native) in hooks {
             debug_assert!(native.is_quick_for(hook.arity()));
-            native.is_member.set(true);
+            make_member(native);
             table[hook as usize] = Some(native);
         }
         let by_name = Map::new(heap)?;
         let ty = heap.boxed(HostType { key, name, finalizer, hooks: table, methods: by_name })?;
         for &native in methods {
-            native.is_member.set(true);
+            make_member(native);
             let name = native.name().rsplit(|&byte| byte == b'.').next().unwrap_or_default();
             let others = by_name.get_text(name).and_then(Value::downcast::<Method>);
             let function =
@@ -317,6 +333,10 @@ impl Vm {
 
     /// `index` is below [`Userdata::MAX_VALUES`].
     pub fn set_userdata_value(&mut self, userdata: Gc<Userdata>, index: usize, value: Value) -> Allocated<()> {
+        // An object of the library has no room for a host's values.
+        if !userdata.content().is_null() && userdata.content().as_list().is_none() {
+            return Err(OutOfMemory);
+        }
         let heap = &mut self.heap;
         let values = userdata.values.get().as_list().map_or_else(|| List::with_capacity(heap, index + 1), Ok)?;
         userdata.values.set(heap, values);

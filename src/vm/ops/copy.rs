@@ -46,6 +46,11 @@ impl Copies {
     }
 }
 
+#[inline]
+fn is_copied(value: Value) -> bool {
+    value.is_container() || crate::vm::Buffer::of(value).is_some()
+}
+
 /// A walk over the members of a copy.
 struct Members {
     copy: Value,
@@ -76,7 +81,7 @@ impl Members {
                 self.position = next;
                 (Reference::Entry(map, key), value)
             };
-            if member.is_container() || member.is_reference() {
+            if is_copied(member) || member.is_reference() {
                 return Some((place, member));
             }
         }
@@ -93,7 +98,7 @@ struct Deferred {
 impl Vm {
     /// `val`: a container that is met twice is copied twice, unless it is inside itself. References are kept.
     pub fn copy_val(&mut self, value: Value) -> Outcome {
-        if !value.is_container() {
+        if !is_copied(value) {
             return Ok(value);
         }
         let root = self.copy_shallowly(value)?;
@@ -127,7 +132,7 @@ impl Vm {
     /// `clone`: each container is copied once, and nothing in the result refers to a place outside it.
     pub fn copy_clone(&mut self, value: Value) -> Outcome {
         let value = self.load(value)?;
-        if !value.is_container() {
+        if !is_copied(value) {
             return Ok(value);
         }
         let root = self.copy_shallowly(value)?;
@@ -159,7 +164,7 @@ impl Vm {
     }
 
     fn copy_once(&mut self, value: Value, copies: &mut Copies, unfinished: &mut HeapVec<Value>) -> Outcome {
-        if !value.is_container() {
+        if !is_copied(value) {
             return Ok(value);
         }
         if let Some(copy) = copies.get(value) {
@@ -192,7 +197,7 @@ impl Vm {
             }
             Ok(copy.into())
         } else {
-            Ok(container)
+            self.copy_buffer(container).unwrap_or(Ok(container))
         }
     }
 }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use crate::heap::{HeapVec, Range, StaticStr, Value, View};
 use crate::vm::host::userdata::Method;
 use crate::vm::{
-    Class, Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind, Userdata,
-    Vm,
+    Class, Constant, Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind,
+    Userdata, Vm,
 };
 
 /// Declares the results of `typeof` as static strings, so that it allocates nothing.
@@ -52,7 +52,8 @@ impl Vm {
             View::Object(_) if Strand::of(value, StrandKind::Task).is_some() => &TASK,
             View::Object(_) if Strand::of(value, StrandKind::Fiber).is_some() => &FIBER,
             View::Object(object) if object.downcast::<Class>().is_some() => &CLASS,
-            View::Object(_) | View::Invalid => &UNKNOWN,
+            View::Object(object) => object.downcast::<Constant>().map_or(&UNKNOWN, |constant| constant.type_name),
+            View::Invalid => &UNKNOWN,
         };
         Ok(name.handle().into())
     }
@@ -109,6 +110,8 @@ impl Vm {
             write(&[b"<class ", class.name.bytes(), b">"])
         } else if value.downcast::<OverloadSet>().is_some() {
             write(&[b"<overloaded function>"])
+        } else if let Some(constant) = value.downcast::<Constant>() {
+            write(&[constant.name.as_bytes()])
         } else if let Some(tag) = value.downcast::<PromptTag>() {
             match tag.name {
                 Some(name) => write(&[b"<prompt_tag: ", name.bytes(), b">"]),

@@ -21,6 +21,10 @@ pub struct Library {
     /// Global maps of natives.
     pub modules: &'static [(&'static str, &'static [Static<Native>])],
     pub constants: &'static [(&'static str, f64)],
+    /// The members of modules that are not natives.
+    pub members: &'static [&'static Static<crate::vm::Constant>],
+    /// Modules that must be granted, each with the name of its permission.
+    pub withheld: &'static [(&'static str, &'static str)],
 }
 
 /// The maps of the first release. Scripts that were written for it may use the name of any other as their own.
@@ -30,7 +34,7 @@ const FIRST_NAMESPACES: [&[u8]; 3] = [b"Cont", b"GC", b"Preempt"];
 static CONTROL: Library = Library {
     natives: &[&catching::PCALL, &error_maps::RETHROW],
     modules: &[("Cont", &continuation::CONT), ("Fiber", &fiber::FIBER), ("Preempt", &preempt::PREEMPT)],
-    constants: &[],
+    ..Library::EMPTY
 };
 
 /// [`Globals::trace`] marks these fields as roots, so storing in them needs no barrier. A private one gets it
@@ -272,7 +276,7 @@ impl Vm {
     }
 
     fn libraries(&self) -> impl Iterator<Item = &'static Library> + use<> {
-        [self.services.library, &CONTROL].into_iter()
+        [self.services.library, &CONTROL].into_iter().chain(self.library.granted())
     }
 
     pub fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
@@ -314,7 +318,7 @@ impl Vm {
             (Some(module), _) if FIRST_NAMESPACES.contains(&name) => {
                 (self.module_map(module.1)?, VariableKind::Assignable)
             }
-            (Some(module), _) => (self.module_map(module.1)?, VariableKind::LibraryNamespace),
+            (Some(module), _) => (self.library_module(name, module.1)?, VariableKind::LibraryNamespace),
             (_, Some(constant)) => (constant.1.into(), VariableKind::LibraryConstant),
             _ => (Value::UNDEFINED, VariableKind::Assignable),
         };
@@ -354,7 +358,7 @@ impl Vm {
         let heap = &mut self.heap;
         let map = Map::with_capacity(heap, natives.len())?;
         for native in natives.iter().map(Static::handle) {
-            let key = Key::of_string(Str::new(heap, native.name())?);
+            let key = Key::of_string(Str::new(heap, crate::vm::host::library::member_name(native.name()))?);
             let set = OverloadSet::with(heap, map.get(key).unwrap_or(Value::NULL), native.into())?;
             map.set_named(heap, key, set)?;
         }
@@ -363,6 +367,12 @@ impl Vm {
 
     pub fn global_type(&self, name: &[u8], kind: TypeKind) -> Option<Gc<Type>> {
         self.known_global(name)?.ty(kind)
+    }
+
+    /// For a module that is granted after its name has been met.
+    pub(in crate::vm) fn define_namespace(&mut self, global: Gc<Global>, module: Value) {
+        self.define_variable(global, module);
+        global.kind.set(VariableKind::LibraryNamespace);
     }
 
     /// Creates or rebinds the variable, even if it was a constant.
@@ -476,6 +486,9 @@ impl Vm {
         if global.value().is_some() {
             return self
                 .error(format_args!("Undefined variable '{name}': a function declaration cannot be assigned to"));
+        }
+        if let Some(permission) = self.permission_for(name.as_bytes()) {
+            return self.error(format_args!("Undefined name '{name}' (that module needs the permission {permission})"));
         }
         self.error(format_args!("Undefined name '{name}'"))
     }
