@@ -13,6 +13,12 @@ static const struct { const char *old, *edited, *test, *shown; } EDITS[] = {
     {"var f = () => 0", "func f(a) { return 1 }", "[f(0), [f][0](0), f()]", "[1, 1, 0]"},
     {"func f(a) { return 0 }", "func f(ref a, ...more) { a++ }", "(() => { var n = 0; f(n); return n })()", "1"},
     {"func f(a) { return 0 }", "var f = (ref a) => a++", "(() => { var n = 0; f(n); return n })()", "1"},
+    {"func f(a) { return 0 }", "func f(a, b = 1) { return b }", "[f(0), f(0, 2), held(0), f == held]", "[1, 2, 1, true]"},
+    {"func f(a, b = 1) { return b }", "func f(a, b = 2) { return b }", "[f(0), held(0), held(0, 3)]", "[2, 2, 3]"},
+    {"func f(a, b = 1) { return 0 }", "func f(a) { return 1 }", "[f(0), f(0, 0), held(0), held(0, 0)]", "[1, 0, 1, 0]"},
+    {"func f(a = 0, b = 0) { return 0 }", "func f(a) { return 1 }", "[f(), f(0), f(0, 0)]", "[0, 1, 0]"},
+    {"func f(a, b = 1) { return 0 }", "func f(a, b, ...more) { return 1 }", "[f(0), f(0, 0), held(0, 0)]", "[0, 1, 1]"},
+    {"func f(a) { return 0 }", "const f = (a = 1) => a", "[f(), f(2)]", "[1, 2]"},
     {"struct P { x }\nfunc f() {}", "func P(x) { return 1 }", "P(0)", "1"},
     {"enum E { A }\nfunc f() {}", "var E = {A: 1, B: 2}", "[E.A, E.B]", "[1, 2]"},
 };

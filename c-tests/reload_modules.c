@@ -50,7 +50,7 @@ static void what_counts_as_a_change(void) {
 
 static void old_and_new_code_share_variables(void) {
 #define SHARING(step, rest) \
-    "var n = 0, step = " step ", low = 1, high = 9, none\nvar bump = () => n += step\n" \
+    "var n = 0, step = " step ", [low, high] = [1, 9], none\nvar bump = () => n += step\n" \
     "func get() { return [n, low, high, none] }\n" rest "\nreturn {bump, get, n: ref n}"
     ZymVM* vm = start_files(MAIN "var bump = m.bump, alias = ref m.n", SHARING("1", "low++; none = 5"));
     CHECK(shows(vm, "bump(); m.get()", "[1, 2, 9, 5]"));
@@ -64,6 +64,19 @@ static void old_and_new_code_share_variables(void) {
     /* A declaration that was never reached has no value to keep. */
     CHECK(edit(vm, "m.zym", "if (runs == 0) return {}\nvar late = 7\nreturn {late}") == OK);
     CHECK(edit(vm, "m.zym", "if (runs != 0) return {}\nvar late = 7\nreturn {late}") == OK && shows(vm, "m.late", "7"));
+    end_vm(vm);
+}
+
+static void the_newer_forms_at_a_top_level(void) {
+#define FORMS(size) \
+    "const {w, h} = {w: " size ", h: [0]}, LABEL = `${w:>3} wide`, log = []\nvar [first, ...rest] = [0, 1], failed\n" \
+    "for (const i in range(2)) push(log, i)\ntry { error(w) } catch (e) { failed ?\?= e.value }\n" \
+    "func step(by = w) { return first += by }\nvar walker = Fiber.new(() => { while (true) Fiber.yield(step()) })\n" \
+    "func state() { return [LABEL, length(log), walker.call(), failed, rest] }\nreturn {state}"
+    ZymVM* vm = start_files("const {state} = import(\"m\")\nvar [a, b] = [1, 2]", FORMS("1"));
+    CHECK(shows(vm, "a++; state()", "[  1 wide, 2, 1, 1, [1]]"));
+    write_file("main.zym", "const {state} = import(\"m\")\nvar [a, c] = [0, 3]");
+    CHECK(edit(vm, "m.zym", FORMS("10")) == OK && shows(vm, "[state(), a, c]", "[[ 10 wide, 4, 11, 1, [1]], 2, 3]"));
     end_vm(vm);
 }
 
@@ -181,6 +194,7 @@ int main(void) {
     only_changed_modules_run();
     what_counts_as_a_change();
     old_and_new_code_share_variables();
+    the_newer_forms_at_a_top_level();
     a_loaded_copy_has_its_own_variables();
     the_old_map_stays();
     even_if_it_is_frozen();

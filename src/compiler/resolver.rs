@@ -8,7 +8,7 @@ use super::hoisting::Needs;
 use super::types::Types;
 use super::variables::*;
 use super::{KnownGlobals, Options};
-use crate::bytecode::{Passed, TypeKind, TypeScope};
+use crate::bytecode::{Passed, TypeKind};
 use crate::support::budget::Budget;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol};
@@ -296,9 +296,10 @@ impl Resolver<'_> {
     }
 
     fn find_type(&mut self, name: Name, kind: TypeKind) -> Option<u32> {
-        let ty = self.analysis.types.find(name.symbol, kind, self.ast, self.known)?;
-        let is_external = self.analysis.types.get(ty).scope == TypeScope::External;
-        (!is_external || !self.is_redefined(name)).then_some(ty)
+        if self.is_redefined(name) && !self.analysis.types.is_own(name.symbol) {
+            return None;
+        }
+        self.analysis.types.find(name.symbol, kind, self.ast, self.known)
     }
 
     /// Whether this unit gives the name of an earlier program's type a new meaning for this use, as an edit does that

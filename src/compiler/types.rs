@@ -92,6 +92,11 @@ impl Types {
         }
     }
 
+    /// Whether `name` means a type here that this unit declares.
+    pub fn is_own(&self, name: Symbol) -> bool {
+        matches!(self.visible[name.index()], Visible::Type(id) if self.get(id).scope != TypeScope::External)
+    }
+
     /// The type that `name` means here, if it is of this kind.
     #[inline]
     pub fn find(&mut self, name: Symbol, kind: TypeKind, ast: &mut Ast, known: &dyn KnownGlobals) -> Option<TypeId> {

@@ -78,6 +78,18 @@ impl<T> Gc<T> {
 impl<T: Managed> Gc<T> {
     pub const SIZE: usize = size_of::<Boxed<T>>();
 
+    /// Replaces the content. What the new one points to needs the barrier.
+    ///
+    /// # Safety
+    /// The content must not be borrowed, and the object must not be static.
+    pub unsafe fn overwrite(self, content: T)
+    where
+        T: Copy,
+    {
+        // SAFETY: as this function requires.
+        unsafe { (*self.0.as_ptr()).content = content };
+    }
+
     /// # Safety
     /// `value` must be a `T`.
     #[inline(always)]
@@ -114,6 +126,11 @@ impl AnyObject {
         let matches = || field!(self.methods).id == TypeId::of::<T>();
         debug_assert!(T::TAG == Tag::Object || matches());
         (T::TAG != Tag::Object || matches()).then_some(Gc(self.0.cast()))
+    }
+
+    /// As [`Self::downcast`], for an object whose tag is not known.
+    pub(super) fn downcast_untagged<T: Managed>(self) -> Option<Gc<T>> {
+        (field!(self.methods).id == TypeId::of::<T>()).then_some(Gc(self.0.cast()))
     }
 
     pub(super) fn trace(self, marker: &mut Marker) -> usize {

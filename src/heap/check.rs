@@ -1,7 +1,9 @@
 //! Walks over the whole heap.
 
-use super::object::{self, Colour, Kind, PARTLY_TRACED};
-use super::{Closure, Heap};
+use std::ptr::NonNull;
+
+use super::object::{self, Colour, Header, Kind, PARTLY_TRACED};
+use super::{Allocated, AnyObject, Closure, Gc, Heap, Managed, Record};
 
 impl Heap {
     /// Panics if a black object points to a white one while marking is under way.
@@ -23,14 +25,27 @@ impl Heap {
         marker.checking = false;
     }
 
-    /// Visits every closure, reachable or not.
-    pub fn for_each_closure(&mut self, mut visit: impl FnMut(Closure)) {
+    /// All the objects of a kind, reachable or not.
+    fn objects_of(&mut self, kind: Kind) -> impl Iterator<Item = NonNull<Header>> {
         self.finish_sweep();
-        for object in self.pages.objects() {
-            // SAFETY: the sweep is complete, so these are all intact.
-            if unsafe { object.as_ref().kind } == Kind::Closure {
-                visit(Closure(object.cast()));
-            }
-        }
+        // SAFETY: the sweep is complete, so these are all intact.
+        self.pages.objects().filter(move |object| unsafe { object.as_ref().kind } == kind)
+    }
+
+    /// Visits every closure, reachable or not.
+    pub fn for_each_closure(&mut self, visit: impl FnMut(Closure)) {
+        self.objects_of(Kind::Closure).map(|object| Closure(object.cast())).for_each(visit);
+    }
+
+    /// Visits every instance of a struct or a class, reachable or not.
+    pub fn try_for_each_record(&mut self, visit: impl FnMut(Record) -> Allocated<()>) -> Allocated<()> {
+        self.objects_of(Kind::Record).map(|object| Record(object.cast())).try_for_each(visit)
+    }
+
+    /// Visits every `T`, reachable or not.
+    pub fn try_for_each_boxed<T: Managed>(&mut self, visit: impl FnMut(Gc<T>) -> Allocated<()>) -> Allocated<()> {
+        self.objects_of(Kind::Boxed)
+            .filter_map(|object| AnyObject(object.cast()).downcast_untagged())
+            .try_for_each(visit)
     }
 }

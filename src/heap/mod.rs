@@ -46,7 +46,7 @@ pub use key::Key;
 pub use list::List;
 pub use map::{Entries, Map};
 pub use range::Range;
-pub use record::{Record, Type, Variant};
+pub use record::{Record, RecordState, Type, Variant};
 pub use shape::Shape;
 pub use string::{Draft, StaticStr, Str};
 pub use table::Table;

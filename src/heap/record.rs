@@ -20,6 +20,9 @@ pub struct Type {
     indexes: Map,
     /// An enum's values.
     variants: Option<List>,
+    /// Set in the private type of one instance that a hot reload has given more fields than it has room for. That
+    /// type has no members, and leads to the instance's real type and its fields.
+    spill: Option<(Gc<Type>, List)>,
     /// Null, unless it is the type of a class's instances. The VM gives it its meaning.
     pub class: Traced,
 }
@@ -28,6 +31,7 @@ impl Managed for Type {
     fn trace(&self, marker: &mut Marker) {
         marker.mark_all(&[self.name.into(), self.names.into(), self.indexes.into(), self.class.get()]);
         self.variants.into_iter().for_each(|variants| marker.mark(variants));
+        self.spill.into_iter().for_each(|(ty, fields)| marker.mark_all(&[ty.into(), fields.into()]));
     }
 }
 
@@ -75,6 +79,7 @@ impl Type {
             names,
             indexes,
             variants,
+            spill: None,
             class: Traced::new(Value::NULL),
         })
     }
@@ -208,6 +213,12 @@ impl Record {
 
     #[inline(always)]
     pub fn ty(self) -> Gc<Type> {
+        self.stored_type().spill.map_or(self.stored_type(), |(ty, _)| ty)
+    }
+
+    /// The type that says how many fields follow the object.
+    #[inline(always)]
+    fn stored_type(self) -> Gc<Type> {
         field!(self.ty)
     }
 
@@ -239,7 +250,7 @@ impl Record {
     /// A field's slot. Writing it needs the barrier.
     ///
     /// # Safety
-    /// The type must have a field at `index`.
+    /// The layout must be one that caches may rely on, of a type that has a field at `index`.
     #[inline(always)]
     pub unsafe fn field_slot(self, index: usize) -> NonNull<Value> {
         // SAFETY: the fields follow the object.
@@ -249,8 +260,11 @@ impl Record {
     /// What the field holds, which may be a reference.
     #[inline]
     pub fn get(self, index: usize) -> Option<Value> {
-        // SAFETY: the index is checked first.
-        (index < self.ty().member_count()).then(|| unsafe { self.field_slot(index).read() })
+        if index >= self.stored_type().member_count() {
+            return self.stored_type().spill?.1.get(index);
+        }
+        // SAFETY: the index was checked.
+        Some(unsafe { self.field_slot(index).read() })
     }
 
     pub fn iter(self) -> impl Iterator<Item = Value> {
@@ -259,7 +273,7 @@ impl Record {
 
     /// Replaces what the field holds. Returns whether there is one.
     pub fn set(self, heap: &mut Heap, index: usize, value: Value) -> bool {
-        let exists = index < self.ty().member_count();
+        let exists = index < self.stored_type().member_count();
         if exists {
             heap.barrier(value);
             if value.is_reference() {
@@ -268,16 +282,73 @@ impl Record {
             // SAFETY: the index was checked.
             unsafe { self.field_slot(index).write(value) };
         }
-        exists
+        exists || self.stored_type().spill.is_some_and(|(_, fields)| fields.set(heap, index, value))
+    }
+
+    /// Makes it an instance of `ty` in place, with `fields` or else with those that it has. There must be as many as
+    /// the type has members. On failure nothing changes.
+    pub fn change_type(self, heap: &mut Heap, ty: Gc<Type>, fields: Option<List>) -> Allocated<RecordState> {
+        assert!(fields.map_or(self.ty().member_count(), List::len) == ty.member_count());
+        let stored = self.stored_type();
+        let mut before = RecordState { record: self, stored, fields: None, had_references: self.holds_references() };
+        if fields.is_some() {
+            let copy = *before.fields.insert(List::with_capacity(heap, stored.member_count())?);
+            self.iter().take(stored.member_count()).try_for_each(|field| copy.push(heap, field))?;
+        }
+        match fields.or(stored.spill.map(|(_, fields)| fields)) {
+            Some(fields) if fields.len() > stored.member_count() => {
+                let (lineage, class) = (ty.lineage.clone(), Traced::new(Value::NULL));
+                let spill = heap.boxed(Type { member_count: 0, lineage, class, spill: Some((ty, fields)), ..*ty })?;
+                // No cache may take the fields to be where the layout says.
+                self.store_type(heap, spill, None, true);
+            }
+            fields => self.store_type(heap, ty, fields, before.had_references),
+        }
+        Ok(before)
+    }
+
+    /// The object must have room for the members of `stored`, and hold that many fields unless they are given.
+    fn store_type(self, heap: &mut Heap, stored: Gc<Type>, fields: Option<List>, is_uncached: bool) {
+        heap.barrier(stored);
+        field!(self.ty = stored);
+        self.set_flags(field!(self.header.flags) & !REFERENCES | if is_uncached { REFERENCES } else { 0 });
+        fields.into_iter().flat_map(List::iter).enumerate().for_each(|(index, field)| _ = self.set(heap, index, field));
     }
 
     #[inline(always)]
     pub(super) fn trace(self, marker: &mut Marker) -> usize {
-        let ty = self.ty();
+        let ty = self.stored_type();
         marker.mark_object(ty.header());
         // SAFETY: there are that many fields, and marking changes none. In reverse, the first field is traced first,
         // which tends to be the order of allocation.
         (0..ty.member_count()).rev().for_each(|index| marker.mark(unsafe { self.field_slot(index).read() }));
         Self::size(ty.member_count())
+    }
+}
+
+/// What an instance was before [`Record::change_type`].
+#[derive(Clone, Copy)]
+pub struct RecordState {
+    record: Record,
+    stored: Gc<Type>,
+    /// Those that followed the object, if the change has overwritten or abandoned them.
+    fields: Option<List>,
+    had_references: bool,
+}
+
+impl RecordState {
+    /// What must be kept alive for it.
+    pub fn values(self) -> [Value; 3] {
+        [self.record.into(), self.stored.into(), self.fields.map_or(Value::NULL, Value::from)]
+    }
+
+    /// Takes no memory. Any later change of the same instance must have been undone first.
+    pub fn restore(self, heap: &mut Heap) {
+        let is_restorable =
+            self.fields.is_some() || self.record.stored_type().member_count() == self.stored.member_count();
+        if is_restorable {
+            let is_uncached = self.had_references || self.fields.is_none() && self.record.holds_references();
+            self.record.store_type(heap, self.stored, self.fields, is_uncached);
+        }
     }
 }

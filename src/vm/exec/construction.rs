@@ -1,7 +1,7 @@
 //! Calling a class.
 //!
 //! ```text
-//! ... | Constructing: init, instance | Waiting: this, arguments | Initialising | the initialiser's frame
+//! ... | Constructing: init, instance | Waiting: this, arguments, version | Initialising | the initialiser's frame
 //! ```
 //!
 //! The frame of the call becomes a [`Special::Constructing`] one, which keeps the instance to give in place of what
@@ -10,7 +10,7 @@
 use super::call::Site;
 use super::handlers;
 use super::stack::{HEADER, SPECIAL_SPAN, Special};
-use crate::heap::{Gc, Value};
+use crate::heap::{Gc, Key, Value};
 use crate::vm::{Arity, Class, ClassVersion, Outcome, OverloadSet, Vm};
 
 impl Vm {
@@ -30,7 +30,9 @@ impl Vm {
         self.make_room(count + 1)?;
         let instance = self.retrying(|vm| Ok(version.blank_instance::<false>(&mut vm.heap)?))?.into();
         self.insert_receiver(instance);
-        let init = OverloadSet::select(version.init, count + 1).map(|init| self.newest(init)).unwrap_or(Value::NULL);
+        let init = OverloadSet::select(version.init, count + 1)
+            .map(|init| self.newest_for(init, count + 1))
+            .unwrap_or(Value::NULL);
         if let Some(closure) = init.as_closure() {
             self.stack.frame().set_callee(init);
             let lent = self.prepare_arguments(closure, site.map(Site::with_receiver))?;
@@ -46,29 +48,33 @@ impl Vm {
         frame.set(0usize, init);
         frame.set(1usize, instance);
         self.stack.set_unstarted(above, slots);
-        self.initialise_from(if version.has_initialisers { 0 } else { usize::MAX })
+        self.initialise_from(version, if version.has_initialisers { 0 } else { usize::MAX })
     }
 
     /// The initialiser of a field has returned to the frame that is on top.
     pub(super) fn store_initial_value(&mut self) -> Outcome<()> {
         let top = self.stack.frame();
         let (waiting, index) = (top.below(top.distance()), top.progress() as usize);
+        let count = top.distance() - HEADER - 1;
+        let version: Gc<ClassVersion> = waiting.get(count).downcast().expect("it was put after the arguments");
         if let Some(instance) = waiting.below(SPECIAL_SPAN).get(1usize).as_record() {
-            instance.set(&mut self.heap, index, top.get(0usize));
+            // A hot reload may have changed the instance's fields while the initialiser ran.
+            let by_name = || instance.ty().index_of_key(Key::of_string(version.ty.member_name(index)?));
+            let field = if instance.ty() == version.ty { Some(index) } else { by_name() };
+            field.into_iter().for_each(|field| _ = instance.set(&mut self.heap, field, top.get(0usize)));
         }
-        self.stack.set_unstarted(waiting, top.distance() - HEADER);
-        self.initialise_from(index + 1)
+        self.stack.set_unstarted(waiting, count);
+        self.initialise_from(version, index + 1)
     }
 
     /// Goes on with the first initialiser from this field on, or else with `init`, whose arguments are the top frame.
-    fn initialise_from(&mut self, field: usize) -> Outcome<()> {
-        let constructing = self.stack.frame().below(SPECIAL_SPAN);
-        let (init, instance) = (constructing.get(0usize), constructing.get(1usize));
-        let initialisers = ClassVersion::of(instance).expect("it was made from a class").initialisers;
+    fn initialise_from(&mut self, version: Gc<ClassVersion>, field: usize) -> Outcome<()> {
+        let (init, initialisers) = (self.stack.frame().below(SPECIAL_SPAN).get(0usize), version.initialisers);
         let mut later = (field..initialisers.len()).filter_map(|index| Some((index, initialisers.get(index)?)));
         if let Some((index, initialiser)) = later.find(|(_, initialiser)| !initialiser.is_null()) {
-            let distance = self.arg_count() + HEADER;
+            let distance = self.arg_count() + 1 + HEADER;
             self.make_room(distance + SPECIAL_SPAN)?;
+            self.stack.frame().set(self.arg_count(), version.into());
             self.stack.push_pause(Special::Initialising, distance, index as u32);
             self.stack.call_above(handlers::INITIALISER_RETURNS.ip(), initialiser, 0);
             return Ok(());

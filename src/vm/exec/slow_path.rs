@@ -426,7 +426,7 @@ impl Vm {
                 let base = base.map(|base| self.class_operand(frame.get(base), "The base of a class")).transpose()?;
                 let operands = List::with_capacity(&mut self.heap, members.len as usize)?;
                 self.append(function, operands, members)?;
-                Write(self.new_class(Declaration { unit, id, base, operands })?.into())
+                Write(self.declare_class(Declaration { unit, id, base, operands })?.into())
             }
             GetSuper { base, name, .. } => {
                 let name = unit.string(&mut self.heap, name)?;
@@ -437,9 +437,9 @@ impl Vm {
                     (value(self, tested)?, self.class_operand(frame.get(class), "What follows 'is'")?);
                 Write(ClassVersion::of(tested).is_some_and(|version| version.extends(class)).into())
             }
-            IsStruct { value: tested, ty, .. } => {
-                Write(value(self, tested)?.as_record().is_some_and(|record| record.ty() == unit.ty(ty)).into())
-            }
+            IsStruct { value: tested, ty, .. } => Write(
+                value(self, tested)?.as_record().is_some_and(|record| record.ty().is_version_of(&unit.ty(ty))).into(),
+            ),
             GetDisableDepth { .. } => Write(Value::count(self.preempt.disable_depth() as usize)),
 
             Call { .. } | Return { .. } | ReturnReference { .. } => unreachable!("these leave the frame"),

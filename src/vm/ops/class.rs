@@ -28,6 +28,8 @@ pub struct ClassVersion {
     /// Its fields.
     pub ty: Gc<Type>,
     pub declaration: Declaration,
+    /// The version of the base that it inherits from. A hot reload renews a class whose base has moved on.
+    pub base: Option<Gc<ClassVersion>>,
     /// The classes that it extends, the most distant first, and then itself.
     lineage: List,
     /// What each field starts with. Null where an initialiser is to give that.
@@ -72,6 +74,7 @@ impl Managed for ClassVersion {
         marker.mark_all(&[self.class.into(), self.ty.into(), self.declaration.unit.into(), self.indexes.into()]);
         let lists = [self.declaration.operands, self.lineage, self.starts, self.initialisers, self.functions];
         lists.into_iter().for_each(|list| marker.mark(list));
+        self.base.into_iter().for_each(|base| marker.mark(base));
     }
 }
 
@@ -266,7 +269,7 @@ impl Members {
 
 /// Making classes.
 impl Vm {
-    /// Every class that is alive, oldest first, so that each comes after its base. Some may be garbage.
+    /// Every class that is alive, oldest first. Some may be garbage.
     pub fn classes(&self) -> impl Iterator<Item = Gc<Class>> {
         self.classes.0.iter().copied()
     }
@@ -311,6 +314,7 @@ impl Vm {
             class,
             ty,
             declaration,
+            base,
             lineage,
             starts: members.starts,
             initialisers: members.initialisers,

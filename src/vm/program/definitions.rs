@@ -3,8 +3,8 @@
 //! A call that the new text's definition accepts reaches it, and the old ones serve only other counts of arguments.
 
 use super::globals::VariableKind;
-use crate::bytecode::Instruction;
-use crate::heap::{Allocated, Closure, Gc, Heap, Value};
+use crate::bytecode::{Instruction, TypeId};
+use crate::heap::{Allocated, Closure, Gc, Heap, Type, Value};
 use crate::vm::{Arity, Function, Global, OverloadSet, Unit, Vm};
 
 /// A set of counts of arguments. No function has more than 255 fixed parameters, so 256 stands for all above that.
@@ -64,6 +64,15 @@ fn followed_by(heap: &mut Heap, newer: Value, older: Value) -> Allocated<Value> 
     }
 }
 
+/// Later programs would otherwise take the name for the type, as in `P()` once a struct has become a class.
+fn drop_types(unit: Gc<Unit>, global: Gc<Global>) {
+    let is_declared =
+        |ty: &Gc<Type>| unit.program().types.iter().enumerate().any(|(id, _)| unit.ty(id as TypeId) == *ty);
+    if !global.latest_type().is_some_and(|ty| is_declared(&ty)) {
+        global.types.iter().for_each(|ty| ty.set(None));
+    }
+}
+
 impl Vm {
     /// Declares a unit's functions for a reload. Each step can be repeated, if a later one lacks memory.
     pub(super) fn redefine_names(&mut self, unit: Gc<Unit>, functions: &mut [(Gc<Global>, Closure)]) -> Allocated<()> {
@@ -76,6 +85,7 @@ impl Vm {
                 // A call looks at the functions before the variable.
                 self.supersede(global, global.functions())?;
                 global.functions.set(Value::NULL);
+                drop_types(unit, global);
             }
         }
         functions.sort_unstable_by_key(|&(global, closure)| (Value::from(global).bits(), Function::of(closure).id));
@@ -95,6 +105,7 @@ impl Vm {
                 global.kind.set(VariableKind::Assignable);
                 global.variable.set(Value::UNDEFINED);
             }
+            drop_types(unit, global);
             global.functions.set(followed_by(&mut self.heap, new, global.functions())?);
         }
         self.unlink_calls();

@@ -68,7 +68,7 @@ impl Entries {
     }
 
     pub fn give_back_room(&mut self) {
-        super::shrink(&mut self.0, 0);
+        self.0.shrink_if_sparse();
     }
 
     fn position(&self, path: Option<&[u8]>) -> Option<usize> {

@@ -260,7 +260,7 @@ impl Globals {
             }
         }
         self.private.retain(|&global| Value::from(global).is_marked());
-        super::shrink(&mut self.private, 0);
+        self.private.shrink_if_sparse();
     }
 }
 
@@ -404,13 +404,7 @@ impl Vm {
     /// that name since the first release.
     pub fn define_native(&mut self, native: Gc<Native>) -> Allocated<()> {
         let global = self.global(native.name())?;
-        let is_newer = |member: &Value| member.downcast::<Native>().is_some_and(|native| native.is_newer);
-        let mut natives = global.natives.get();
-        if OverloadSet::members_of(natives).any(|member| is_newer(&member)) {
-            let mut older = OverloadSet::members_of(natives).filter(|member| !is_newer(member));
-            natives = older.try_fold(Value::NULL, |set, member| OverloadSet::with(&mut self.heap, set, member))?;
-        }
-        global.natives.set(OverloadSet::with(&mut self.heap, natives, native.into())?);
+        global.natives.set(OverloadSet::with(&mut self.heap, global.natives.get(), native.into())?);
         global.drop_library_variable();
         self.calls_changed(global);
         Ok(())

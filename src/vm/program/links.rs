@@ -32,7 +32,13 @@ impl Links {
 
     pub fn forget_unmarked(&mut self) {
         self.all.retain(|link| Value::from(link.owner).is_marked());
-        super::shrink(&mut self.all, self.reserved);
+        let needed = self.all.len() + self.reserved;
+        if super::is_sparse(needed, self.all.capacity()) {
+            let mut smaller = HeapVec::new(self.all.memory());
+            if smaller.reserve(needed).and_then(|()| smaller.extend_from_slice(&self.all)).is_ok() {
+                self.all = smaller;
+            }
+        }
     }
 }
 

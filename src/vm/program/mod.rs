@@ -1,5 +1,6 @@
 //! The code that a VM has loaded: units, their functions and modules, the global scope and hot reload.
 
+mod classes;
 mod definitions;
 mod entries;
 mod exports;
@@ -17,7 +18,7 @@ pub use entries::{Origin, Purpose};
 pub use globals::{Global, Library};
 pub use unit::{Function, Unit};
 
-use crate::heap::{AllocatorRef, Gc, HeapVec, Marker, Value};
+use crate::heap::{AllocatorRef, Gc, Marker, Value};
 use crate::vm::Vm;
 
 /// What the programs that have run in a VM have left there. Only this folder sees inside.
@@ -72,16 +73,6 @@ impl ProgramState {
 /// Whether a table is so much larger than it need be that it should give room back.
 fn is_sparse(len: usize, capacity: usize) -> bool {
     capacity > 4 * len + 16
-}
-
-/// Makes a sparse vector smaller if memory allows, leaving room for `spare` more items.
-fn shrink<T: Copy>(items: &mut HeapVec<T>, spare: usize) {
-    if is_sparse(items.len() + spare, items.capacity()) {
-        let mut smaller = HeapVec::new(items.memory());
-        if smaller.reserve(items.len() + spare).and_then(|()| smaller.extend_from_slice(items)).is_ok() {
-            *items = smaller;
-        }
-    }
 }
 
 impl Vm {

@@ -6,13 +6,15 @@
 //! 3. Its top level runs with [`Unit::reload`] set, which makes it skip all but its modules and the initialisers that
 //!    are [new or edited](super::variables). Each module's map is [merged](super::exports) into its old one.
 //! 4. Once the modules have run, the function values that are already held get [successors](super::replacement).
-//! 5. `onReload` is called.
+//! 5. What is left to do for [classes](super::classes) is done.
+//! 6. `onReload` is called.
 //!
 //! All that a reload changes is first noted in a [`Reload`], from which it can be undone.
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
+use super::classes::ClassChanges;
 use super::entries::{Entries, Origin, Purpose};
 use super::exports::SavedExports;
 use super::globals::SavedGlobals;
@@ -36,6 +38,7 @@ pub(super) struct Reload {
     /// The closures that have been given successors, each with those that it had.
     pub replaced: RefCell<HeapVec<(Closure, Option<List>)>>,
     pub has_replaced_functions: Cell<bool>,
+    pub classes: ClassChanges,
 }
 
 struct SavedModule {
@@ -48,6 +51,7 @@ impl Managed for Reload {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.unit);
         self.globals.trace(marker);
+        self.classes.trace(marker);
         self.entries.borrow().trace(marker);
         for module in self.modules.iter() {
             module.version.iter().for_each(|version| version.trace(marker));
@@ -65,6 +69,11 @@ impl Reload {
     /// The reload that the unit's top level is running for, if any.
     pub fn of(unit: Gc<Unit>) -> Option<Gc<Self>> {
         unit.reload.get().downcast()
+    }
+
+    /// What the module `index` was before.
+    pub fn earlier_version(&self, index: usize) -> Option<Version> {
+        self.modules[index].version
     }
 
     /// The version of the module `index` whose variables the new one may keep.
@@ -88,6 +97,9 @@ impl Vm {
     pub fn reload(&mut self, program: &Arc<Program>, origin: &Origin, purpose: Purpose) -> Status {
         if self.is_code_forbidden() {
             return Status::Failed;
+        }
+        if self.may_initialise_fields(program) {
+            self.collect_garbage();
         }
         let prepared = self.check_stop().and_then(|()| self.retrying(|vm| vm.prepare_reload(program, origin, purpose)));
         let status = prepared.and_then(|reload| {
@@ -126,6 +138,7 @@ impl Vm {
             earlier_types,
             replaced: self.heap.vector().into(),
             has_replaced_functions: false.into(),
+            classes: self.start_class_changes(program)?,
         };
         Ok(self.heap.boxed(reload)?)
     }
@@ -152,6 +165,9 @@ impl Vm {
         }
         self.retrying(|vm| Ok(vm.replace_held_functions(&reload)?))?;
         unit.reload.set(&mut self.heap, Value::NULL);
+        if self.finish_class_changes(&reload)? == Status::Failed {
+            return Ok(Status::Failed);
+        }
         let migrates = |&id: &FunctionId| {
             let function = &unit.program().functions[id as usize];
             function.required == 0 && function.name.is_some_and(|name| unit.text(name) == b"onReload")
@@ -166,8 +182,9 @@ impl Vm {
     fn undo_reload(&mut self, reload: &Reload) {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        reload.replaced.borrow().iter().for_each(|&(old, before)| self.program.successors.set(old, before));
+        reload.replaced.borrow().iter().rev().for_each(|&(old, before)| self.program.successors.set(old, before));
         reload.earlier_types.iter().flatten().for_each(|&ty| Type::claim_variants(ty, &mut self.heap));
+        self.undo_class_changes(&reload.classes);
         reload.cells.iter().for_each(|&(cell, value)| cell.set(&mut self.heap, value));
         for (binding, saved) in reload.unit.get().bindings().iter().zip(reload.modules.iter()) {
             self.set_version(binding.instance, saved.version);

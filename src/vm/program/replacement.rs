@@ -73,17 +73,40 @@ impl Vm {
                 changes.push((old, successors))?;
             }
         }
+        self.give_successors(reload, &changes)?;
+        reload.has_replaced_functions.set(true);
+        Ok(())
+    }
+
+    /// Adds to `changes` the closures that earlier reloads have led to one of those, so that no chain forms.
+    pub(super) fn extend_to_predecessors(&mut self, changes: &mut HeapVec<(Closure, List)>) -> Allocated<()> {
+        let mut newest: Table<u64, List> = Table::new_in(self.heap.memory());
+        newest.try_reserve(changes.len())?;
+        newest.extend(changes.iter().map(|&(old, successors)| (Value::from(old).bits(), successors)));
+        for (old, successors) in self.program.successors.iter() {
+            if successors.iter().any(|successor| newest.contains_key(&successor.bits())) {
+                let (list, mut counts) = (List::new(&mut self.heap)?, Counts::of(old.into()));
+                let newer = successors.iter().filter_map(|successor| newest.get(&successor.bits()).copied());
+                let mut needed = newer.flat_map(List::iter).chain(successors.iter()).filter(|&new| counts.give_to(new));
+                needed.try_for_each(|successor| list.push(&mut self.heap, successor))?;
+                changes.push((old, list))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// It changes nothing if it fails.
+    pub(super) fn give_successors(&mut self, reload: &Reload, changes: &[(Closure, List)]) -> Allocated<()> {
         let mut replaced = reload.replaced.borrow_mut();
         replaced.reserve(changes.len())?;
         self.program.successors.reserve(changes.len())?;
-        for &(old, successors) in changes.iter() {
+        for &(old, successors) in changes {
             let before = self.program.successors.get(old);
             self.heap.barrier_all(&[old.into(), before.map_or(Value::NULL, Value::from)]);
             replaced.push((old, before))?;
             self.program.successors.set(old, Some(successors));
         }
         self.unlink_calls();
-        reload.has_replaced_functions.set(true);
         Ok(())
     }
 

@@ -49,6 +49,10 @@ impl Successors {
         self.0.get(&Value::from(old).bits()).map(|&(_, successors)| successors)
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = (Closure, List)> {
+        self.0.values().copied()
+    }
+
     /// A closure that has no successor yet needs room to have been reserved.
     pub fn set(&mut self, old: Closure, successors: Option<List>) {
         let key = Value::from(old).bits();

@@ -40,6 +40,14 @@ impl Variables {
     }
 }
 
+impl Version {
+    /// What the top-level variable of this name holds, if the module has come to its declaration.
+    pub fn variable(&self, name: &[u8]) -> Option<Value> {
+        let number = self.source()?.variables.iter().position(|variable| self.unit.text(variable.name) == name)?;
+        self.variables?.all.get(number).filter(|variable| variable.exists.get()).map(|variable| variable.cell.get())
+    }
+}
+
 fn is_unedited(old: Option<Fingerprint>, new: Option<Fingerprint>) -> bool {
     new.is_some() && old == new
 }
