@@ -46,7 +46,11 @@ class Bench:
 
     def compile(self, source: Path, name: str, flags: Sequence[str]) -> Path:
         program = self.scratch / name
-        execute([*shlex.split(os.environ.get("CC", "cc")), "-O2", source, *flags, "-lm", "-o", program])
+        if source.suffix == ".cpp":
+            compiler = [*shlex.split(os.environ.get("CXX", "c++")), "-std=c++17"]
+        else:
+            compiler = shlex.split(os.environ.get("CC", "cc"))
+        execute([*compiler, "-O2", source, *flags, "-lm", "-o", program])
         return program
 
     def measure(self, command: Command) -> Usage:

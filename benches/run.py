@@ -6,6 +6,7 @@ sections:
   programs     longer programs in a plain style, with twins too
   embedding    calls across the C API, making VMs, compiling, and collector pauses
   host_method  methods of a host's own type
+  cpp_binding  natives, methods, fields and calls through the C++ API, beside the C API
   tasks        resuming a task from C, and the size of a suspended one
   rust         calls and fields across the Rust API, beside mlua with Lua 5.4; Cargo builds both
   growth       time and memory at one size and at ten times that size
@@ -35,7 +36,7 @@ ZYM = "Zym"
 INTERPRETERS = {"Lua 5.4": ["lua5.4"], "LuaJIT -joff": ["luajit", "-joff"], "Luau": ["luau", "-O2"]}
 LIBRARIES = {"Lua 5.4": ["lua5.4", "lua-5.4", "lua54"], "LuaJIT": ["luajit"]}
 SCRIPT_SECTIONS = ["scripts", "programs"]
-HOST_SECTIONS = ["embedding", "host_method", "tasks"]
+HOST_SECTIONS = ["embedding", "host_method", "cpp_binding", "tasks"]
 SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "growth"]
 MIB = 1 << 20
 # Ten times the size takes more than ten times as long once the data outgrows a cache, but not much more.
@@ -88,6 +89,8 @@ def library_flags(packages: list[str]) -> list[str]:
 def race_hosts(bench: Bench, section: str) -> None:
     folder = BENCHES / section
     hosts = {ZYM: bench.compile(folder / "zym_host.c", f"{section}-zym", bench.zym_flags)}
+    if (folder / "zym_host.cpp").is_file():
+        hosts = {ZYM: bench.compile(folder / "zym_host.cpp", f"{section}-cpp", bench.zym_flags), "Zym's C": hosts[ZYM]}
     for name, packages in LIBRARIES.items():
         if flags := library_flags(packages):
             hosts[name] = bench.compile(folder / "lua_host.c", f"{section}-{packages[0]}", flags)

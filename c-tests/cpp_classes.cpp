@@ -92,7 +92,7 @@ static void members() {
     CHECK(vm["v"].as<Vec>() == Vec{24, 6} && vm.eval<Vec>("Vec(5, 6)").y == 6);
     CHECK(vm.eval<std::vector<bool>>("[v == Vec(24, 6), v == Vec(), v == Player(\"a\"), v == 1, v > Vec()]") ==
           std::vector<bool>{true, false, false, false, true});
-    CHECK(shows(vm, "var p = Player(\"ann\"); p.level += 2; p.items = [\"rope\"]; p.position.x = 3; p.home.x = 9\n"
+    CHECK(shows(vm, "var p = Player(\"ann\"); p.level += 2; p.items = [\"rope\"]; p.position.x = 3\n"
                     "str(\"%v %v %v %v %v\", p.level, p.items[0], p.position, p.home, p.id)", "3 rope <3 0> <1 1> 7"));
     CHECK(shows(vm, "func is_p(other) { return other == p and other != Player(\"ann\") }\np.tell(\"is_p\")", "true"));
 }
@@ -108,12 +108,13 @@ static void misuse() {
     FAILS("Vec() has no overload for (number)", vm.eval("Vec(1)"));
     FAILS("Vec has no field or method 'z'", vm.eval("v.z"));
     FAILS("Player has no field 'id' that can be assigned to", vm.eval("p.id = 1"));
+    FAILS("Vec.x: the Vec is read-only", vm.eval("p.home.x = 9"));
     FAILS("a player needs a name", vm.eval("Player(\"\")"));
     ERROR_OF(vm.eval("v[2]"));
     ERROR_OF(vm.eval("v - v"));
     FAILS("Vec is bound already", vm.bind<Vec>("Other"));
     FAILS("Vec is bound already", vm.bind<Counted>("Vec"));
-    CHECK(has(ERROR_OF(vm.value(std::make_unique<Counted>())).message(), "not bound"));
+    CHECK(has(ERROR_OF(vm.value(std::make_unique<Counted>())).message(), "the C++ type Counted has no conversion, and is not bound"));
     auto late = vm.bind<Counted>("Counted");
     vm.value(std::make_unique<Counted>());
     CHECK(has(ERROR_OF(late.method("late", [](Counted&) {})).message(), "after its first instance"));
@@ -125,7 +126,16 @@ static void bases() {
     vm.def("upcast", [](std::shared_ptr<Named> named) { return named; });
     CHECK(shows(vm, "var p = Player(\"ann\"); rename(p, \"bo\"); p.name += \"b\"; p.describe()", "player bob"));
     CHECK(shows(vm, "str(\"%v %v %v %v\", typeof upcast(p), upcast(p) == p, p == upcast(p), upcast(null))", "Named true true null"));
-    FAILS("expected an instance of Player, found Named", vm.eval<Player*>("upcast(p)"));
+    Player* player = vm["p"].as<Player*>();
+    vm["stored"] = static_cast<Named*>(player);
+    CHECK(vm.eval<Player*>("upcast(p)") == player && vm["stored"].as<Player*>() == player);
+    vm["plain"] = Named();
+    FAILS("expected an instance of Player, found Named", vm.eval<Player*>("plain"));
+
+    // One that cannot tell its own class is known by the argument that it came in as.
+    struct Point : Vec { int label = 3; };
+    vm.bind<Point>("Point").base<Vec>().constructor<>();
+    CHECK(shows(vm, "var q = Point().scale(2).scale(2); typeof q", "Vec") && vm["q"].as<Point&>().label == 3);
 }
 
 static void ownership() {

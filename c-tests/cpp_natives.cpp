@@ -33,6 +33,10 @@ static void signatures() {
     FAILS("count() takes 1 or more arguments, not 0", vm.eval("count()"));
     FAILS("kind() has no overload for (list)", vm.eval("kind([])"));
     FAILS("kind() argument 2: expected a boolean, found null", vm.eval("kind(1, null)"));
+    vm.def("find", [](std::vector<int>) { return "ids"; }, [](std::vector<string>) { return "names"; },
+           [](std::map<string, int>) { return "counts"; }, [](std::map<string, std::optional<std::vector<bool>>>) { return "flags"; });
+    CHECK(shows(vm, "[find([1]), find([\"bat\"]), find([]), find({a: 1}), find({a: [true]})]", "[ids, names, ids, counts, flags]"));
+    FAILS("find() argument 1: [0]: expected a number, found boolean", vm.eval("find([true])"));
     FAILS("'a b' is not a name", vm.def("a b", twice));
     vm.def("huge", [] { return UINT64_MAX; });
     CHECK(has(ERROR_OF(vm.eval("huge()")).message(), "huge() result: "));
@@ -75,6 +79,53 @@ static void exceptions() {
     std::ofstream("part.zym") << "return 20";
     std::ofstream("whole.zym") << "return import(\"part\") + 1";
     CHECK(vm.run_file<int>("whole.zym") == 21);
+}
+
+struct Denied : std::runtime_error {
+    using runtime_error::runtime_error;
+};
+
+static bool nests_denial(zym::Vm& vm, const char* source) {
+    zym::Result<Value> result = vm.try_eval(source);
+    try {
+        try {
+            result.value();
+        } catch (const zym::Error& error) {
+            std::rethrow_if_nested(error);
+        }
+    } catch (const Denied&) {
+        return result.error().cause() != nullptr;
+    }
+    return false;
+}
+
+static void nested_exceptions() {
+    zym::Vm vm;
+    vm.def("save", [] { throw Denied("no"); });
+    vm.def("apply", [](Value function) { return function(); });
+    CHECK(nests_denial(vm, "save()") && nests_denial(vm, "apply(() => apply(() => [save()]))"));
+    CHECK(!nests_denial(vm, "pcall(save)\nerror(\"no\")") && !nests_denial(vm, "save(1)"));
+}
+
+static void calls_that_give_their_error() {
+    zym::Vm vm;
+    vm.eval("func half(n) { assert(n % 2 == 0, \"odd\"); return n / 2 }");
+    CHECK(vm.try_call<int>("half", 4).value() == 2 && vm.try_call<int>("half", 3).value_or(-1) == -1);
+    zym::Result<void> failed = vm["half"].as<Value>().try_call<void>(3);
+    CHECK(!failed && failed.error().line() == 1 && has(ERROR_OF(failed.value()).message(), "odd"));
+    CHECK(vm.try_eval<int>("(").error().kind() == ZYM_ERROR_KIND_SYNTAX && !vm.try_eval<int>("[]").ok());
+}
+
+static void unanswered_yields() {
+    zym::Vm vm;
+    vm.def("wait", [](Value time) { return zym::Yield{time}; });
+    zym_defineNative(vm.raw(), "pause()", +[](ZymVM* raw) { return zym_yield(raw, zym_newNull()); });
+    vm.eval("func once() { return wait(1) }\nfunc stubborn() { while (true) pcall(pause) }");
+    CHECK(has(ERROR_OF(vm.call("once")).message(), "yield") && has(ERROR_OF(vm.call<void>("stubborn")).message(), "yield"));
+    CHECK(has(ERROR_OF(vm.eval<std::function<void()>>("once")()).message(), "yield") && ERROR_OF(vm.eval("\n[pause()]")).line() == 2);
+    CHECK(vm.run(vm.compile("return once()")).is_null());
+    vm.set_timeslice(10);
+    CHECK(vm.eval<int>("var n = 0; while (n < 100) n++; n") == 100);
 }
 
 static void callbacks() {
@@ -189,8 +240,62 @@ static void tasks_and_reload() {
     CHECK(slices > 10 && step.value.as<int>() == 1000 && vm.run<int>(program) == 1000);
 }
 
+static void permissions() {
+    zym::Vm vm;
+    vm.set_random_seed(5);
+    double first = vm.eval<double>("random()");
+    vm.set_random_seed(5);
+    CHECK(vm.eval<double>("random()") == first && !ERROR_OF(vm.eval("Process.exit(3)")).exit_code());
+    vm.allow(ZYM_ALLOW_SYSTEM);
+    CHECK(ERROR_OF(vm.eval("Process.exit(3)")).exit_code() == 3);
+    ERROR_OF(vm.allow(1u << 30));
+}
+
+static void reloaded_files() {
+    zym::Vm vm;
+    int loads = 0;
+    vm.def("loaded", [&] { loads++; });
+    std::ofstream("stable.zym") << "loaded()\nreturn 1";
+    std::ofstream("edited.zym") << "var one = import(\"stable\")\nfunc f() { return one }";
+    vm.run_file("edited.zym");
+    std::ofstream("edited.zym") << "var one = import(\"stable\")\nfunc f() { return one + 1 }";
+    vm.reload_file("edited.zym");
+    std::ofstream("edited.zym") << "func f( {";
+    CHECK(ERROR_OF(vm.reload_file("edited.zym")).kind() == ZYM_ERROR_KIND_SYNTAX && vm.call<int>("f") == 2 && loads == 1);
+    vm.reload_keeping_modules(vm.compile("func f() { return 3 }"));
+    CHECK(vm.call<int>("f") == 3);
+}
+
+static void failed_tasks_and_fibers() {
+    zym::Vm vm;
+    vm.def("load", [] { return zym::Yield{}; });
+    zym::Task task(vm.eval("() => { try { load() } catch (e) { return e.value.code } }"));
+    CHECK(task.status() == zym::Progress::not_started && !task.resume().finished && task.status() == zym::Progress::suspended);
+    CHECK(task.fail(std::map<string, int>{{"code", 404}}).value.as<int>() == 404 && task.is_done());
+
+    zym::Fiber fiber(vm.eval("(n) => { while (n > 0) n = Fiber.yield(n * 2); error({last: n}) }"));
+    vm["shared"] = fiber;
+    CHECK(fiber.call<int>(1) == 2 && vm.eval<int>("Fiber.call(shared, 2)") == 4 && vm["shared"].as<zym::Fiber>().call<int>(3) == 6);
+    CHECK(ERROR_OF(fiber.call(-1)).value()["last"].as<int>() == -1 && fiber.is_done() && fiber.error()["last"].as<int>() == -1);
+    FAILS("expected a fiber, found number", vm.eval<zym::Fiber>("1"));
+    ERROR_OF(zym::Fiber(vm.eval("(a, b) => a")));
+}
+
+static void error_values() {
+    zym::Vm vm;
+    vm.def("refuse", [](Value why) { throw zym::Error::with_value(why); });
+    vm.def("apply", [](Value function) { return function(); });
+    CHECK(shows(vm, "[pcall(refuse, [1]).error[0], pcall(apply, () => refuse({a: 2})).error.a]", "[1, 2]"));
+    zym::Error error = ERROR_OF(vm.eval("refuse([7])"));
+    CHECK(error.message() == "[7]" && error.value()[0].as<int>() == 7 && ERROR_OF(vm.eval("error(\"text\")")).value().is_null());
+    error = ERROR_OF(vm.eval("var hero\nhero.name"));
+    CHECK(has(error.notes().at(0), "hero") && has(error.what(), "\nnote: "));
+}
+
 static void beside_the_c_api() {
     zym::Vm vm;
+    CHECK(zym_getUserData(vm.raw()) == nullptr);
+    zym_setUserData(vm.raw(), &vm);
     zym_defineNative(vm.raw(), "size(x)", +[](ZymVM* raw, ZymValue x) { return zym_newNumber(zym::Context::of(raw).wrap(x).size()); });
     CHECK(vm.eval<int>("size([1, 2])") == 2 && zym_listLength(vm.eval("[1]").raw()) == 1);
 }
@@ -199,9 +304,16 @@ int main() {
     signatures();
     closures_are_destroyed();
     exceptions();
+    nested_exceptions();
+    calls_that_give_their_error();
+    unanswered_yields();
     callbacks();
     limits();
     refused_memory();
     tasks_and_reload();
+    permissions();
+    reloaded_files();
+    failed_tasks_and_fibers();
+    error_values();
     beside_the_c_api();
 }

@@ -48,6 +48,99 @@ static void round_trips() {
     CHECK(vm.eval<std::map<string, int>>("struct P { x }\nvar n = 4\nvar p = P{.x = ref n}\nn = 5\np").at("x") == 5);
 }
 
+struct Loot {
+    string name;
+    std::optional<int> price = 5;
+    vector<Loot> inside;
+
+    bool operator==(const Loot& other) const { return name == other.name && price == other.price && inside == other.inside; }
+};
+ZYM_DATA(Loot, name, price, inside);
+
+static void standard_types() {
+    zym::Vm vm;
+    vm.eval("func same(x) { GC.cycle(); return x }");
+    using Mixed = std::variant<std::monostate, int, double, vector<int>, vector<string>>;
+    for (const Mixed& mixed : {Mixed(), Mixed(1), Mixed(1.5), Mixed(vector{1}), Mixed(vector<string>{"a"})}) CHECK(survives(vm, mixed));
+    FAILS("expected one of null, number, number, [number], [string], found boolean", vm.eval<Mixed>("true"));
+    CHECK(survives(vm, std::set<string>{"a", "b"}) && survives(vm, std::unordered_set<int>{1, 2}));
+    CHECK(survives(vm, std::deque<int>{1, 2}) && survives(vm, std::list<bool>{true}) && survives(vm, std::filesystem::path("a/b c")));
+    CHECK(survives(vm, std::map<Side, std::map<double, string>>{{Side::left, {{0.5, "half"}}}}));
+    CHECK(survives(vm, std::map<std::pair<int, int>, int>{{{1, 2}, 3}}) && is(vm.value(std::map<int, int>{{1, 2}}).str(), "Table{1: 2}"));
+    FAILS("[7]: expected a number, found string", vm.eval<std::map<int, int>>("Table([[7, \"x\"]])"));
+
+    CHECK(survives(vm, Loot{"chest", {}, {{"coin", 1, {}}}}));
+    CHECK(vm.eval<Loot>("struct L { name, inside }\nL{.name = \"a\", .inside = []}") == Loot{"a", {}, {}});
+    FAILS("inside[0].name: expected a string, found null", vm.eval<Loot>("return {name: \"a\", inside: [{}]}"));
+}
+
+// What would not read back as it was written is refused.
+static void lossy_data() {
+    zym::Vm vm;
+    FAILS("hand: a script's map cannot hold null, so the key would be lost", vm.value(std::map<string, std::optional<int>>{{"hand", {}}}));
+    ERROR_OF(vm.value(std::unordered_map<int, Value>{{1, Value()}}));
+    ERROR_OF(vm.value(std::map<std::optional<int>, int>{{std::nullopt, 1}}));
+    ERROR_OF(vm.value(std::optional<std::optional<int>>(std::in_place)));
+    ERROR_OF(vm.eval<std::map<float, int>>("Table([[1, 1], [1.000000000001, 2]])"));
+    ERROR_OF(vm.value(string("a\0b", 3)).as<const char*>());
+    FAILS("the number is too large for a float", vm.eval<float>("1e300"));
+}
+
+static void loops() {
+    zym::Vm vm;
+    string seen;
+    for (const char* source : {"var n = 2; [1, ref n]", "return {a: 1, b: 2}", "Table([[true, 1]])", "range(5, 0, -3)"}) {
+        Value container = vm.eval(source);
+        for (const Value& item : container) seen += item.str() + " ";
+        for (const auto& [key, value] : container.entries()) seen += key.str() + "=" + value.str() + " ";
+    }
+    CHECK(is(seen, "1 2 0=1 1=2 a b a=1 b=2 true true=1 5 2 0=5 1=2 "));
+
+    seen.clear();
+    vm.eval("var m = {a: [1], b: [2], c: [3]}");
+    for (auto [key, value] : vm["m"].entries()) {
+        vm.eval("m.b = null; m.z = 1; GC.cycle()");
+        seen += key.str() + value.str();
+    }
+    CHECK(is(seen, "a[1]c[3]"));
+    FAILS("expected a list, a map, a table, a struct or a range, found null", vm["absent"].begin());
+
+    Value table = vm.new_table(), key = vm.new_list();
+    table[1] = "one";
+    table["1"] = "text";
+    table.at(key) = zym::Range{0, 3};
+    CHECK(table.size() == 3 && table.at(1.0).as<string>() == "one" && table.at(key).as<zym::Range>().end == 3);
+    FAILS("a table's key cannot be null or NaN", table.at(nullptr));
+    FAILS("Cannot change a frozen table", table.freeze()[2] = 1);
+    ERROR_OF(vm.value(zym::Range{0, 1, 0}));
+}
+
+static void script_classes() {
+    zym::Vm vm;
+    vm.eval("class Enemy { var hp\n func init(hp) { this.hp = hp }\n func hurt(by = 1) { this.hp -= by; return this.hp }\n"
+            " static func rat() { return Enemy(2) } }\nclass Boss : Enemy {}");
+    Value enemy = vm["Enemy"], boss = vm["Boss"](10);
+    CHECK(enemy.is_class() && boss.is_instance_of(enemy) && boss.class_of().str() == "<class Boss>" && enemy.class_of().is_null());
+    CHECK(boss.call_method<int>("hurt", 3) == 7 && boss["hp"].as<int>() == 7 && vm["Enemy"].call_method("rat")["hp"].as<int>() == 2);
+    CHECK(!boss.try_call_method("heal") && vm.value("a").call_method<string>("upper") == "A");
+}
+
+static void buffers() {
+    zym::Vm vm;
+    vm.def("fill", [](zym::Bytes bytes, uint8_t with) { std::fill(bytes.begin(), bytes.end(), with); });
+    Value buffer = vm.new_buffer(8);
+    vm.call("fill", buffer, 7);
+    Value copy = vm.value(buffer.as<zym::Bytes>());
+    vm.call("fill", buffer, 0);
+    CHECK(copy.is_buffer() && copy.as<zym::Bytes>().size() == 8 && copy.as<zym::Bytes>()[7] == 7);
+    FAILS("fill() argument 1: expected a buffer, found list", vm.eval("fill([], 1)"));
+#ifdef __cpp_lib_span
+    buffer.as<std::span<float>>()[1] = 1;
+    CHECK(buffer.as<std::span<const float>>()[1] == 1 && buffer.as<std::span<std::byte>>().size() == 8);
+    FAILS("the buffer's size, 3, is no multiple of 4", vm.new_buffer(3).as<std::span<float>>());
+#endif
+}
+
 static void integers() {
     zym::Vm vm;
     CHECK(vm.eval<uint8_t>("255") == 255 && vm.eval<int8_t>("-128") == -128);
@@ -142,6 +235,11 @@ static void lifetimes() {
 
 int main() {
     round_trips();
+    standard_types();
+    lossy_data();
+    loops();
+    script_classes();
+    buffers();
     integers();
     mismatches();
     own_conversions();

@@ -7,6 +7,10 @@ $(patsubst %.cpp,$(OUT)/%.o,$(wildcard c-tests/*.cpp examples-c/*.cpp)): $(CPP_H
 
 # Optimising their many templates would take minutes.
 $(OUT)/c-tests/cpp_%.o: CXXFLAGS += -O0
+$(OUT)/examples-c/arena.o: CXXFLAGS += -O0
+
+# This one has the tests of spans.
+$(OUT)/c-tests/cpp_values.o: CXXFLAGS += -std=c++20
 
 .PHONY: cpp-header-test python-test
 
@@ -18,6 +22,8 @@ cpp-header-test:
 	    $(CXX) $$dialect -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror -Iinclude -fsyntax-only \
 	        -include zym/zym.hpp examples-c/classes.cpp || exit 1; \
 	done
+	@$(CXX) -std=c++17 -Iinclude -fsyntax-only c-tests/refused/no_conversion.cpp 2>&1 | tr -d '\n' | \
+	    grep -q 'std::multiset<int.*has no conversion' || { echo "A type without a conversion was not named"; exit 1; }
 
 c-test: $(if $(filter $(or $(ONLY),%),python),python-test)
 

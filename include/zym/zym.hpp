@@ -9,12 +9,28 @@
 #ifndef ZYM_ZYM_HPP
 #define ZYM_ZYM_HPP
 
+#include "cpp/buffers.hpp"
 #include "cpp/classes.hpp"
+#include "cpp/containers.hpp"
 #include "cpp/context.hpp"
 #include "cpp/conversion.hpp"
+#include "cpp/data.hpp"
+#include "cpp/declarations.hpp"
 #include "cpp/error.hpp"
+#include "cpp/fiber.hpp"
+#include "cpp/functions.hpp"
+#include "cpp/guard.hpp"
+#include "cpp/hooks.hpp"
+#include "cpp/instances.hpp"
+#include "cpp/live.hpp"
+#include "cpp/namespaces.hpp"
 #include "cpp/natives.hpp"
+#include "cpp/notes.hpp"
+#include "cpp/place.hpp"
 #include "cpp/state.hpp"
+#include "cpp/types.hpp"
 #include "cpp/value.hpp"
+#include "cpp/walking.hpp"
+#include "cpp/watcher.hpp"
 
 #endif

@@ -3,13 +3,24 @@
 #define ZYM_CPP_CONTEXT_HPP
 
 #include <chrono>
+#include <cstdio>
 #include <cstdlib>
 
-#include "value.hpp"
+#include "walking.hpp"
 
 namespace zym {
 
 template <class T> class Class;
+class Namespace;
+
+// The state of a task or a fiber.
+enum class Progress {
+    not_started = ZYM_TASK_NEW,
+    running = ZYM_TASK_RUNNING,
+    suspended = ZYM_TASK_SUSPENDED,
+    // It has returned or failed.
+    done = ZYM_TASK_DONE,
+};
 
 // How far code that can be suspended has got.
 struct Step {
@@ -20,12 +31,43 @@ struct Step {
 
 namespace detail {
 
+inline ZymCompilerConfig compiler_config(bool with_lines) {
+    ZymCompilerConfig config{};
+    config.include_line_info = with_lines;
+    return config;
+}
+
 inline Step step(State &state, ZymStatus status) {
     if (status == ZYM_STATUS_YIELD) return {false, Value(state, zym_yieldedValue(state.vm))};
-    return {true, finish<Value>(state, status)};
+    return {true, result_of<Value>(state, status)};
 }
 
 } // namespace detail
+
+// An object of the host's that scripts may use for a while, from `Context::lend`. Pass it wherever a value goes. Once
+// it is destroyed, a script that has kept the instance, or a part of it, gets an error when it uses that.
+class [[nodiscard]] Loan {
+public:
+    // One that has ended.
+    Loan() = default;
+    Loan(Loan &&other) noexcept : value_(std::move(other.value_)) { lending_.swap(other.lending_); }
+
+    Loan &operator=(Loan other) noexcept {
+        lending_.swap(other.lending_);
+        std::swap(value_, other.value_);
+        return *this;
+    }
+
+    const Value &value() const noexcept { return value_; }
+    // Ends it early.
+    void end() noexcept { lending_.end(); }
+
+private:
+    friend class Context;
+
+    detail::Lending lending_;
+    Value value_;
+};
 
 // A call that the host runs a piece at a time. Any number can be suspended at once, and resumed in any order.
 class Task {
@@ -35,7 +77,7 @@ public:
         auto state = function.state();
         if (function.is_null()) state->expected("a function", function.raw());
         ZymVM *vm = state->live();
-        detail::Pack<sizeof...(A)> pack(*state, std::forward<A>(arguments)...);
+        detail::Pack<false, A...> pack(*state, std::forward<A>(arguments)...);
         ZymValue task = zym_newTask(vm, function.raw(), sizeof...(A), pack.data());
         if (task == ZYM_ERROR && !function.is_function()) state->expected("a function", function.raw());
         task_ = Value(*state, task);
@@ -50,6 +92,17 @@ public:
         return detail::step(*state, zym_resumeTask(vm, task_.raw(), value));
     }
 
+    // Resumes it by raising `error` where it waits, as a script's `error` would. The script may catch that.
+    template <class T> Step fail(T &&error) const {
+        auto state = task_.state();
+        ZymVM *vm = state->live();
+        ZymValue value = detail::write(*state, std::forward<T>(error));
+        return detail::step(*state, zym_failTask(vm, task_.raw(), value));
+    }
+
+    Progress status() const { return static_cast<Progress>(zym_taskStatus(task_.state()->live(), task_.raw())); }
+    bool is_done() const { return status() == Progress::done; }
+
 private:
     Value task_;
 };
@@ -61,7 +114,8 @@ public:
     std::string bytecode(bool with_lines = true) const {
         char *bytes = nullptr;
         size_t size = 0;
-        if (zym_serializeChunk(nullptr, {with_lines}, raw(), &bytes, &size) != ZYM_STATUS_OK) detail::out_of_memory();
+        if (zym_serializeChunk(nullptr, detail::compiler_config(with_lines), raw(), &bytes, &size) != ZYM_STATUS_OK)
+            detail::out_of_memory();
         std::unique_ptr<char, void (*)(void *)> owner(bytes, std::free);
         return std::string(bytes, size);
     }
@@ -90,7 +144,7 @@ public:
     // The context of a VM that a `zym::Vm` owns, for a native that is written against the C API.
     static Context of(ZymVM *vm) { return Context(detail::State::of(vm)); }
 
-    // For the C API. The VM's user data is taken.
+    // For the C API.
     ZymVM *raw() const { return state().vm; }
 
     // ---- Running ----
@@ -98,40 +152,45 @@ public:
     // Compiles and runs text, and gives the value of its last expression statement or top-level `return`, or else
     // null. What it declares stays for later code. It cannot import files.
     template <class R = Value> R eval(const std::string &source) {
-        detail::Compilation compilation(raw());
-        ZymValue result = zym_eval(raw(), detail::c_text(source));
-        if (result == ZYM_ERROR) compilation.failed();
-        return detail::take<R>(state(), result);
+        return detail::finish<R>(state(), zym_runChunk(raw(), compile(source).raw()));
+    }
+
+    // The same, but it gives the error instead of throwing it.
+    template <class R = Value> Result<R> try_eval(const std::string &source) {
+        return Result<R>::of([&]() -> R { return eval<R>(source); });
     }
 
     // Runs a source file and the modules that it imports, and gives the value of its top-level `return`.
     template <class R = Value> R run_file(const std::string &path) {
-        detail::Compilation compilation(raw());
+        detail::Compilation compilation(state());
         if (zym_interpretFile(raw(), detail::c_text(path)) != ZYM_STATUS_OK) compilation.failed();
         return detail::take<R>(state(), zym_getCallResult(raw()));
     }
 
     // Compiles text, under a name for messages. It runs and declares nothing.
     Program compile(const std::string &source, const std::string &file = "") {
-        detail::Compilation compilation(raw());
+        detail::Compilation compilation(state());
         Program program(state_);
         const char *text = detail::c_text(source), *name = file.empty() ? nullptr : detail::c_text(file);
-        if (zym_compile(raw(), text, program.raw(), nullptr, name, {true}) != ZYM_STATUS_OK) compilation.failed();
+        if (zym_compile(raw(), text, program.raw(), nullptr, name, detail::compiler_config(true)) != ZYM_STATUS_OK)
+            compilation.failed();
         return program;
     }
 
     // Verifies and loads stored bytecode.
     Program load(std::string_view bytecode) {
-        detail::Compilation compilation(raw());
+        detail::Compilation compilation(state());
         Program program(state_);
         ZymStatus status = zym_deserializeChunk(raw(), program.raw(), bytecode.data(), bytecode.size());
         if (status != ZYM_STATUS_OK) compilation.failed();
         return program;
     }
 
-    // Runs a program to its end, and gives the value of its top-level `return` or last expression.
+    // Runs a program to its end, and gives its value as `eval` does. A native that yields is answered with null.
     template <class R = Value> R run(const Program &program) {
-        return detail::finish<R>(state(), zym_runChunk(raw(), program.raw()));
+        ZymStatus status = zym_runChunk(raw(), program.raw());
+        while (status == ZYM_STATUS_YIELD) status = zym_resume(raw());
+        return detail::result_of<R>(state(), status);
     }
 
     // Runs a program until it yields or ends.
@@ -143,23 +202,36 @@ public:
     }
 
     // Swaps in an edited program and keeps the state, as `zym_reload` does.
-    void reload(const Program &program) { detail::finish<void>(state(), zym_reload(raw(), program.raw())); }
+    void reload(const Program &program) { detail::result_of<void>(state(), zym_reload(raw(), program.raw())); }
 
-    // As `reload`, but only new and changed modules run, and they keep the variables that were not edited.
+    // The same, but only new and changed modules run, and they keep the variables that were not edited.
     void reload_keeping_modules(const Program &program) {
-        detail::finish<void>(state(), zym_reloadWith(raw(), program.raw(), ZYM_RELOAD_KEEP_MODULES));
+        detail::result_of<void>(state(), zym_reloadWith(raw(), program.raw(), ZYM_RELOAD_KEEP_MODULES));
     }
 
-    // Compiles a source file with the modules that it imports, and reloads it keeping them.
+    // The same for a source file and its imports. Only the modules that are new or have changed run.
     void reload_file(const std::string &path) {
-        detail::Compilation compilation(raw());
+        detail::Compilation compilation(state());
         if (zym_reloadFile(raw(), detail::c_text(path)) != ZYM_STATUS_OK) compilation.failed();
     }
 
+    // Adds a folder to those in which imports are looked for.
+    void add_search_path(const std::string &folder) { zym_addSearchPath(raw(), detail::c_text(folder)); }
+
     // Calls what a script's call of the global `name` would, to its end.
+    template <class R = Value, class... A> R call(const char *name, A &&...arguments) {
+        detail::State &own = state();
+        detail::Pack<true, A...> pack(own, std::forward<A>(arguments)...);
+        return detail::finish<R>(own, zym_callv(own.vm, name, sizeof...(A), pack.data()));
+    }
+
     template <class R = Value, class... A> R call(const std::string &name, A &&...arguments) {
-        detail::Pack<sizeof...(A)> pack(state(), std::forward<A>(arguments)...);
-        return detail::finish<R>(state(), zym_callv(raw(), detail::c_text(name), sizeof...(A), pack.data()));
+        return call<R>(detail::c_text(name), std::forward<A>(arguments)...);
+    }
+
+    // The same, but it gives the error instead of throwing it.
+    template <class R = Value, class... A> Result<R> try_call(const std::string &name, A &&...arguments) {
+        return Result<R>::of([&]() -> R { return call<R>(name, std::forward<A>(arguments)...); });
     }
 
     // ---- Values ----
@@ -168,27 +240,58 @@ public:
     Slot operator[](std::string name) const { return Slot(wrap(zym_newNull()), Slot::Place::global, std::move(name)); }
 
     template <class T> Value value(T &&object) { return wrap(detail::write(state(), std::forward<T>(object))); }
-    Value new_list() { return wrap(zym_newList(raw())); }
-    Value new_map() { return wrap(zym_newMap(raw())); }
+    Value new_list() { return wrap(state().fresh(zym_newList(raw()))); }
+    Value new_map() { return wrap(state().fresh(zym_newMap(raw()))); }
+    Value new_table() { return wrap(state().fresh(zym_newTable(raw()))); }
+    // One that does not keep its keys alive.
+    Value new_weak_table() { return wrap(zym_newWeakTable(raw())); }
+    // One of zeros.
+    Value new_buffer(size_t size) { return wrap(zym_newBuffer(raw(), size)); }
+
+    // Lets scripts use an object of a bound class until the loan is destroyed. A constant object is read-only.
+    template <class T> Loan lend(T &object) {
+        static_assert(detail::is_bindable<std::remove_const_t<T>>, "only an object of a bound class can be lent");
+        Loan loan;
+        loan.value_ = wrap(loan.lending_.begin(state(), object));
+        return loan;
+    }
 
     // Takes a value from the C API.
     Value wrap(ZymValue raw_value) const { return detail::take<Value>(state(), detail::created(raw_value)); }
 
     // ---- Binding ----
 
-    // A function value that calls the first of `callables` which the arguments fit. `name` is for messages.
+    // A function value that calls the first of `callables` which the arguments fit. `name` is for messages. A `Doc`, a
+    // `Cost` and `Params` may stand among the callables.
     template <class... F> Value function(const std::string &name, F &&...callables);
 
     // Puts such a function in a global variable.
-    template <class... F> void def(const std::string &name, F &&...callables) {
-        (*this)[name] = function(name, std::forward<F>(callables)...);
-    }
+    template <class... F> void def(const std::string &name, F &&...callables);
 
     // Binds a class, under the name that `typeof` gives.
-    template <class T> Class<T> bind(const std::string &name);
+    template <class T> Class<T> bind(const std::string &name, const Doc &doc = {});
 
-    // ---- Limits, each as in the C API ----
+    // Declares an enum for scripts, with these names for its values. Without this, an enum is a number.
+    template <class E>
+    void bind_enum(const std::string &name, const std::vector<std::pair<std::string, E>> &variants,
+                   const Doc &doc = {});
 
+    // The global group of functions and constants with this name. It is made if there is none.
+    Namespace space(const std::string &name, const Doc &doc = {});
+
+    // Writes a declarations file, which tells editors and `zym --check` what the host has defined.
+    void write_declarations(std::FILE *file) const {
+        if (!zym_writeDeclarations(raw(), file)) throw Error("Cannot write the declarations");
+    }
+
+    // ---- Permissions and limits, each as in the C API ----
+
+    // Takes `ZYM_ALLOW_` flags. Throws if one is unknown, or this build lacks it.
+    void allow(unsigned permissions) {
+        if (!zym_allow(raw(), permissions)) throw Error("This build of Zym cannot grant these permissions");
+    }
+
+    void set_random_seed(uint64_t seed) { zym_setRandomSeed(raw(), seed); }
     void set_fuel(uint64_t fuel) { zym_setFuel(raw(), fuel); }
     uint64_t fuel() const { return zym_getFuel(raw()); }
     void set_timeslice(uint64_t fuel) { zym_setTimeslice(raw(), fuel); }
@@ -198,7 +301,7 @@ public:
 
     // Charges for a native's own work. Throws if the fuel has run out or a stop was requested.
     void use_fuel(uint64_t fuel) {
-        if (!zym_useFuel(raw(), fuel)) detail::run_failed(raw());
+        if (!zym_useFuel(raw(), fuel)) state().run_failed();
     }
 
     // Lets the collector work for about this long. True if a cycle ended.
@@ -226,7 +329,7 @@ public:
     explicit Vm(const ZymConfig &config) : Context(*std::make_shared<detail::State>()) {
         if (!(state_->vm = zym_newVMWith(&config)))
             throw Error("Cannot make a VM with this memory", ZYM_ERROR_KIND_MEMORY);
-        zym_setUserData(state_->vm, state_.get());
+        zym_setBindingData(state_->vm, state_.get());
         // Errors are thrown, not printed.
         zym_setErrorCallback(
             state_->vm, [](ZymVM *, ZymStatus, const char *, int, const char *, void *) {}, nullptr);
@@ -245,8 +348,7 @@ public:
         if (!state_) return;
         // Cleared first, so that the destructors which now run find the VM gone.
         zym_freeVM(std::exchange(state_->vm, nullptr));
-        // A bound callable may hold a value, which holds the state.
-        decltype(state_->classes)().swap(state_->classes);
+        state_->clear();
     }
 };
 
