@@ -202,7 +202,8 @@ impl Vm {
     /// Declares a program's functions and types, and gives its top level as a function.
     fn top_level(&mut self, program: &Program) -> Result<Value> {
         let vm = self.begin();
-        let top_level = engine::declare_program(vm, &program.code).map_err(|fault| Error::from_fault(vm, fault))?;
+        let top_level = engine::declare_program(vm, &program.code, &program.origin)
+            .map_err(|fault| Error::from_fault(vm, fault))?;
         conversion::read(vm, top_level)
     }
 }

@@ -75,8 +75,8 @@ pub fn run_program(vm: &mut Vm, program: &Arc<Program>, origin: &Origin) -> Stat
 }
 
 /// Declares a program's functions and types, and gives its top level as a function, which nothing keeps alive.
-pub fn declare_program(vm: &mut Vm, program: &Arc<Program>) -> Outcome {
-    let unit = vm.retrying(|vm| vm.load_unit(program.clone()))?;
+pub fn declare_program(vm: &mut Vm, program: &Arc<Program>, origin: &Origin) -> Outcome {
+    let unit = vm.retrying(|vm| vm.load_unit_for(program.clone(), origin, Purpose::Run))?;
     vm.declare_for_run(unit)
 }
 

@@ -120,9 +120,15 @@ impl Input<'_> {
     }
 
     /// A mismatch such as "expected a colour, found a list".
-    #[cold]
+    #[inline(always)]
     pub fn expected(&self, wanted: impl Display) -> Mismatch {
-        Mismatch::new(format_args!("expected {wanted}, found {}", self.vm.type_phrase(self.value)))
+        // It is given only the parts, so that an input which is read as a number never has to exist in memory.
+        #[cold]
+        #[inline(never)]
+        fn expected(vm: &Vm, found: heap::Value, wanted: &dyn Display) -> Mismatch {
+            Mismatch::new(format_args!("expected {wanted}, found {}", vm.type_phrase(found)))
+        }
+        expected(self.vm, self.value, &wanted)
     }
 }
 

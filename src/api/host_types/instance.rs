@@ -80,7 +80,7 @@ impl<T: HostType> Content<T> {
         Some(unsafe { bytes.cast().as_ref() })
     }
 
-    #[inline]
+    #[inline(always)]
     fn read<'a>(input: &Input) -> Converted<&'a Self> {
         Self::of(input.vm, input.value).ok_or_else(|| input.expected(format_args!("an instance of {}", T::NAME)))
     }
@@ -101,6 +101,7 @@ impl<T: HostType> Content<T> {
         if is_free { Ok(target.cast()) } else { Err(self.refusal()) }
     }
 
+    #[inline(never)]
     fn is_unique(&self) -> bool {
         // SAFETY: the owner is borrowed only for a moment, here and where it is cloned.
         self.header.tenure.get() == Tenure::Shared

@@ -142,9 +142,13 @@ impl Accessors {
     }
 
     /// Runs the accessor that the hook's second argument names.
+    #[inline]
     fn run(&self, vm: &mut Vm, hook: Hook) -> Outcome {
         let name = vm.arg(1).as_string().unwrap_or_else(Str::empty);
-        match self.0.find(Self::spread(name.hash()), |entry| *entry.0 == *name.bytes()) {
+        // Names are short, so this is quicker than a call of `memcmp`.
+        let is_named =
+            |(own, _): &(Box<[u8]>, _)| own.len() == name.len() && own.iter().zip(name.bytes()).all(|(a, b)| a == b);
+        match self.0.find(Self::spread(name.hash()), is_named) {
             Some((_, run)) => run(vm),
             None => Err(self.missing(vm, hook, name)),
         }
