@@ -70,7 +70,7 @@ pub use bounds::{Bounds, Obstacle};
 pub use calls::{Arguments, Step, Task, TaskStatus};
 pub use context::{Context, Vm};
 pub use conversion::{
-    Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
+    AsBuffer, Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
 };
 pub use error::{Error, Frame, Location, Result};
 pub use futures::AsyncCall;

@@ -163,3 +163,21 @@ fn a_method_can_lend_its_own_instance_on() {
     vm.register("visit", visit).unwrap();
     assert_eq!(show(&mut vm, "[visit(log, (lent) => lent.add(\"a\")), log.last]"), "[null, a]");
 }
+
+#[test]
+fn a_buffer_is_lent_only_while_nothing_can_change_it() {
+    let mut vm = Vm::new();
+    vm.set_global("data", zym::AsBuffer([1, 2, 3])).unwrap();
+    let data: Value = vm.global("data").unwrap();
+    let address = vm.buffer(&data).unwrap().as_ptr().addr();
+    vm.register("isOwn", move |bytes: &[u8]| bytes.as_ptr().addr() == address).unwrap();
+    let after_change =
+        |bytes: &[u8], context: &mut Context| context.eval::<()>("data.clear()").map(|()| bytes.to_vec());
+    vm.register("afterChange", after_change).unwrap();
+    assert_eq!(
+        vm.convert::<(Vec<u8>, zym::Bytes)>((&data, &data)).unwrap(),
+        (vec![1, 2, 3], zym::Bytes(vec![1, 2, 3]))
+    );
+    assert_eq!(show(&mut vm, "[isOwn(data), afterChange(data), data]"), "[true, [1, 2, 3], <buffer 0>]");
+    assert!(message(&mut vm, "isOwn([])").ends_with("expected a string or a buffer, found a list"));
+}

@@ -156,7 +156,9 @@ fn an_instance_of_a_class_is_read_by_its_fields() {
 }
 
 #[test]
-fn tables_and_ranges_are_read() {
+fn tables_ranges_and_buffers_are_read() {
+    assert_eq!(read("Buffer.fromHex(\"01ff\")"), Ok(json!([1, 255])));
+    assert_eq!(read("Buffer.fromString(\"ab\")"), Ok(std::ffi::CString::from(c"ab")));
     assert_eq!(read("Table([[[1, 2], 3]])"), Ok(BTreeMap::from([((1, 2), 3)])));
     assert_eq!(read("[Table([[\"a\", range(2)]])]"), Ok(json!([{"a": [0, 1]}])));
     assert_eq!(read("[range(1, 4), {start: 2, end: 3}]"), Ok([1..4, 2..3]));

@@ -6,7 +6,7 @@ use super::{Converted, FromValue, Mismatch, deeper};
 use crate::engine::Omission;
 use crate::heap::{self, Key, OutOfMemory, Range, Str, View};
 use crate::support::budget::Budget;
-use crate::vm::Vm;
+use crate::vm::{Buffer, Vm};
 
 /// The script value that a [`FromValue`] reads.
 pub struct Input<'a> {
@@ -177,6 +177,15 @@ impl Input<'_> {
         Ok(string.bytes())
     }
 
+    /// Of a string or a buffer.
+    pub(crate) fn copy_of_bytes(&mut self) -> Converted<Vec<u8>> {
+        match Buffer::of(self.value) {
+            Some(buffer) => self.count(buffer.bytes().len()).map(|()| buffer.bytes().to_vec()),
+            None if self.value.as_string().is_some() => self.bytes().map(<[u8]>::to_vec),
+            None => Err(self.expected("a string or a buffer")),
+        }
+    }
+
     pub(crate) fn text<'t>(&mut self) -> Converted<&'t str> {
         self.bytes().and_then(Self::utf8)
     }
@@ -186,13 +195,17 @@ impl Input<'_> {
         str::from_utf8(bytes).map_err(|_| Mismatch::new("expected a string, found one that is not UTF-8"))
     }
 
-    /// Of a list or a range. It is a copy, as reading through a reference may run a hook that changes the list.
+    /// Of a list, a range or a buffer. It is a copy, as reading through a reference may run a hook that changes the list.
     pub(crate) fn items(&mut self) -> Converted<Vec<heap::Value>> {
         if let Some(range) = self.value.downcast::<Range>().map(|range| *range) {
             let count = range.length() as usize;
             let too_long = |_| Mismatch::new("the range is too long to be copied");
             self.count(count.saturating_mul(size_of::<heap::Value>())).map_err(too_long)?;
             return Ok((0..count).filter_map(|index| range.get(index as f64)).map(heap::Value::number).collect());
+        }
+        if let Some(buffer) = Buffer::of(self.value) {
+            self.count(buffer.bytes().len().saturating_mul(size_of::<heap::Value>()))?;
+            return Ok(buffer.bytes().iter().map(|&byte| heap::Value::int(byte.into())).collect());
         }
         let list = self.value.as_list().ok_or_else(|| self.expected("a list"))?;
         self.count(list.len() * size_of::<heap::Value>())?;

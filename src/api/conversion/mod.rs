@@ -13,7 +13,7 @@ pub(super) use input::Progress;
 pub(super) use input::Reading;
 pub use mismatch::Mismatch;
 pub use output::{FieldsOutput, ItemsOutput, Output, ReadOnly, Written};
-pub use standard::Bytes;
+pub use standard::{AsBuffer, Bytes};
 
 use super::Result;
 use crate::heap;
@@ -26,8 +26,9 @@ use crate::vm::Vm;
 /// | `bool`, `f64`, `f32` | a boolean; a number, which may be rounded to an `f32` but may not overflow it |
 /// | the integers up to 64 bits | a whole number in the type's range |
 /// | `String`, `char`, [`Bytes`] | a string that is valid UTF-8; one character; any string |
+/// | [`AsBuffer`] | a buffer |
 /// | `Option<T>` | null, or a `T` |
-/// | `Vec<T>`, `VecDeque<T>`, `HashSet<T>`, `BTreeSet<T>` | a list; a range is read too |
+/// | `Vec<T>`, `VecDeque<T>`, `HashSet<T>`, `BTreeSet<T>` | a list; a range or a buffer is read too |
 /// | arrays and tuples | a list of that length |
 /// | `HashMap<String, T>`, `BTreeMap<String, T>` | a map; a struct or a table is read too |
 /// | [`AsTable`](super::AsTable) of a map with any key | a table |

@@ -155,7 +155,8 @@ impl<'a> Output<'a> {
 /// Converts as `T` does, but a script that tries to change the copy gets an error.
 ///
 /// Return it from a getter. Otherwise `enemy.position.x = 3` would change a copy, and be lost without a word. It has
-/// no effect on a [`Value`](crate::Value), a handle or an `Arc` within `T`, as those are not copies.
+/// no effect on a [`Value`](crate::Value), a handle or an `Arc` within `T`, as those are not copies, nor on a buffer,
+/// which cannot be frozen.
 #[derive(Clone, Copy, PartialEq, Eq, Default, Debug)]
 pub struct ReadOnly<T>(pub T);
 

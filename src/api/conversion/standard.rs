@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 use super::{Converted, FromValue, Input, IntoValue, Mismatch, Output, Written};
 use crate::api::AsTable;
 use crate::heap::{self, Key, List, Str};
+use crate::stdlib;
+use crate::vm::Buffer;
 
 /// Implements [`IntoValue`] for each type, with its generic parameters in brackets before it.
 macro_rules! into_value {
@@ -36,11 +38,26 @@ macro_rules! from_value {
     )*};
 }
 
-/// A string of any bytes. `Vec<u8>` is a list of numbers instead.
+/// A string of any bytes; a buffer is read too. `Vec<u8>` is a list of numbers instead, and
+/// [`AsBuffer`] a buffer.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Default, Debug)]
 pub struct Bytes<B = Vec<u8>>(pub B);
 
+/// Copies bytes to a script's `Buffer`, or from a buffer or a string.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Default, Debug)]
+pub struct AsBuffer<B = Vec<u8>>(pub B);
+
+impl<B: AsRef<[u8]>> IntoValue for AsBuffer<B> {
+    fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
+        let bytes = self.0.as_ref();
+        let buffer = stdlib::host_buffer(output.vm, bytes.len())?;
+        Buffer::of(buffer).expect("it was just made").bytes_mut().copy_from_slice(bytes);
+        Ok(Written::new(buffer))
+    }
+}
+
 from_value! {
+    [] AsBuffer => |mut input| input.copy_of_bytes().map(AsBuffer);
     [] () => |_| Ok(());
     [T: ?Sized] PhantomData<T> => |_| Ok(PhantomData);
     [] bool => |input| input.value.as_bool().ok_or_else(|| input.expected("a boolean"));
@@ -49,7 +66,7 @@ from_value! {
     [] String => |mut input| input.text().map(str::to_owned);
     [] Box<str> => |mut input| input.text().map(Box::from);
     [] PathBuf => |mut input| input.bytes().and_then(path);
-    [] Bytes => |mut input| input.bytes().map(|bytes| Bytes(bytes.to_vec()));
+    [] Bytes => |mut input| input.copy_of_bytes().map(Bytes);
     [] char => |mut input| input.text()?.parse().map_err(|_| Mismatch::new("expected a string of one character"));
     [T: FromValue] Box<T> => |input| T::from_value(input).map(Box::new);
     [T: FromValue] Option<T> => |input| if input.is_null() { Ok(None) } else { T::from_value(input).map(Some) };

@@ -144,7 +144,7 @@ impl<T: FromValue> Loan for Held<T> {
     type Guard = CallKeeper;
     type Item<'call> = Self;
 
-    fn take(mut input: Input) -> Converted<CallKeeper> {
+    fn take(mut input: Input, _: bool) -> Converted<CallKeeper> {
         input.read::<T>()?;
         let call = CallKeeper(Claim::new(input.vm, input.value));
         call.0.keepers.fetch_add(1, Relaxed);

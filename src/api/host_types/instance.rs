@@ -234,7 +234,7 @@ impl<T: HostType> Loan for &T {
     type Item<'call> = &'call T;
 
     #[inline]
-    fn take(input: Input) -> Converted<Borrow<T>> {
+    fn take(input: Input, _: bool) -> Converted<Borrow<T>> {
         let content = Content::read(&input)?;
         Ok(Borrow::new(content, content.readable()?, 1))
     }
@@ -251,7 +251,7 @@ impl<T: HostType> Loan for &mut T {
     type Item<'call> = &'call mut T;
 
     #[inline]
-    fn take(input: Input) -> Converted<Borrow<T>> {
+    fn take(input: Input, _: bool) -> Converted<Borrow<T>> {
         let content = Content::read(&input)?;
         Ok(Borrow::new(content, content.writable()?, Header::BORROWED_MUTABLY))
     }

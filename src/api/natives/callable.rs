@@ -22,7 +22,8 @@ pub trait NativeResult: Answer {}
 /// | Parameter | Argument |
 /// |---|---|
 /// | any [`FromValue`](crate::FromValue) | converted |
-/// | `&str`, `&[u8]` | a string, not copied |
+/// | `&str` | a string, not copied |
+/// | `&[u8]` | a string or a buffer; a buffer is copied only if the native takes the context |
 /// | `&T`, `&mut T` | an instance of the [`HostType`](crate::HostType) `T`, borrowed for the call |
 /// | [`Held`](crate::Held) | any value, for an instance to keep |
 /// | an `Option` of one of those | that, or null |
@@ -226,6 +227,7 @@ macro_rules! callable {
 
             #[inline]
             fn call(&$($mut)? self, vm: &mut Vm, mut _cursor: Cursor) -> Outcome {
+                _cursor.can_run_code = false $(|| matches!($type::TAKES, Takes::Nothing))*;
                 let mut guards = ($($type::take(vm, &mut _cursor)?,)*);
                 // SAFETY: the guards were just taken.
                 let outcome = unsafe { Invoke::invoke(self, &mut guards, vm) };

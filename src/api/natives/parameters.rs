@@ -8,8 +8,8 @@ use std::ops::Deref;
 use super::blame;
 use crate::api::Context;
 use crate::api::conversion::{Converted, FromValue, Input, Mismatch, Reading};
-use crate::heap;
-use crate::vm::{Outcome, Vm};
+use crate::heap::{self, Gc, Str};
+use crate::vm::{Buffer, Outcome, Vm};
 
 /// As a native's last parameter, any number of further arguments.
 ///
@@ -35,14 +35,16 @@ pub struct Cursor<'a> {
     index: usize,
     /// Set in a field's accessor: how to name the field in a message.
     field: Option<&'a str>,
+    /// Unless the native is known to take no context.
+    pub can_run_code: bool,
 }
 
 impl<'a> Cursor<'a> {
-    pub const START: Self = Self { index: 0, field: None };
+    pub const START: Self = Self { index: 0, field: None, can_run_code: true };
 
     /// For a hook whose arguments are the instance, the field's name, and perhaps a value. It passes over the name.
     pub fn of_accessor(field: &'a str) -> Self {
-        Self { index: 0, field: Some(field) }
+        Self { index: 0, field: Some(field), can_run_code: true }
     }
 
     /// Gives the next argument, which is not a reference, to `take`.
@@ -171,7 +173,8 @@ pub trait Loan {
     type Guard;
     type Item<'call>;
 
-    fn take(input: Input) -> Converted<Self::Guard>;
+    /// `can_run_code` says that the native takes the context.
+    fn take(input: Input, can_run_code: bool) -> Converted<Self::Guard>;
 
     /// # Safety
     /// It is called once for a guard. The guard and the argument must outlive `'call`.
@@ -190,7 +193,8 @@ impl<L: Loan> Parameter<ByLoan> for L {
 
     #[inline(always)]
     fn take(vm: &mut Vm, cursor: &mut Cursor) -> Outcome<L::Guard> {
-        cursor.next(vm, L::take)
+        let can_run_code = cursor.can_run_code;
+        cursor.next(vm, |input| L::take(input, can_run_code))
     }
 
     #[inline(always)]
@@ -210,8 +214,8 @@ impl<L: Loan> Loan for Option<L> {
     type Item<'call> = Option<L::Item<'call>>;
 
     #[inline]
-    fn take(input: Input) -> Converted<Self::Guard> {
-        if input.is_null() { Ok(None) } else { L::take(input).map(Some) }
+    fn take(input: Input, can_run_code: bool) -> Converted<Self::Guard> {
+        if input.is_null() { Ok(None) } else { L::take(input, can_run_code).map(Some) }
     }
 
     #[inline]
@@ -226,19 +230,37 @@ impl<L: Loan> Loan for Option<L> {
     }
 }
 
+/// Where the bytes of a `&[u8]` parameter are.
+pub enum ByteSource {
+    String(Str),
+    Buffer(Gc<Buffer>),
+    /// Of a buffer that code could change during the call.
+    Copy(Vec<u8>),
+}
+
 impl Loan for &[u8] {
-    type Guard = *const [u8];
+    type Guard = ByteSource;
     type Item<'call> = &'call [u8];
 
     #[inline]
-    fn take(input: Input) -> Converted<Self::Guard> {
-        Ok(input.value.as_string().ok_or_else(|| input.expected("a string"))?.bytes())
+    fn take(mut input: Input, can_run_code: bool) -> Converted<ByteSource> {
+        match (input.value.as_string(), Buffer::of(input.value)) {
+            (Some(string), _) => Ok(ByteSource::String(string)),
+            (_, Some(buffer)) if !can_run_code => Ok(ByteSource::Buffer(buffer)),
+            _ => input.copy_of_bytes().map(ByteSource::Copy),
+        }
     }
 
     #[inline]
-    unsafe fn lend<'call>(guard: &mut Self::Guard) -> Self::Item<'call> {
-        // SAFETY: a string's bytes neither move nor change while it lives.
-        unsafe { &**guard }
+    unsafe fn lend<'call>(guard: &mut ByteSource) -> Self::Item<'call> {
+        let bytes: *const [u8] = match guard {
+            ByteSource::String(string) => string.bytes(),
+            ByteSource::Buffer(buffer) => buffer.raw(),
+            ByteSource::Copy(bytes) => bytes.as_slice(),
+        };
+        // SAFETY: a string's bytes neither move nor change while it lives. Only code changes a buffer's, and from here
+        // on none runs: every argument has been read, and the native has no context.
+        unsafe { &*bytes }
     }
 }
 
@@ -247,7 +269,7 @@ impl Loan for &str {
     type Item<'call> = &'call str;
 
     #[inline]
-    fn take(input: Input) -> Converted<Self::Guard> {
+    fn take(input: Input, _: bool) -> Converted<Self::Guard> {
         Ok(Input::utf8(input.value.as_string().ok_or_else(|| input.expected("a string"))?.bytes())?)
     }
 

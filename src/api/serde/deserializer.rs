@@ -10,6 +10,7 @@ use serde::de::{self, DeserializeSeed, Expected, IntoDeserializer, Unexpected, V
 use super::keys::{KeyReader, Outline};
 use crate::api::conversion::{Converted, FromValue, Input, Mismatch, deeper};
 use crate::heap::{Key, Range, Value, View};
+use crate::vm::Buffer;
 
 impl de::Error for Mismatch {
     fn custom<T: Display>(message: T) -> Self {
@@ -109,6 +110,7 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_> {
             View::List(_) => self.deserialize_seq(visitor),
             View::Map(_) | View::Record(_) | View::Table(_) => self.deserialize_map(visitor),
             _ if self.input.value.downcast::<Range>().is_some() => self.deserialize_seq(visitor),
+            _ if Buffer::of(self.input.value).is_some() => self.deserialize_seq(visitor),
             _ => Err(self.input.expected(&visitor as &dyn Expected)),
         }
     }
@@ -121,9 +123,9 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_> {
     }
 
     fn deserialize_byte_buf<V: Visitor<'de>>(mut self, visitor: V) -> Converted<V::Value> {
-        match self.input.value.as_string() {
-            Some(_) => visitor.visit_bytes(self.input.bytes()?),
-            None => visitor.visit_byte_buf(Vec::from_value(self.input)?),
+        match self.input.value.as_string().is_some() || Buffer::of(self.input.value).is_some() {
+            true => visitor.visit_byte_buf(self.input.copy_of_bytes()?),
+            false => visitor.visit_byte_buf(Vec::from_value(self.input)?),
         }
     }
 

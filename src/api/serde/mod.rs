@@ -29,7 +29,7 @@ const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 /// | a struct | an instance of the global struct of the same name and fields if there is one, else a map; either is read |
 /// | a unit variant | the value of the global enum of the same name if it has one, else its name; either is read |
 /// | any other variant | a map of one entry, from its name to its data; only its name if the data is null |
-/// | a sequence, a tuple, bytes | a list; a range is read too |
+/// | a sequence, a tuple, bytes | a list; a range or a buffer is read too |
 /// | a map, whose keys are strings, numbers or unit variants | a map; a table is read too |
 /// | any other map | a table, which cannot hold `None` |
 /// | `start..end` | as any struct; a range is read too |
