@@ -5,6 +5,7 @@
 # make c-test     the C tests and examples; ONLY='calls errors' picks some
 # make valgrind   the same programs under valgrind
 # make headers    rewrites include/zym and docs/c-api.md from src/capi
+# make library    compiles src/stdlib/callbacks.zym again; needed after any change to what the compiler emits
 # make sanitize   the tests under AddressSanitizer and ThreadSanitizer
 # make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
 # make sabotage   script cases and C tests with each allocation failing in turn, and the stack moving
@@ -34,7 +35,7 @@ STATIC := $(addprefix $(OUT)/,$(addsuffix .static,$(TESTS)))
 
 export ZYM_PROFILE := $(PROFILE)
 
-.PHONY: all demo test c-test header-test valgrind headers bench clean
+.PHONY: all demo test c-test header-test valgrind headers library bench clean
 .SECONDARY:
 
 # libffi is built by a `make install` of its own, which would inherit DESTDIR through MAKEFLAGS.
@@ -83,6 +84,9 @@ valgrind: $(SHARED) | extension-valgrind
 
 headers:
 	ZYM_WRITE_HEADERS=1 $(CARGO) test --test headers
+
+library:
+	ZYM_WRITE_LIBRARY=1 $(CARGO) test -p zym --lib tests::library
 
 bench: all
 	python3 benches/run.py --build $(LIB) $(BENCH)

@@ -89,9 +89,49 @@ static void evaluating(void) {
     end_vm(vm);
 }
 
+static size_t used_after_two_collections(ZymVM* vm) {
+    zym_gcCycle(vm);
+    zym_gcCycle(vm);
+    return zym_memoryUsed(vm);
+}
+
+static void released_handles_give_room_back(void) {
+    enum { COUNT = 20000, EVERY = 5000 };
+    static ZymHandle handles[COUNT];
+    ZymVM* vm = new_vm();
+    size_t before = used_after_two_collections(vm);
+    for (int i = 0; i < COUNT; i++) handles[i] = zym_keep(vm, i % EVERY == EVERY - 1 ? zym_newString(vm, "kept") : NUM(i));
+    for (int i = 0; i < COUNT; i++)
+        if (i % EVERY != EVERY - 1) zym_release(vm, handles[i]);
+    CHECK(used_after_two_collections(vm) < before + 16 * KIB);
+    /* New handles take the same slots, and must not revive or disturb the old ones. */
+    for (int i = 0; i < COUNT; i++) CHECK(is_num(zym_handleValue(vm, zym_keep(vm, NUM(-1))), -1));
+    for (int i = 0; i < COUNT; i++) {
+        CHECK(i % EVERY == EVERY - 1 ? is_str(zym_handleValue(vm, handles[i]), "kept") : zym_handleValue(vm, handles[i]) == ZYM_ERROR);
+        zym_release(vm, handles[i]);
+        CHECK(zym_handleValue(vm, handles[i]) == ZYM_ERROR);
+    }
+    end_vm(vm);
+}
+
+static bool go_on(ZymVM* vm, const char* key, ZymValue value, void* data) { return true; }
+
+static void the_texts_of_deleted_keys_give_room_back(void) {
+    ZymVM* vm = new_vm();
+    CHECK(run(vm, "var m = {}\nfunc fill() { for (var i = 0; i < 5000; i++) m[i] = i }\n"
+                  "func drain() { for (var i = 1; i < 5000; i++) m[i] = null }") == OK);
+    size_t before = used_after_two_collections(vm);
+    CHECK(zym_call(vm, "fill", 0) == OK);
+    zym_mapForEach(vm, zym_getGlobal(vm, "m"), go_on, NULL);
+    CHECK(zym_call(vm, "drain", 0) == OK && used_after_two_collections(vm) < before + 16 * KIB);
+    end_vm(vm);
+}
+
 int main(void) {
     keeping();
     stale_handles();
     releasing_in_finalizers();
     evaluating();
+    released_handles_give_room_back();
+    the_texts_of_deleted_keys_give_room_back();
 }

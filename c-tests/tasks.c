@@ -58,7 +58,7 @@ static void yielding(void) {
 static void yielding_where_it_cannot(void) {
     ZymVM* vm = host();
     CHECK(run(vm, "through(() => wait(1));") == RUNTIME_ERROR && reported("native") && report.count == 1);
-    CHECK(run(vm, "sort([2, 1], (a, b) => wait(1));") == RUNTIME_ERROR && reported("native"));
+    CHECK(run(vm, "var l = [1, 2]; sort(l, (a, b) => wait(1));") == YIELD && zym_resumeWith(vm, NUM(1)) == OK && holds(vm, "l[0] == 2"));
     CHECK(holds(vm, "contains(pcall(through, () => wait(1)).error, \"native\")") && report.count == 0);
     CHECK(zym_yield(vm, NUM(1)) == ZYM_ERROR && zym_isNull(zym_yieldedValue(vm)) && holds(vm, "true"));
     end_vm(vm);

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use super::bindings::changing;
 use super::guard::{calling_back, create, guard, int, put, store, with_vm};
 use crate::engine::visit_entries;
-use crate::heap::{Key, Range, Table, Value, Walk};
+use crate::heap::{Range, Table, Value, Walk};
 use crate::vm::Vm;
 
 /// Is shown one entry by `zym_tableForEach`, and returns whether to go on.
@@ -40,7 +40,7 @@ pub extern "C" fn zym_tableSize(table: Value) -> c_int {
 /// The value of a key; `ZYM_ERROR` if there is none.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_tableGet(vm: Option<&mut Vm>, table: Value, key: Value) -> Value {
-    with_vm(vm, Value::ERROR, |vm| table.as_table()?.get(Key::of_any(vm.newest(key))?))
+    with_vm(vm, Value::ERROR, |vm| table.as_table().and_then(|table| table.get(vm.key_in(table, key)?)))
 }
 
 /// Adds an entry, or replaces its value. Null removes the key. False if `table` is not a table or is frozen, if the
@@ -48,7 +48,8 @@ pub extern "C" fn zym_tableGet(vm: Option<&mut Vm>, table: Value, key: Value) ->
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_tableSet(vm: Option<&mut Vm>, table: Value, key: Value, value: Value) -> bool {
     changing(vm, |vm| {
-        let (entries, key) = (table.as_table().filter(|_| value.is_plain())?, Key::of_any(vm.newest(key))?);
+        let entries = table.as_table().filter(|_| value.is_plain())?;
+        let key = vm.key_in(entries, key)?;
         vm.is_writable(table).then(|| store(vm, value, |vm| entries.set(&mut vm.heap, key, value).map(|()| true)))?
     })
 }

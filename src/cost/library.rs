@@ -9,6 +9,11 @@ pub fn cost_model(native: &Native) -> Model {
     let reads = |position, gives| Model::Reads { position, bytes_per_fuel: Str::LONG as u64, gives };
     let indexes = |gives| Model::Indexes { near: NEAR_CHARACTERS as u64, gives };
     match native.name() {
+        b"imul" | b"round" => Model::Free(Gives::Number),
+        b"isFrozen" => Model::Free(Gives::Simple),
+        b"assert" if native.is_newer => Model::Free(Gives::Simple),
+        // An overload may do quite different work from the native whose name it shares.
+        _ if native.is_newer => Model::Varying,
         b"min" => Model::Free(Gives::Minimum),
         b"max" => Model::Free(Gives::Maximum),
         b"clamp" => Model::Free(Gives::Clamped),

@@ -1,9 +1,25 @@
-//! Walks over the whole heap.
+//! Walks over the whole heap, and the switch that tests them.
 
 use std::ptr::NonNull;
 
 use super::object::{self, Colour, Header, Kind, PARTLY_TRACED};
 use super::{Allocated, AnyObject, Closure, Gc, Heap, Managed, Record};
+
+/// Whether the barrier being called is the one that `ZYM_SKIP_BARRIER` names as `file:line`. That lets `make barriers`
+/// see that each is needed by some test. Only the unit tests have the switch.
+#[inline(always)]
+#[cfg_attr(test, track_caller)]
+pub(super) fn is_left_out() -> bool {
+    #[cfg(test)]
+    {
+        static SITE: std::sync::LazyLock<Option<String>> =
+            std::sync::LazyLock::new(|| std::env::var("ZYM_SKIP_BARRIER").ok());
+        let caller = std::panic::Location::caller();
+        SITE.as_ref().is_some_and(|site| *site == format!("{}:{}", caller.file(), caller.line()))
+    }
+    #[cfg(not(test))]
+    false
+}
 
 impl Heap {
     /// Panics if a black object points to a white one while marking is under way.

@@ -16,6 +16,7 @@
 
 use std::ptr::NonNull;
 
+use super::check::is_left_out;
 use super::ephemerons::Ephemerons;
 use super::object::{self, AWAITED, Colour, Header, Kind, PARTLY_TRACED};
 use super::{AllocatorRef, Heap, HeapVec, List, Map, Uncounted, Value};
@@ -305,23 +306,26 @@ impl Heap {
 
     /// Call with any value that is stored into an object which may have been there at the last collection point.
     #[inline(always)]
+    #[cfg_attr(test, track_caller)]
     pub fn barrier(&mut self, value: impl Into<Value>) {
-        if self.is_marking() {
+        if self.is_marking() && !is_left_out() {
             self.collector.marker.mark(value);
         }
     }
 
     #[inline]
+    #[cfg_attr(test, track_caller)]
     pub fn barrier_all(&mut self, values: &[Value]) {
-        if self.is_marking() {
+        if self.is_marking() && !is_left_out() {
             self.collector.marker.mark_all(values);
         }
     }
 
     /// Whether storing `value` can do without the barrier.
     #[inline(always)]
+    #[cfg_attr(test, track_caller)]
     pub fn skips_barrier(&self, value: Value) -> bool {
-        if self.is_marking() {
+        if self.is_marking() && !is_left_out() {
             std::hint::cold_path();
             return value.is_marked();
         }
@@ -330,10 +334,11 @@ impl Heap {
 
     /// Call before moving a container's items towards its end.
     #[inline]
+    #[cfg_attr(test, track_caller)]
     pub(super) fn rearranging(&mut self, container: NonNull<Header>) {
         // SAFETY: the caller has a handle to the container.
         unsafe {
-            if container.as_ref().flags & PARTLY_TRACED != 0 {
+            if container.as_ref().flags & PARTLY_TRACED != 0 && !is_left_out() {
                 (*container.as_ptr()).flags &= !PARTLY_TRACED;
                 self.collector.marker.mark_all(items_of(container));
             }

@@ -89,7 +89,7 @@ pub enum Probe {
     /// The value's slot. Writing it needs the barrier, and must not store null.
     Found(NonNull<Value>),
     Absent,
-    /// The search would need a call.
+    /// It cannot be told so simply.
     Unsure,
 }
 
@@ -141,7 +141,7 @@ impl Dictionary {
 
     #[inline(always)]
     fn capacity(&self) -> usize {
-        (self.mask as usize).div_ceil(2)
+        (self.mask as usize + 1) >> 1
     }
 
     #[inline(always)]
@@ -184,22 +184,22 @@ impl Dictionary {
         mut visit: impl FnMut(u32, NonNull<Entry>) -> Option<T>,
     ) -> Result<T, Option<u32>> {
         debug_assert!(self.lookup != Lookup::Position);
-        let mut at = hash & self.mask;
+        let mut at = hash;
         loop {
-            // SAFETY: `at` is masked, and a slot that is not empty names a used entry.
+            // SAFETY: the index is masked, and a slot that is not empty names a used entry.
             unsafe {
-                let slot = self.slots.add(at as usize).read();
+                let slot = self.slots.add((at & self.mask) as usize).read();
                 if slot == 0 {
-                    return Err(Some(at));
+                    return Err(Some(at & self.mask));
                 }
                 if slot ^ hash <= self.mask
-                    && let Some(answer) = visit(at, self.entries.add((slot & self.mask) as usize - 1))
+                    && let Some(answer) = visit(at & self.mask, self.entries.add((slot & self.mask) as usize - 1))
                 {
                     return Ok(answer);
                 }
             }
-            at = (at + 1) & self.mask;
-            if at == hash.wrapping_add(reach) & self.mask {
+            at = at.wrapping_add(1);
+            if at == hash.wrapping_add(reach) {
                 return Err(None);
             }
         }
@@ -234,18 +234,35 @@ impl Dictionary {
 
     #[inline(always)]
     fn find_entry(&self, key: Key) -> Option<NonNull<Entry>> {
-        if self.lookup == Lookup::Position {
-            return self.find_by_position(key);
+        match self.lookup {
+            Lookup::QuickHash => self.find_by_hash(key, key.hash(), LONGEST_PROBE),
+            Lookup::Position => self.find_by_position(key),
+            Lookup::StrongHash => self.find_by_strong_hash(key),
         }
-        let (hash, reach) = self.route(key.hash(), |salt| key.strong_hash(salt));
+    }
+
+    #[inline(always)]
+    fn find_by_hash(&self, key: Key, hash: u32, reach: u32) -> Option<NonNull<Entry>> {
         // SAFETY: `search` gives used entries.
-        self.search(hash, reach, |_, entry| key.matches(unsafe { entry.as_ref().key }).then_some(entry)).ok()
+        self.search(
+            hash,
+            reach,
+            #[inline(always)]
+            |_, entry| key.matches(unsafe { entry.as_ref().key }).then_some(entry),
+        )
+        .ok()
+    }
+
+    #[cold]
+    fn find_by_strong_hash(&self, key: Key) -> Option<NonNull<Entry>> {
+        let (hash, reach) = self.route(key.hash(), |salt| key.strong_hash(salt));
+        self.find_by_hash(key, hash, reach)
     }
 
     #[inline(always)]
     pub fn get(&self, key: Key) -> Option<Value> {
         // SAFETY: the entry was just found.
-        self.find_entry(key).map(|entry| unsafe { entry.as_ref().value })
+        Some(unsafe { self.find_entry(key)?.as_ref().value })
     }
 
     /// The key as it is stored, and its value.
@@ -274,17 +291,35 @@ impl Dictionary {
         self.predicted(number.low_natural(), number).map(value_slot)
     }
 
-    /// `key` must not be a long string.
+    /// Compares keys by their bits alone. A number must have been tried with [`Self::probe_position`].
     #[inline(always)]
     pub fn probe(&self, key: Key) -> Probe {
         if self.lookup != Lookup::QuickHash {
             return if self.lookup == Lookup::Position && !key.is_zero() { Probe::Absent } else { Probe::Unsure };
         }
-        // SAFETY: `search` gives used entries.
-        let matches = |entry: NonNull<Entry>| key.matches_short(unsafe { entry.as_ref().key });
-        match self.search(key.hash(), LONGEST_PROBE, |_, entry| matches(entry).then_some(entry)) {
-            Ok(entry) => Probe::Found(value_slot(entry)),
-            Err(_) => Probe::Absent,
+        let mut at = key.hash();
+        loop {
+            // SAFETY: as in `search`.
+            unsafe {
+                let slot = self.slots.add((at & self.mask) as usize).read();
+                if slot == 0 {
+                    return Probe::Absent;
+                }
+                if slot ^ key.hash() <= self.mask {
+                    let entry = self.entries.add((slot & self.mask) as usize - 1);
+                    if entry.as_ref().key == key.value() {
+                        return Probe::Found(value_slot(entry));
+                    }
+                    if !entry.as_ref().is_removed() {
+                        return Probe::Unsure;
+                    }
+                }
+            }
+            at = at.wrapping_add(1);
+            // This bounds the search without taking a register to count in.
+            if at.is_multiple_of(LONGEST_PROBE) {
+                return Probe::Unsure;
+            }
         }
     }
 
@@ -293,15 +328,20 @@ impl Dictionary {
     pub fn set(&mut self, heap: &mut Heap, key: Key, value: Value) -> Allocated<bool> {
         let found = if self.lookup == Lookup::QuickHash {
             let mut vacated = None;
-            let found = self.search(key.hash(), LONGEST_PROBE, |at, entry| {
-                // SAFETY: `search` gives used entries.
-                let stored = unsafe { entry.as_ref() };
-                if stored.is_removed() {
-                    // Without reuse, removing and adding one key over and over would make an ever longer run.
-                    vacated = Some(at);
-                }
-                key.matches(stored.key).then_some(entry)
-            });
+            let found = self.search(
+                key.hash(),
+                LONGEST_PROBE,
+                #[inline(always)]
+                |at, entry| {
+                    // SAFETY: `search` gives used entries.
+                    let stored = unsafe { entry.as_ref() };
+                    if stored.is_removed() {
+                        // Without reuse, removing and adding one key over and over would make an ever longer run.
+                        vacated = Some(at);
+                    }
+                    key.matches(stored.key).then_some(entry)
+                },
+            );
             if let Err(Some(empty)) = found
                 && (self.used as usize) < self.capacity()
             {
@@ -310,6 +350,8 @@ impl Dictionary {
                 return Ok(true);
             }
             found.ok()
+        } else if self.continue_run(key.value(), value) {
+            return Ok(true);
         } else {
             self.find_without_quick_hash(key)
         };
@@ -319,6 +361,26 @@ impl Dictionary {
             None => self.add(heap, key, value)?,
         }
         Ok(found.is_none())
+    }
+
+    #[inline(always)]
+    pub fn has_consecutive_keys(&self) -> bool {
+        self.lookup == Lookup::Position
+    }
+
+    /// Adds an entry if `key` is the next of consecutive keys, and there is room. Returns whether it did.
+    #[inline(always)]
+    pub fn continue_run(&mut self, key: Value, value: Value) -> bool {
+        let is_next = self.has_consecutive_keys()
+            && (self.used as usize) < self.capacity()
+            && key == f64::from(self.preamble().key_offset.wrapping_add(self.used)).into();
+        if is_next {
+            // SAFETY: there is room for the entry.
+            unsafe { self.entries.add(self.used as usize).write(Entry { key, value }) };
+            self.used += 1;
+            self.count += 1;
+        }
+        is_next
     }
 
     #[inline(never)]
@@ -373,8 +435,9 @@ impl Dictionary {
         let (hash, reach) = self.route(key.hash(), |salt| key.strong_hash(salt));
         // SAFETY: `search` gives used entries.
         let vacated = |at, entry: NonNull<Entry>| (reach == 0 && unsafe { entry.as_ref() }.is_removed()).then_some(at);
-        let slot = self.search(hash, reach, vacated).map_or_else(|empty| empty, Some);
-        slot.map(|slot| self.fill_slot(slot, hash, position)).is_some()
+        let (Ok(slot) | Err(Some(slot))) = self.search(hash, reach, vacated) else { return false };
+        self.fill_slot(slot, hash, position);
+        true
     }
 
     /// Fills in the index afresh. It needs no memory, and moves no entry.
@@ -396,7 +459,9 @@ impl Dictionary {
     /// Returns whether the key was there. If `keeps_key`, a loop that is under way can still find out what it was.
     #[inline(always)]
     pub fn remove(&mut self, key: Key, keeps_key: bool) -> bool {
-        self.find_entry(key).map(|entry| self.remove_entry(entry, keeps_key)).is_some()
+        let Some(entry) = self.find_entry(key) else { return false };
+        self.remove_entry(entry, keeps_key);
+        true
     }
 
     #[inline(always)]
@@ -412,8 +477,9 @@ impl Dictionary {
             };
             entry.write(Entry { key: Value::from_bits(REMOVED << 32 | u64::from(self.removals())), value: kept });
             self.count -= 1;
-            while self.entries().get(self.first()).is_some_and(Entry::is_removed) {
-                self.preamble_mut().first += 1;
+            if entry == self.entries.add(self.first()) {
+                let rest = &self.entries()[self.first()..];
+                self.preamble_mut().first += rest.iter().take_while(|entry| entry.is_removed()).count() as u32;
             }
         }
     }

@@ -7,6 +7,7 @@
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::number::Decimal;
 use super::string::{HASHER, LABORIOUS, STRONG_HASHER, STRONGLY_HASHED};
 use super::{Allocated, Heap, Str, Tag, Value, number};
 
@@ -43,18 +44,18 @@ pub struct Key {
 
 impl Key {
     /// `None` unless `value` is a string or a number.
-    #[inline]
+    #[inline(always)]
     pub fn of(value: Value) -> Option<Self> {
-        value.as_string().map(Self::of_string).or_else(|| value.as_number().map(Self::of_number))
+        match value.as_string() {
+            Some(string) => Some(Self::of_string(string)),
+            None => Some(Self::of_number(value.as_number()?)),
+        }
     }
 
-    /// As [`Self::of`], but `None` for a long string, and whenever that would take more than a few instructions.
+    /// The number whose text a string is, if that is short and the string has been hashed.
     #[inline(always)]
-    pub fn of_quickly(value: Value) -> Option<Self> {
-        match value.as_string() {
-            Some(string) => Self::of_plain_string(string),
-            None => (!value.double().is_nan()).then(|| Self::of_number(value.double())),
-        }
+    pub fn known_number_of(string: Str) -> Option<f64> {
+        Some(Decimal::in_hash(string.known_hash())?.number())
     }
 
     /// `None` unless the string has been hashed, and is neither long nor a number's text.
@@ -67,11 +68,17 @@ impl Key {
     #[inline(always)]
     pub fn of_string(string: Str) -> Self {
         #[inline(never)]
-        fn slowly(string: Str) -> Key {
-            number::parse_key(string.bytes())
-                .map_or_else(|| Key { value: string.into(), hash: string.hash_of_name() }, Key::of_number)
+        fn of_laborious(string: Str, hash: u32) -> Key {
+            number::parse_key(string.bytes()).map_or(Key { value: string.into(), hash }, Key::of_number)
         }
-        Self::of_plain_string(string).unwrap_or_else(|| slowly(string))
+        let hash = string.hash();
+        if hash & LABORIOUS == 0 || string.len() >= Str::LONG {
+            return Self { value: string.into(), hash };
+        }
+        match Decimal::in_hash(hash) {
+            Some(decimal) => Self::of_number(decimal.number()),
+            None => of_laborious(string, hash),
+        }
     }
 
     #[inline(always)]
@@ -82,9 +89,9 @@ impl Key {
     }
 
     /// A table's key. `None` for null, NaN and what is no value.
-    #[inline]
+    #[inline(always)]
     pub fn of_any(value: Value) -> Option<Self> {
-        (value.is_plain() && value != Value::NAN && !value.is_null()).then(|| Self::stored(value))
+        if value.is_plain() && value != Value::NAN && !value.is_null() { Some(Self::stored(value)) } else { None }
     }
 
     /// As [`Self::of_any`], but `None` for a long string, and whenever that would take more than a few instructions.
@@ -96,13 +103,19 @@ impl Key {
             return (hash != 0 && (hash & LABORIOUS == 0 || string.len() < Str::LONG)).then_some(Self { value, hash });
         }
         let is_awkward = value.bits().wrapping_sub(Value::NAN.bits()) <= 1 || value.has_tag(Tag::Closure);
-        (!is_awkward && !value.is_reference()).then(|| Self { value, hash: hash_of_bits(without_minus_zero(value)) })
+        if is_awkward || value.is_reference() {
+            return None;
+        }
+        Some(Self { value, hash: hash_of_bits(without_minus_zero(value)) })
     }
 
     /// A key as a map or a table holds it.
     #[inline(always)]
     pub fn stored(value: Value) -> Self {
-        Self { value, hash: value.as_string().map_or_else(|| hash_of_bits(without_minus_zero(value)), Str::hash) }
+        match value.as_string() {
+            Some(string) => Self { value, hash: string.hash() },
+            None => Self { value, hash: hash_of_bits(without_minus_zero(value)) },
+        }
     }
 
     #[inline(always)]
@@ -141,20 +154,9 @@ impl Key {
 
     #[inline(always)]
     pub(super) fn matches(self, stored: Value) -> bool {
-        self.matches_by(stored, |own, other| own.has_same_bytes(other))
-    }
-
-    /// As [`Self::matches`], making no call. It is slow for long strings.
-    #[inline(always)]
-    pub(super) fn matches_short(self, stored: Value) -> bool {
-        self.matches_by(stored, Str::has_same_few_bytes)
-    }
-
-    #[inline(always)]
-    fn matches_by(self, stored: Value, same_bytes: impl FnOnce(Str, Str) -> bool) -> bool {
         self.value == stored
             || match (self.value.as_string(), stored.as_string()) {
-                (Some(own), Some(other)) => other.known_hash() == self.hash && same_bytes(own, other),
+                (Some(own), Some(other)) => other.known_hash() == self.hash && own.has_same_bytes(other),
                 _ => (self.value.bits() | stored.bits()) << 1 == 0,
             }
     }

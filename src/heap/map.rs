@@ -1,7 +1,8 @@
 //! Maps, in two forms.
 //!
 //! A map starts as an *object*: a [`Shape`] and an array of values, inline while they fit. It stays one while its keys
-//! are added by name. A computed key, a number or too many keys turn it into a [`Dictionary`] for good.
+//! are added by name, or are computed as a record's would be. A number, too many keys, or removing a computed key turn it
+//! into a [`Dictionary`] until it is cleared.
 //!
 //! These operations are raw: a stored reference is returned, or replaced, like any other value, and a frozen map
 //! changes like any other. Storing null removes.
@@ -261,29 +262,45 @@ impl Map {
         }
     }
 
-    /// Looks a key up without making a call. A map that may hold references is unsure, and if `TO_STORE`, so is a
+    /// Looks a number up without making a call. A map that may hold references is unsure, and if `TO_STORE`, so is a
     /// frozen one.
     #[inline(always)]
-    pub fn probe<const TO_STORE: bool>(self, key: Value) -> Probe {
-        if let Some(string) = key.as_string() {
-            return self.probe_name::<TO_STORE>(string);
+    pub fn probe_number<const TO_STORE: bool>(self, number: f64) -> Probe {
+        let Some(dictionary) = self.plain_dictionary::<TO_STORE>() else { return Probe::Unsure };
+        match dictionary.probe_position(Value::number(number)) {
+            Some(slot) => Probe::Found(slot),
+            None => dictionary.probe(Key::of_number(number)),
         }
+    }
+
+    /// Whether it is a dictionary whose keys are consecutive whole numbers, as those of a list are.
+    #[inline(always)]
+    pub fn has_consecutive_keys(self) -> bool {
+        matches!(self.dictionary(), Some(dictionary) if dictionary.has_consecutive_keys())
+    }
+
+    /// As [`Self::probe_number`], but sure only of a key that is where its value suggests. `key` must not be
+    /// a string.
+    #[inline(always)]
+    pub fn probe_position<const TO_STORE: bool>(self, key: Value) -> Probe {
         let Some(dictionary) = self.plain_dictionary::<TO_STORE>() else { return Probe::Unsure };
         match dictionary.probe_position(key) {
             Some(slot) => Probe::Found(slot),
-            None => Key::of_quickly(key).map_or(Probe::Unsure, |key| dictionary.probe(key)),
+            None => Probe::Unsure,
         }
     }
 
-    /// As [`Self::probe`], but unsure of an object.
+    /// Adds an entry to a plain map if `key` is the next of its consecutive keys, and there is room. The value must be
+    /// neither null nor a reference, and need no barrier.
     #[inline(always)]
-    pub fn probe_dictionary<const TO_STORE: bool>(self, name: Str) -> Probe {
-        let dictionary = self.plain_dictionary::<TO_STORE>();
-        dictionary.zip(Key::of_plain_string(name)).map_or(Probe::Unsure, |(dictionary, key)| dictionary.probe(key))
+    pub fn continue_run_plain(self, key: Value, value: Value) -> bool {
+        let Some(dictionary) = self.plain_dictionary::<true>() else { return false };
+        dictionary.continue_run(key, value)
     }
 
+    /// As [`Self::probe_number`], for a string. It finds only the very object that is stored, and no long one.
     #[inline(always)]
-    fn probe_name<const TO_STORE: bool>(self, name: Str) -> Probe {
+    pub fn probe_name<const TO_STORE: bool>(self, name: Str) -> Probe {
         let Some(key) = Key::of_plain_string(name) else { return Probe::Unsure };
         if let Some(dictionary) = self.plain_dictionary::<TO_STORE>() {
             return dictionary.probe(key);
@@ -291,20 +308,46 @@ impl Map {
         if self.has(REFERENCES | if TO_STORE { FROZEN } else { 0 }) {
             return Probe::Unsure;
         }
-        match field!(self.form.fields.shape).search(key.hash(), |stored| key.matches_short(stored)) {
-            // SAFETY: the map is an object, and its shape has a key at this index.
-            Ok(index) => Probe::Found(unsafe { self.field_slot(index) }),
-            Err(_) => Probe::Absent,
+        // SAFETY: the map is an object. Its shape's keys are strings, and it has a value for each.
+        unsafe {
+            let shape = (*self.0.as_ptr()).form.fields.shape;
+            match shape.search(
+                key.hash(),
+                #[inline(always)]
+                |stored| Str(stored.pointer()).known_hash() == key.hash(),
+            ) {
+                Ok((index, stored)) if stored == key.value() => Probe::Found(self.field_slot(index)),
+                Ok(_) => Probe::Unsure,
+                Err(_) => Probe::Absent,
+            }
         }
     }
 
-    #[inline]
-    pub fn len(self) -> usize {
-        self.dictionary().map_or_else(|| field!(self.form.fields.len) as usize, |dictionary| dictionary.count())
+    /// As [`Self::probe_name`], but unsure of an object.
+    #[inline(always)]
+    pub fn probe_dictionary<const TO_STORE: bool>(self, name: Str) -> Probe {
+        match (self.plain_dictionary::<TO_STORE>(), Key::of_plain_string(name)) {
+            (Some(dictionary), Some(key)) => dictionary.probe(key),
+            _ => Probe::Unsure,
+        }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        match self.dictionary() {
+            Some(dictionary) => dictionary.count(),
+            None => field!(self.form.fields.len) as usize,
+        }
+    }
+
+    #[inline(never)]
     pub fn get(self, key: Key) -> Option<Value> {
+        self.get_inline(key)
+    }
+
+    /// As [`Self::get`], for the few callers in which it is worth the code.
+    #[inline(always)]
+    pub fn get_inline(self, key: Key) -> Option<Value> {
         match self.dictionary() {
             Some(dictionary) => dictionary.get(key),
             // SAFETY: the index was just found.
@@ -336,13 +379,14 @@ impl Map {
         unsafe {
             let (at, key, value) = match self.dictionary() {
                 Some(dictionary) => {
-                    let (skipped, entry) = dictionary
-                        .entries()
-                        .get(position..)?
-                        .iter()
-                        .enumerate()
-                        .find(|(_, entry)| !entry.is_removed())?;
-                    (position + skipped, entry.key, entry.value)
+                    let mut at = position;
+                    loop {
+                        let entry = dictionary.entries().get(at)?;
+                        if !entry.is_removed() {
+                            break (at, entry.key, entry.value);
+                        }
+                        at += 1;
+                    }
                 }
                 None => (position, *self.fields()?.shape.keys().get(position)?, self.field_slot(position).read()),
             };
@@ -371,18 +415,40 @@ impl Map {
     }
 
     /// Stores under a computed key. On failure nothing changes.
-    #[inline(always)]
+    #[inline(never)]
     pub fn set(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
-        match self.dictionary() {
-            Some(dictionary) if !value.is_null() => {
-                if dictionary.set(heap, key, value)? {
-                    heap.barrier(key.value());
-                }
-                self.admit(heap, value);
-                Ok(())
-            }
-            _ => self.store(heap, key, value, false),
+        self.replace(heap, key, value).map(drop)
+    }
+
+    /// As [`Self::set`], inline. Returns whether that overwrote an entry, rather than add or remove one.
+    #[inline(always)]
+    pub fn replace(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<bool> {
+        if value.is_null() {
+            return self.remove_computed(heap, key).map(|()| false);
         }
+        let Some(dictionary) = self.dictionary() else {
+            let len = self.len();
+            return self.store(heap, key, value, false).map(|()| self.len() == len);
+        };
+        let is_new = dictionary.set(heap, key, value)?;
+        if is_new {
+            heap.barrier(key.value());
+        }
+        self.admit(heap, value);
+        Ok(!is_new)
+    }
+
+    /// A map whose keys come and go by computation would run through shapes.
+    #[inline(never)]
+    fn remove_computed(self, heap: &mut Heap, key: Key) -> Allocated<()> {
+        let dictionary = match self.dictionary() {
+            Some(dictionary) => dictionary,
+            None if self.get(key).is_none() => return Ok(()),
+            None => self.make_dictionary(heap, self.len())?,
+        };
+        dictionary.remove(key, true);
+        dictionary.shrink(heap);
+        Ok(())
     }
 
     /// Stores under a name that is fixed in the program, which lets the map stay an object.
@@ -406,8 +472,12 @@ impl Map {
         let index = match fields.shape.index_of(key) {
             Some(index) => index,
             None => {
-                let name = key.value().as_string().filter(|_| named);
-                let Some(shape) = name.map_or(Ok(None), |name| heap.shape_with(fields.shape, name))? else {
+                let shape = match key.value().as_string() {
+                    Some(name) if named => heap.shape_with(fields.shape, name)?,
+                    Some(name) => heap.shape_with_computed(fields.shape, name)?,
+                    None => None,
+                };
+                let Some(shape) = shape else {
                     self.make_dictionary(heap, len + 1)?;
                     return self.set(heap, key, value);
                 };
@@ -444,6 +514,7 @@ impl Map {
         Ok(())
     }
 
+    #[inline(never)]
     fn make_dictionary<'a>(self, heap: &mut Heap, capacity: usize) -> Allocated<&'a mut Dictionary> {
         let mut dictionary = Dictionary::new(heap.memory, capacity)?;
         for (key, value) in self.iter() {

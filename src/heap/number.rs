@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use super::string::{HASHED, HOLDS_DECIMAL, LABORIOUS};
+
 /// Long enough for any form that this module makes.
 const CAPACITY: usize = 40;
 /// Whole numbers from here on are shown with an exponent.
@@ -114,18 +116,67 @@ fn six_digits_by_scaling(number: f64) -> Option<NumberText> {
     Some(NumberText::decimal(digits.into(), decimals, number < 0.0))
 }
 
-/// The digits of a number and how many there are, if they fit in one register.
+/// The digits of a number, followed by zeros, and how many there are. `None` if they are more than seven.
 #[inline(always)]
-pub fn short_digits(mut natural: u32) -> Option<([u8; 8], usize)> {
-    if natural >= 100_000_000 {
+pub fn short_digits(natural: u32) -> Option<([u8; 8], usize)> {
+    if natural >= 10_000_000 {
         return None;
     }
-    let (mut digits, mut len) = (0u64, 0);
-    loop {
-        digits = digits << 8 | u64::from(b'0' + (natural % 10) as u8);
-        (natural, len) = (natural / 10, len + 1);
-        if natural == 0 {
-            return Some((digits.to_le_bytes(), len));
+    // Each step halves the groups of digits in the word, dividing all of them with one multiplication.
+    let fours = u64::from(natural / 10_000) | u64::from(natural % 10_000) << 32;
+    let hundreds = (fours * 10_486) >> 20 & 0x0000_007f_0000_007f;
+    let pairs = hundreds | (fours - hundreds * 100) << 16;
+    let tens = (pairs * 103) >> 10 & 0x000f_000f_000f_000f;
+    let digits = tens | (pairs - tens * 10) << 8;
+    let leading_zeros = (digits | 1 << 56).trailing_zeros() / 8;
+    Some((((digits | u64::from_le_bytes([b'0'; 8])) >> (8 * leading_zeros)).to_le_bytes(), 8 - leading_zeros as usize))
+}
+
+/// A number that is small enough to be kept in the hash of its text, so that a key is parsed only once. The low bits
+/// are its digits, and those above say how many are decimals.
+#[derive(Clone, Copy)]
+pub(super) struct Decimal(u32);
+
+impl Decimal {
+    const DIGIT_BITS: u32 = 26;
+    const MASK: u32 = HOLDS_DECIMAL - 1;
+    /// A factor and its inverse. They scramble the bits, which a table that has the text as a key needs.
+    const FACTORS: (u32, u32) = (0x9e37_79b9, 0x144c_bc89);
+
+    /// `text` must be the number's own.
+    #[inline]
+    pub fn of_key(number: f64, text: &[u8]) -> Option<Self> {
+        let decimals = text.iter().rev().position(|&byte| byte == b'.').unwrap_or(0);
+        let digits = (number * POWERS_OF_TEN[decimals % 8] + 0.5) as u32;
+        Some(Self(((decimals % 8) as u32) << Self::DIGIT_BITS | digits))
+            .filter(|decimal| digits >> Self::DIGIT_BITS == 0 && decimal.number() == number)
+    }
+
+    /// For a number that [`short_digits`] takes.
+    #[inline(always)]
+    pub fn of_short_natural(natural: u32) -> Self {
+        Self(natural)
+    }
+
+    #[inline(always)]
+    pub fn hash(self) -> u32 {
+        let product = self.0.wrapping_mul(Self::FACTORS.0) & Self::MASK;
+        product ^ product >> 15 | HASHED | LABORIOUS | HOLDS_DECIMAL
+    }
+
+    #[inline(always)]
+    pub fn in_hash(hash: u32) -> Option<Self> {
+        let bits = hash & Self::MASK;
+        let decimal = Self((bits ^ bits >> 15).wrapping_mul(Self::FACTORS.1) & Self::MASK);
+        (hash >= HASHED | LABORIOUS | HOLDS_DECIMAL).then_some(decimal)
+    }
+
+    #[inline(always)]
+    pub fn number(self) -> f64 {
+        let digits = f64::from(self.0 & ((1 << Self::DIGIT_BITS) - 1));
+        match self.0 >> Self::DIGIT_BITS {
+            0 => digits,
+            decimals => digits / POWERS_OF_TEN[decimals as usize % 8],
         }
     }
 }

@@ -21,6 +21,24 @@ const SMALLEST_PAGE: usize = 1024;
 const FULL_PAGE: usize = 16 * 1024 - 16;
 /// Under a limit or in an arena, a page is at most this fraction of it.
 const PAGES_IN_LIMIT: usize = 128;
+/// Up to this size, a large object's block has one of a few sizes, and is kept for the next when it dies. The backend
+/// is slow at such sizes, and they are too small for the work of filling them to hide that.
+const LARGEST_REUSED: usize = 8 * 1024;
+const SIZES_PER_DOUBLING: usize = 8;
+const REUSED_SIZES: usize = (LARGEST_REUSED / LARGEST_CELL).ilog2() as usize * SIZES_PER_DOUBLING;
+
+/// The block for a large object of this size, and which of the reused sizes that is, if any.
+#[inline]
+fn large_block(object_bytes: usize) -> (usize, Option<usize>) {
+    let bytes = object_bytes.max(size_of::<FreeCell>()).saturating_add(size_of::<Page>());
+    if object_bytes <= LARGEST_CELL || bytes > LARGEST_REUSED {
+        return (bytes, None);
+    }
+    let doublings = ((bytes - 1) / LARGEST_CELL).ilog2() as usize;
+    let step = (LARGEST_CELL / SIZES_PER_DOUBLING) << doublings;
+    let steps = ((bytes - 1) >> step.ilog2()) + 1;
+    (steps * step, Some(doublings * SIZES_PER_DOUBLING + steps - SIZES_PER_DOUBLING - 1))
+}
 
 /// Bytes that may be swept in search of room, for each byte of room that was found. Otherwise a long run of pages that
 /// are full, or nearly, would be a pause.
@@ -122,6 +140,8 @@ pub struct Pages {
     classes: [Class; CLASSES + 1],
     /// Empty full-sized pages, for any class.
     spare: PageList,
+    /// Blocks of dead large objects, by size. They do not count as used.
+    spare_blocks: [PageList; REUSED_SIZES],
     /// Classes below this one are swept.
     sweeping: usize,
     /// Bytes that allocation may still sweep; see [`PATIENCE`].
@@ -240,6 +260,7 @@ impl Pages {
             free: [ptr::null_mut(); CLASSES],
             classes: [class; CLASSES + 1],
             spare: empty,
+            spare_blocks: [empty; REUSED_SIZES],
             sweeping: CLASSES + 1,
             patience: 0,
             freed: 0,
@@ -293,6 +314,14 @@ impl Pages {
             let Page { bytes, free, cell_size, .. } = page.read();
             match live {
                 0 if bytes == FULL_PAGE && cell_size != 0 => self.spare.push(page),
+                0 if cell_size == 0
+                    && self.pooled
+                    && let (_, Some(size)) = large_block(bytes - size_of::<Page>()) =>
+                {
+                    memory.remove_used(bytes);
+                    poison::forbid(page.add(1).cast().as_ptr(), bytes - size_of::<Page>());
+                    self.spare_blocks[size].push(page);
+                }
                 0 => release(page, memory),
                 _ if free.is_null() => class.taken.push(page),
                 _ => class.open.push(page),
@@ -309,6 +338,13 @@ impl Pages {
     pub fn release_spare(&mut self, memory: AllocatorRef) {
         // SAFETY: spare pages are empty.
         self.spare.take().iter().for_each(|page| unsafe { release(page, memory) });
+        for page in self.spare_blocks.iter_mut().flat_map(|blocks| blocks.take().iter()) {
+            // SAFETY: as above. Releasing a large object's block takes it off the used bytes.
+            unsafe {
+                memory.add_used(page.as_ref().bytes);
+                release(page, memory);
+            }
+        }
     }
 
     fn all_pages(&self) -> impl Iterator<Item = NonNull<Page>> + use<> {
@@ -337,8 +373,16 @@ impl Pages {
 
     fn allocate_slowly(&mut self, bytes: usize, memory: AllocatorRef) -> Allocated<NonNull<u8>> {
         if bytes > LARGEST_CELL || !self.pooled {
-            let bytes = bytes.max(size_of::<FreeCell>()).saturating_add(size_of::<Page>());
-            let page = new_page(bytes, true, memory)?;
+            let (bytes, size) = large_block(bytes);
+            memory.admit(bytes)?;
+            let page = match size.and_then(|size| self.spare_blocks[size].pop()) {
+                Some(page) => {
+                    memory.add_used(bytes);
+                    poison::allow(page.cast().as_ptr(), bytes);
+                    page
+                }
+                None => new_page(bytes, true, memory)?,
+            };
             self.classes[CLASSES].taken.push(page);
             // SAFETY: the object follows the page's header.
             return Ok(unsafe { page.add(1).cast() });
@@ -402,7 +446,7 @@ impl Heap {
     pub fn footprint(bytes: usize) -> usize {
         match CLASS_OF.get(bytes.div_ceil(8)) {
             Some(&class) => CELL_SIZES[usize::from(class)].into(),
-            None => bytes.saturating_add(size_of::<Page>()),
+            None => large_block(bytes).0,
         }
     }
 

@@ -65,19 +65,29 @@ impl Shape {
         self.layout
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn index_of(&self, key: Key) -> Option<usize> {
-        self.search(key.hash(), |stored| key.matches(stored)).ok()
+        self.search(
+            key.hash(),
+            #[inline(always)]
+            |stored| key.matches(stored),
+        )
+        .ok()
+        .map(|(position, _)| position)
     }
 
-    /// The position of the key that `matches`, or else the empty slot where it would go.
+    /// The first key that `matches` with its position, or else the empty slot where one would go.
     #[inline(always)]
-    pub(super) fn search(&self, hash: u32, matches: impl Fn(Value) -> bool) -> Result<usize, usize> {
+    pub(super) fn search(&self, hash: u32, matches: impl Fn(Value) -> bool) -> Result<(usize, Value), usize> {
         let mut at = hash as usize;
         loop {
-            let position = usize::from(self.index[at % INDEX_SLOTS]).checked_sub(1).ok_or(at % INDEX_SLOTS)?;
-            if self.keys().get(position).is_some_and(|&stored| matches(stored)) {
-                return Ok(position);
+            let Some(position) = usize::from(self.index[at % INDEX_SLOTS]).checked_sub(1) else {
+                return Err(at % INDEX_SLOTS);
+            };
+            // SAFETY: the index holds only the positions of keys.
+            let stored = unsafe { *self.keys.unwrap_unchecked().items().get_unchecked(position) };
+            if matches(stored) {
+                return Ok((position, stored));
             }
             at = at.wrapping_add(1);
         }
@@ -105,15 +115,23 @@ pub struct Shapes {
     /// Weak: an entry goes when either of its shapes or its key dies.
     transitions: HashTable<Transition, Uncounted>,
     next_layout: u32,
+    /// What may still be spent on new shapes for computed keys; see [`Heap::shape_with_computed`].
+    credit: u32,
 }
+
+/// What a new shape for a computed key costs. Each map that is refused one earns a unit.
+const SHAPE_PRICE: u32 = 16;
+const CREDIT_PER_CYCLE: u32 = 16 * SHAPE_PRICE;
+const MOST_CREDIT: u32 = 256 * SHAPE_PRICE;
 
 impl Shapes {
     pub fn new(memory: AllocatorRef) -> Self {
         super::key::seed();
-        Self { transitions: HashTable::new_in(Uncounted(memory)), next_layout: 2 }
+        Self { transitions: HashTable::new_in(Uncounted(memory)), next_layout: 2, credit: MOST_CREDIT }
     }
 
     pub fn forget_unmarked(&mut self) {
+        self.credit = (self.credit + CREDIT_PER_CYCLE).min(MOST_CREDIT);
         self.transitions
             .retain(|entry| [entry.from.into(), entry.key.into(), entry.to.into()].into_iter().all(Value::is_marked));
         if self.transitions.capacity() > 4 * self.transitions.len() + 16 {
@@ -171,6 +189,25 @@ impl Heap {
         let new = self.boxed(Shape { layout, parent: Some(shape), keys: Some(keys), index })?;
         self.shapes.remember(shape, key, new)?;
         Ok(Some(new))
+    }
+
+    /// As [`Self::shape_with`], for a key that the program computed. Records that are read from data have the same few
+    /// keys over and over, and are best kept as objects. Other maps would each need shapes of their own, so new ones
+    /// are rationed, and a map that is refused becomes a dictionary.
+    #[inline]
+    pub(super) fn shape_with_computed(&mut self, shape: Gc<Shape>, key: Str) -> Allocated<Option<Gc<Shape>>> {
+        if key.len() >= Str::LONG {
+            return Ok(None);
+        }
+        if let Some(known) = self.shapes.find(shape, key) {
+            return Ok(Some(known));
+        }
+        let Some(left) = self.shapes.credit.checked_sub(SHAPE_PRICE) else {
+            self.shapes.credit += 1;
+            return Ok(None);
+        };
+        self.shapes.credit = left;
+        self.shape_with(shape, key)
     }
 
     /// `shape` without its key at `index`. `None` if that is no shape.

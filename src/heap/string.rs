@@ -12,6 +12,7 @@ use std::ptr::NonNull;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::number::Decimal;
 use super::object::{FIRST_OWN_FLAG, Header, Kind, OWNS, field};
 use super::{Allocated, AllocatorRef, Heap, Marker, OutOfMemory, number, utf8};
 
@@ -25,9 +26,11 @@ const SEALED: u8 = FIRST_OWN_FLAG;
 pub(super) const LEAST_SHARED: usize = 256;
 
 /// Set in every hash, so that 0 can mean "not computed".
-const HASHED: u32 = 1 << 31;
+pub(super) const HASHED: u32 = 1 << 31;
 /// Set in the hash of a string that takes more work as a key: a long one, or one that is a number's text.
 pub(super) const LABORIOUS: u32 = 1 << 30;
+/// Set with [`LABORIOUS`] in the hash of a short number's text. The rest of it is then a [`Decimal`].
+pub(super) const HOLDS_DECIMAL: u32 = 1 << 29;
 
 /// One seed for the process, as hosts can look keys up without a VM. Nothing a script sees depends on it.
 pub(super) static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
@@ -53,6 +56,8 @@ struct Text {
     capacity: u32,
     start: u32,
     end: u32,
+    /// Where the used part started at first. Every string in the text has the [`LEAST_SHARED`] bytes from there on.
+    origin: u32,
     memory: AllocatorRef,
 }
 
@@ -196,14 +201,41 @@ impl Str {
         }
     }
 
+    /// As `copy_from_slice`, but quicker for the few bytes that a piece of text mostly has.
+    #[inline(always)]
+    pub fn copy_bytes(from: &[u8], to: &mut [u8]) {
+        assert!(from.len() == to.len());
+        // SAFETY: there is room, and the two cannot overlap.
+        unsafe { copy(from, to.as_mut_ptr()) }
+    }
+
     /// The shortest text that reads back as the same number.
-    #[inline]
+    #[inline(always)]
     pub fn of_number(heap: &mut Heap, number: f64) -> Allocated<Self> {
-        if let Some((digits, len)) = super::Value::number(number).as_natural().and_then(number::short_digits) {
-            return Self::with_chars(heap, &digits[..len], len);
+        #[inline(never)]
+        fn of_any(heap: &mut Heap, number: f64) -> Allocated<Str> {
+            let text = number::lossless(number);
+            Str::with_chars(heap, &text, text.len())
         }
-        let text = number::lossless(number);
-        Self::with_chars(heap, &text, text.len())
+        Self::of_short_number(heap, number.into()).unwrap_or_else(|| of_any(heap, number))
+    }
+
+    /// The digits of a whole number, if they fit in one word with their NUL.
+    #[inline(always)]
+    pub fn of_short_number(heap: &mut Heap, number: super::Value) -> Option<Allocated<Self>> {
+        let natural = number.as_natural()?;
+        let (digits, len) = number::short_digits(natural)?;
+        if len == 1 {
+            return Some(Ok(Self::of_byte(digits[0])));
+        }
+        let Ok(object) = heap.cell::<StringObject>(Self::size(7)) else { return Some(Err(OutOfMemory)) };
+        // SAFETY: the cell is new, with room for the word.
+        let string = unsafe {
+            object.add(1).cast().write(digits);
+            Self::initialise(object, 0, object.add(1).cast().as_ptr(), len, len)
+        };
+        string.hash_field().store(Decimal::of_short_natural(natural).hash(), Relaxed);
+        Some(Ok(string))
     }
 
     /// A string of `len` bytes, which start as zeros and are set by `fill`.
@@ -308,62 +340,48 @@ impl Str {
         }
     }
 
-    /// As [`Self::hash`], for a string that is known to be no number's text.
-    #[inline(always)]
-    pub(super) fn hash_of_name(self) -> u32 {
-        if self.known_hash() == 0 {
-            self.hash_field().store(Self::hash_with(self.bytes(), false), Relaxed);
-        }
-        self.known_hash()
-    }
-
     /// The hash that a string of these bytes would have.
-    pub fn hash_of(bytes: &[u8]) -> u32 {
-        Self::hash_with(bytes, number::parse_key(bytes).is_some())
-    }
-
     #[inline(always)]
-    fn hash_with(bytes: &[u8], is_number: bool) -> u32 {
+    pub fn hash_of(bytes: &[u8]) -> u32 {
         #[inline(never)]
         fn strongly(bytes: &[u8]) -> u64 {
             STRONG_HASHER.hash_one(bytes)
         }
+        let number = number::parse_key(bytes);
+        if let Some(decimal) = number.and_then(|number| Decimal::of_key(number, bytes)) {
+            return decimal.hash();
+        }
         let hash = if bytes.len() < STRONGLY_HASHED {
             let mut hasher = HASHER.build_hasher();
             std::hash::Hasher::write(&mut hasher, bytes);
-            std::hash::Hasher::finish(&hasher)
+            std::hash::Hasher::finish(&hasher) as u32
         } else {
-            strongly(bytes)
+            strongly(bytes) as u32
         };
-        hash as u32 & !LABORIOUS | HASHED | if bytes.len() >= Self::LONG || is_number { LABORIOUS } else { 0 }
+        if bytes.len() >= Self::LONG || number.is_some() {
+            hash & !HOLDS_DECIMAL | LABORIOUS | HASHED
+        } else {
+            hash & !LABORIOUS | HASHED
+        }
     }
 
+    /// It makes no call of `memcmp` for short strings, as most keys are.
     #[inline(always)]
     pub(super) fn has_same_bytes(self, other: Self) -> bool {
-        self.bytes() == other.bytes()
-    }
-
-    /// As [`Self::has_same_bytes`], without a call of `memcmp`. That pays for short strings.
-    #[inline(always)]
-    pub fn has_same_few_bytes(self, other: Self) -> bool {
         #[inline(always)]
         unsafe fn agree<T: PartialEq>(left: *const u8, right: *const u8, at: usize) -> bool {
             // SAFETY: the caller keeps a `T` at `at` inside both.
             unsafe { left.add(at).cast::<T>().read_unaligned() == right.add(at).cast::<T>().read_unaligned() }
         }
-        let (left, right, mut len) = (self.bytes().as_ptr(), other.bytes().as_ptr(), self.len());
+        let (left, right, len) = (self.bytes().as_ptr(), other.bytes().as_ptr(), self.len());
         // SAFETY: both have `len` bytes, and each read lies within them.
         unsafe {
             if len != other.len() {
                 false
+            } else if len > 16 {
+                self.bytes() == other.bytes()
             } else if len >= 8 {
-                while len > 8 {
-                    len -= 8;
-                    if !agree::<u64>(left, right, len) {
-                        return false;
-                    }
-                }
-                agree::<u64>(left, right, 0)
+                agree::<u64>(left, right, 0) && agree::<u64>(left, right, len - 8)
             } else if len >= 4 {
                 agree::<u32>(left, right, 0) && agree::<u32>(left, right, len - 4)
             } else if len >= 2 {
@@ -377,7 +395,7 @@ impl Str {
     /// Equal content, for strings that are likely to be one object or have been hashed.
     #[inline]
     pub fn same_name(self, other: Self) -> bool {
-        self == other || self.hash() == other.hash() && self.bytes() == other.bytes()
+        self == other || self.hash() == other.hash() && self.has_same_bytes(other)
     }
 
     /// `self + right`, with the number of bytes copied.
@@ -474,6 +492,7 @@ impl Str {
                 capacity: capacity as u32,
                 start,
                 end,
+                origin: start,
                 memory: heap.memory,
             });
             let data = text.add(1).cast::<u8>().as_ptr().add(room.0);
@@ -495,6 +514,20 @@ impl Str {
     fn text(self) -> Option<NonNull<Text>> {
         // SAFETY: a shared string is followed by its text's address.
         (field!(self.header.flags) & SHARED != 0).then(|| unsafe { self.0.add(1).cast().read() })
+    }
+
+    /// How many of its first bytes were put in front of another string in place. Strings that share their bytes all
+    /// have the same ones, at the same address, for some way from there on.
+    pub fn prepended_bytes(self) -> usize {
+        let Some((text, ..)) = self.edges() else { return 0 };
+        // SAFETY: the string keeps its text alive, and covers its origin.
+        unsafe {
+            text.add(1)
+                .cast::<u8>()
+                .add(text.as_ref().origin as usize)
+                .as_ptr()
+                .offset_from_unsigned(self.bytes().as_ptr())
+        }
     }
 
     /// The text that the bytes are in, and whether they reach the start and the end of its used part.

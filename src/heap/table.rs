@@ -51,7 +51,7 @@ impl Table {
         Map(self.0).get(key)
     }
 
-    /// Looks a key up without making a call. If `TO_STORE`, a frozen table is unsure.
+    /// Looks a key up by its bits, without making a call. If `TO_STORE`, a frozen table is unsure.
     #[inline(always)]
     pub fn probe<const TO_STORE: bool>(self, key: Value) -> Probe {
         let Some(dictionary) = Map(self.0).plain_dictionary::<TO_STORE>() else { return Probe::Unsure };
@@ -60,7 +60,10 @@ impl Table {
         {
             return Probe::Found(slot);
         }
-        Key::of_any_quickly(key).map_or(Probe::Unsure, |key| dictionary.probe(key))
+        match Key::of_any_quickly(key) {
+            Some(key) => dictionary.probe(key),
+            None => Probe::Unsure,
+        }
     }
 
     /// `value` must not be a reference. On failure nothing changes.
@@ -68,6 +71,12 @@ impl Table {
     pub fn set(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<()> {
         debug_assert!(!value.is_reference() && !key.value().is_reference());
         Map(self.0).set(heap, key, value)
+    }
+
+    /// As [`Map::replace`].
+    #[inline(always)]
+    pub fn replace(self, heap: &mut Heap, key: Key, value: Value) -> Allocated<bool> {
+        Map(self.0).replace(heap, key, value)
     }
 
     /// Makes room so that the next `more` calls of [`Self::set`] with a value cannot fail.

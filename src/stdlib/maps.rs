@@ -6,7 +6,14 @@ use crate::vm::{Intrinsic, Native, Outcome, Vm};
 pub static NATIVES: [Static<Native>; 7] = [
     Native::core("size", 1, |vm| size(vm).map(Value::count)).intrinsic(Intrinsic::Size).shared(),
     Native::core("isEmpty", 1, |vm| Ok((size(vm)? == 0).into())).shared(),
-    Native::core("keys", 1, |vm| list_entries(vm, |vm, key, _| shown_key(vm, key))).shared(),
+    Native::core("keys", 1, |vm| {
+        list_entries(
+            vm,
+            #[inline(always)]
+            |vm, key, _| shown_key(vm, key),
+        )
+    })
+    .shared(),
     Native::core("values", 1, |vm| list_entries(vm, |_, _, value| Ok(value))).shared(),
     Native::core("entries", 1, |vm| list_entries(vm, pair)).shared(),
     Native::core("clear", 1, clear).shared(),

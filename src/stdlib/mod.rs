@@ -11,6 +11,7 @@
 
 mod arguments;
 mod buffer;
+mod callbacks;
 mod case;
 mod conversion;
 mod errors;
@@ -48,6 +49,7 @@ use crate::vm::Library;
 
 pub static LIBRARY: Library = Library {
     natives: &[
+        &callbacks::NATIVES,
         &case::NATIVES,
         &conversion::NATIVES,
         &errors::NATIVES,

@@ -1,7 +1,7 @@
 //! Sorting.
 //!
-//! Items are sorted in a work area and stored back only at the end, so a failure leaves the list as it was. The merge
-//! sort only ever moves each item once per pass, so whatever a comparator answers, the result is a permutation.
+//! Items are sorted in a work area and stored back only at the end, so a failure leaves the list as it was. Sorting
+//! with a comparator is in `callbacks.zym`.
 
 use crate::heap::{Allocated, Heap, HeapVec, List, Static, Value};
 use crate::vm::{Native, Outcome, Vm};
@@ -19,10 +19,9 @@ const NAN_RANK: u64 = 0xfff1 << 48;
 const STRING_RANK: u64 = 0xfff2 << 48;
 const OTHER_RANK: u64 = u64::MAX;
 
-pub static NATIVES: [Static<Native>; 2] =
-    [Native::core("sort", 1, sort).shared(), Native::core("sort", 2, sort_by).runs_code().shared()];
+pub static NATIVES: [Static<Native>; 1] = [Native::core("sort", 1, sort).shared()];
 
-/// An item, the value behind it, and an integer that settles most comparisons.
+/// An item, the value that it is sorted by, and an integer that settles most comparisons.
 #[derive(Clone, Copy)]
 struct Ranked {
     rank: u64,
@@ -36,7 +35,7 @@ fn sort(vm: &mut Vm) -> Outcome {
     if list.iter().all(|item| !item.double().is_nan() && item.bits() != SIGN) {
         sort_numbers(vm, list)?;
     } else {
-        sort_values(vm, list)?;
+        sort_by_keys(vm, list, list, list)?;
     }
     Ok(Value::NULL)
 }
@@ -75,14 +74,16 @@ fn rank(value: Value) -> u64 {
     }
 }
 
-fn sort_values(vm: &mut Vm, list: List) -> Outcome<()> {
-    let len = list.len();
-    let mut area = Area::new(&vm.heap, len, Ranked { rank: 0, value: Value::NULL, item: Value::NULL })?;
+/// Fills `list` with the items of `unsorted`, in the order of their `keys`.
+pub fn sort_by_keys(vm: &mut Vm, list: List, unsorted: List, keys: List) -> Outcome<()> {
+    let mut area = Area::new(&vm.heap, unsorted.len(), Ranked { rank: 0, value: Value::NULL, item: Value::NULL })?;
     let (items, spare) = area.halves();
     // All are taken before any is read, as a host's hook may change the list.
-    items.iter_mut().zip(list.iter()).for_each(|(ranked, item)| ranked.item = item);
+    for (ranked, (item, key)) in items.iter_mut().zip(unsorted.iter().zip(keys.iter())) {
+        (ranked.item, ranked.value) = (item, key);
+    }
     for ranked in items.iter_mut() {
-        ranked.value = vm.load(ranked.item)?;
+        ranked.value = vm.load(ranked.value)?;
         ranked.rank = rank(ranked.value);
     }
     let sorted = merge_sort(vm, items, spare, 1, |vm, left, right| {
@@ -97,31 +98,6 @@ fn sort_values(vm: &mut Vm, list: List) -> Outcome<()> {
     })?;
     vm.check_writable(list.into())?;
     Ok(list.assign(&mut vm.heap, sorted.iter().map(|ranked| ranked.item))?)
-}
-
-fn sort_by(vm: &mut Vm) -> Outcome {
-    let (list, comparator) = (vm.list_to_change()?, vm.function_argument(1, 2)?);
-    vm.charge_items(list.len())?;
-    // The snapshot keeps the items alive, whatever the comparator does to the list.
-    let snapshot = vm.retrying(|vm| {
-        let snapshot = list.slice(&mut vm.heap, 0..list.len())?;
-        vm.push_root(snapshot.into()).map(|()| snapshot)
-    })?;
-    let mut area = vm.retrying(|vm| Ok(Area::new(&vm.heap, snapshot.len(), Value::NULL)?))?;
-    let (items, spare) = area.halves();
-    items.iter_mut().zip(snapshot.iter()).for_each(|(slot, item)| *slot = item);
-    let sorted = merge_sort(vm, items, spare, 1, |vm, left, right| {
-        vm.charge(1)?;
-        let arguments = [vm.load(left)?, vm.load(right)?];
-        let order = vm.call_nested(comparator, &arguments)?;
-        order.as_number().map(|order| order > 0.0).ok_or_else(|| {
-            let found = vm.type_phrase(order);
-            vm.reject(format_args!("requires a comparator that returns a number, not {found}"))
-        })
-    })?;
-    vm.check_writable(list.into())?;
-    vm.retrying(|vm| Ok(list.assign(&mut vm.heap, sorted.iter().copied())?))?;
-    Ok(Value::NULL)
 }
 
 /// Room for `len` items, twice.

@@ -20,7 +20,7 @@ fn from_pairs(vm: &mut Vm, is_weak: bool) -> Outcome {
             return Err(vm.reject(format_args!("requires a list of [key, value] pairs, and item {index} is not one")));
         };
         let (key, value) = (vm.load(key)?, vm.load(value)?);
-        let key = vm.table_key(key)?;
+        let key = vm.table_key(table, key)?;
         table.set(&mut vm.heap, key, value)?;
     }
     Ok(table.into())

@@ -74,6 +74,9 @@ impl fmt::Display for SpecFault {
 }
 
 impl FormatSpec {
+    /// The decimals of `f`, `e` and `%` without a precision.
+    pub const USUAL_DECIMALS: u8 = 6;
+
     /// What an empty spec means.
     pub const PLAIN: FormatSpec = FormatSpec {
         fill: ' ',

@@ -5,6 +5,7 @@ mod corners;
 pub mod engine;
 mod forgery;
 mod golden;
+mod library;
 mod properties;
 mod random;
 mod sizes;

@@ -282,7 +282,7 @@ pub(crate) struct TableOutput<'a> {
 impl<'a> TableOutput<'a> {
     pub fn entry(&mut self, key: heap::Value, value: heap::Value) -> Converted<()> {
         let vm = &mut *self.output.vm;
-        let refusal = match Key::of_any(vm.newest(key)) {
+        let refusal = match vm.key_in(self.table, key) {
             None => return Err(Mismatch::new("a table's key cannot be null or NaN")),
             Some(key) if self.table.get(key).is_some() => "two entries have this key",
             Some(_) if value.is_null() => "a table cannot hold null",

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
-use super::seeded;
-use crate::heap::number;
+use super::{seeded, with_heap};
+use crate::heap::{Key, Str, number};
 
 #[cfg(unix)]
 fn printf(format: &std::ffi::CStr, number: f64) -> String {
@@ -67,4 +67,22 @@ proptest! {
             assert_eq!(text.to_string(), format!("{number:.decimals$}"));
         }
     }
+}
+
+#[test]
+fn a_key_is_the_same_number_however_its_text_was_made() {
+    with_heap(|heap| {
+        let wholes = (0..1100)
+            .chain((0..40).map(|power| 1 << power))
+            .chain((1..10).flat_map(|digits| [10i64.pow(digits) - 1, 10i64.pow(digits)]));
+        for number in
+            wholes.flat_map(|whole| [1.0, -1.0, 4.0, 1e3, 1e7, 1e9].map(|divisor| whole as f64 / divisor + 0.0))
+        {
+            let (made, text) = (Str::of_number(heap, number).unwrap(), number::lossless(number));
+            assert!(made.bytes() == &*text && made.hash() == Str::hash_of(&text), "{number}");
+            for string in [made, Str::new(heap, &text).unwrap()] {
+                assert_eq!(Key::of_string(string).value(), number.into());
+            }
+        }
+    });
 }

@@ -34,6 +34,15 @@ fn growing_calls(sandbox: &mut Sandbox, size: usize) -> Vec<Call> {
         (0..entries).for_each(|key| map.set(&mut sandbox.0.heap, Key::of_number(key as f64), comma).unwrap());
         sandbox.keep(map.into())
     });
+    let table = sandbox.call("Table", &[nested]);
+    let (empty_table, range, braces) =
+        (sandbox.call("Table", &[]), sandbox.call("range", &[count]), sandbox.string(b"{}"));
+    let paragraph = sandbox.string("a\r\n".repeat(size / 3).as_bytes());
+    let [long_keyed, same_keyed] = [(); 2].map(|()| {
+        let (map, key) = (Map::new(&mut sandbox.0.heap).unwrap(), sandbox.string(&vec![b'k'; size * 4]));
+        map.set(&mut sandbox.0.heap, Key::of(key).unwrap(), comma).unwrap();
+        sandbox.keep(map.into())
+    });
     let (one, middle) = (Value::int(1), Value::count(size / 2));
     vec![
         ("str", vec![nested]),
@@ -70,6 +79,20 @@ fn growing_calls(sandbox: &mut Sandbox, size: usize) -> Vec<Call> {
         ("padStart", vec![comma, count, absent]),
         ("val", vec![nested]),
         ("clone", vec![nested]),
+        ("clone", vec![table]),
+        ("Table", vec![nested]),
+        ("keys", vec![table]),
+        ("merge", vec![empty_table, table]),
+        ("merge", vec![long_keyed, same_keyed]),
+        ("str", vec![table]),
+        ("format", vec![braces, nested]),
+        ("sum", vec![list]),
+        ("max", vec![range]),
+        ("indexOf", vec![text, absent, one]),
+        ("parseNumber", vec![digits]),
+        ("upper", vec![text]),
+        ("lower", vec![blank]),
+        ("lines", vec![paragraph]),
     ]
 }
 

@@ -120,3 +120,24 @@ fn a_match_may_straddle_any_point_of_a_long_search() {
         assert_eq!(sandbox.call("lastIndexOf", &[haystack, needle]), Value::count(gap));
     }
 }
+
+#[test]
+fn strings_that_grow_at_both_ends_are_indexed_rightly_and_share_their_milestones() {
+    const PIECES: [&[u8]; 7] = [b"\xc3\xa9", b"a", b"\x82\xac", b"\xe2", b"\xf0\x9f\x98\x80", b"\xa9\xc3", b"\x80"];
+    let mut sandbox = Sandbox::new();
+    sandbox.0.heap.set_paused(true);
+    let mut strings = vec![sandbox.string("é".repeat(2000).as_bytes())];
+    for step in 0..900 {
+        let (piece, last) = (sandbox.string(PIECES[step * step % 11 % 7]), strings[step]);
+        strings.push(sandbox.call("concat", &if step % 4 == 0 { [last, piece] } else { [piece, last] }));
+    }
+    let before = sandbox.0.heap.bytes_in_use();
+    for step in 0..300 {
+        let string = strings[step * 37 % strings.len()];
+        let expected = crate::heap::tests::characters(string.as_string().unwrap().bytes());
+        for index in [25 + step % 9, step + 40, expected.len() / 2, expected.len() - 26] {
+            assert_eq!(sandbox.text("charAt", &[string, Value::count(index)]), expected[index]);
+        }
+    }
+    assert!(sandbox.0.heap.bytes_in_use() < before + 60_000, "a table for each string would take five times that");
+}

@@ -1,6 +1,6 @@
 //! Elements, entries and fields.
 
-use crate::heap::{Key, List, OutOfMemory, Range, Record, Str, Value, number, utf8};
+use crate::heap::{Key, List, OutOfMemory, Range, Record, Str, Table, Value, number, utf8};
 use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::host::hooks::Member;
 use crate::vm::{ClassVersion, Fault, Outcome, Reference, Strand, StrandKind, Vm};
@@ -19,7 +19,7 @@ impl Vm {
         } else if let Some(map) = container.as_map() {
             Ok(Reference::Entry(map, self.map_key(key)?))
         } else if let Some(table) = container.as_table() {
-            Ok(Reference::TableEntry(table, self.table_key(key)?))
+            Ok(Reference::TableEntry(table, self.table_key(table, key)?))
         } else if let Some(string) = container.as_string() {
             Ok(Reference::Character(string, self.position(key, "string", string.chars())?))
         } else if let Some(userdata) = container.downcast() {
@@ -53,7 +53,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn charge_name(&mut self, name: Str) -> Outcome<()> {
+    pub(super) fn charge_name(&mut self, name: Str) -> Outcome<()> {
         if name.len() < COSTLY_NAME { Ok(()) } else { self.charge_bytes(name.len()) }
     }
 
@@ -103,11 +103,24 @@ impl Vm {
         Ok(Str::with_chars(&mut self.heap, &rest[..utf8::char_length(rest)], 1)?.into())
     }
 
-    /// A function that a hot reload has replaced is the same key as its successor.
+    /// What stands for `key` in `table`. `None` for null, NaN and what is no value.
+    #[inline(always)]
+    pub fn key_in(&self, table: Table, key: Value) -> Option<Key> {
+        if key.as_closure().is_some() { self.function_key(table, key) } else { Key::of_any(key) }
+    }
+
+    /// A function that a hot reload has replaced equals its successor, and the table may have either.
+    #[inline(never)]
+    fn function_key(&self, table: Table, function: Value) -> Option<Key> {
+        let newest = self.newest(function);
+        let equals = [newest].into_iter().chain(self.predecessors_of(newest.as_closure()?).map(Value::from));
+        equals.filter_map(Key::of_any).find(|&key| table.get(key).is_some()).or(Key::of_any(newest))
+    }
+
     #[inline]
-    pub fn table_key(&mut self, key: Value) -> Outcome<Key> {
+    pub fn table_key(&mut self, table: Table, key: Value) -> Outcome<Key> {
         self.charge_bytes(key.as_string().map_or(0, Str::len))?;
-        Key::of_any(self.newest(key)).ok_or_else(|| {
+        self.key_in(table, key).ok_or_else(|| {
             self.error(format_args!("A table key cannot be {}", if key.is_number() { "NaN" } else { "null" }))
         })
     }

@@ -1,6 +1,9 @@
 //! What a VM makes of the core library as it needs it.
 
-use crate::heap::{Key, Map, Marker, Range, Str, Value};
+use std::sync::Arc;
+
+use crate::bytecode::Program;
+use crate::heap::{Key, List, Map, Marker, Range, Str, Value};
 use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::{Fault, Outcome, OverloadSet, Vm};
 
@@ -9,11 +12,14 @@ pub struct CoreFunctions {
     /// From each name that has been called as a method to the core function or overload set of that name. It keeps
     /// them for as long as the VM lives, so that execution code need not.
     methods: Option<Map>,
+    /// A closure of each function that the library's own program declares.
+    closures: Option<List>,
 }
 
 impl CoreFunctions {
     pub fn trace(&self, marker: &mut Marker) {
         self.methods.into_iter().for_each(|methods| marker.mark(methods));
+        self.closures.into_iter().for_each(|closures| marker.mark(closures));
     }
 }
 
@@ -50,6 +56,26 @@ impl Vm {
         self.core_functions.methods = Some(methods);
         methods.set(&mut self.heap, Key::of_string(name), set)?;
         Ok(set)
+    }
+
+    /// The function that the library's own program declares at this position. The first call loads that program,
+    /// without declaring anything or minding the memory limit.
+    #[inline]
+    pub fn library_function(&mut self, program: &Arc<Program>, position: usize) -> Outcome {
+        let closures = self.core_functions.closures.map_or_else(|| self.load_library(program), Ok)?;
+        Ok(closures.get(position).unwrap_or(Value::NULL))
+    }
+
+    #[cold]
+    fn load_library(&mut self, program: &Arc<Program>) -> Outcome<List> {
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        let (unit, closures) = (self.load_unit(program.clone())?, List::new(&mut self.heap)?);
+        for &id in &program.declarations {
+            let closure = self.unit_closure(unit, id)?;
+            closures.push(&mut self.heap, closure.into())?;
+        }
+        Ok(*self.core_functions.closures.insert(closures))
     }
 
     #[cold]

@@ -8,21 +8,23 @@ const MAX_DEPTH: usize = 100;
 /// The largest buffer that is kept for the next use.
 const KEPT_BUFFER: usize = 1024;
 
-/// How numbers are written.
+/// Who asks for the text.
 #[derive(Clone, Copy)]
-pub enum Numbers {
-    /// As `str` has them, to six digits.
-    Short,
-    /// As templates have them, in full and with no sign on zero.
-    Lossless,
+pub enum Style {
+    /// Numbers have six digits.
+    Str,
+    /// Numbers are written in full, with no sign on zero.
+    Format,
+    /// As `Format`, but the text may not pass the longest string that the host allows.
+    Template,
 }
 
-impl Numbers {
+impl Style {
     #[inline]
     fn text(self, number: f64) -> number::NumberText {
         match self {
-            Self::Short => number::display(number),
-            Self::Lossless => number::lossless(number + 0.0),
+            Self::Str => number::display(number),
+            Self::Format | Self::Template => number::lossless(number + 0.0),
         }
     }
 }
@@ -46,26 +48,26 @@ impl Open {
 impl Vm {
     /// Appends the display of a value.
     pub fn display(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
-        self.display_with(value, Numbers::Short, out)
+        self.display_with(value, Style::Str, out)
     }
 
-    pub(super) fn display_with(&mut self, value: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
+    pub(super) fn display_with(&mut self, value: Value, style: Style, out: &mut HeapVec<u8>) -> Outcome<()> {
         if let Some(number) = value.as_number() {
-            return Ok(out.extend_from_slice(&numbers.text(number))?);
+            return Ok(out.extend_from_slice(&style.text(number))?);
         }
         let value = self.load_or_null(value)?;
         if value.is_container() {
-            self.display_container(value, numbers, out)
+            self.display_container(value, style, out)
         } else {
-            self.display_leaf(value, numbers, out)
+            self.display_leaf(value, style, out)
         }
     }
 
     /// The display of a value, as `str` gives it.
     #[inline]
     pub fn display_string(&mut self, value: Value) -> Outcome<Str> {
-        match value.as_natural().and_then(number::short_digits) {
-            Some((digits, len)) => Ok(Str::with_chars(&mut self.heap, &digits[..len], len)?),
+        match Str::of_short_number(&mut self.heap, value) {
+            Some(string) => Ok(string?),
             None => self.display_string_slowly(value),
         }
     }
@@ -91,15 +93,15 @@ impl Vm {
         string
     }
 
-    fn display_leaf(&mut self, value: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
+    fn display_leaf(&mut self, value: Value, style: Style, out: &mut HeapVec<u8>) -> Outcome<()> {
         match value.view() {
-            View::Number(number) => Ok(out.extend_from_slice(&numbers.text(number))?),
+            View::Number(number) => Ok(out.extend_from_slice(&style.text(number))?),
             View::String(string) => self.write_parts(&[string.bytes()], out),
             View::Null => self.write_parts(&[b"null"], out),
             View::Bool(truth) => self.write_parts(&[if truth { b"true" } else { b"false" }], out),
             View::Variant(variant) => self.write_parts(&[variant.ty().name.bytes(), b".", variant.name.bytes()], out),
             View::Object(object) if let Some(range) = object.downcast::<Range>() => {
-                let [start, end, step] = [range.start(), range.end(), range.step()].map(|number| numbers.text(number));
+                let [start, end, step] = [range.start(), range.end(), range.step()].map(|number| style.text(number));
                 self.write_parts(&[b"range(", &start, b", ", &end, b", ", &step, b")"], out)
             }
             _ => {
@@ -124,19 +126,22 @@ impl Vm {
     }
 
     #[inline(never)]
-    fn display_container(&mut self, container: Value, numbers: Numbers, out: &mut HeapVec<u8>) -> Outcome<()> {
+    fn display_container(&mut self, container: Value, style: Style, out: &mut HeapVec<u8>) -> Outcome<()> {
         let mut path = [Open::new(container); MAX_DEPTH];
         let mut depth = 1;
         self.open(container, out)?;
         while depth > 0 {
             self.charge(1)?;
+            if let Style::Template = style {
+                self.check_longest_string(out.len())?;
+            }
             let Some(member) = self.advance(&mut path[depth - 1], out)? else {
                 depth -= 1;
                 continue;
             };
             let member = self.load_or_null(member)?;
             if !member.is_container() {
-                self.display_leaf(member, numbers, out)?;
+                self.display_leaf(member, style, out)?;
             } else if depth == MAX_DEPTH || path[..depth].iter().any(|open| open.container == member) {
                 self.write_parts(&[b"..."], out)?;
             } else {

@@ -4,10 +4,9 @@ use std::io::Write;
 
 use crate::heap::{HeapVec, Str, Value, number, utf8};
 use crate::support::format_spec::{Alignment, FormatSpec, MAX_PRECISION, Notation};
-use crate::vm::ops::display::Numbers;
+use crate::vm::ops::display::Style;
 use crate::vm::{Fault, Outcome, Vm};
 
-const DEFAULT_DECIMALS: u8 = 6;
 const LARGEST_WHOLE: f64 = (1u64 << 53) as f64;
 
 /// Room for any number's digits: 309 before the point, and those of the greatest precision after it.
@@ -58,7 +57,7 @@ impl Vm {
     pub fn append_template_text(&mut self, value: Value, out: &mut HeapVec<u8>) -> Outcome<()> {
         match value.as_string() {
             Some(string) => self.write_parts(&[string.bytes()], out),
-            None => self.display_with(value, Numbers::Lossless, out),
+            None => self.display_with(value, Style::Template, out),
         }
     }
 
@@ -78,7 +77,7 @@ impl Vm {
     #[inline]
     pub fn format_value(&mut self, value: Value, spec: &FormatSpec) -> Outcome<Str> {
         self.write_string(|vm, out| {
-            vm.append_formatted(value, spec, out)?;
+            vm.append_styled(value, spec, Style::Template, out)?;
             vm.check_longest_string(out.len())
         })
     }
@@ -93,7 +92,7 @@ impl Vm {
 
     /// Cost bounds rely on a template, like `+`, making no longer string than the host allows.
     #[inline(always)]
-    fn check_longest_string(&mut self, len: usize) -> Outcome<()> {
+    pub(super) fn check_longest_string(&mut self, len: usize) -> Outcome<()> {
         match self.heap.longest_join() {
             Some(longest) if len > longest => {
                 Err(self.error(format_args!("The template would exceed the longest string allowed, {longest} bytes")))
@@ -102,8 +101,12 @@ impl Vm {
         }
     }
 
-    /// Appends a value's text under a spec.
+    /// Appends a value's text under a spec, for `format`.
     pub fn append_formatted(&mut self, value: Value, spec: &FormatSpec, out: &mut HeapVec<u8>) -> Outcome<()> {
+        self.append_styled(value, spec, Style::Format, out)
+    }
+
+    fn append_styled(&mut self, value: Value, spec: &FormatSpec, style: Style, out: &mut HeapVec<u8>) -> Outcome<()> {
         let (value, start) = (self.load_or_null(value)?, out.len());
         if let Some(number) = value.as_number() {
             return self.append_number(number, spec, out);
@@ -111,7 +114,10 @@ impl Vm {
         if spec.needs_number() {
             return Err(self.unsuited("a number", value));
         }
-        self.append_template_text(value, out)?;
+        match value.as_string() {
+            Some(string) => self.write_parts(&[string.bytes()], out)?,
+            None => self.display_with(value, style, out)?,
+        }
         if let Some(most) = spec.precision {
             out.truncate(start + utf8::forward(&out[start..], 0, most.into()));
         }
@@ -136,7 +142,7 @@ impl Vm {
             out.extend_from_slice(&number::lossless(number))?;
             return self.pad(start, out.len() - start, spec, Alignment::Right, out);
         }
-        let (magnitude, decimals) = (number.abs(), usize::from(spec.precision.unwrap_or(DEFAULT_DECIMALS)));
+        let (magnitude, decimals) = (number.abs(), usize::from(spec.precision.unwrap_or(FormatSpec::USUAL_DECIMALS)));
         let whole = magnitude as u64;
         if notation.is_some_and(Notation::is_whole) && (magnitude > LARGEST_WHOLE || whole as f64 != magnitude) {
             return Err(self.unsuited("a whole number up to 2^53 in size", number.into()));

@@ -4,6 +4,9 @@
 //! *cursor*. For any other, the string gets a table of *milestones*: the offsets of evenly spaced characters, built
 //! only as far as it is needed. All this is forgotten whenever the collector may have freed a string. None of it
 //! shows in results or fuel, and if there is no memory for a table, the lookup is merely slower.
+//!
+//! Building a table is paid for by the making of the string. Strings that grow in place cost little to make, so they
+//! share their tables. Those that grew at the front count from an *anchor* in the bytes that they all have.
 
 use std::ops::Range;
 
@@ -24,13 +27,19 @@ struct Cursor {
     offset: u32,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Direction {
+    Forward,
+    Back,
+}
+
 pub struct Offsets {
     cursors: [Cursor; 4],
     /// The cursor that the next new string takes.
     oldest: usize,
-    /// By the address of the first byte, so that a string which grows in place keeps its table. Appended bytes can
-    /// only change the last few characters, and no milestone that near the end is made or used.
-    milestones: HashMap<usize, HeapVec<u32>, DefaultHashBuilder, Uncounted>,
+    /// By the address that they count from. Added bytes can only change the few characters at an end, and no milestone
+    /// that near one is made or used.
+    milestones: HashMap<(usize, Direction), HeapVec<u32>, DefaultHashBuilder, Uncounted>,
 }
 
 impl Offsets {
@@ -60,17 +69,46 @@ impl Offsets {
         &mut self.cursors[slot]
     }
 
-    /// The offset of the last milestone that is not after `index`.
-    fn milestone(&mut self, string: Str, index: usize) -> Allocated<usize> {
-        let (memory, wanted) = (self.milestones.allocator().0, index / SPACING);
+    fn table(&mut self, from: &[u8], direction: Direction) -> Allocated<&mut HeapVec<u32>> {
+        let memory = self.milestones.allocator().0;
         self.milestones.try_reserve(1)?;
-        let table = self.milestones.entry(string.bytes().as_ptr().addr()).or_insert_with(|| HeapVec::new(memory));
+        Ok(self.milestones.entry((from.as_ptr().addr(), direction)).or_insert_with(|| HeapVec::new(memory)))
+    }
+
+    /// The index and the offset of a character that is near `index`.
+    fn milestone(&mut self, string: Str, index: usize) -> Allocated<(usize, usize)> {
+        /// Enough bytes for the characters between two milestones, and to stay clear of an end.
+        const MARGIN: usize = 4 * SPACING + 4;
+        let bytes = string.bytes();
+        let anchor = match string.prepended_bytes() {
+            0 => return self.forward_milestone(bytes, index),
+            prepended => utf8::start(bytes, prepended + 8),
+        };
+        // These milestones are distances back from the anchor.
+        let table = self.table(&bytes[anchor..], Direction::Back)?;
+        while table.last().is_none_or(|&last| last as usize + MARGIN <= anchor) {
+            let next = table.last().map_or(anchor, |&last| utf8::back(bytes, anchor - last as usize, SPACING));
+            table.push((anchor - next) as u32)?;
+        }
+        let usable = table.partition_point(|&distance| distance as usize + 4 <= anchor) - 1;
+        let anchor_index = usable * SPACING + utf8::count_chars(&bytes[..anchor - table[usable] as usize]);
+        if index < anchor_index {
+            let nearest = ((anchor_index - index) / SPACING).min(usable);
+            return Ok((anchor_index - nearest * SPACING, anchor - table[nearest] as usize));
+        }
+        let (index, offset) = self.forward_milestone(&bytes[anchor..], index - anchor_index)?;
+        Ok((anchor_index + index, anchor + offset))
+    }
+
+    /// The last milestone that is not after `index`.
+    fn forward_milestone(&mut self, bytes: &[u8], index: usize) -> Allocated<(usize, usize)> {
+        let (table, wanted) = (self.table(bytes, Direction::Forward)?, index / SPACING);
         table.reserve((wanted + 1).saturating_sub(table.len()))?;
         while table.len() <= wanted {
-            let next = table.last().map_or(0, |&last| utf8::forward(string.bytes(), last as usize, SPACING));
+            let next = table.last().map_or(0, |&last| utf8::forward(bytes, last as usize, SPACING));
             table.push(next as u32)?;
         }
-        Ok(table[wanted] as usize)
+        Ok((wanted * SPACING, table[wanted] as usize))
     }
 }
 
@@ -101,9 +139,7 @@ impl Vm {
         if nearest.0.abs_diff(index) > NEAR {
             // Building a table is not charged for, so it must not put off a stop.
             self.check_stop()?;
-            if let Ok(offset) = self.offsets.milestone(string, index) {
-                nearest = (index - index % SPACING, offset);
-            }
+            nearest = self.offsets.milestone(string, index).unwrap_or(nearest);
         }
         Ok(step(string.bytes(), nearest.0, nearest.1, index))
     }

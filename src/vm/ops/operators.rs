@@ -93,6 +93,16 @@ impl Vm {
             (Comparison::LessEqual, Some((left, right))) => Ok(left <= right),
             (Comparison::Greater, Some((left, right))) => Ok(left > right),
             (Comparison::GreaterEqual, Some((left, right))) => Ok(left >= right),
+            (_, None) if let (Some(left), Some(right)) = (left.as_string(), right.as_string()) => {
+                self.charge_bytes(left.len().min(right.len()))?;
+                let order = left.bytes().cmp(right.bytes());
+                Ok(match op {
+                    Comparison::Less => order.is_lt(),
+                    Comparison::LessEqual => order.is_le(),
+                    Comparison::Greater => order.is_gt(),
+                    _ => order.is_ge(),
+                })
+            }
             (_, None) => self
                 .hooked_comparison(op, left, right)
                 .unwrap_or_else(|| Err(self.wrong_operands(comparison_symbol(op), "numbers", left, right))),

@@ -55,7 +55,7 @@ impl Vm {
 
     #[inline(never)]
     fn look_up_again(&mut self, walk: &Walk, key: Key) -> Outcome<Option<(Value, Value)>> {
-        self.charge_bytes(key.value().as_string().map_or(0, Str::len))?;
+        key.value().as_string().map_or(Ok(()), |name| self.charge_name(name))?;
         Ok(walk.look_up(key))
     }
 }

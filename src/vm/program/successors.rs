@@ -91,6 +91,11 @@ impl Vm {
         successors.into_iter().flat_map(List::iter).chain(serves_itself.then_some(function))
     }
 
+    /// The closures that a reload has replaced by `newest`, and which are therefore equal to it.
+    pub fn predecessors_of(&self, newest: Closure) -> impl Iterator<Item = Closure> {
+        self.program.successors.0.values().filter(move |pair| pair.1.get(0) == Some(newest.into())).map(|pair| pair.0)
+    }
+
     #[cold]
     fn successor(&self, closure: Closure, count: Option<usize>) -> Value {
         let accepts = |&new: &Value| count.is_none_or(|count| Arity::of(new).is_some_and(|arity| arity.accepts(count)));

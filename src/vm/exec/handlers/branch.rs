@@ -166,6 +166,33 @@ impl<const OR_EQUAL: bool, L: Source, R: Source> Test for Ordered<OR_EQUAL, L, R
         operands.commit(ip, frame);
         Some(answer)
     }
+
+    #[inline(always)]
+    fn undecided<const WHEN: bool, const USE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        decide::<OrderedStrings<OR_EQUAL, L, R>, WHEN, USE>(ip, frame, vm, accumulator)
+    }
+}
+
+/// The second try of [`Ordered`], for strings that are short enough to take no fuel.
+struct OrderedStrings<const OR_EQUAL: bool, L, R>(L, R);
+
+#[inline(never)]
+fn short_string_order(left: Value, right: Value) -> Option<std::cmp::Ordering> {
+    let (left, right) = (left.as_string()?.bytes(), right.as_string()?.bytes());
+    let first_difference = || left.iter().zip(right).map(|(left, right)| left.cmp(right)).find(|order| order.is_ne());
+    (left.len().min(right.len()) < Str::LONG).then(|| first_difference().unwrap_or(left.len().cmp(&right.len())))
+}
+
+impl<const OR_EQUAL: bool, L: Source, R: Source> Test for OrderedStrings<OR_EQUAL, L, R> {
+    const END: usize = Pair::<L, R>::END;
+
+    #[inline(always)]
+    fn test(ip: Ip, frame: Frame, accumulator: f64) -> Option<bool> {
+        let operands = Pair::<L, R>::read(ip, frame, accumulator);
+        let order = short_string_order(operands.left, operands.right)?;
+        operands.commit(ip, frame);
+        Some(if OR_EQUAL { order.is_le() } else { order.is_lt() })
+    }
 }
 
 /// The end of a counted loop.

@@ -5,7 +5,7 @@ use crate::heap::{Gc, Shape, Uncounted, Value};
 use crate::vm::Function;
 
 const FIRST_ENTRIES: usize = 4;
-const MAX_ENTRIES: usize = 128;
+const MAX_ENTRIES: usize = 512;
 
 /// The index of a field that a map lacks.
 pub const ABSENT: u32 = u16::MAX as u32;

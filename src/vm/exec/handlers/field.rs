@@ -65,9 +65,9 @@ impl Site {
     /// Looks in a map by the name's hash, without making a call.
     #[inline(always)]
     fn probe<const TO_STORE: bool>(self, container: Value) -> Probe {
-        match container.as_map().zip(self.name().as_string()) {
-            Some((map, name)) => map.probe_dictionary::<TO_STORE>(name),
-            None => Probe::Unsure,
+        match (container.as_map(), self.name().as_string()) {
+            (Some(map), Some(name)) => map.probe_dictionary::<TO_STORE>(name),
+            _ => Probe::Unsure,
         }
     }
 
@@ -173,7 +173,19 @@ fn get_by_hash<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -
         // SAFETY: the slot was just found.
         Probe::Found(slot) => got::<C>(ip, frame, vm, container, unsafe { slot.read() }),
         Probe::Absent => got::<C>(ip, frame, vm, container, Value::NULL),
-        Probe::Unsure => get_missed::<C>(ip, frame, vm, accumulator),
+        Probe::Unsure => get_by_text::<C>(ip, frame, vm, accumulator),
+    }
+}
+
+/// For a dictionary whose key is another string than the site's, as when it was read from data.
+#[inline(never)]
+fn get_by_text<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
+    match (container.as_map(), site.name().as_string().and_then(Key::of_plain_string)) {
+        (Some(map), Some(key)) if map.is_plain_dictionary() => {
+            got::<C>(ip, frame, vm, container, map.get(key).unwrap_or(Value::NULL))
+        }
+        _ => get_missed::<C>(ip, frame, vm, accumulator),
     }
 }
 

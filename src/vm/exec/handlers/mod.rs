@@ -20,6 +20,7 @@ mod method;
 mod native;
 mod parameters;
 mod source;
+pub mod template;
 mod variable;
 
 pub use arithmetic::{binary, unary};

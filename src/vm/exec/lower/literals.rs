@@ -1,8 +1,9 @@
 //! Lowering what makes an object.
 
 use super::{Input, Lowering};
-use crate::bytecode::{Capture, FunctionId, Operand, Register, Run, TypeId};
+use crate::bytecode::{Capture, FunctionId, Operand, Register, Run, StringId, TypeId};
 use crate::heap::{Allocated, Key, List, Shape, Str, Value};
+use crate::vm::exec::handlers::template::{self, ShortSpec};
 use crate::vm::exec::handlers::{self, Cache, Item, Literal};
 
 /// More would not fit the largest cell, and so never be on a free list.
@@ -35,6 +36,24 @@ impl Lowering<'_> {
         } else {
             Ok(false)
         }
+    }
+
+    pub(super) fn concat(&mut self, dst: Register, parts: Run) -> Allocated<bool> {
+        if parts.len as usize > MOST_ITEMS {
+            return Ok(false);
+        }
+        self.emit(Some(template::concat), Some(dst), &[Input::register(parts.len as u16)])?;
+        self.items(parts).map(|()| true)
+    }
+
+    pub(super) fn format(&mut self, dst: Register, src: Operand, spec: Option<StringId>) -> Allocated<bool> {
+        let spec = match spec.map(|spec| ShortSpec::of(self.unit.text(spec))) {
+            Some(None) => return Ok(false),
+            spec => spec.flatten(),
+        };
+        self.emit(Some(if spec.is_some() { template::format } else { template::fix_text }), Some(dst), &[])?;
+        let item = self.item(src)?;
+        self.out.words([item.word()].into_iter().chain(spec.map(ShortSpec::word))).map(|()| true)
     }
 
     pub(super) fn record(&mut self, dst: Register, ty: TypeId, fields: Run) -> Allocated<bool> {

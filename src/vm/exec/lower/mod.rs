@@ -273,6 +273,8 @@ impl Lowering<'_> {
             GetSelf { dst } => self.emit(Some(handlers::get_self), Some(dst), &[]),
             NewCell { dst, src } => self.select(Some(dst), [src], &[], |[src]| handlers::cell(src)),
             NewClosure { dst, function, captures } => self.closure(dst, function, captures),
+            Concat { dst, parts } => self.concat(dst, parts),
+            Format { dst, src, spec } => self.format(dst, src, spec),
             NewList { dst, items, references: false } => self.list(dst, items),
             NewMap { dst, entries, references: false } => self.object(dst, entries),
             NewStruct { dst, ty, fields, references: false } => self.record(dst, ty, fields),
