@@ -18,7 +18,7 @@ _zym() {
         -e | --fuel | --memory | --timeout) compopt +o default; return ;;
     esac
     if [[ $current == -* ]]; then
-        COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --format --bounds
+        COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --strict --declarations --lsp --format --bounds
             --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
     fi
 }

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// Each folder, and those that it may use besides `support`. The command is a crate of its own, so the compiler keeps
-/// it to the public API.
+/// Each folder, and those that it may use besides `support`. The command, with its `tools`, is a crate of its own,
+/// so the compiler keeps it to what the library exports.
 const LAYERS: &[(&str, &[&str])] = &[
     ("support", &[]),
     ("syntax", &[]),
@@ -56,7 +56,9 @@ fn each_form_of_path_is_seen() {
 fn imports_point_one_way() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let mut faults = Vec::new();
-    for part in entries(&root).filter(|part| !part.ends_with("bin") && !part.ends_with("lib.rs")) {
+    for part in
+        entries(&root).filter(|part| !part.ends_with("bin") && !part.ends_with("tools") && !part.ends_with("lib.rs"))
+    {
         let name = part.file_name().unwrap().to_str().unwrap();
         let allowed = LAYERS.iter().find(|layer| layer.0 == name).map(|layer| layer.1);
         assert!(allowed.is_some(), "src/{name} has no place among the layers");

@@ -3,9 +3,9 @@
 //! This is no part of the public API, and may change in any release. It lets the tools share the one grammar while
 //! their code stays out of the library.
 
-pub use crate::bytecode::TypeKind;
-pub use crate::compiler::referents::{Alone, Referent, referents};
-pub use crate::compiler::{Global, GlobalType, KnownGlobals, Options, compile};
+pub use crate::bytecode::{TypeKind, is_bytecode};
+pub use crate::compiler::referents::{Referent, referents};
+pub use crate::compiler::{Global, GlobalType, KnownGlobals, Options, Signature, compile};
 pub use crate::support::budget::Budget;
 pub use crate::syntax::lexemes::{Lexeme, LexemeKind, lexemes};
 pub use crate::syntax::{

@@ -21,7 +21,7 @@ pub enum Referent {
 }
 
 /// Knows no global, and takes every module for granted, so that one file can be compiled by itself.
-pub struct Alone;
+struct Alone;
 
 impl KnownGlobals for Alone {
     fn global(&self, _: &str) -> Global {

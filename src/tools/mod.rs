@@ -2,5 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+pub mod analysis;
 pub mod folders;
 pub mod format;
+pub mod server;
+pub mod warnings;

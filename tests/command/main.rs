@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod checking;
 mod diagnostics;
 mod encodings;
 mod entry;
@@ -9,6 +10,7 @@ mod entry;
 mod examples;
 mod folder;
 mod formatting;
+mod language_server;
 #[cfg(target_os = "linux")]
 mod libraries;
 mod limits;

@@ -5,6 +5,7 @@
 #![deny(unsafe_code)]
 
 mod bounds;
+mod checking;
 mod completion;
 mod diagnostics;
 mod executable;
@@ -87,6 +88,8 @@ fn obey_command_line() -> Outcome {
     })?;
     match &options.tool {
         Some(Tool::Format { paths, only_lists }) => return formatting::run(paths, *only_lists),
+        Some(Tool::Check { paths, is_strict }) => return checking::run(&options, paths, *is_strict),
+        Some(Tool::LanguageServer) => return serve_an_editor(&options),
         None => {}
     }
     let mut runner = Runner::new(&options)?;
@@ -105,6 +108,15 @@ fn obey_command_line() -> Outcome {
         };
         result.map_err(|error| runner.fail(&error))
     })
+}
+
+#[cold]
+fn serve_an_editor(options: &Options) -> Outcome {
+    let mut runner = Runner::new(options)?;
+    let workspace = checking::workspace(&mut runner)?;
+    let served = tools::server::serve(&mut runner.vm, workspace);
+    let is_orderly = served.map_err(|error| Exit::failure(&format!("Cannot start the language server: {error}")))?;
+    if is_orderly { Ok(()) } else { Err(Exit::Failure) }
 }
 
 fn run_appended(appended: io::Result<Appended>) -> Outcome {

@@ -50,19 +50,31 @@ impl Products {
 #[derive(Debug, PartialEq)]
 pub enum Tool {
     Format { paths: Vec<PathBuf>, only_lists: bool },
+    Check { paths: Vec<PathBuf>, is_strict: bool },
+    LanguageServer,
 }
 
 impl Tool {
     fn from_matches(matches: &ArgMatches) -> Option<Self> {
         let further = matches.get_many::<OsString>("stray").into_iter().flatten().map(PathBuf::from);
         let paths = matches.get_one::<PathBuf>("file").cloned().into_iter().chain(further).collect();
-        matches.get_flag("format").then(|| Self::Format { paths, only_lists: matches.get_flag("check") })
+        let is_checked = matches.get_flag("check");
+        let makes_more = ["output", "dump", "preprocess", "combined"].iter().any(|id| matches.contains_id(id))
+            || matches.get_flag("bounds");
+        if matches.get_flag("lsp") {
+            Some(Self::LanguageServer)
+        } else if matches.get_flag("format") {
+            Some(Self::Format { paths, only_lists: is_checked })
+        } else {
+            (is_checked && !makes_more).then(|| Self::Check { paths, is_strict: matches.get_flag("strict") })
+        }
     }
 }
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Options {
     pub tool: Option<Tool>,
+    pub declarations: Vec<PathBuf>,
     pub input: Option<Input>,
     pub arguments: Vec<OsString>,
     pub products: Products,
@@ -108,7 +120,10 @@ impl Options {
 
     fn from_matches(matches: &ArgMatches) -> Result<Self, String> {
         let tool = Tool::from_matches(matches);
-        if let Some(stray) = matches.get_one::<OsString>("stray").filter(|_| tool.is_none()) {
+        if let Some(stray) = matches
+            .get_one::<OsString>("stray")
+            .filter(|stray| tool.is_none() || !matches.get_flag("format") && !Path::new(stray).exists())
+        {
             return Err(format!("unexpected argument '{}'; the program is not run, so it takes none", stray.display()));
         }
         let code = matches.get_one::<OsString>("code");
@@ -137,6 +152,7 @@ impl Options {
         let file = file.map(|path| if path == Path::new("-") { Input::Stdin } else { Input::File(path) });
         let options = Self {
             tool,
+            declarations: matches.get_many("declarations").into_iter().flatten().cloned().collect(),
             input: code.cloned().map(Input::Code).or(file),
             arguments: matches.get_many("arguments").into_iter().flatten().cloned().collect(),
             products,
@@ -252,10 +268,23 @@ fn command() -> Command {
             listing("dump").help("Disassemble"),
             listing("preprocess").help("Show the text after macros"),
             listing("combined").help("Show the text with its modules, as one script"),
-            flag("check").help("Compile only, and report every fault"),
+            flag("check").help("Report every error and warning in files or folders"),
+            flag("strict")
+                .requires("check")
+                .conflicts_with_all(["output", "dump", "preprocess", "combined", "bounds", "format"])
+                .help("With --check, fail on a warning too"),
+            Arg::new("declarations")
+                .long("declarations")
+                .value_name("FILE")
+                .action(ArgAction::Append)
+                .value_parser(value_parser!(PathBuf))
+                .help("Tell the tools what a host defines"),
             flag("format")
                 .conflicts_with_all(["code", "arguments", "output", "dump", "preprocess", "combined", "bounds"])
                 .help("Rewrite files or folders in the one style; with --check, list those that would change"),
+            flag("lsp")
+                .conflicts_with_all(["file", "code", "arguments", "products", "watch"])
+                .help("Be a language server on standard input and output"),
             flag("bounds").help("Show the cost bounds of each top-level function"),
         ])
         .group(ArgGroup::new("products").multiple(true).args([

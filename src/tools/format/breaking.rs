@@ -154,6 +154,13 @@ impl Line<'_, '_> {
             (first..end).map(|index| self.width(index)).sum::<usize>()
         };
         let widest = insides(&|_, _| true).into_iter().max_by_key(|&first| inner_width(first));
+        // `f([` and `for (var x in [` stay together, and the literal is broken.
+        let widest = widest.map(|first| {
+            let last = atoms[first - 1].partner.map_or(first, |closer| closer - 1);
+            let opener = atoms[last].partner.filter(|&opener| atoms[last].part == Part::Literal && opener + 1 < last);
+            let is_hugged = |&opener: &usize| opener == first || atoms[opener - 1].text == b"in";
+            opener.filter(is_hugged).filter(|_| last < self.range.end).map_or(first, |opener| opener + 1)
+        });
         let calls =
             having(&|index, atom| matches!(atom.token(), Dot | QuestionDot) && atoms[index - 1].token() == RightParen);
         let elements = having(&|index, _| atoms[index - 1].token() == Comma);

@@ -41,6 +41,7 @@ fn long_lines_are_broken() {
     becomes(&format!("f({name}, {name}, {name})"), &format!("f(\n    {name},\n    {name},\n    {name}\n)\n"));
     becomes(&format!("if ({name} or {name}) {{ {name}() }}"), &format!("if ({name} or {name}) {{\n    {name}()\n}}\n"));
     becomes(&format!("x = {name} + {name} + {name}"), &format!("x = {name} + {name}\n    + {name}\n"));
+    becomes(&format!("f([{name}, {name}, {name}])"), &format!("f([\n    {name},\n    {name},\n    {name}\n])\n"));
     let data = formatted(&format!("x = [{}]", "1000,".repeat(160)));
     assert_eq!((data.lines().count(), data.lines().map(str::len).max()), (12, Some(99)));
 }
