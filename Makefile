@@ -9,6 +9,7 @@
 # make sanitize   the tests under AddressSanitizer and ThreadSanitizer
 # make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
 # make sabotage   script cases and C tests with each allocation failing in turn, and the stack moving
+# make vsix       the extension for Visual Studio Code, as dist/zym.vsix; `make editor-test` tests it
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
 # PROFILE=debug uses target/debug, which builds faster.
@@ -61,6 +62,7 @@ include mk/install.mk
 include mk/sanitizers.mk
 include mk/fuzz.mk
 include mk/platforms.mk
+include mk/editors.mk
 
 c-test: header-test $(SHARED) $(STATIC) | extension-test
 	@c-tests/run $(SHARED) $(STATIC)
