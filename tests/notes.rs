@@ -22,7 +22,10 @@ const MISTAKES: &[(&str, &str)] = &[
     ("if (x) {}\nelseif y then", "else if"),
     ("for i = 1, 10 do print(i) end", "range("),
     ("for k, v in pairs(t) do end", "for (var"),
-    ("pairs({})", "for (var"),
+    ("for (var k, v in pairs({})) {}", "for (var"),
+    ("for (var i in 10) {}", "range(n)"),
+    ("class Enemy {}\nEnemy.new()", "no 'new'"),
+    ("var x\nprint(x is None)", "'null'"),
     ("ipairs([])", "for (var"),
     ("repeat x() until y", "do {"),
     ("print(nil)", "'null'"),
@@ -251,6 +254,8 @@ fn what_held_a_wrong_value_is_named() {
         ("var l = [], i\nl[i] = 1", &["the variable 'i' is null"]),
         ("var a = 2, b\npow(a, b)", &["the variable 'b' is null"]),
         ("var l = 1\nprint([...l])", &["the variable 'l' is a number"]),
+        ("func f(hero) { return hero.name }\nf(null)", &["the variable 'hero' is null"]),
+        ("var all\nfor (var x in all) {}", &["the variable 'all' is null"]),
         ("var a, b\n(a or b).name", &[]),
     ] {
         assert_eq!(failure(script).notes(), notes, "{script}");

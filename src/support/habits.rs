@@ -85,7 +85,7 @@ pub fn for_name(name: &str) -> Option<&'static str> {
     })
 }
 
-/// Advice for a field or a method that a value of the type lacks.
+/// Advice for a field or a method that a value of the type lacks. The type's name is empty if it is not known.
 pub fn for_member(type_name: &str, member: &str) -> Option<&'static str> {
     Some(match (type_name, member) {
         ("list" | "string" | "range", "length" | "len" | "size" | "count")
@@ -110,7 +110,7 @@ pub fn for_member(type_name: &str, member: &str) -> Option<&'static str> {
         }
         ("number", "toFixed") => FORMAT,
         (_, "toString") => TEXT,
-        ("class", "new") => NEW,
+        ("class" | "", "new") => NEW,
         _ => return None,
     })
 }

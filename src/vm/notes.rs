@@ -147,17 +147,13 @@ impl<'a> Site<'a> {
     }
 
     fn member(&mut self, container: Register, name: &str) {
-        let has_no_fields = self.message.starts_with("Only maps and structs have fields");
-        let found = self.message.rsplit_once("' on ").map(|(_, found)| found).filter(|_| has_no_fields);
-        self.blame(Operand::register(container), found);
-        self.advise(habits::for_member(found.map_or_else(|| self.owner(), type_in), name));
-    }
-
-    /// The type that a message about a missing method or field starts with, as in `A list has no method`.
-    fn owner(&self) -> &'static str {
-        let start = self.message.split(['\'', ':']).next().unwrap_or_default().to_ascii_lowercase();
-        let is_named = |name: &&str| start.split(' ').any(|word| word == *name);
-        ["list", "string", "range", "table", "class"].into_iter().find(is_named).unwrap_or_default()
+        // The rest of a message such as `There is no method 'append' for a list; did you mean ...`.
+        let type_after =
+            |start: &str, link: &str| self.message.strip_prefix(start)?.rsplit_once(link)?.1.split(';').next();
+        let without_fields = type_after("Only maps and structs have fields", "' on ");
+        let found = without_fields.or(type_after("There is no method", "' for "));
+        self.blame(Operand::register(container), without_fields);
+        self.advise(habits::for_member(found.map_or("", type_in), name));
     }
 
     fn element(&mut self, container: Register, key: Operand) {

@@ -104,6 +104,9 @@ impl Parser<'_> {
             } else {
                 MemberKind::ComputedField(self.function(FuncKind::Initialiser(class, name), span, |parser| {
                     let (span, value) = (parser.span(), parser.initialiser()?);
+                    if parser.is_reference(value) {
+                        parser.report(span, "the initialiser of a field cannot be a 'ref': bind the field in 'init'");
+                    }
                     parser.add_return(Some(value), span);
                     Ok(())
                 })?)

@@ -111,6 +111,7 @@ fn faulty_forms_are_named() {
         ("`\\x1`", "escape"),
         ("`${a b} \" ${c}`\nd", "'}'"),
         ("if (a) const b = 1", "braces"),
+        ("class A { var a = ref b }", "ref"),
         ("class A { var a, a }", "duplicate"),
         ("class A { func a() {} static func a(b) {} }", "duplicate"),
         ("class A { func a(b) {} func a(b, c = 1) {} }", "already"),
