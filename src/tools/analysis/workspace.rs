@@ -19,12 +19,14 @@ const LONGEST_FILE: u64 = 1 << 29;
 /// What tells that a file on disk has changed.
 type Stamp = (Option<SystemTime>, u64);
 
+/// A file with the stamp that it had when it was read. An unsaved text has none.
+type Kept = (Option<Stamp>, Rc<File>);
+
 pub struct Workspace {
     pub library: Rc<File>,
     /// What the command line adds to every project.
     added: Project,
-    /// An unsaved text has no stamp.
-    files: RefCell<HashMap<PathBuf, (Option<Stamp>, Rc<File>)>>,
+    files: RefCell<HashMap<PathBuf, Kept>>,
 }
 
 /// The one name of a file, which need not exist yet.

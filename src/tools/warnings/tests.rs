@@ -45,6 +45,7 @@ fn what_is_surely_wrong_is_warned_of() {
         ("func f(a: [string], b: bool = 1) -> list { return {} }\nf([\"a\", 2])", "type 1, type {, type 2"),
         ("class A {}\nclass B {}\nfunc f(a: A) {}\nf(B())", "type B"),
         ("length({})\nsqrt(\"4\")\nfor (var i in 3) {}", "type {, type \"4\", type 3"),
+        ("class A {}\nprint(!A() is A)", "type is"),
         ("var timer\ntimer:reset()", "habit timer"),
         ("if (true) {} elif (false) {}", "habit elif"),
         ("var f = function (x) { }", "habit function"),

@@ -46,6 +46,9 @@ impl Checker<'_> {
                 };
                 definitions.first().into_iter().for_each(|definition| self.check_stored(definition, value));
             }
+            ExprKind::Is(value, _) if matches!(file.ast[value].kind, ExprKind::Prefix(Prefix::Not, _)) => {
+                self.warn("type", span, "this tests the result of '!', and so is always false; write !(x is T)".into());
+            }
             ExprKind::Field(container, name) => self.check_member(&of(container), name, span, Some(expr)),
             ExprKind::Super { base, method, .. } => {
                 if let Type::Class(file, class) = of(base) {
