@@ -65,6 +65,19 @@ fn modules_are_watched_even_those_that_come_later() {
 }
 
 #[test]
+fn a_module_keeps_its_variables_and_may_sleep_as_it_runs_again() {
+    let module = |word: &str| format!("var runs = 0\nruns++\nsleep(1)\nreturn runs == 3 ? \"end\" : \"{word}\"");
+    let folder = Folder::with(&[("a.zym", &game("import(\"m\")", "sleep(10)")), ("m.zym", &module("one"))]);
+    let (mut process, mut out, _err) = live::start(&mut folder.command(&["a.zym", "--watch"]));
+    out.until("one 1\n");
+    folder.write("m.zym", module("second"));
+    out.until("second 2\n");
+    folder.write("m.zym", module("the third"));
+    out.until("end 3\n");
+    assert_eq!(process.status(), Some(0));
+}
+
+#[test]
 fn sleep_works_where_the_script_cannot_be_suspended() {
     let script = "func onReload() { sleep(1); print(\"migrated\") }\n\
                   sort([2, 1], func(a, b) { sleep(1); return a - b })\nprint(\"ready\")\nwhile (true) sleep(10)";

@@ -38,6 +38,7 @@ fn allocated(instruction: &Instruction, result: Value, memory_grew: bool) -> boo
         Iterate { .. } | Next { .. } => memory_grew,
         NewClosure { .. }
         | NewCell { .. }
+        | GetModuleCell { .. }
         | NewList { .. }
         | NewMap { .. }
         | NewStruct { .. }

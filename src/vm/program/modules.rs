@@ -12,7 +12,7 @@ use super::variables::Variables;
 use crate::bytecode::{self, Instruction, Program, StringId, TypeId};
 use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Managed, Marker, Str, Type, Value};
 use crate::support::private_names::Private;
-use crate::vm::{Global, Unit, Vm};
+use crate::vm::{Global, Outcome, Unit, Vm};
 
 /// One module with its state. A reload changes it in place, so that old code sees the new value.
 pub(super) struct Instance {
@@ -157,18 +157,24 @@ impl Unit {
         let index = self.modules?.by_path.get(path)?;
         Some((index, &self.bindings()[index]))
     }
-
-    /// As [`Self::binding`], if `name` is the global that holds a module's value.
-    pub(super) fn binding_of_value(&self, name: StringId) -> Option<(usize, &Binding)> {
-        self.modules?;
-        match Private::parse(self.text(name))? {
-            Private::Value(path) => self.binding(&path),
-            _ => None,
-        }
-    }
 }
 
 impl Vm {
+    /// The number of the module whose value is the global that `unit` calls `name`, if it is one.
+    pub(super) fn module_with_value(&mut self, unit: Gc<Unit>, name: StringId) -> Outcome<Option<usize>> {
+        /// Longer than the name for any real path, so that fuel does not depend on where a program is installed.
+        const COSTLY_NAME: usize = 16 << 10;
+        let text = unit.get().text(name);
+        if unit.modules.is_none() || !Private::is_private(text) {
+            return Ok(None);
+        }
+        self.charge_bytes(if text.len() > COSTLY_NAME { text.len() } else { 0 })?;
+        Ok(match Private::parse(text) {
+            Some(Private::Value(path)) => unit.binding(&path).map(|(index, _)| index),
+            _ => None,
+        })
+    }
+
     pub(super) fn new_instance(&mut self, path: &[u8]) -> Allocated<Gc<Instance>> {
         let value = self.private_global(format!("{}{}", Private::VALUE, Private::spell(path)).as_bytes())?;
         self.heap.boxed(Instance { value, is_shared: false.into(), version: None.into() })
@@ -209,9 +215,9 @@ impl Vm {
     /// Gives an instance the value that its module has returned.
     pub(super) fn finish_module(&mut self, unit: Gc<Unit>, index: usize, mut value: Value) -> Allocated<()> {
         let instance = unit.bindings()[index].instance;
-        let Some(version) = instance.version().filter(|version| version.unit == unit) else {
-            // A reload came while this text was suspended, and its value stands.
-            instance.value.variable.set(instance.value.variable().unwrap_or(value));
+        let Some(version) = instance.version().filter(|version| version.unit == unit && !version.has_run) else {
+            // A reload or another run came while this text was suspended, and its value stands.
+            self.define_variable(instance.value, instance.value.variable().unwrap_or(value));
             return Ok(());
         };
         let is_imported =

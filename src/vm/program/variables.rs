@@ -10,7 +10,6 @@ use super::modules::{TextIndex, Version};
 use super::reload::Reload;
 use crate::bytecode::{Fingerprint, Initialiser, StringId};
 use crate::heap::{self, Allocated, Gc, HeapVec, Managed, Marker, Value};
-use crate::support::private_names::Private;
 use crate::vm::{Outcome, Reference, Unit, Vm};
 
 /// The top-level variables of one run of a module.
@@ -67,9 +66,9 @@ impl Unit {
 
 impl Vm {
     /// Whether a top level skips the declaration of the global `name`.
-    pub(in crate::vm) fn keeps_variable(&mut self, unit: Gc<Unit>, name: StringId) -> Allocated<bool> {
-        if let Some((index, binding)) = unit.get().binding_of_value(name) {
-            return if binding.is_kept { Ok(true) } else { self.start_module(unit, index).map(|()| false) };
+    pub(in crate::vm) fn keeps_variable(&mut self, unit: Gc<Unit>, name: StringId) -> Outcome<bool> {
+        if let Some(index) = self.module_with_value(unit, name)? {
+            return Ok(unit.bindings()[index].is_kept || self.start_module(unit, index).map(|()| false)?);
         }
         let Some(reload) = Reload::of(unit) else { return Ok(false) };
         let global = self.unit_global(unit, name)?;
@@ -86,7 +85,7 @@ impl Vm {
             return Ok(true);
         }
         // The modules come first in a top level, and an initialiser must see what was edited in them.
-        self.replace_held_functions(&reload).map(|()| false)
+        Ok(self.replace_held_functions(&reload).map(|()| false)?)
     }
 
     /// Carries out a top level's declaration of a global, in place of any variable or constant of that name.
@@ -97,9 +96,7 @@ impl Vm {
         value: Value,
         is_constant: bool,
     ) -> Outcome<()> {
-        if Private::is_private(unit.text(name))
-            && let Some((index, _)) = unit.binding_of_value(name)
-        {
+        if let Some(index) = self.module_with_value(unit, name)? {
             return Ok(self.finish_module(unit, index, value)?);
         }
         let global = self.unit_global(unit, name)?;
@@ -118,12 +115,12 @@ impl Vm {
         Ok(())
     }
 
-    /// Makes the cells for a module that is about to run.
+    /// Makes the cells for a module that is about to run. It does so once, since the memory limit does not apply.
     fn start_module(&mut self, unit: Gc<Unit>, index: usize) -> Allocated<()> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         let instance = unit.bindings()[index].instance;
-        let version = instance.version().filter(|version| version.unit == unit);
+        let version = instance.version().filter(|version| version.unit == unit && version.variables.is_none());
         let Some((version, source)) = version.and_then(|version| Some((version, version.source()?))) else {
             return Ok(());
         };
