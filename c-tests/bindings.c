@@ -59,6 +59,39 @@ static void finishing(void) {
     zym_freeVM(vm);
 }
 
+// Gives what was stored last, after a call that is deep enough to move the stack.
+static ZymValue get_stored(ZymVM *vm, ZymValue self, ZymValue key) {
+    return zym_call(vm, "deep", 1, NUM(300)) == OK ? zym_getHeldValue(self, 0) : ZYM_ERROR;
+}
+
+static ZymValue set_stored(ZymVM *vm, ZymValue self, ZymValue key, ZymValue value) {
+    if (zym_isBool(value)) return zym_runtimeError(vm, "no booleans"), ZYM_ERROR;
+    return zym_setHeldValue(vm, self, 0, value) ? value : ZYM_ERROR;
+}
+
+// One read and one store meet each kind of container in turn.
+static void field_sites(void) {
+    ZymVM *vm = new_vm();
+    const ZymMethod methods[] = {ZYM_METHOD("x()", seven), {NULL, NULL}};
+    const char *const names[] = {"a", "b", "withMethod"};
+    for (int i = 0; i < 3; i++) {
+        ZymTypeSpec spec = {.struct_size = sizeof spec, .name = names[i], .get_field = get_stored, .set_field = set_stored};
+        spec.methods = i == 2 ? methods : NULL;
+        zym_setGlobal(vm, names[i], zym_newUserdata(vm, zym_defineType(vm, &spec), 0));
+    }
+    CHECK(zym_interpret(vm,
+        "func deep(n) { return n == 0 ? 0 : 1 + deep(n - 1) }\n"
+        "func get(o) { return o.x }\n"
+        "func set(o, v) { var twice = v * 2; o.x = twice; return twice + 1 }\n"
+        "func refuse(o) {\no.x = true }\n"
+        "for (var i, o in [a, a, b, a, {}, a, {}]) assert(set(o, i) == 2 * i + 1 and get(o) == 2 * i, \"wrong\")\n"
+        "func again(o) { return o.x }\n"
+        "assert(again(a) == 10 and again(withMethod)() == 7 and again(a) == 10, \"wrong with a method\")\n"
+        "for (var i in range(3)) { try { refuse(a) } catch (e) { assert(e.line == 5, \"wrong line\"); b.x += 1 } }\n"
+        "assert(b.x == 7, \"not caught\")") == OK);
+    zym_freeVM(vm);
+}
+
 static void declarations(void) {
     ZymVM *vm = new_vm();
     const ZymMethod methods[] = {ZYM_METHOD("open(key)", seven), ZYM_METHOD("shut(...)", seven), {NULL, NULL}};
@@ -82,6 +115,7 @@ static void declarations(void) {
 int main(void) {
     watching();
     finishing();
+    field_sites();
     declarations();
     return 0;
 }

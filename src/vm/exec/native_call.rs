@@ -157,13 +157,24 @@ impl Vm {
     /// Runs a host's native that takes these arguments as they are. On failure the error is in flight.
     #[inline(never)]
     pub fn run_hook(&mut self, hook: Gc<Native>, arguments: &[Value]) -> Outcome {
+        self.run_hook_by(hook, arguments, |vm| vm.run_native(hook))
+    }
+
+    /// As [`Self::run_hook`], where `call` calls the native once its frame is on top.
+    #[inline(always)]
+    pub(in crate::vm) fn run_hook_by(
+        &mut self,
+        hook: Gc<Native>,
+        arguments: &[Value],
+        call: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome {
         self.charge(hook.fuel())?;
         let outer = self.begin(arguments.len())?;
         self.refuse_yields();
         arguments.iter().enumerate().for_each(|(index, &argument)| self.stack.frame().set(index, argument));
         self.stack.set_frame_len(arguments.len());
         self.stack.frame().set_callee(hook);
-        match self.run_native(hook) {
+        match call(self) {
             Ok(result) => {
                 self.leave(outer, true);
                 Ok(result)

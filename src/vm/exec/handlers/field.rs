@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 
 use super::cache::{ABSENT, Cache, CacheLine, Found};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
-use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
+use super::{Flow, Frame, Handler, Ip, Vm, host, next, next_after_growth, shade, write};
 use crate::heap::{Key, Probe, Str, Value};
 use crate::vm::COSTLY_NAME;
 
@@ -58,7 +58,7 @@ impl Site {
 
     /// The name as a key, unless using it takes fuel.
     #[inline(always)]
-    fn key(self) -> Option<Key> {
+    pub fn key(self) -> Option<Key> {
         self.name().as_string().filter(|name| name.len() < COSTLY_NAME).map(Key::of_string)
     }
 
@@ -77,7 +77,7 @@ impl Site {
     }
 
     #[inline(always)]
-    fn end(self) -> Ip {
+    pub fn end(self) -> Ip {
         self.0.skip(SITE_WORDS)
     }
 
@@ -210,7 +210,7 @@ pub(super) fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         }
     }
     let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
-    let Some(value) = read(site, container) else { return portable(ip, frame, vm, 0.0) };
+    let Some(value) = read(site, container) else { return host::get_elsewhere::<C>(ip, frame, vm, accumulator) };
     match learn(vm, frame, site, container) {
         Expect::Same => {}
         Expect::Record => ip.set_handler(get_expected::<C, true>),
@@ -222,7 +222,7 @@ pub(super) fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
 }
 
 #[inline(always)]
-fn setting<C: Source, S: Source>(ip: Ip) -> Site {
+pub(super) fn setting<C: Source, S: Source>(ip: Ip) -> Site {
     Site(ip.skip(Pair::<C, S>::END))
 }
 
@@ -292,7 +292,7 @@ fn set_by_hash<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
 
 #[cold]
 #[inline(never)]
-fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+pub(super) fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
     fn store(vm: &mut Vm, frame: Frame, site: Site, container: Value, value: Value) -> Option<Expect> {
         if container.is_frozen_container() {
@@ -315,7 +315,7 @@ fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
     let (operands, site) = (Pair::<C, S>::read(ip, frame, accumulator), setting::<C, S>(ip));
     let used = vm.heap.memory().used();
     match store(vm, frame, site, operands.left, operands.right) {
-        None => return portable(ip, frame, vm, 0.0),
+        None => return host::set_elsewhere::<C, S>(ip, frame, vm, accumulator),
         Some(Expect::Same) => {}
         Some(Expect::Record) => ip.set_handler(set_expected::<C, S, true>),
         Some(Expect::Object) => ip.set_handler(set_expected::<C, S, false>),

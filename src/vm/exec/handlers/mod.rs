@@ -12,6 +12,7 @@ mod branch;
 mod cache;
 mod call;
 mod field;
+mod host;
 mod index;
 mod intrinsic;
 mod iteration;

@@ -1,6 +1,6 @@
 //! Calls of natives.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 
 use super::call::{CALL_WORDS, CALLEE, ENTRY, MAX_COPIED, PLACED, TARGET};
@@ -88,10 +88,15 @@ pub(super) fn call_native<const N: usize>(
     above.set_callee(native);
     vm.stack.set_top(above, count::<N>(ip));
     match native.body {
-        NativeBody::C(function) if N != PLACED && !native.arity().variadic => {
+        NativeBody::C(function) if N != PLACED && (!native.arity().variadic || has_one_leader(native)) => {
             vm.host_call.enter();
             // SAFETY: the host vouched for the function's form.
-            let result = unsafe { call_c(function, vm, native.context, arguments) };
+            let result = unsafe {
+                match native.arity().variadic {
+                    true => call_variadic::<N>(function, vm, native.context),
+                    false => call_c(function, vm, native.context, arguments),
+                }
+            };
             vm.host_call.end_freshness();
             if result.is_plain() && vm.left_no_root_or_error() {
                 return deliver(vm.stack.frame(), vm, result);
@@ -121,10 +126,38 @@ pub(super) fn call_native<const N: usize>(
     }
 }
 
+/// Whether a variadic native takes one value before the rest: its context, or else a parameter such as a method's
+/// instance. Bindings to other languages define all their functions so.
+#[inline(always)]
+fn has_one_leader(native: Gc<Native>) -> bool {
+    native.arity().fixed == usize::from(native.context.is_null())
+}
+
+/// Calls such a native with a copy of the top frame's `N` arguments, as the stack may move while it runs.
+///
+/// # Safety
+/// `function` must be of that form. Without a context, `N` is at least 1.
+#[inline(never)]
+unsafe fn call_variadic<const N: usize>(function: *const c_void, vm: &mut Vm, context: Value) -> Value {
+    type Variadic = unsafe extern "C" fn(*mut Vm, Value, *mut Value, c_int) -> Value;
+    let mut values: [Value; N] = std::array::from_fn(|index| vm.stack.frame().get(index));
+    let (leader, rest) = match &mut values[..] {
+        [first, rest @ ..] if context.is_null() => (*first, rest),
+        all => (context, all),
+    };
+    // SAFETY: as this function requires.
+    unsafe { transmute::<*const c_void, Variadic>(function)(vm, leader, rest.as_mut_ptr(), rest.len() as c_int) }
+}
+
 /// # Safety
 /// `function` must take the VM, the context unless that is null, and `N` values.
 #[inline(always)]
-unsafe fn call_c<const N: usize>(function: *const c_void, vm: *mut Vm, context: Value, arguments: [Value; N]) -> Value {
+pub(super) unsafe fn call_c<const N: usize>(
+    function: *const c_void,
+    vm: *mut Vm,
+    context: Value,
+    arguments: [Value; N],
+) -> Value {
     macro_rules! with {
         ($($value:ident)*) => {
             transmute::<*const c_void, unsafe extern "C" fn(*mut Vm $(, $value: Value)*) -> Value>(function)(vm $(, $value)*)
