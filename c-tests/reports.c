@@ -88,9 +88,20 @@ static void a_native_sees_the_error_that_a_pcall_waits_for(void) {
     end_vm(vm);
 }
 
+static void notes_are_no_part_of_the_message(void) {
+    ZymVM* vm = new_vm();
+    CHECK(run(vm, "var hero\nhero.name") == RUNTIME_ERROR);
+    const ZymError* error = last_error(vm);
+    CHECK(error->note_count == 1 && same(error->notes[0], "the variable 'hero' is null"));
+    CHECK(!strstr(error->message, "hero"));
+    CHECK(run(vm, "error(\"plain\")") == RUNTIME_ERROR && !last_error(vm)->note_count && !last_error(vm)->notes);
+    end_vm(vm);
+}
+
 int main(void) {
     compile_errors();
     runtime_errors();
+    notes_are_no_part_of_the_message();
     reports_stay_valid();
     a_native_sees_the_error_that_a_pcall_waits_for();
 }
