@@ -72,6 +72,24 @@ static void natives(void) {
     end_vm(vm);
 }
 
+static void containers(void) {
+    ZymVM* vm = new_vm();
+    CHECK(run(vm, "func total(l) { var sum = 0; for (var n in l) sum += n; return sum }") == OK);
+    CHECK(!bound(vm, "total") && mentions(bounds.construct, "unknown length"));
+    zym_setLongestString(vm, 10);
+    zym_setLongestContainer(vm, 50);
+    ZymValue list = zym_newList(vm);
+    zym_pushRoot(vm, list);
+    for (int i = 0; i < 50; i++) zym_listAppend(vm, list, NUM(i));
+    CHECK(2 * within_bounds(vm, "total", list) > bounds.fuel);
+    zym_listAppend(vm, list, NUM(50));
+    CHECK(zym_call(vm, "total", 1, list) == RUNTIME_ERROR && reported("longest container"));
+    zym_setLongestContainer(vm, 0);
+    CHECK(zym_call(vm, "total", 1, list) == OK && !bound(vm, "total"));
+    zym_popRoot(vm);
+    end_vm(vm);
+}
+
 static void strings(void) {
     ZymVM* vm = new_vm();
     CHECK(run(vm, "func twice(s) { return s + s }") == OK);
@@ -133,6 +151,7 @@ int main(void) {
     counted_loops();
     natives();
     strings();
+    containers();
     modules_closures_and_overloads();
     host_types();
     misuse();

@@ -7,7 +7,7 @@ _zym() {
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         [[ $word == -- ]] && return
         case $before in
-            -e | -o | -I | --fuel | --memory | --timeout | --dump | --preprocess | --combined | =) ;;
+            -e | -o | -I | --fuel | --memory | --timeout | --longest-* | --dump | --preprocess | --combined | =) ;;
             # The word after FILE starts the script's own arguments.
             *) [[ $word != -?* && $word != = ]] && ((++files > 1)) && return ;;
         esac
@@ -15,11 +15,11 @@ _zym() {
     done
     case $previous in
         -I) compopt +o default -o dirnames; return ;;
-        -e | --fuel | --memory | --timeout) compopt +o default; return ;;
+        -e | --fuel | --memory | --timeout | --longest-*) compopt +o default; return ;;
     esac
     if [[ $current == -* ]]; then
         COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --strict --declarations --lsp --format --bounds
-            --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
+            --longest-string --longest-container --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
     fi
 }
 

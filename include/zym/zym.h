@@ -1045,8 +1045,13 @@ bool zym_functionBounds(ZymVM *vm, ZymValue function, ZymBounds *out);
 bool zym_setNativeCost(ZymVM *vm, const char *name, uint64_t fuel, size_t heap_bytes);
 
 // Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings
-// have bounds. A `+` whose result would be longer is a runtime error. 0, the default, is no promise.
+// have bounds. A `+` or a template whose result would be longer is a runtime error. 0, the default, is no promise.
 void zym_setLongestString(ZymVM *vm, size_t bytes);
+
+// Promises that no list, map, table or range which a bounded call meets has more items, so that loops over them and
+// additions to them have bounds. A `for`-`in` over a longer list, map or table is a runtime error. 0, the default, is no
+// promise.
+void zym_setLongestContainer(ZymVM *vm, size_t items);
 
 // ---- Declarations ----
 

@@ -4,9 +4,8 @@ use std::fmt;
 
 use super::conversion::write;
 use super::{Context, Error, Location, Program, Result, Value};
-use crate::cost::bounds_of;
-use crate::cost::{self, Price};
-use crate::vm::{Function, Outcome, Vm};
+use crate::cost::{self, Price, bounds_of, declared_bounds};
+use crate::vm::{Outcome, Vm};
 
 /// Upper bounds on one call of a function, whatever its arguments. They hold while the functions that it calls stay
 /// as they are.
@@ -71,16 +70,9 @@ fn public(bounds: cost::Bounds) -> Bounds {
     }
 }
 
-fn declared_bounds(vm: &mut Vm, program: &Program) -> Outcome<Vec<(String, Bounds)>> {
+fn bounds_of_program(vm: &mut Vm, program: &Program) -> Outcome<Vec<(String, Bounds)>> {
     let unit = vm.load_unit(program.code.clone())?;
-    let bounded = |closure| {
-        let function = Function::of(closure);
-        let (name, arity) = (String::from_utf8_lossy(function.name().unwrap_or_default()), function.arity());
-        let name = format!("{name}/{}{}", arity.fixed, if arity.variadic { "+" } else { "" });
-        (name, closure)
-    };
-    let functions = vm.declare_without_running(unit)?.into_iter().map(bounded);
-    functions.map(|(name, closure)| Ok((name, public(bounds_of(vm, closure.into())?)))).collect()
+    Ok(declared_bounds(vm, unit)?.into_iter().map(|(name, bounds)| (name, public(bounds))).collect())
 }
 
 /// Cost bounds.
@@ -96,7 +88,7 @@ impl Context {
     }
 
     /// The bounds of each of a program's top-level functions, by name and count of parameters: `move/2`, or `log/1+`
-    /// with a rest parameter.
+    /// with a rest parameter. The methods and static functions of its top-level classes follow, as `Enemy.hurt/1`.
     ///
     /// Nothing runs, but the program's functions and types are declared, and its new global variables are null.
     ///
@@ -109,7 +101,7 @@ impl Context {
     /// ```
     pub fn program_bounds(&mut self, program: &Program) -> Result<Vec<(String, Bounds)>> {
         let vm = self.vm_mut();
-        vm.holding_collection(|vm| declared_bounds(vm, program)).map_err(|fault| Error::from_fault(vm, fault))
+        vm.holding_collection(|vm| bounds_of_program(vm, program)).map_err(|fault| Error::from_fault(vm, fault))
     }
 
     /// Promises that one call of the host's natives called `name` takes no more than this, with all that it calls or
@@ -129,8 +121,25 @@ impl Context {
     }
 
     /// Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing
-    /// strings have bounds. A `+` whose result would be longer is a runtime error. `None`, the default, is no promise.
+    /// strings have bounds. A `+` or a template whose result would be longer is a runtime error. `None`, the default, is no promise.
     pub fn set_longest_string(&mut self, bytes: Option<usize>) {
         self.vm_mut().heap.set_longest_join(bytes);
+    }
+
+    /// Promises that no list, map, table or range which a bounded call meets has more items, so that loops over them
+    /// and additions to them have bounds. A `for`-`in` over a longer list, map or table is a runtime error. `None`, the
+    /// default, is no promise.
+    ///
+    /// ```
+    /// let mut vm = zym::Vm::new();
+    /// let fall = vm.eval("(things) => { for (var thing in things) thing.y -= 1 }")?;
+    /// assert!(vm.bounds(&fall)?.fuel.is_err());
+    /// vm.set_longest_string(Some(100));
+    /// vm.set_longest_container(Some(500));
+    /// assert!(vm.bounds(&fall)?.fuel.is_ok_and(|fuel| fuel < 5000));
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn set_longest_container(&mut self, items: Option<usize>) {
+        self.vm_mut().set_longest_container(items);
     }
 }

@@ -18,6 +18,7 @@ mod program;
 mod reader;
 #[cfg(test)]
 mod tests;
+mod traits;
 mod verifier;
 mod writer;
 
@@ -35,5 +36,6 @@ pub use instruction::*;
 pub use modules::{Fingerprint, Initialiser, Module};
 pub use program::*;
 pub use reader::read;
+pub use traits::Traits;
 pub use verifier::verify;
 pub use writer::write;

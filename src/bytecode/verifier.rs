@@ -225,7 +225,7 @@ fn check_debug(program: &Program, function: &Function, debug: &DebugInfo) -> Che
         check_index("register", local.register, function.register_count.into())?;
         require!(local.start <= local.end && local.end as usize <= function.code.len(), "a variable is out of range");
     }
-    require!(debug.captures.len() == function.capture_count.into(), "it does not name each of its captures");
+    require!(debug.captures.len() == usize::from(function.capture_count), "it does not name each of its captures");
     debug.captures.iter().filter_map(|captured| captured.name).try_for_each(check_name)
 }
 

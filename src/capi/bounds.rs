@@ -83,8 +83,16 @@ pub extern "C" fn zym_setNativeCost(vm: Option<&mut Vm>, name: Text, fuel: u64, 
 }
 
 /// Promises that no string which a bounded call meets has more bytes, so that joining, comparing and hashing strings
-/// have bounds. A `+` whose result would be longer is a runtime error. 0, the default, is no promise.
+/// have bounds. A `+` or a template whose result would be longer is a runtime error. 0, the default, is no promise.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_setLongestString(vm: Option<&mut Vm>, bytes: usize) {
     on_vm(vm, |vm| vm.heap.set_longest_join((bytes != 0).then_some(bytes)));
+}
+
+/// Promises that no list, map, table or range which a bounded call meets has more items, so that loops over them and
+/// additions to them have bounds. A `for`-`in` over a longer list, map or table is a runtime error. 0, the default, is no
+/// promise.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_setLongestContainer(vm: Option<&mut Vm>, items: usize) {
+    on_vm(vm, |vm| vm.set_longest_container((items != 0).then_some(items)));
 }

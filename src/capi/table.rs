@@ -213,4 +213,5 @@ table! {
     zym_bufferData
     zym_setRandomSeed
     zym_exitCode
+    zym_setLongestContainer
 }

@@ -6,6 +6,9 @@ use crate::bytecode::Target;
 /// An index into the functions that the analysis has met.
 pub type CodeId = u32;
 
+/// The frames that the VM has under a constructor or an operator hold no more values than this, beside the arguments.
+const VM_FRAME_VALUES: u64 = 32;
+
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Construct {
     Loop,
@@ -15,7 +18,15 @@ pub enum Construct {
     VaryingNative(u32),
     UnstatedNative(u32),
     ReadingNative(u32),
+    ScanningNative(u32),
     Hook,
+    Operator,
+    /// What a loop goes over has an unknown length, or may be one of the next two.
+    Subject,
+    Fiber,
+    Iterator,
+    Template,
+    Class,
     Join,
     Comparison,
     Key,
@@ -125,6 +136,14 @@ impl Cost {
         }
     }
 
+    pub fn reblamed(self, change: impl Fn(Blame) -> Blame) -> Self {
+        let [fuel, heap, depth] = [self.fuel, self.heap, self.depth].map(|amount| match amount {
+            Amount::Unlimited(blame) => Amount::Unlimited(change(blame)),
+            finite => finite,
+        });
+        Self { fuel, heap, depth, ..self }
+    }
+
     /// One after the other.
     pub fn then(self, next: Self) -> Self {
         self.combine(next, Amount::plus)
@@ -133,6 +152,15 @@ impl Cost {
     /// One or the other.
     pub fn or(self, other: Self) -> Self {
         self.combine(other, Amount::max)
+    }
+
+    /// The VM may have a frame of its own under script code that it calls from the middle of an instruction.
+    pub fn in_a_frame_of_the_vm(self, arguments: usize) -> Self {
+        Self {
+            depth: self.depth.plus(Amount::Finite(1)),
+            registers: self.registers + VM_FRAME_VALUES + arguments as u64,
+            ..self
+        }
     }
 
     pub fn times(self, count: Amount) -> Self {

@@ -1,17 +1,21 @@
 //! What the analysis remembers from one function to the next, and its limits.
 
 use super::amount::{Amount, Blame, CodeId, Construct, Cost};
+use super::assumptions::{Assumption, Assumptions};
+use super::iteration::Shadows;
+use super::known::Known;
 use super::loops::Loops;
-use super::range::Range;
 use super::value::{Callable, Path, Value};
 use super::walk::Walk;
 use super::*;
-use crate::bytecode::{Function, FunctionId, Instruction, Passing, Program, Target};
+use crate::bytecode::{Function, FunctionId, Passing, Program, Register, StringId, Target, Traits};
 use hashbrown::HashMap;
+use std::mem::{Discriminant, discriminant};
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 /// Work is counted in instructions followed. Up to here it is spent freely on precision.
-const PRECISE_WORK: u64 = 200_000;
+pub const PRECISE_WORK: u64 = 200_000;
 const MAX_WORK: u64 = 2_000_000;
 /// How many registers are copied or joined for one unit of work.
 const REGISTERS_PER_WORK: u64 = 8;
@@ -20,15 +24,19 @@ const MAX_CONTEXTS: u32 = 64;
 /// A call inside more loops and calls than this is put off, and analysed from a shallow native stack.
 const MAX_CALL_NESTING: u32 = 8;
 const MAX_NESTING: u32 = 32;
-/// What the host's code has put in a container, the script's next addition can grow by this factor.
-const GROWTH_FACTOR: u64 = 3;
+/// No message of the VM's own is longer, as it quotes only the start of a name.
+const LONGEST_OWN_MESSAGE: u64 = 8192;
 
 pub struct Code<'a> {
     pub program: &'a Program,
     pub function: &'a Function,
     pub loops: Loops,
+    pub shadows: Shadows,
     stack_values: u64,
 }
+
+/// A kind of allocation, and the instruction that makes it unless any may.
+type OnceKey = (Option<(CodeId, Target)>, Discriminant<Allocation>);
 
 /// A closure, and what is known of its fixed arguments.
 type CallKey = (u32, Vec<Value>);
@@ -37,6 +45,12 @@ type CallKey = (u32, Vec<Value>);
 pub struct Outcome {
     pub cost: Cost,
     pub value: Value,
+}
+
+impl Outcome {
+    pub fn after(self, cost: Cost) -> Self {
+        Self { cost: cost.then(self.cost), ..self }
+    }
 }
 
 pub enum Stop {
@@ -51,7 +65,7 @@ pub enum Member {
     Native(u32),
 }
 
-struct Known<'a> {
+struct Met<'a> {
     code: Rc<Code<'a>>,
     active: bool,
     late_contexts: u32,
@@ -60,28 +74,51 @@ struct Known<'a> {
 pub struct Analysis<'a> {
     pub facts: &'a dyn Facts,
     pub longest_string: Option<u64>,
+    pub longest_container: Option<u64>,
     pub hooks: Hooks,
-    functions: Vec<Known<'a>>,
+    pub traits: Traits,
+    pub known: Known,
+    functions: Vec<Met<'a>>,
     function_ids: HashMap<*const Function, CodeId>,
     closures: Vec<(CodeId, Rc<[Value]>)>,
     closure_ids: HashMap<(CodeId, Rc<[Value]>), u32>,
     pub natives: Vec<Rc<Native>>,
     overload_sets: Vec<Rc<[Member]>>,
+    pub unbound_methods: Vec<Rc<[Value]>>,
+    unbound_ids: HashMap<Rc<[Value]>, u32>,
     existing: HashMap<Handle, Rc<[Member]>>,
+
+    // The rest is about one call, under one set of assumptions.
+    pub assumptions: Assumptions,
     outcomes: HashMap<CallKey, Outcome>,
     /// The functions being analysed, outermost first.
     active: Vec<CodeId>,
-    grows_containers: bool,
-    /// Bytes that an instruction takes only the first time.
-    once: HashMap<(CodeId, Target), u64>,
+    pub first_walked: Option<CodeId>,
+    pub grows_containers: bool,
+    pub grows_maps: bool,
+    pub walks_maps: bool,
+    /// Of the errors that the code followed so far may raise.
+    pub longest_message: u64,
+    /// Bytes that are taken only the first time, by an instruction or by any.
+    pub once: HashMap<OnceKey, u64>,
     work: u64,
     nesting: u32,
 }
 
 impl<'a> Analysis<'a> {
     pub fn new(facts: &'a dyn Facts) -> Self {
-        Self {
+        let mut analysis = Self {
             facts,
+            longest_container: facts.longest_container(),
+            traits: facts.traits(),
+            known: Known::default(),
+            unbound_methods: Vec::new(),
+            unbound_ids: HashMap::new(),
+            assumptions: Assumptions::default(),
+            first_walked: None,
+            grows_maps: false,
+            walks_maps: false,
+            longest_message: 0,
             longest_string: facts.longest_string(),
             hooks: facts.hooks(),
             functions: Vec::new(),
@@ -97,7 +134,49 @@ impl<'a> Analysis<'a> {
             once: HashMap::new(),
             work: 0,
             nesting: 0,
+        };
+        analysis.learn_classes();
+        analysis
+    }
+
+    /// Forgets all that was found about the last call.
+    pub fn start_afresh(&mut self, assumptions: Assumptions) {
+        self.functions.iter_mut().for_each(|met| (met.active, met.late_contexts) = (false, 0));
+        self.outcomes.clear();
+        self.active.clear();
+        self.once.clear();
+        (self.assumptions, self.first_walked, self.work) = (assumptions, None, 0);
+        (self.grows_containers, self.grows_maps, self.walks_maps) = (false, false, false);
+        self.longest_message = self.longest_string.unwrap_or(0).max(LONGEST_OWN_MESSAGE);
+    }
+
+    /// The most items in a container that the call has not made, if that is known.
+    pub fn stated_size(&mut self) -> Option<u64> {
+        self.longest_container.filter(|_| self.assumptions.rely_on(Assumption::StatedSize))
+    }
+
+    /// Notes that the call makes a container of this size, which it may lose sight of.
+    pub fn note_size(&mut self, items: u64) {
+        if self.longest_container.is_some_and(|stated| items > stated) {
+            self.assumptions.endanger(Assumption::StatedSize);
         }
+    }
+
+    /// What a call of the global `name` reaches.
+    pub fn global_callee(&mut self, program: &Program, name: StringId, count: usize) -> Value {
+        match self.facts.callee(program.strings.get(name), count) {
+            Some(handle) => Value::Function(Callable::Existing(handle)),
+            None => self.constant(program, name).filter(|it| it.is_callable() == Some(true)).unwrap_or(Value::Any),
+        }
+    }
+
+    pub fn unbound(&mut self, mut methods: Vec<Value>) -> Value {
+        methods.dedup();
+        let known = self.unbound_ids.entry(methods.into()).or_insert_with_key(|methods| {
+            self.unbound_methods.push(Rc::clone(methods));
+            self.unbound_methods.len() as u32 - 1
+        });
+        Value::Function(Callable::Unbound(*known))
     }
 
     pub fn work(&self) -> u64 {
@@ -130,13 +209,14 @@ impl<'a> Analysis<'a> {
         Cost::heap(Amount::Finite(self.facts.bytes(allocation)))
     }
 
-    pub fn allocate_once(&mut self, instruction: (CodeId, Target), copies: u64, allocation: Allocation) {
-        let bytes = self.once.entry(instruction).or_default();
+    pub fn allocate_once(&mut self, instruction: Option<(CodeId, Target)>, copies: u64, allocation: Allocation) {
+        let bytes = self.once.entry((instruction, discriminant(&allocation))).or_default();
         *bytes = self.facts.bytes(allocation).saturating_mul(copies).max(*bytes);
     }
 
     pub fn growth(&mut self, allocation: Allocation) -> Cost {
         self.grows_containers = true;
+        self.grows_maps |= matches!(allocation, Allocation::Insert { .. });
         self.allocation(allocation)
     }
 
@@ -146,8 +226,14 @@ impl<'a> Analysis<'a> {
             self.facts.note(program, index);
             let most_arguments = function.calls.iter().map(|site| u64::from(site.arguments.len)).max().unwrap_or(0);
             let stack_values = u64::from(function.register_count) + most_arguments;
-            let code = Rc::new(Code { program, function, loops: Loops::of(function), stack_values });
-            self.functions.push(Known { code, active: false, late_contexts: 0 });
+            let code = Rc::new(Code {
+                program,
+                function,
+                loops: Loops::of(function),
+                shadows: Shadows::of(function),
+                stack_values,
+            });
+            self.functions.push(Met { code, active: false, late_contexts: 0 });
             self.functions.len() as CodeId - 1
         });
         *self.closure_ids.entry((id, captures)).or_insert_with_key(|closure| {
@@ -170,6 +256,7 @@ impl<'a> Analysis<'a> {
         let handle = match callable {
             Callable::Closure(closure) => return Rc::new([Member::Closure(closure)]),
             Callable::OverloadSet(id) => return Rc::clone(&self.overload_sets[id as usize]),
+            Callable::Class(_) | Callable::Unbound(_) => return Rc::new([]),
             Callable::Existing(handle) => handle,
         };
         if let Some(members) = self.existing.get(&handle) {
@@ -188,32 +275,39 @@ impl<'a> Analysis<'a> {
                 Member::Native(self.natives.len() as u32 - 1)
             }
             Overload::Script { program, function, captures } => {
-                let captures = captures.into_iter().map(|captured| match captured {
-                    Captured::Unknown => Value::Any,
-                    Captured::Number(number) => Value::Number(Range::of(number)),
-                    Captured::String { bytes } => Value::String { bytes: Some(bytes) },
-                    Captured::Function(handle) => Value::Function(Callable::Existing(handle)),
-                });
-                Member::Closure(self.closure(program, function, captures.collect()))
+                let captures = captures.into_iter().map(|held| self.value_of(held)).collect();
+                Member::Closure(self.closure(program, function, captures))
             }
         }
     }
 
-    fn code_of(&self, closure: u32) -> CodeId {
+    pub fn code_of(&self, closure: u32) -> CodeId {
         self.closures[closure as usize].0
+    }
+
+    pub fn is_library(&self, code: CodeId) -> bool {
+        self.functions[code as usize].code.program.is_library
+    }
+
+    pub fn program_of(&self, closure: u32) -> &'a Program {
+        self.functions[self.code_of(closure) as usize].code.program
     }
 
     pub fn function_of(&self, closure: u32) -> &'a Function {
         self.functions[self.code_of(closure) as usize].code.function
     }
 
-    /// The number of fixed parameters, and whether more arguments are taken.
-    pub fn arity(&self, member: Member) -> (usize, bool) {
+    /// How many arguments the fixed parameters take, and whether more are taken.
+    pub fn arity(&self, member: Member) -> (RangeInclusive<usize>, bool) {
         match member {
             Member::Closure(closure) => {
-                (self.function_of(closure).parameters.len(), self.function_of(closure).has_rest)
+                let function = self.function_of(closure);
+                (function.required.into()..=function.parameters.len(), function.has_rest)
             }
-            Member::Native(id) => (self.natives[id as usize].parameters, self.natives[id as usize].variadic),
+            Member::Native(id) => {
+                let native = &self.natives[id as usize];
+                (native.parameters..=native.parameters, native.variadic)
+            }
         }
     }
 
@@ -226,42 +320,8 @@ impl<'a> Analysis<'a> {
         }
     }
 
-    /// The cost of the worst call that the host can make of `function`.
-    pub fn any_call_of(&mut self, function: Handle) -> Cost {
-        let mut worst = Cost::ZERO;
-        for &member in self.members(Callable::Existing(function)).iter() {
-            let (parameters, has_rest) = self.arity(member);
-            let instruction = match member {
-                Member::Closure(closure) => Some((self.code_of(closure), 0)),
-                Member::Native(_) => None,
-            };
-            let blame = |construct| Blame { construct, instruction };
-            let arguments = vec![Value::Any; parameters];
-            let mut cost = match member {
-                Member::Closure(closure) => self.settle((closure, arguments)),
-                Member::Native(id) => Some(self.native(id, &arguments, blame).cost),
-            }
-            .unwrap_or(Cost::unlimited(blame(Construct::Complexity)));
-            for _ in (0..parameters).filter(|&position| self.takes_reference(member, position)) {
-                cost = cost.then(self.allocation(Allocation::Cell));
-            }
-            if has_rest && instruction.is_some() {
-                cost = cost.then(Cost::heap(Amount::Unlimited(blame(Construct::Rest))));
-            }
-            worst = worst.or(cost);
-        }
-        let once = Amount::Finite(self.once.values().fold(0, |sum, &bytes| sum.saturating_add(bytes)));
-        let regrowth = worst.host_heap.times(Amount::Finite(if self.grows_containers { GROWTH_FACTOR } else { 0 }));
-        let overflow = Blame { construct: Construct::Overflow, instruction: self.functions.first().map(|_| (0, 0)) };
-        Cost {
-            fuel: worst.fuel.unless_overflowed(overflow),
-            heap: worst.heap.plus(once).plus(regrowth).unless_overflowed(overflow),
-            ..worst
-        }
-    }
-
     /// Analyses a call, and first whatever it puts off.
-    fn settle(&mut self, context: CallKey) -> Option<Cost> {
+    pub fn settle(&mut self, context: CallKey) -> Option<Cost> {
         // Each call waits with the number of its callers, which stay active so that recursion is still seen.
         let mut waiting = vec![(context, 0)];
         loop {
@@ -306,12 +366,15 @@ impl<'a> Analysis<'a> {
         let (id, captures) = self.closures[context.0 as usize].clone();
         let code = Rc::clone(&self.functions[id as usize].code);
         let (function, stack_values) = (code.function, code.stack_values);
-        let has_loop = function.code.iter().any(|instruction| matches!(instruction, Instruction::Next { .. }));
-        if has_loop || function.is_method || function.given_count_register().is_some() || !function.catches.is_empty() {
+        if code.shadows.end() > Register::MAX.into() {
             return Err(Stop::TooComplex);
         }
+        if !function.catches.is_empty() {
+            self.assumptions.endanger(Assumption::NothingIsCaught);
+        }
+        self.first_walked.get_or_insert(id);
         let mut registers = context.1.clone();
-        registers.resize(function.register_count.into(), Value::Any);
+        registers.resize(code.shadows.end(), Value::Any);
         self.spend(context.1.len() as u64)?;
         self.spend_on(&registers)?;
         let entry = Path { registers, guards: Vec::new(), cost: Cost::fuel(Amount::Finite(function.entry_fuel())) };
@@ -330,6 +393,7 @@ impl<'a> Analysis<'a> {
             probing: false,
             ended: Cost::ZERO,
             returned: None,
+            last_type_test: None,
         };
         let mut outcome = walk.run(entry)?;
         self.active.pop();
@@ -344,10 +408,11 @@ impl<'a> Analysis<'a> {
 
     /// One addition may double a container, so growth is bounded only where all of it is paid for in this call.
     pub fn growth_of_list(&mut self, list: Value, items: u64, blame: Blame) -> Cost {
-        match list {
-            Value::List { made_with } => self.growth(Allocation::Append { made_with, items }),
-            _ => Cost::heap(Amount::Unlimited(blame)),
-        }
+        self.assumptions.note_longer_list();
+        let made_with = if let Value::List { made_with } = list { Some(made_with) } else { self.stated_size() };
+        made_with.map_or(Cost::heap(Amount::Unlimited(blame)), |made_with| {
+            self.growth(Allocation::Append { made_with, items })
+        })
     }
 
     /// The most bytes in `value` if it is a string, and 0 if it cannot be one.
@@ -365,6 +430,13 @@ impl<'a> Analysis<'a> {
             Construct::VaryingNative(id) => format!("a call of {}(), whose cost is not fixed", native(id)),
             Construct::UnstatedNative(id) => format!("a call of the native {}(), which has no stated cost", native(id)),
             Construct::ReadingNative(id) => format!("a call of {}() on a string of unknown length", native(id)),
+            Construct::ScanningNative(id) => format!("a call of {}() on a list of unknown length", native(id)),
+            Construct::Operator => "an operator whose left side may be an instance of a class that has it".into(),
+            Construct::Subject => "a loop over something of unknown length".into(),
+            Construct::Fiber => "a loop over what may be a fiber".into(),
+            Construct::Iterator => "a loop over what may be an instance with iterate()".into(),
+            Construct::Template => "a template with a value of unknown length".into(),
+            Construct::Class => "a class declaration".into(),
             Construct::Loop => "a loop without a constant limit".into(),
             Construct::Recursion => "a recursive call".into(),
             Construct::UnknownCallee => "a call of a function that is not known in advance".into(),

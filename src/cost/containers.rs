@@ -1,15 +1,21 @@
 //! What reading, writing and building containers costs.
 
 use super::amount::{Amount, Construct, Cost};
-use super::effects::BYTES_PER_FUEL;
+use super::effects::{BYTES_PER_FUEL, ELEMENTS_PER_FUEL};
+use super::iteration::LONGEST_CHARACTER;
 use super::value::{Path, Value};
 use super::walk::Walk;
 use super::{Allocation, Hooks};
-use crate::bytecode::{Constant, Instruction, Operand, OperandKind, Place, PlaceId, Register, StringId};
+use crate::bytecode::{
+    BinaryOp, Constant, Instruction, Operand, OperandKind, Place, PlaceId, Register, StringId, UnaryOp,
+};
+use crate::vm::COSTLY_NAME;
 use hashbrown::HashSet;
 
 /// A literal with more values than this that may be null, and so be left out, is taken to have new keys each time.
 const MAX_OPTIONAL_ENTRIES: usize = 2;
+/// A short list that is made from another may be given this much room.
+const LEAST_ROOM: u64 = 8;
 /// How far back a store looks for the read of the same place.
 const MAX_UPDATE_LENGTH: usize = 16;
 
@@ -20,7 +26,7 @@ pub enum Key {
     Name(StringId),
 }
 
-impl Walk<'_, '_> {
+impl<'a> Walk<'_, 'a> {
     pub fn access(&self, place: PlaceId) -> Option<(Register, Key)> {
         match self.code.function.places[place as usize] {
             Place::Index { container, key } => Some((container, Key::Operand(key))),
@@ -29,26 +35,95 @@ impl Walk<'_, '_> {
         }
     }
 
-    pub fn charge_reference(&self, path: &mut Path, place: PlaceId) {
+    pub fn charge_reference(&mut self, path: &mut Path, place: PlaceId) {
         self.allocate(path, Allocation::Reference);
         if let Some((container, key)) = self.access(place) {
             self.charge_key(path, path.registers[usize::from(container)], key);
+            self.charge_binding(path, path.registers[usize::from(container)], key);
+            self.note_store(path, path.registers[usize::from(container)], key, Value::Any);
         }
     }
 
     /// Charges for finding `key` in `container`.
     pub fn charge_key(&self, path: &mut Path, container: Value, key: Key) {
         self.charge_hook(path, &[container]);
-        if let (Value::Any | Value::Map { .. }, Key::Operand(key)) = (container, key) {
-            let bytes = self.analysis.string_bytes(self.value(path, key));
-            path.charge(Cost::fuel(self.string_fuel(bytes, Construct::Key)));
+        let bytes = match key {
+            Key::Operand(key) if container.may_be_map() => self.analysis.string_bytes(self.value(path, key)),
+            Key::Operand(_) => Some(0),
+            Key::Name(name) => Some(self.code.program.strings.get(name).len())
+                .map(|len| if len < COSTLY_NAME { 0 } else { len as u64 }),
+        };
+        path.charge(Cost::fuel(self.string_fuel(bytes, Construct::Key)));
+    }
+
+    /// `container[key]`, whose result goes to `dst`.
+    pub fn get_index(&mut self, path: &mut Path, container: Value, key: Operand, dst: Register) -> Value {
+        self.charge_key(path, container, Key::Operand(key));
+        let (index, character) = (self.value(path, key), Allocation::String { bytes: LONGEST_CHARACTER });
+        match container {
+            Value::String { .. } => {
+                self.allocate(path, character);
+                return Value::String { bytes: Some(LONGEST_CHARACTER) };
+            }
+            Value::Any if index == Value::Any || index.number().is_some() => {
+                if self.fails_on_string(self.at + 1, dst, Some(path)) {
+                    self.analysis.allocate_once(None, 1, character);
+                } else {
+                    self.allocate(path, character);
+                }
+            }
+            _ => {}
+        }
+        Value::Any
+    }
+
+    pub fn get_field(&mut self, path: &mut Path, container: Value, name: StringId) -> Value {
+        self.charge_key(path, container, Key::Name(name));
+        self.charge_binding(path, container, Key::Name(name));
+        self.analysis.field_of(container, self.code.program.strings.get(name))
+    }
+
+    /// Reading a method of an instance without calling it binds it.
+    pub fn charge_binding(&self, path: &mut Path, container: Value, key: Key) {
+        if let (Value::Any | Value::Instance { .. }, Key::Name(name)) = (container, key)
+            && self.analysis.is_method_name(self.code.program.strings.get(name))
+        {
+            self.allocate(path, Allocation::BoundMethod);
+        }
+    }
+
+    /// `ListFrom`.
+    pub fn rest_of_list(&mut self, path: &mut Path, list: Value, start: u32) -> Value {
+        let Some(items) = self.analysis.items_in(list).map(|items| items.saturating_sub(start.into())) else {
+            path.charge(Cost::unsized_work(self.blame(Construct::Copy)));
+            return Value::Any;
+        };
+        path.charge(Cost::fuel(Amount::Finite(items / ELEMENTS_PER_FUEL)));
+        self.allocate(path, Allocation::List { items: items.max(LEAST_ROOM) });
+        Value::List { made_with: items }
+    }
+
+    /// Notes a store that may change what a module exports.
+    fn note_store(&mut self, path: &Path, container: Value, key: Key, value: Value) {
+        let name = match key {
+            Key::Name(name) => Some(self.code.program.strings.get(name)),
+            Key::Operand(key) if self.value(path, key).number().is_some() => return,
+            Key::Operand(key) => self.name(key),
+        };
+        match container {
+            Value::Namespace(id) if self.analysis.known.is_declaring => self.analysis.declare_entry(id, name, value),
+            Value::Any | Value::Namespace(_) => {
+                self.analysis.assumptions.note_store(name, value.is_callable() != Some(false))
+            }
+            _ => {}
         }
     }
 
     pub fn store(&mut self, path: &mut Path, container: Register, key: Key, src: Operand) {
         let map = path.registers[usize::from(container)];
         self.charge_key(path, map, key);
-        if matches!(map, Value::Any | Value::Map { .. }) {
+        self.note_store(path, map, key, self.value(path, src));
+        if map.may_be_map() {
             let may_add = !self.is_update(container, key);
             if may_add {
                 path.charge(self.growth_of_map(map, 1));
@@ -73,13 +148,20 @@ impl Walk<'_, '_> {
         for &[key, src] in entries.as_chunks().0 {
             self.charge_key(path, map, Key::Operand(key));
             self.charge_names(path, Key::Operand(key), src, true);
+            self.note_store(path, map, Key::Operand(key), self.value(path, src));
         }
     }
 
     pub fn new_map(&mut self, path: &mut Path, entries: &[Operand]) -> Value {
         let pairs: &[[Operand; 2]] = entries.as_chunks().0;
         let keys = pairs.len() as u64;
+        if self.analysis.known.is_declaring {
+            let map = self.analysis.declare_namespace();
+            self.insert(path, map, entries);
+            return map;
+        }
         let map = Value::Map { made_with: keys };
+        self.analysis.note_size(keys);
         self.allocate(path, Allocation::Map { entries: keys });
         if pairs.iter().filter_map(|&[key, _]| self.name(key)).collect::<HashSet<_>>().len() < pairs.len() {
             self.insert(path, map, entries);
@@ -87,7 +169,7 @@ impl Walk<'_, '_> {
         }
         match pairs.iter().filter(|&&[_, src]| self.value(path, src).may_be_null()).count() {
             optional @ ..=MAX_OPTIONAL_ENTRIES => {
-                self.analysis.allocate_once((self.id, self.at), 1 << optional, Allocation::KeySet { keys })
+                self.analysis.allocate_once(Some((self.id, self.at)), 1 << optional, Allocation::KeySet { keys })
             }
             _ => self.allocate(path, Allocation::KeySet { keys }),
         }
@@ -95,7 +177,7 @@ impl Walk<'_, '_> {
     }
 
     /// The text of a short constant key that cannot stand for a number.
-    fn name(&self, key: Operand) -> Option<&[u8]> {
+    fn name(&self, key: Operand) -> Option<&'a [u8]> {
         let program = self.code.program;
         let OperandKind::Constant(id) = key.kind() else { return None };
         let Constant::String(text) = program.constants[id as usize] else { return None };
@@ -119,9 +201,15 @@ impl Walk<'_, '_> {
             let read = match instruction {
                 Instruction::GetField { container, name, .. } => (container, Key::Name(name)),
                 Instruction::GetIndex { container, key, .. } => (container, Key::Operand(key)),
+                Instruction::Binary { op, .. } if self.analysis.traits.has_operator(op) => return false,
                 Instruction::Binary { left, right, .. } if self.analysis.hooks == Hooks::None => {
                     not_null.extend([left, right]);
                     continue;
+                }
+                Instruction::Unary { op: UnaryOp::Negate, .. }
+                    if self.analysis.traits.has_operator(BinaryOp::Subtract) =>
+                {
+                    return false;
                 }
                 Instruction::Call { .. } => return false,
                 _ => continue,
@@ -134,9 +222,8 @@ impl Walk<'_, '_> {
     }
 
     fn growth_of_map(&mut self, map: Value, entries: u64) -> Cost {
-        match map {
-            Value::Map { made_with } => self.analysis.growth(Allocation::Insert { made_with, entries }),
-            _ => Cost::heap(Amount::Unlimited(self.blame(Construct::Store))),
-        }
+        let made_with = if let Value::Map { made_with } = map { Some(made_with) } else { self.analysis.stated_size() };
+        let unknown = Cost::heap(Amount::Unlimited(self.blame(Construct::Store)));
+        made_with.map_or(unknown, |made_with| self.analysis.growth(Allocation::Insert { made_with, entries }))
     }
 }

@@ -3,14 +3,16 @@
 use super::amount::{Amount, Construct, Cost};
 use super::analysis::Stop;
 use super::containers::Key;
+use super::iteration::LONGEST_CHARACTER;
 use super::range::Range;
 use super::value::{Callable, Path, Value};
 use super::walk::Walk;
 use super::{Allocation, Hooks};
 use crate::bytecode::{BinaryOp, Capture, Function, Instruction, Operand, Register, UnaryOp};
+use std::rc::Rc;
 
 pub const BYTES_PER_FUEL: u64 = 64;
-const ELEMENTS_PER_FUEL: u64 = 8;
+pub const ELEMENTS_PER_FUEL: u64 = 8;
 /// No type's name is longer, unless a host chose it.
 const LONGEST_TYPE_NAME: u64 = 16;
 
@@ -24,12 +26,16 @@ impl Walk<'_, '_> {
             Instruction::NewClosure { function: made, captures, .. } => {
                 let sources = &function.captures[captures.range()];
                 self.analysis.spend(sources.len() as u64)?;
-                let values = sources.iter().map(|&capture| match capture {
-                    Capture::Register(register) => path.registers[usize::from(register)].exported(),
-                    Capture::Outer(index) => self.captures[usize::from(index)],
-                    Capture::Maker => Value::Function(Callable::Closure(self.closure)),
-                });
-                let closure = self.analysis.closure(self.code.program, made, values.collect());
+                let values: Rc<[Value]> = sources
+                    .iter()
+                    .map(|&capture| match capture {
+                        Capture::Register(register) => path.registers[usize::from(register)].exported(),
+                        Capture::Outer(index) => self.captures[usize::from(index)],
+                        Capture::Maker => Value::Function(Callable::Closure(self.closure)),
+                    })
+                    .collect();
+                self.declare_constant_cells(made, &values);
+                let closure = self.analysis.closure(self.code.program, made, values);
                 self.allocate(path, Allocation::Closure { captures: captures.len.into() });
                 Value::Function(Callable::Closure(closure))
             }
@@ -49,11 +55,38 @@ impl Walk<'_, '_> {
                 self.insert(path, path.registers[usize::from(map)], &function.operands[entries.range()]);
                 Value::Any
             }
-            Instruction::Iterate { .. } | Instruction::Next { .. } => return Err(Stop::TooComplex),
+            Instruction::Iterate { state, src } => return self.start_loop(state, src, path),
+            Instruction::Concat { parts, .. } => {
+                self.analysis.spend(parts.len.into())?;
+                self.concat(&function.operands[parts.range()], path)
+            }
+            Instruction::GetMethod { container, name, .. } => {
+                let receiver = self.value(path, Operand::register(container));
+                self.charge_key(path, receiver, Key::Name(name));
+                self.analysis.method_of(receiver, self.code.program.strings.get(name))?
+            }
+            Instruction::GetSuper { base, name, .. } => {
+                let base = self.value(path, Operand::register(base));
+                self.charge_key(path, base, Key::Name(name));
+                self.analysis.method_of_base(base, self.code.program.strings.get(name))?
+            }
+            Instruction::Binary { op, left, right, .. } if self.may_be_overloaded(op, left, path) => {
+                self.overloaded(op, left, &[self.value(path, right).exported()], path)?
+            }
+            Instruction::Unary { op: UnaryOp::Negate, src, .. }
+                if self.may_be_overloaded(BinaryOp::Subtract, src, path) =>
+            {
+                self.overloaded(BinaryOp::Subtract, src, &[], path)?
+            }
+            _ if self.analysis.known.is_declaring
+                && let Some(value) = self.declaration(instruction, path)? =>
+            {
+                value
+            }
             _ => self.effect(instruction, path),
         };
         if let Some(dst) = instruction.destination() {
-            path.registers[usize::from(dst)] = value;
+            self.write(path, dst, value);
         }
         Ok(())
     }
@@ -62,10 +95,16 @@ impl Walk<'_, '_> {
     fn effect(&mut self, instruction: Instruction, path: &mut Path) -> Value {
         use Instruction::*;
         let held = |path: &Path, register: Register| path.registers[usize::from(register)];
-        let name = |id| self.code.program.strings.get(id);
+        let program = self.code.program;
+        let name = |id| program.strings.get(id);
         let function = |handle| Value::Function(Callable::Existing(handle));
         match instruction {
             Move { src, .. } => return self.value(path, src),
+            Unary { op: UnaryOp::Load, src, .. }
+                if let Some(Value::Cell(cell)) = src.as_register().map(|it| held(path, it)) =>
+            {
+                return self.analysis.content_of(cell);
+            }
             Unary { op, src, .. } => return self.unary(op, src, path),
             Binary { op, left, right, .. } => return self.binary(op, [left, right], path),
             Compare { op, left, right, .. } => {
@@ -75,15 +114,17 @@ impl Walk<'_, '_> {
                 return Value::Simple { truth: [true, false].into_iter().find(ruled_out) };
             }
             GetGlobal { name: id, .. } => {
-                return self.analysis.facts.function(name(id)).map_or(Value::Any, function);
+                let constant = self.analysis.constant(program, id);
+                return constant.or_else(|| self.analysis.facts.function(name(id)).map(function)).unwrap_or(Value::Any);
             }
             GetCallee { name: id, arguments: Some(count), .. } => {
-                return self.analysis.facts.callee(name(id), count.into()).map_or(Value::Any, function);
+                return self.analysis.global_callee(program, id, count.into());
             }
             GetCapture { index, .. } => return self.captures[usize::from(index)],
             GetSelf { .. } => return Value::Function(Callable::Closure(self.closure)),
             NewList { items, .. } => {
                 self.allocate(path, Allocation::List { items: items.len.into() });
+                self.analysis.note_size(items.len.into());
                 return Value::List { made_with: items.len.into() };
             }
             NewStruct { ty, .. } => {
@@ -91,23 +132,30 @@ impl Walk<'_, '_> {
                 self.allocate(path, Allocation::Struct { fields });
                 return Value::Struct { fields };
             }
-            DefineGlobal { .. } | ImportNative { .. } => path.charge(Cost::unlimited(self.blame(Construct::TopLevel))),
-            Iterate { .. }
-            | Next { .. }
-            | Format { .. }
-            | Concat { .. }
-            | CheckList { .. }
-            | ListFrom { .. }
-            | DefineConstant { .. }
-            | NewClass { .. }
-            | GetSuper { .. }
-            | Is { .. }
-            | IsStruct { .. } => path.charge(Cost::unlimited(self.blame(Construct::Complexity))),
+            DefineGlobal { .. } | DefineConstant { .. } | ImportNative { .. } => {
+                path.charge(Cost::unlimited(self.blame(Construct::TopLevel)))
+            }
+            NewClass { .. } => path.charge(Cost::unlimited(self.blame(Construct::Class))),
+            Format { src, spec, .. } => return self.format(src, spec, path),
+            CheckList { .. } => {}
+            ListFrom { list, start, .. } => return self.rest_of_list(path, held(path, list), start),
+            Is { value, class, .. } => {
+                let class =
+                    if let Value::Function(Callable::Class(class)) = held(path, class) { Some(class) } else { None };
+                self.last_type_test = value.as_register().zip(class).map(|(tested, class)| (self.at, tested, class));
+                return Value::Simple { truth: None };
+            }
+            IsStruct { .. } => return Value::Simple { truth: None },
+            Iterate { .. } | Next { .. } | Concat { .. } | GetMethod { .. } | GetSuper { .. } => {}
             NewCell { .. } => self.allocate(path, Allocation::Cell),
             Ref { place, .. } => self.charge_reference(path, place),
             Peek { place, .. } => {
                 if let Some((container, key)) = self.access(place) {
                     self.charge_key(path, held(path, container), key);
+                    self.charge_binding(path, held(path, container), key);
+                    if let Key::Operand(_) = key {
+                        self.allocate(path, Allocation::String { bytes: LONGEST_CHARACTER });
+                    }
                 }
             }
             Bind { place, src } => {
@@ -123,12 +171,10 @@ impl Walk<'_, '_> {
                 Value::Struct { fields } => Cost::fuel(Amount::Finite(fields / ELEMENTS_PER_FUEL)),
                 _ => Cost::unsized_work(self.blame(Construct::Spread)),
             }),
-            GetIndex { container, key, .. } | GetArgument { container, key, .. } => {
-                self.charge_key(path, held(path, container), Key::Operand(key))
+            GetIndex { dst, container, key } | GetArgument { dst, container, key, .. } => {
+                return self.get_index(path, held(path, container), key, dst);
             }
-            GetField { container, name, .. } | GetMethod { container, name, .. } => {
-                self.charge_key(path, held(path, container), Key::Name(name))
-            }
+            GetField { container, name, .. } => return self.get_field(path, held(path, container), name),
             SetIndex { container, key, src } => self.store(path, container, Key::Operand(key), src),
             SetField { container, name, src } => self.store(path, container, Key::Name(name), src),
             GetDisableDepth { .. } | GetCallee { .. } | SetGlobal { .. } | Store { .. } => {}
@@ -139,6 +185,21 @@ impl Walk<'_, '_> {
             GetModuleCell { .. } => self.allocate(path, Allocation::Cell),
         }
         Value::Any
+    }
+
+    fn may_be_overloaded(&self, op: BinaryOp, left: Operand, path: &Path) -> bool {
+        self.analysis.traits.has_operator(op) && matches!(self.value(path, left), Value::Any | Value::Instance { .. })
+    }
+
+    /// An operator of a class that is not known may be any, and those mostly apply it again to unknown fields.
+    fn overloaded(&mut self, op: BinaryOp, left: Operand, right: &[Value], path: &mut Path) -> Result<Value, Stop> {
+        match self.value(path, left) {
+            this @ Value::Instance { .. } => self.call_method(this, op.sign().as_bytes(), right, path),
+            _ => {
+                path.charge(Cost::unlimited(self.blame(Construct::Operator)));
+                Ok(Value::Any)
+            }
+        }
     }
 
     fn unary(&mut self, op: UnaryOp, src: Operand, path: &mut Path) -> Value {
@@ -217,12 +278,15 @@ impl Walk<'_, '_> {
 
     /// Charges for the hook of a host type, if one of `operands` may have one, and tells whether it did.
     pub fn charge_hook(&self, path: &mut Path, operands: &[Value]) -> bool {
+        self.hook_cost(operands).inspect(|&cost| path.charge(cost)).is_some()
+    }
+
+    pub fn hook_cost(&self, operands: &[Value]) -> Option<Cost> {
         match self.analysis.hooks {
-            _ if !operands.contains(&Value::Any) => return false,
-            Hooks::None => return false,
-            Hooks::Stated(price) => path.charge(Cost::of_host(price)),
-            Hooks::Unstated => path.charge(Cost::unlimited(self.blame(Construct::Hook))),
+            _ if !operands.contains(&Value::Any) => None,
+            Hooks::None => None,
+            Hooks::Stated(price) => Some(Cost::of_host(price)),
+            Hooks::Unstated => Some(Cost::unlimited(self.blame(Construct::Hook))),
         }
-        true
     }
 }

@@ -1,9 +1,9 @@
 //! What the analysis asks of the VM.
 
-use crate::bytecode::{FunctionId, Program};
+use crate::bytecode::{FunctionId, Program, StringId, Traits};
 pub use crate::vm::Price;
 
-/// A function value or overload set, numbered as the VM likes.
+/// A function, an overload set, a class or a map, numbered as the VM likes.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Handle(pub usize);
 
@@ -13,6 +13,18 @@ pub trait Facts {
 
     /// The functions that the global `name` stands for as a value. `None` if there are none, or it is a variable.
     fn function(&self, name: &[u8]) -> Option<Handle>;
+
+    /// The value of the global `name` as `program` sees it, if that is a constant or the value of a module.
+    fn constant(&self, program: &Program, name: StringId) -> Option<Held>;
+
+    /// What the map `namespace` holds under `name`.
+    fn entry(&self, namespace: Handle, name: &[u8]) -> Held;
+
+    /// The core functions that a method call of this name reaches on a list, a string or a range.
+    fn core_function(&self, name: &[u8]) -> Option<Handle>;
+
+    /// Each comes after its base.
+    fn classes(&self) -> Vec<ClassFacts>;
 
     /// The functions that a call of `handle` chooses among.
     fn overloads(&self, handle: Handle) -> Vec<Overload<'_>>;
@@ -26,21 +38,56 @@ pub trait Facts {
     /// The length in bytes that no string exceeds, if the host has stated one.
     fn longest_string(&self) -> Option<u64>;
 
+    /// The number of items that no list, map, table or range exceeds, if the host has stated one.
+    fn longest_container(&self) -> Option<u64>;
+
     fn hooks(&self) -> Hooks;
+
+    /// What any program that the VM has loaded can do.
+    fn traits(&self) -> Traits;
 }
 
 pub enum Overload<'a> {
-    Script { program: &'a Program, function: FunctionId, captures: Vec<Captured> },
+    Script { program: &'a Program, function: FunctionId, captures: Vec<Held> },
     Native(Native),
 }
 
-/// What a closure holds. A variable that can change is in a cell, and so is unknown.
-#[derive(Clone, Copy, Debug)]
-pub enum Captured {
+/// What a closure or a constant holds. A variable that can change is in a cell, and so is unknown.
+#[derive(Clone, Debug)]
+pub enum Held {
     Unknown,
+    Simple {
+        truth: bool,
+    },
     Number(f64),
-    String { bytes: u64 },
+    String {
+        bytes: u64,
+    },
+    /// Its start, end and step.
+    Range([f64; 3]),
+    FrozenList {
+        items: u64,
+    },
     Function(Handle),
+    Class(Handle),
+    /// An instance of this class.
+    Instance(Handle),
+    /// A map that is frozen, or that a module gave.
+    Namespace {
+        handle: Handle,
+        is_frozen: bool,
+    },
+    ConstantCell(Box<Held>),
+}
+
+/// A class with all that it inherits.
+pub struct ClassFacts {
+    pub handle: Handle,
+    pub base: Option<Handle>,
+    /// Each with the function that gives its first value, if it has one.
+    pub fields: Vec<(Vec<u8>, Option<Handle>)>,
+    pub methods: Vec<(Vec<u8>, Handle)>,
+    pub statics: Vec<(Vec<u8>, Handle)>,
 }
 
 #[derive(Clone, Debug)]
@@ -71,15 +118,25 @@ pub enum Model {
         bytes_per_fuel: u64,
         gives: Gives,
     },
-    /// A core native that takes a string and an index. It needs a table if that is further than `near` from both ends.
-    Indexes {
-        near: u64,
-        gives: Gives,
-    },
     /// `str` with one argument, whose cost is fixed for a number or a string.
     Display,
     /// `push`, whose heap is bounded only for a list that the call itself has made.
     Push,
+    /// A core native that reads all of a list or a range.
+    Scans {
+        gives: Gives,
+    },
+    ChangesCase,
+    /// `error`.
+    Raises,
+    Freezes,
+}
+
+impl Model {
+    /// Whether it takes more fuel the more arguments it has.
+    pub fn counts_arguments(self) -> bool {
+        matches!(self, Self::Free(Gives::Minimum | Gives::Maximum))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -97,6 +154,9 @@ pub enum Gives {
     Minimum,
     Maximum,
     Clamped,
+    Range,
+    /// A new table.
+    Table,
 }
 
 /// Host code that an operator or a field access may run.
@@ -150,9 +210,16 @@ pub enum Allocation {
     String {
         bytes: u64,
     },
-    /// The table that finds characters in a string of this length.
-    CharacterIndex {
-        bytes: u64,
+    Range,
+    BoundMethod,
+    /// What starting a loop over a map or a table takes.
+    Walk,
+    /// The buffer that the VM keeps for writing text.
+    TextBuffer,
+    /// The map that `catch` gets, with a message of this length.
+    CaughtError {
+        message: u64,
+        has_trace: bool,
     },
     /// The result of `+`.
     Joined {

@@ -10,7 +10,7 @@ use super::counter::Counter;
 use super::range::Range;
 use super::value::{Path, Value};
 use super::walk::{Paths, Walk};
-use crate::bytecode::{Function, Register, Target};
+use crate::bytecode::{Function, Instruction, Register, Target};
 use std::collections::BTreeMap;
 use std::ops::Index;
 
@@ -46,6 +46,7 @@ impl Loops {
                 }
             }
         }
+        function.catches.iter().for_each(|catch| targets[catch.target as usize] = true);
         let mut loops: Vec<Loop> = Vec::new();
         let mut children = BTreeMap::new();
         // From the back: each loop swallows the outermost ones so far that start inside it.
@@ -161,8 +162,8 @@ impl Walk<'_, '_> {
             None => Value::Any,
         };
         let mut registers = entry.registers.clone();
-        for register in body.iter().filter_map(|instruction| instruction.destination()).map(usize::from) {
-            registers[register] = widened(register, registers[register]);
+        for instruction in body {
+            self.code.shadows.for_each_change(instruction, |at| registers[at] = widened(at, registers[at]));
         }
 
         // Calls change registers too, and a number may not stay one. Forget more until a round changes nothing.
@@ -217,7 +218,9 @@ impl Walk<'_, '_> {
         let again = self.round(id, Path { registers: summary.registers, cost: Cost::ZERO, ..entry }, &mut last_pass)?;
 
         self.at = self.code.loops[id].latch;
-        let rounds = summary.rounds.map_or(Amount::Unlimited(self.blame(Construct::Loop)), Amount::Finite);
+        let is_for_in = matches!(self.code.function.code[self.at as usize], Instruction::Next { .. });
+        let obstacle = self.blame(if is_for_in { Construct::Subject } else { Construct::Loop });
+        let rounds = summary.rounds.map_or(Amount::Unlimited(obstacle), Amount::Finite);
         let before_last = entry.cost.then(again.map_or(Cost::ZERO, |again| again.cost).times(rounds));
         // This also covers a loop with no way out but an error.
         self.ended = if self.probing { ended_before } else { ended_before.or(before_last.then(self.ended)) };

@@ -2,12 +2,14 @@
 //!
 //! The analysis is an abstract interpreter over portable code. It follows every path at once, knowing of each register
 //! only its kind and, for a number, a range ([`value`], [`range`]). Where paths meet, what is known is joined and the
-//! worse cost is kept ([`walk`]). Nothing is known about the content of the heap, so whatever is read from a global, a
-//! cell or a container may be anything.
+//! worse cost is kept ([`walk`]). Whatever is read from a variable on the heap or from a container may be anything. Only
+//! constants, classes and the exports of modules are [`known`], and what a call could undo of that is checked
+//! ([`assumptions`]).
 //!
 //! A loop that is short enough is followed round by round. Any other is summarised ([`loops`]): one probing pass finds
 //! the registers that move by a constant step and the tests that they must pass ([`counter`]), which limits the
-//! rounds, and one more pass prices the worst round. Callees are analysed with what is known of their arguments, and
+//! rounds, and one more pass prices the worst round. A `for`-`in` is made to look like such a loop ([`iteration`]).
+//! Callees are analysed with what is known of their arguments, and
 //! remembered ([`calls`], [`analysis`]).
 //!
 //! No path is dropped because it must fail, so the cost of a run that ends in an error is covered too. Any verified
@@ -17,23 +19,27 @@
 
 mod amount;
 mod analysis;
+mod assumptions;
 mod calls;
 mod containers;
 mod counter;
+mod declaring;
 mod effects;
+mod entry;
 mod facts;
+mod iteration;
+mod known;
 mod library;
 mod loops;
+mod natives;
 mod range;
 mod survey;
+mod text;
 mod value;
 mod walk;
 
 pub use facts::*;
-pub use survey::bounds_of;
-
-use amount::Amount;
-use analysis::Analysis;
+pub use survey::{bounds_of, declared_bounds};
 
 /// What one call can cost at most.
 #[derive(Clone, PartialEq, Eq, Debug)]
@@ -56,17 +62,4 @@ pub struct Obstacle {
     pub column: u32,
     /// Characters to mark.
     pub length: u32,
-}
-
-/// The bounds on one call of `function` with any arguments.
-fn analyse(facts: &dyn Facts, function: Handle) -> Bounds {
-    let mut analysis = Analysis::new(facts);
-    let cost = analysis.any_call_of(function);
-    let report = |amount: Amount| amount.into_result().map_err(|blame| analysis.explain(blame));
-    Bounds {
-        fuel: report(cost.fuel),
-        heap_bytes: report(cost.heap),
-        call_depth: report(cost.depth),
-        stack_values: cost.registers,
-    }
 }

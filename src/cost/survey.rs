@@ -4,20 +4,25 @@ use std::cell::RefCell;
 
 use hashbrown::{HashMap, HashSet};
 
+use super::analysis::Analysis;
 use super::library::cost_model;
-use super::{Allocation, Bounds, Captured, Facts, Handle, Hooks, Model, Overload, analyse};
-use crate::bytecode::{FunctionId, Program};
-use crate::heap::{Cell, Closure, Gc, Heap, List, Map, Record, Shape, Str, Value};
-use crate::vm::{
-    Function, Global, HostType, Method, Native, Outcome, OverloadSet, Price, Qualifier, Reference, Unit, Vm, footprint,
-};
+use super::value::{self, Callable};
+use super::walk::CAUGHT_FRAMES;
+use super::{Allocation, Bounds, ClassFacts, Facts, Handle, Held, Hooks, Model, Overload};
+use crate::bytecode::{FunctionId, Program, StringId, Traits};
+use crate::heap::{Cell, Closure, Gc, Heap, List, Map, Range, Record, Shape, Str, Value, View, Walk};
+use crate::stdlib;
+use crate::vm::{Class, ClassVersion, Function, Global, HostType, Method, Native, Outcome, OverloadSet, Price};
+use crate::vm::{Qualifier, Reference, Unit, Vm, footprint, takes_this};
 
+/// A trace quotes no more of a name or a file, though each byte that is not UTF-8 becomes three.
+const LONGEST_NAME_IN_TRACE: usize = 3 * 1024 + 3;
 const SLOT: usize = size_of::<Value>();
 
 struct Survey<'a> {
     vm: RefCell<&'a mut Vm>,
     /// By [`Handle`].
-    functions: RefCell<Vec<Value>>,
+    values: RefCell<Vec<Value>>,
     handles: RefCell<HashMap<u64, Handle>>,
     /// One program may have been loaded more than once.
     units: RefCell<Vec<Gc<Unit>>>,
@@ -26,34 +31,111 @@ struct Survey<'a> {
 
 /// Bounds on one call of `function`, which must be callable.
 pub fn bounds_of(vm: &mut Vm, function: Value) -> Outcome<Bounds> {
+    let mut bounds = surveying(vm, |survey| {
+        let mut analysis = Analysis::new(survey);
+        let (function, this) = match function.downcast::<Method>().filter(|method| takes_this(method.function)) {
+            Some(method) => (method.function, Some(analysis.value_of(survey.held(method.receiver, None)))),
+            None => (function, None),
+        };
+        let callee = analysis.value_of(survey.held(function, None));
+        vec![analysis.bounds(callee, this)]
+    })?;
+    Ok(bounds.remove(0))
+}
+
+/// Bounds on the functions that `unit` declares, and on the members of its top-level classes, with their names. Nothing
+/// runs, but its names are declared.
+pub fn declared_bounds(vm: &mut Vm, unit: Gc<Unit>) -> Outcome<Vec<(String, Bounds)>> {
+    let (functions, mut names) = (vm.declare_without_running(unit)?, Vec::new());
+    let bounds = surveying(vm, |survey| {
+        let mut analysis = Analysis::new(survey);
+        survey.note_unit(unit);
+        analysis.declare(unit.get().program());
+        let function = |closure: Closure| value::Value::Function(Callable::Existing(survey.handle(closure.into())));
+        let mut entries: Vec<_> = functions.iter().map(|&closure| (function(closure), None)).collect();
+        entries.extend(analysis.declared_members(unit.get().program()));
+        names = entries.iter().map(|&(function, _)| analysis.label(function)).collect();
+        entries.into_iter().map(|(function, this)| analysis.bounds(function, this)).collect()
+    })?;
+    Ok(names.into_iter().zip(bounds).collect())
+}
+
+/// Runs `analyse`, and readies the VM for the calls that it has bounded.
+fn surveying(vm: &mut Vm, mut analyse: impl FnMut(&Survey) -> Vec<Bounds>) -> Outcome<Vec<Bounds>> {
     vm.holding_collection(|vm| {
         let survey = Survey {
             vm: RefCell::new(vm),
-            functions: RefCell::default(),
+            values: RefCell::default(),
             handles: RefCell::default(),
             units: RefCell::default(),
             noted: RefCell::default(),
         };
-        let mut bounds = analyse(&survey, survey.handle(function));
-        let Survey { vm, units, noted, .. } = survey;
-        let vm = vm.into_inner();
-        if let (Ok(heap_bytes), Ok(frames)) = (&mut bounds.heap_bytes, &bounds.call_depth) {
-            let memory = vm.heap.memory();
-            let _unlimited = memory.unlimited();
-            vm.prepare_functions(&units.into_inner(), noted.into_inner())?;
-            let stack_bytes = vm.promise_stack(*frames, bounds.stack_values)?;
-            *heap_bytes = heap_bytes.saturating_add(stack_bytes).min(Vm::UNLIMITED - 1);
+        let mut all = analyse(&survey);
+        // The first time, a module's value may have been taken from one of two units before the other was met.
+        if survey.units.borrow().iter().any(|unit| survey.unit_of(unit.program()).is_none()) {
+            all = analyse(&survey);
         }
-        Ok(bounds)
+        let Survey { vm, units, noted, .. } = survey;
+        let (vm, mut unprepared) = (vm.into_inner(), Some(noted.into_inner()));
+        for bounds in &mut all {
+            if let (Ok(heap_bytes), Ok(frames)) = (&mut bounds.heap_bytes, &bounds.call_depth) {
+                let memory = vm.heap.memory();
+                let _unlimited = memory.unlimited();
+                unprepared.take().map_or(Ok(()), |noted| vm.prepare_functions(&units.borrow(), noted))?;
+                let stack_bytes = vm.promise_stack(*frames, bounds.stack_values)?;
+                *heap_bytes = heap_bytes.saturating_add(stack_bytes).min(Vm::UNLIMITED - 1);
+            }
+        }
+        Ok(all)
     })
 }
 
 impl Survey<'_> {
-    fn handle(&self, function: Value) -> Handle {
-        *self.handles.borrow_mut().entry(function.bits()).or_insert_with(|| {
-            let mut functions = self.functions.borrow_mut();
-            functions.push(function);
-            Handle(functions.len() - 1)
+    fn note_unit(&self, unit: Gc<Unit>) {
+        let mut units = self.units.borrow_mut();
+        if !units.contains(&unit) {
+            units.push(unit);
+        }
+    }
+
+    /// The unit of `program`, unless the analysis has met two.
+    fn unit_of(&self, program: &Program) -> Option<Gc<Unit>> {
+        let units = self.units.borrow();
+        let mut loaded = units.iter().copied().filter(|unit| std::ptr::eq(unit.program(), program));
+        loaded.next().filter(|_| loaded.next().is_none())
+    }
+
+    /// `unit` is that of the code which holds the value.
+    fn held(&self, value: Value, unit: Option<Gc<Unit>>) -> Held {
+        let is_frozen = self.vm.borrow().is_frozen(value);
+        match value.view() {
+            View::Number(number) => Held::Number(number),
+            View::String(string) => Held::String { bytes: string.len() as u64 },
+            View::Null | View::Bool(_) | View::Variant(_) => Held::Simple { truth: value.is_truthy() },
+            _ if value.downcast::<Class>().is_some() => Held::Class(self.handle(value)),
+            _ if let Some(version) = ClassVersion::of(value) => Held::Instance(self.handle(version.class.into())),
+            _ if let Some(range) = value.downcast::<Range>() => Held::Range([range.start(), range.end(), range.step()]),
+            _ if let Some(list) = value.as_list().filter(|_| is_frozen) => {
+                Held::FrozenList { items: list.len() as u64 }
+            }
+            _ if value.as_map().is_some() && (is_frozen || unit.is_some_and(|unit| self.is_module(unit, value))) => {
+                Held::Namespace { handle: self.handle(value), is_frozen }
+            }
+            _ if value.downcast::<Method>().is_some() => Held::Unknown,
+            _ if self.vm.borrow().is_callable(value) => Held::Function(self.handle(value)),
+            _ => Held::Unknown,
+        }
+    }
+
+    fn is_module(&self, unit: Gc<Unit>, value: Value) -> bool {
+        self.vm.borrow_mut().is_value_of_module(unit, value)
+    }
+
+    fn handle(&self, value: Value) -> Handle {
+        *self.handles.borrow_mut().entry(value.bits()).or_insert_with(|| {
+            let mut values = self.values.borrow_mut();
+            values.push(value);
+            Handle(values.len() - 1)
         })
     }
 
@@ -64,15 +146,15 @@ impl Survey<'_> {
 
     fn script(&self, closure: Closure) -> Overload<'_> {
         let function = Function::of(closure);
-        let mut units = self.units.borrow_mut();
-        if !units.contains(&function.unit) {
-            units.push(function.unit);
-        }
-        let captures = closure.captures().iter().map(|&value| match (value.as_number(), value.as_string()) {
-            (Some(number), _) => Captured::Number(number),
-            (_, Some(string)) => Captured::String { bytes: string.len() as u64 },
-            _ if self.vm.borrow().is_callable(value) => Captured::Function(self.handle(value)),
-            _ => Captured::Unknown,
+        self.note_unit(function.unit);
+        let described = |index: usize| function.source().debug.as_ref().map(|debug| debug.captures[index]);
+        let captures = closure.captures().iter().enumerate().map(|(index, &value)| {
+            // A constant is null until its declaration has run.
+            let content = Reference::of(value).and_then(|place| place.content()).filter(|content| !content.is_null());
+            match content.filter(|_| described(index).is_some_and(|captured| captured.is_constant)) {
+                Some(content) => Held::ConstantCell(Box::new(self.held(content, Some(function.unit)))),
+                None => self.held(value, Some(function.unit)),
+            }
         });
         Overload::Script { program: function.unit.get().program(), function: function.id, captures: captures.collect() }
     }
@@ -112,15 +194,52 @@ impl Facts for Survey<'_> {
         global.value().map(|function| self.handle(function))
     }
 
+    fn constant(&self, program: &Program, name: StringId) -> Option<Held> {
+        let unit = self.unit_of(program)?;
+        let value = self.vm.borrow_mut().unassignable_global(unit, name)?;
+        Some(self.held(value, Some(unit)))
+    }
+
+    fn entry(&self, namespace: Handle, name: &[u8]) -> Held {
+        let value = self.values.borrow()[namespace.0].as_map().and_then(|map| map.get_text(name));
+        value.map_or(Held::Unknown, |value| self.held(value, None))
+    }
+
+    fn core_function(&self, name: &[u8]) -> Option<Handle> {
+        let function = self.vm.borrow_mut().prepare_core_method(name)?;
+        Some(self.handle(function))
+    }
+
+    fn classes(&self) -> Vec<ClassFacts> {
+        let classes: Vec<_> = self.vm.borrow().classes().collect();
+        let describe = |class: Gc<Class>| {
+            let version = class.version();
+            let initialisers = version.initialisers.iter().map(|it| (!it.is_null()).then(|| self.handle(it)));
+            let functions = |are_methods: bool| {
+                let chosen = version.functions().filter(|&(_, function)| takes_this(function) == are_methods);
+                chosen.map(|(name, function)| (name.bytes().to_vec(), self.handle(function))).collect()
+            };
+            ClassFacts {
+                handle: self.handle(class.into()),
+                base: version.declaration.base.map(|base| self.handle(base.into())),
+                fields: version.ty.member_names().map(|name| name.bytes().to_vec()).zip(initialisers).collect(),
+                methods: functions(true),
+                statics: functions(false),
+            }
+        };
+        classes.into_iter().map(describe).collect()
+    }
+
     fn overloads(&self, handle: Handle) -> Vec<Overload<'_>> {
-        let set = self.functions.borrow()[handle.0];
+        let set = self.values.borrow()[handle.0];
         let fallback = set.downcast::<OverloadSet>().map(|overloads| overloads.fallback());
         let versions = |member| self.vm.borrow().versions_of(member);
+        let continued = |member| stdlib::script_function_of(&mut self.vm.borrow_mut(), member).unwrap_or(member);
         let overload = |member: Value| match member.as_closure() {
             Some(closure) => Some(self.script(closure)),
             None => member.downcast::<Native>().map(|native| self.native(&native)),
         };
-        OverloadSet::members_of(set).chain(fallback).flat_map(versions).filter_map(overload).collect()
+        OverloadSet::members_of(set).chain(fallback).flat_map(versions).map(continued).filter_map(overload).collect()
     }
 
     fn note(&self, program: &Program, function: FunctionId) {
@@ -133,6 +252,14 @@ impl Facts for Survey<'_> {
 
     fn longest_string(&self) -> Option<u64> {
         self.vm.borrow().heap.longest_join().map(|bytes| bytes as u64)
+    }
+
+    fn longest_container(&self) -> Option<u64> {
+        self.vm.borrow().longest_container().map(|items| items as u64)
+    }
+
+    fn traits(&self) -> Traits {
+        self.vm.borrow().traits_of_programs()
     }
 
     fn hooks(&self) -> Hooks {
@@ -173,6 +300,16 @@ fn key_set_bytes(keys: usize) -> usize {
     (1..=keys.min(Shape::MAX_KEYS)).map(shape_bytes).sum()
 }
 
+/// A message, a value and a file, in a map whose keys may be new to the VM. A trace has a map and two names for each frame.
+fn caught_error_bytes(message: usize, has_trace: bool) -> usize {
+    const KEYS: usize = 5;
+    let (name, map) = (Heap::footprint(Str::size(LONGEST_NAME_IN_TRACE)), Heap::footprint(Map::size(KEYS)));
+    let new_keys = key_set_bytes(KEYS) + KEYS * Heap::footprint(Str::size(8)) + map + Map::dictionary_size(64);
+    let frames = CAUGHT_FRAMES as usize;
+    let trace = if has_trace { list_bytes(frames) + frames * (map + 2 * name) + 2 * new_keys } else { 0 };
+    2 * Heap::footprint(Str::size(message)) + name + map + new_keys + trace
+}
+
 fn bytes(allocation: Allocation) -> usize {
     // No string is longer and no program holds more, so none of this overflows.
 
@@ -206,7 +343,11 @@ fn bytes(allocation: Allocation) -> usize {
                 + 4 * footprint::DELIMITER
         }
         Allocation::String { bytes } => Heap::footprint(Str::size(count(bytes))),
-        Allocation::CharacterIndex { bytes } => footprint::character_index(count(bytes)),
+        Allocation::Range => Heap::footprint(Gc::<Range>::SIZE),
+        Allocation::BoundMethod => Heap::footprint(Gc::<Method>::SIZE),
+        Allocation::Walk => Heap::footprint(Walk::FOOTPRINT),
+        Allocation::TextBuffer => footprint::TEXT_BUFFER,
+        Allocation::CaughtError { message, has_trace } => caught_error_bytes(count(message), has_trace),
         Allocation::Joined { bytes } => Str::joined_footprint(count(bytes)),
     }
 }

@@ -15,6 +15,9 @@ pub enum Callable {
     Existing(Handle),
     Closure(u32),
     OverloadSet(u32),
+    Class(u32),
+    /// One of several functions, each of which wants the receiver of a method call before the arguments.
+    Unbound(u32),
 }
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -41,6 +44,22 @@ pub enum Value {
     Struct {
         fields: u64,
     },
+    FrozenList {
+        items: u64,
+    },
+    Range {
+        items: Option<u64>,
+        numbers: Range,
+    },
+    /// An instance of a class or, unless it is exact, of one that extends it.
+    Instance {
+        class: u32,
+        is_exact: bool,
+    },
+    /// A map whose entries may be known.
+    Namespace(u32),
+    /// The cell of a variable that may be a constant. Only the instructions that work on cells see this.
+    Cell(u32),
 }
 
 impl Eq for Value {}
@@ -54,9 +73,10 @@ impl Hash for Value {
             Self::String { bytes } => bytes.hash(state),
             Self::Simple { truth } => truth.hash(state),
             Self::Function(callable) => callable.hash(state),
-            Self::List { made_with: size } | Self::Map { made_with: size } | Self::Struct { fields: size } => {
-                size.hash(state)
-            }
+            Self::List { made_with: size } | Self::Map { made_with: size } => size.hash(state),
+            Self::Struct { fields: size } | Self::FrozenList { items: size } => size.hash(state),
+            Self::Range { numbers, .. } => numbers.hash(state),
+            Self::Instance { class: id, .. } | Self::Namespace(id) | Self::Cell(id) => id.hash(state),
         }
     }
 }
@@ -79,7 +99,24 @@ impl Value {
     }
 
     pub fn may_be_container(self) -> bool {
-        matches!(self, Self::Any | Self::List { .. } | Self::Map { .. } | Self::Struct { .. })
+        use Value::*;
+        !matches!(self, Number(_) | Counter(_) | String { .. } | Simple { .. } | Function(_) | Range { .. })
+    }
+
+    pub fn may_be_map(self) -> bool {
+        matches!(self, Self::Any | Self::Map { .. } | Self::Namespace(_))
+    }
+
+    pub fn is_callable(self) -> Option<bool> {
+        (self != Self::Any).then_some(matches!(self, Self::Function(_)))
+    }
+
+    /// What stays true of a value while scripts that are not being analysed can reach it.
+    pub fn lasting(self) -> Self {
+        match self {
+            Self::List { .. } | Self::Map { .. } | Self::Cell(_) => Self::Any,
+            _ => self.exported(),
+        }
     }
 
     pub fn may_be_null(self) -> bool {
@@ -108,6 +145,13 @@ impl Value {
             (List { made_with: one }, List { made_with: other }) => List { made_with: one.max(other) },
             (Map { made_with: one }, Map { made_with: other }) => Map { made_with: one.max(other) },
             (Struct { fields: one }, Struct { fields: other }) => Struct { fields: one.max(other) },
+            (FrozenList { items: one }, FrozenList { items: other }) => FrozenList { items: one.max(other) },
+            (Range { items: one, numbers }, Range { items: other, numbers: others }) => {
+                Range { items: one.zip(other).map(|(a, b)| a.max(b)), numbers: numbers.join(others) }
+            }
+            (Instance { class, .. }, Instance { class: other, .. }) if class == other => {
+                Instance { class, is_exact: false }
+            }
             _ => Any,
         }
     }

@@ -1,18 +1,24 @@
 //! Follows all paths through a function, in the order of its code.
 
-use super::Hooks;
 use super::amount::{Amount, Blame, CodeId, Construct, Cost};
 use super::analysis::{Analysis, Code, Outcome, Stop};
 use super::counter::Guard;
+use super::effects::{BYTES_PER_FUEL, ELEMENTS_PER_FUEL};
 use super::range::{Range, mirrored};
 use super::value::{Path, Value};
-use crate::bytecode::{Comparison, Constant, Function, Instruction, Operand, OperandKind, Target};
+use super::{Allocation, Hooks};
+use crate::bytecode::{
+    BinaryOp, Catch, Comparison, Constant, Function, Instruction, Operand, OperandKind, Register, Target,
+};
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::rc::Rc;
 
 /// The most registers that the paths waiting in one region may hold together.
 const MAX_WAITING_REGISTERS: usize = 1 << 17;
+
+/// The most frames in the trace of a caught error. Each takes a unit of fuel.
+pub const CAUGHT_FRAMES: u64 = 100;
 
 /// Paths, by the instruction that they have reached.
 pub type Paths = BTreeMap<Target, Path>;
@@ -31,6 +37,8 @@ pub struct Walk<'w, 'a> {
     /// The worst path that has ended, and what the paths have returned.
     pub ended: Cost,
     pub returned: Option<Value>,
+    /// The last `Is` that was followed, the register that it tested, and the class.
+    pub last_type_test: Option<(Target, Register, u32)>,
 }
 
 impl Walk<'_, '_> {
@@ -45,17 +53,29 @@ impl Walk<'_, '_> {
     }
 
     pub fn value(&self, path: &Path, operand: Operand) -> Value {
-        let program = self.code.program;
-        match operand.kind() {
-            OperandKind::Register(register) => path.registers[usize::from(register)],
-            OperandKind::Constant(id) => match program.constants[id as usize] {
-                Constant::Null => Value::Simple { truth: Some(false) },
-                Constant::Bool(truth) => Value::Simple { truth: Some(truth) },
-                Constant::Variant { .. } => Value::Simple { truth: Some(true) },
-                Constant::Number(number) => Value::Number(Range::of(number)),
-                Constant::String(text) => Value::String { bytes: Some(program.strings.get(text).len() as u64) },
-            },
+        match operand.as_register().map(|register| path.registers[usize::from(register)]) {
+            Some(Value::Cell(_)) => Value::Any,
+            Some(value) => value,
+            None => self.constant(operand),
         }
+    }
+
+    pub fn constant(&self, operand: Operand) -> Value {
+        let program = self.code.program;
+        let OperandKind::Constant(id) = operand.kind() else { return Value::Any };
+        match program.constants[id as usize] {
+            Constant::Null => Value::Simple { truth: Some(false) },
+            Constant::Bool(truth) => Value::Simple { truth: Some(truth) },
+            Constant::Variant { .. } => Value::Simple { truth: Some(true) },
+            Constant::Number(number) => Value::Number(Range::of(number)),
+            Constant::String(text) => Value::String { bytes: Some(program.strings.get(text).len() as u64) },
+        }
+    }
+
+    /// The instruction before the one being followed, if nothing else leads here.
+    pub fn instruction_before(&self) -> Option<Instruction> {
+        let before = self.at.checked_sub(1).filter(|_| !self.code.loops.is_target(self.at))?;
+        Some(self.code.function.code[before as usize])
     }
 
     pub fn add(&mut self, paths: &mut Paths, target: Target, path: Path) -> Result<(), Stop> {
@@ -96,33 +116,76 @@ impl Walk<'_, '_> {
 
     /// Follows straight-line code. Gives its last instruction and where it goes on.
     fn block(&mut self, start: Target, mut path: Path) -> Result<(Target, Vec<(Target, Path)>), Stop> {
-        let function = self.code.function;
+        let (function, mut caught) = (self.code.function, Paths::new());
         for at in start.. {
             self.at = at;
             self.analysis.spend(1)?;
             let instruction = function.code[at as usize];
-            if let Some(target) = instruction.target() {
-                let (jumping, falling) = self.branch(instruction, path);
-                let jumping = jumping.map(|mut path| {
-                    path.charge(Cost::fuel(Amount::Finite(Function::jump_fuel(at, target))));
-                    (target, path)
-                });
-                return Ok((at, jumping.into_iter().chain(falling.map(|path| (at + 1, path))).collect()));
+            let catch = function.catch_at(at).filter(|_| self.may_fail(instruction, &path));
+            let before = catch.map(|_| path.clone());
+            let onward = self.step(instruction, &mut path)?;
+            if let Some((catch, mut failed)) = catch.zip(before) {
+                // The instruction may fail at any point between what held before it and what holds after.
+                onward.iter().flatten().map(|(_, after)| after).chain([&path]).for_each(|after| failed.join(after));
+                self.catch(catch, &mut failed);
+                self.add(&mut caught, catch.target, failed)?;
             }
-            if let Instruction::Return { src } | Instruction::ReturnReference { src } = instruction {
-                if !self.probing {
-                    let value = self.value(&path, src).exported();
-                    self.returned = Some(self.returned.map_or(value, |earlier| earlier.join(value)));
-                    self.ended = self.ended.or(path.cost);
-                }
-                return Ok((at, Vec::new()));
-            }
-            self.apply(instruction, &mut path)?;
-            if self.code.loops.is_target(at + 1) {
-                break;
+            if let Some(onward) = onward {
+                return Ok((at, onward.into_iter().chain(caught).collect()));
             }
         }
-        Ok((self.at, vec![(self.at + 1, path)]))
+        unreachable!("verified code ends in a jump or a return")
+    }
+
+    /// Follows one instruction. Gives where the paths go on if it is the last of its block.
+    fn step(&mut self, instruction: Instruction, path: &mut Path) -> Result<Option<Vec<(Target, Path)>>, Stop> {
+        let at = self.at;
+        if let Some(target) = instruction.target() {
+            let (jumping, falling) = self.branch(instruction, path.clone());
+            let jumping = jumping.map(|mut path| {
+                path.charge(Cost::fuel(Amount::Finite(Function::jump_fuel(at, target))));
+                (target, path)
+            });
+            return Ok(Some(jumping.into_iter().chain(falling.map(|path| (at + 1, path))).collect()));
+        }
+        if let Instruction::Return { src } | Instruction::ReturnReference { src } = instruction {
+            if !self.probing {
+                let value = self.value(path, src).exported();
+                self.returned = Some(self.returned.map_or(value, |earlier| earlier.join(value)));
+                self.ended = self.ended.or(path.cost);
+            }
+            return Ok(Some(Vec::new()));
+        }
+        self.apply(instruction, path)?;
+        Ok(self.code.loops.is_target(at + 1).then(|| vec![(at + 1, path.clone())]))
+    }
+
+    /// It matters that arithmetic on numbers cannot, so that a counter inside a `try` still counts.
+    fn may_fail(&self, instruction: Instruction, path: &Path) -> bool {
+        use Instruction::*;
+        match instruction {
+            Move { .. } | Jump { .. } | JumpIf { .. } | Return { .. } => false,
+            Binary { op: BinaryOp::Remainder, .. } => true,
+            Binary { left, right, .. } | Compare { left, right, .. } | JumpIfCompare { left, right, .. } => {
+                [left, right].iter().any(|&operand| self.value(path, operand).number().is_none())
+            }
+            _ => true,
+        }
+    }
+
+    /// Charges for catching an error: for its message, its trace, and two searches through the frames above.
+    fn catch(&mut self, catch: &Catch, path: &mut Path) {
+        let (message, has_trace) = (self.analysis.longest_message, catch.wants_trace && catch.error.is_some());
+        let frames = match path.cost.depth.plus(Amount::Finite(if has_trace { 4 * CAUGHT_FRAMES } else { 2 })) {
+            Amount::Finite(frames) => Amount::Finite(frames.saturating_mul(4) / ELEMENTS_PER_FUEL),
+            unlimited => unlimited,
+        };
+        let fuel = message / BYTES_PER_FUEL + if has_trace { CAUGHT_FRAMES } else { 0 };
+        path.charge(Cost::fuel(frames.plus(Amount::Finite(fuel))));
+        if let Some(error) = catch.error {
+            self.allocate(path, Allocation::CaughtError { message, has_trace });
+            self.write(path, error, Value::Any);
+        }
     }
 
     /// The path if it jumps, and if it does not.
@@ -138,6 +201,24 @@ impl Walk<'_, '_> {
                 let [left, right] = self.compare(op, [left, right], &mut path);
                 (assume(path.clone(), left, op, right, when), assume(path, left, op, right, !when))
             }
+            Instruction::Next { state, first, second, .. } => {
+                let (again, over) = self.next_round(state, (first, second), path);
+                (again, Some(over))
+            }
+            // Declaring follows only the declarations of a top level, as they first run.
+            Instruction::JumpIfReloading { .. } if self.analysis.known.is_declaring => decided(Some(true), path),
+            Instruction::JumpIfKept { .. } | Instruction::JumpIfCellKept { .. } if self.analysis.known.is_declaring => {
+                decided(Some(false), path)
+            }
+            Instruction::JumpIf { condition, when, .. } if let Some((tested, class)) = self.type_test_of(condition) => {
+                let mut passed = path.clone();
+                if let value @ (Value::Any | Value::Instance { is_exact: false, .. }) =
+                    &mut passed.registers[usize::from(tested)]
+                {
+                    *value = Value::Instance { class, is_exact: false };
+                }
+                if when { (Some(passed), Some(path)) } else { (Some(path), Some(passed)) }
+            }
             Instruction::JumpIf { condition, when, .. } => {
                 let value = path.registers[usize::from(condition)];
                 if value.number().is_none() {
@@ -147,25 +228,31 @@ impl Walk<'_, '_> {
                 let op = Comparison::NotEqual;
                 (assume(path.clone(), left, op, zero, when), assume(path, left, op, zero, !when))
             }
-            Instruction::JumpIfFunction { value, .. } => match path.registers[usize::from(value)] {
-                Value::Any => decided(None, path),
-                value => decided(Some(matches!(value, Value::Function(_))), path),
-            },
+            Instruction::JumpIfFunction { value, .. } => {
+                decided(path.registers[usize::from(value)].is_callable(), path)
+            }
             _ => decided(None, path),
         }
+    }
+
+    /// The register and the class, if `condition` is the result of an `is` just before.
+    fn type_test_of(&self, condition: Register) -> Option<(Register, u32)> {
+        let (at, tested, class) = self.last_type_test?;
+        let is_result = at + 1 == self.at && self.instruction_before()?.destination() == Some(condition);
+        (is_result && tested != condition).then_some((tested, class))
     }
 
     /// Charges for a comparison, and gives its operands as they must be if it does not fail.
     pub fn compare(&mut self, op: Comparison, operands: [Operand; 2], path: &mut Path) -> [Side; 2] {
         let [left, right] = operands.map(|operand| self.value(path, operand));
         self.charge_hook(path, &[left, right]);
-        if matches!(op, Comparison::Equal | Comparison::NotEqual) {
-            let shorter = match (self.analysis.string_bytes(left), self.analysis.string_bytes(right)) {
-                (Some(left), Some(right)) => Some(left.min(right)),
-                (left, right) => left.or(right),
-            };
-            path.charge(Cost::fuel(self.string_fuel(shorter, Construct::Comparison)));
-        } else {
+        let shorter = match (self.analysis.string_bytes(left), self.analysis.string_bytes(right)) {
+            (Some(left), Some(right)) => Some(left.min(right)),
+            (left, right) => left.or(right),
+        };
+        path.charge(Cost::fuel(self.string_fuel(shorter, Construct::Comparison)));
+        let may_order_strings = [left, right].iter().all(|value| matches!(value, Value::Any | Value::String { .. }));
+        if !matches!(op, Comparison::Equal | Comparison::NotEqual) && !may_order_strings {
             self.require_numbers(path, &operands);
         }
         operands.map(|operand| (operand.as_register(), self.value(path, operand)))
@@ -189,7 +276,7 @@ impl Walk<'_, '_> {
 pub type Side = (Option<u16>, Value);
 
 /// What is left of `path` if the comparison gives `outcome`.
-fn assume(mut path: Path, left: Side, op: Comparison, right: Side, outcome: bool) -> Option<Path> {
+pub fn assume(mut path: Path, left: Side, op: Comparison, right: Side, outcome: bool) -> Option<Path> {
     let (Some(left_range), Some(right_range)) = (left.1.number(), right.1.number()) else { return Some(path) };
     let (left_range, right_range) = left_range.assume(op, right_range, outcome)?;
     for ((register, value), range, op, (_, other)) in

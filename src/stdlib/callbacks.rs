@@ -53,6 +53,14 @@ fn function(vm: &mut Vm, script: Script) -> Outcome {
     vm.library_function(&PROGRAM, script as usize)
 }
 
+/// For cost bounds: the function in which a native goes on with the same arguments, if it does no more than check them.
+pub fn script_function_of(vm: &mut Vm, native: Value) -> Option<Value> {
+    use Script::*;
+    let mut pairs = NATIVES.iter().zip([Map, Filter, Reduce, Find, FindIndex, Any, All]);
+    let (_, script) = pairs.find(|(known, _)| native == known.handle().into())?;
+    function(vm, script).ok()
+}
+
 /// The callback is the second argument, and gets `count` of its own.
 fn over_items(vm: &mut Vm, script: Script, count: usize) -> Outcome {
     let (callback, items) = (vm.function_argument(1, count)?, vm.arg(0));

@@ -45,6 +45,8 @@ pub use buffer::host_buffer;
 pub use conversion::write_arguments;
 pub use random::set_random_seed;
 
+pub use callbacks::script_function_of;
+
 use crate::vm::Library;
 
 pub static LIBRARY: Library = Library {

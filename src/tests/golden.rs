@@ -9,11 +9,14 @@ use crate::support::budget::Budget;
 use crate::vm::Status;
 
 /// Each file, and the display of what it returns.
-pub const FILES: [(&[u8], &str); 4] = [
+pub const FILES: [(&[u8], &str); 7] = [
     (include_bytes!("../../tests/golden/values.v2.zbc"), VALUES),
     (include_bytes!("../../tests/golden/values.stripped.v2.zbc"), VALUES),
     (include_bytes!("../../tests/golden/functions.v2.zbc"), FUNCTIONS),
     (include_bytes!("../../tests/golden/arguments.v2.zbc"), "[7]"),
+    (include_bytes!("../../tests/golden/everyday.v3.zbc"), EVERYDAY),
+    (include_bytes!("../../tests/golden/everyday.stripped.v3.zbc"), EVERYDAY),
+    (include_bytes!("../../tests/golden/last_expression.v3.zbc"), "42"),
 ];
 
 const VALUES: &str = "[[[15, 11, 26, 6.5, 1, -13], [0, 15, 15, 52, -4, 1073741820, -14], false, true, false, false, true, \
@@ -21,6 +24,8 @@ const VALUES: &str = "[[[15, 11, 26, 6.5, 1, -13], [0, 15, 15, 52, -4, 107374182
     [60, 6, 7, 8], struct, bool], [Colour.Red, more, more], 0.25, -0, 1e+21, 4294967295, null, café, host]";
 const FUNCTIONS: &str =
     "[6, done, [2, [12, 1], 120, 5], [function, 3], [[11, 4], {\"k\": 6, \"r\": 17}, 17, reference], 12, 13]";
+const EVERYDAY: &str = "[Square { serial: 2, size: 6, corners: [4] }, square shape, true, true, \
+    [[2] 00 1, [] 01 none, 0, 1], [7, 0, 2], 3]";
 
 #[test]
 fn golden_files_load_and_run() {
@@ -44,10 +49,10 @@ fn golden_files_are_written_as_they_were_read() {
 }
 
 #[test]
-fn golden_files_use_every_instruction_of_version_2() {
+fn golden_files_use_every_instruction() {
     let functions = FILES.into_iter().flat_map(|(file, _)| read(file, &Budget::default()).unwrap().functions);
     let used: BTreeSet<_> =
         functions.flat_map(|function| function.code).map(|instruction| instruction.name()).collect();
-    let missing: Vec<_> = Instruction::NAMES[..39].iter().filter(|&name| !used.contains(name)).collect();
+    let missing: Vec<_> = Instruction::NAMES.iter().filter(|&name| !used.contains(name)).collect();
     assert!(missing.is_empty(), "{missing:?}");
 }

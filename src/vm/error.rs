@@ -184,7 +184,7 @@ impl Vm {
     #[cold]
     pub fn raise_value(&mut self, value: Value) -> Fault {
         let outcome = self.load(value).and_then(|value| {
-            let message = self.display_string(value)?;
+            let message = self.display_message(value)?;
             self.charge_bytes(message.len())?;
             Ok(self.raise_with(ErrorKind::Runtime, message.bytes(), value.as_string().is_none().then_some(value)))
         });

@@ -45,9 +45,8 @@ pub use host::prototype::Prototype;
 pub use host::userdata::{Hook, HostType, Method, Userdata};
 pub use housing::OwnedVm;
 pub use ops::access::COSTLY_NAME;
-pub use ops::class::{Class, ClassVersion};
+pub use ops::class::{Class, ClassVersion, takes_this};
 pub use ops::format::Digits;
-pub use ops::offsets::NEAR as NEAR_CHARACTERS;
 pub use ops::operators::int32;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
@@ -61,10 +60,8 @@ pub mod footprint {
 
     pub const DELIMITER: usize = size_of::<super::exec::stack::Delimiter>();
 
-    /// The most that finding characters in a string of `len` bytes allocates.
-    pub fn character_index(len: usize) -> usize {
-        super::ops::offsets::Offsets::most_bytes_for(len)
-    }
+    /// The buffer for short texts is kept, and may have doubled to hold the longest of them.
+    pub const TEXT_BUFFER: usize = 2 * super::ops::display::KEPT_BUFFER;
 }
 
 /// What the VM asks of the layers above it.
@@ -103,6 +100,8 @@ pub struct Vm {
     core_functions: ops::core_functions::CoreFunctions,
     /// Empty between uses; it saves an allocation for each short text.
     text_buffer: HeapVec<u8>,
+    /// The most items that a loop may go over, if the host has stated that.
+    longest_container: Option<usize>,
     prompt_serial: u64,
     /// How many collections in a row have left next to nothing free under the limit.
     vain_collections: u32,
@@ -135,6 +134,7 @@ impl Vm {
             offsets: ops::offsets::Offsets::new(memory),
             core_functions: Default::default(),
             text_buffer: HeapVec::new(memory),
+            longest_container: None,
             prompt_serial: 0,
             vain_collections: 0,
             services,

@@ -192,6 +192,16 @@ fn check_runs_nothing_and_reports_every_fault() {
 }
 
 #[test]
+fn bounds_take_the_hosts_promises_and_cover_methods() {
+    let script = "class Bag { var items; func weight() { var w = 0; for (var it in this.items) w += it.w; return w } }";
+    let folder = Folder::with(&[("a.zym", script)]);
+    let table = |flags: &[&str]| folder.zym(&[&["a.zym", "--bounds"], flags].concat()).output();
+    assert!(table(&[]).contains("unknown length"));
+    let table = table(&["--longest-string", "1K", "--longest-container", "50"]);
+    assert!(table.contains("Bag.weight/0") && !table.contains("unbounded"), "{table}");
+}
+
+#[test]
 fn bounds_are_a_table_and_nothing_runs() {
     let script = "func fixed() { for (var i = 0; i < 100; i++) {} }\nfunc open(n) {\n  while (n > 0) n--\n}\nprint(1)";
     let table = Folder::with(&[("a.zym", script)]).zym(&["a.zym", "--bounds"]).output();

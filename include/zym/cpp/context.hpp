@@ -296,6 +296,8 @@ public:
     uint64_t fuel() const { return zym_getFuel(raw()); }
     void set_timeslice(uint64_t fuel) { zym_setTimeslice(raw(), fuel); }
     void set_memory_limit(size_t bytes) { zym_setMemoryLimit(raw(), bytes); }
+    void set_longest_string(size_t bytes) { zym_setLongestString(raw(), bytes); }
+    void set_longest_container(size_t items) { zym_setLongestContainer(raw(), items); }
     size_t memory_used() const { return zym_memoryUsed(raw()); }
     void collect_garbage() { zym_gcCycle(raw()); }
 

@@ -38,6 +38,9 @@ pub struct Products {
     pub combined: Option<Destination>,
     pub check: bool,
     pub bounds: bool,
+    /// What `--bounds` may take for granted.
+    pub longest_string: Option<usize>,
+    pub longest_container: Option<usize>,
 }
 
 impl Products {
@@ -148,6 +151,8 @@ impl Options {
             combined: listing("combined")?,
             check: matches.get_flag("check"),
             bounds: matches.get_flag("bounds"),
+            longest_string: matches.get_one("longest-string").copied(),
+            longest_container: matches.get_one("longest-container").copied(),
         };
         let file = file.map(|path| if path == Path::new("-") { Input::Stdin } else { Input::File(path) });
         let options = Self {
@@ -221,6 +226,8 @@ fn command() -> Command {
     let limit = |name: &'static str, unit: &'static str| {
         Arg::new(name).long(name).value_name(unit).allow_negative_numbers(true).conflicts_with("output")
     };
+    let promise =
+        |name: &'static str, unit: &'static str| Arg::new(name).long(name).value_name(unit).requires("bounds");
     Command::new("zym")
         .bin_name("zym")
         .no_binary_name(true)
@@ -285,7 +292,9 @@ fn command() -> Command {
             flag("lsp")
                 .conflicts_with_all(["file", "code", "arguments", "products", "watch"])
                 .help("Be a language server on standard input and output"),
-            flag("bounds").help("Show the cost bounds of each top-level function"),
+            flag("bounds").help("Show the cost bounds of each top-level function and method"),
+            promise("longest-string", "SIZE").value_parser(size).help("With --bounds: no string is longer"),
+            promise("longest-container", "N").value_parser(items).help("With --bounds: no container has more items"),
         ])
         .group(ArgGroup::new("products").multiple(true).args([
             "output",
@@ -304,6 +313,10 @@ fn command() -> Command {
             flag("sandbox")
                 .help("Allow no files, processes, extensions or Ffi, and no modules outside FILE's folder and the search path"),
         ])
+}
+
+fn items(text: &str) -> Result<usize, &'static str> {
+    text.parse().ok().filter(|&items| items > 0).ok_or("expected a whole number above 0, such as 1000")
 }
 
 fn fuel(text: &str) -> Result<u64, &'static str> {

@@ -37,6 +37,8 @@ pub fn make(runner: &mut Runner, source: Source) -> Outcome {
         list(&program.disassemble(), destination, &inputs)?;
     }
     if products.bounds {
+        runner.vm.set_longest_string(products.longest_string);
+        runner.vm.set_longest_container(products.longest_container);
         let table = bounds::table(&mut runner.vm, &program).map_err(|error| runner.fail(&error))?;
         list(&table, &Destination::Stdout, &inputs)?;
     }

@@ -139,5 +139,6 @@ fn strings_that_grow_at_both_ends_are_indexed_rightly_and_share_their_milestones
             assert_eq!(sandbox.text("charAt", &[string, Value::count(index)]), expected[index]);
         }
     }
-    assert!(sandbox.0.heap.bytes_in_use() < before + 60_000, "a table for each string would take five times that");
+    let taken = sandbox.0.heap.bytes_in_use() + sandbox.0.milestone_bytes() - before;
+    assert!(taken < 60_000, "a table for each string would take five times that");
 }

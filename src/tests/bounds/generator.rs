@@ -8,6 +8,14 @@ enum Colour { Red, Green }
 var shared = 0
 func lower(ref n) { n = n - 1 }
 func rest(first, ...others) { return first }
+const LIMIT = 6
+var things = [1, \"two\", [3], {x: 4}, range(5)], named = {a: 1, 2: 2, c: \"three\"}
+class Counter {
+    var n = 0, log = []
+    func add(by = LIMIT) { for (var i in range(min(by, 9))) this.n += i; return by }
+}
+class Logger : Counter { func add(by = 1) { push(this.log, `${by}`); return super.add(by * 2) } }
+var counter
 ";
 
 /// A script whose functions `f0(a, b, s)`, `f1`... take two numbers and a string, and call only earlier ones.
@@ -81,7 +89,16 @@ impl Generator {
     }
 
     fn statement(&mut self, depth: usize, in_loop: bool) -> String {
-        match self.random.below(12) {
+        match self.random.below(16) {
+            12 | 13 if depth > 0 => self.for_in(depth - 1),
+            14 if depth > 0 => {
+                let (body, handler) = (self.block(depth - 1, in_loop), self.block(0, in_loop));
+                let failure = self.random.pick(&["", "if (a > 0) error(s)", "error(things)", "s.x", "error(x)"]);
+                let (before, after) = if self.random.below(2) == 0 { (*failure, "") } else { ("", *failure) };
+                let name = self.random.pick(&["{", "(e) { t = e.message;", "(e) { shared = e;"]);
+                format!("try {{\n{before}\n{body}{after}\n}} catch {name}\n{handler}}}")
+            }
+            12..=15 => self.everyday(),
             0..=3 if depth > 0 => self.repetition(depth - 1),
             4 | 5 if depth > 0 => {
                 let (then, otherwise) = (self.block(depth - 1, in_loop), self.block(0, in_loop));
@@ -133,6 +150,39 @@ impl Generator {
             11 => format!("var {name} = {{a: 1, b: s, c: {value}}}; {name}.a = null"),
             _ => "t = t + \"0123456789012345678901234567890123456789\"".into(),
         }
+    }
+
+    fn everyday(&mut self) -> String {
+        let (value, name) = (self.number(1), self.name());
+        match self.random.below(12) {
+            0 => format!("t = `${{{value}:>70}}${{s:.9}}`"),
+            1 => format!("t = `${{things}} ${{{value}:,.3f}}`"),
+            2 => format!("x = {}().add({value})", self.random.pick(&["Counter", "Logger"])),
+            3 => format!("var {name} = counter ??= Logger(); if ({name} is Counter) {name}.add()"),
+            4 => format!("var [{name}, ...r{name}] = [{value}, 2, 3, s]; list = r{name}"),
+            5 => format!("list = [1, 2].{}((p) => {value})", self.random.pick(&["map", "filter"])),
+            6 => format!("list = filter(things, (p) => [p, {value}])"),
+            7 => format!("push(things, {value})"),
+            8 => format!("named[{}] = {}", self.variable(), self.random.pick(&["null", "s"])),
+            9 => format!("shared = counter?.add; shared = things[1][{}]", self.random.below(3)),
+            10 => format!("y = length({})", self.random.pick(&["list", "things", "s", "t"])),
+            _ => format!("if (s < t) y = {value}"),
+        }
+    }
+
+    fn for_in(&mut self, depth: usize) -> String {
+        let (index, item) = (self.name(), self.name());
+        let (subject, is_counted) = match self.random.below(6) {
+            0 => (format!("range({})", self.random.pick(&["LIMIT", "3000", "9, -4, -2", "0, 2, 0.3"])), true),
+            1 => (format!("range({}, {})", self.number(1), self.number(1)), true),
+            _ => (self.random.pick(&["list", "map", "things", "named", "t", "[a, b]", "things[4]"]).to_string(), false),
+        };
+        let counters = self.counters.len();
+        self.counters.extend(is_counted.then(|| item.clone()));
+        let body = self.block(depth, true);
+        self.counters.truncate(counters);
+        let names = if self.random.below(2) == 0 { item } else { format!("{index}, {item}") };
+        format!("for (var {names} in {subject}) {{\n{body}}}")
     }
 
     fn repetition(&mut self, depth: usize) -> String {

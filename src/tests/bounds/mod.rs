@@ -1,5 +1,6 @@
 //! Cost bounds, held against real runs.
 
+mod everyday;
 mod generator;
 
 use super::engine::{LAST_ERROR, compile, new_vm, run};
@@ -200,12 +201,16 @@ fn what_cannot_be_proved_is_named() {
         ("sort(a)", "fhd", "sort(), whose cost is not fixed"),
         ("a = a + b", "fh-", "join strings"),
         ("a = a == b", "f--", "comparison"),
+        ("a = a < b", "f--", "comparison"),
+        ("for (var x in a) {}", "fh-", "unknown length"),
+        ("a = `${b}`", "fh-", "template"),
+        ("a = sum(b)", "f--", "sum() on a list"),
         ("a = a[b]", "f--", "key"),
         ("a.x = 1", "-h-", "grow a map"),
         ("push(a, 1)", "-h-", "list of unknown size"),
         ("a = [...b]", "fh-", "spread"),
         ("a = clone b", "fh-", "copy"),
-        ("a = charAt(a, b)", "-h-", "charAt() on a string"),
+        ("a = num(b)", "f--", "num() on a string"),
         ("a.x += 1; a[3] = a[3] * b; a = charAt(b, 0) + \"!\"; assert(a != \"\", \"empty\")", "---", ""),
     ];
     for (line, unbounded, why) in cases {
@@ -257,6 +262,7 @@ fn random_programs_stay_within_their_bounds() {
         let start = |call_depth| {
             let mut vm = load(&source, call_depth);
             vm.heap.set_longest_join(Some(LONGEST_STRING));
+            vm.set_longest_container((seed % 4 != 0).then_some(80));
             vm
         };
         for name in (0..FUNCTIONS).map(|index| format!("f{index}")) {

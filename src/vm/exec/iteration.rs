@@ -5,6 +5,7 @@
 //! | Over | First | Second | Third |
 //! |---|---|---|---|
 //! | a list | the list | the index | |
+//! | a list, if the host has stated a longest container | null | the index | the list |
 //! | a string | the string | the offset | the index |
 //! | a range of integers, with one name | the next number | the rounds left | the step |
 //! | any other range | the range | the index | |
@@ -15,7 +16,7 @@
 
 use super::stack::{Frame, HEADER, Special, Strand, StrandKind, StrandState};
 use crate::bytecode::{self, Instruction, Register, Target};
-use crate::heap::{Gc, Range, Value, Walk};
+use crate::heap::{Gc, Map, Range, Table, Value, Walk};
 use crate::vm::{ClassVersion, Outcome, Vm};
 
 pub(super) type LoopState = [Value; 3];
@@ -79,8 +80,32 @@ pub(super) fn index_value(position: u64) -> Value {
 }
 
 impl Vm {
+    /// Cost bounds rely on no loop going over more items than this.
+    pub fn set_longest_container(&mut self, items: Option<usize>) {
+        self.longest_container = items;
+    }
+
+    pub fn longest_container(&self) -> Option<usize> {
+        self.longest_container
+    }
+
+    fn check_longest_container(&mut self, items: Option<usize>) -> Outcome<()> {
+        match items.zip(self.longest_container).filter(|(items, longest)| items > longest) {
+            Some((items, longest)) => Err(self.error(format_args!(
+                "The loop would go over {items} items, and the longest container allowed has {longest}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// If `was_asked`, the subject is what an `iterate` method gave.
     pub(super) fn start_loop(&mut self, subject: Value, has_one_name: bool, was_asked: bool) -> Outcome<Start> {
+        if self.longest_container.is_some() {
+            self.check_longest_container(subject.as_map().map(Map::len).or(subject.as_table().map(Table::len)))?;
+            if subject.as_list().is_some() {
+                return Ok(Start::With([Value::NULL, Value::raw(0), subject]));
+            }
+        }
         let is_indexed = subject.as_list().is_some() || subject.as_string().is_some();
         if let Some(range) = subject.downcast::<Range>().filter(|_| has_one_name)
             && let Some(state) = counting_state(range.start(), range.end(), range.step())
@@ -123,7 +148,8 @@ impl Vm {
         let [subject, second, third] = std::array::from_fn(|index| frame.get(usize::from(state) + index));
         let at = position(second);
         let numbered = |index, item| if has_two_names { (index_value(index), item) } else { (item, Value::NULL) };
-        let round = if let Some(list) = subject.as_list() {
+        let round = if let Some(list) = if subject.is_null() { third } else { subject }.as_list() {
+            self.check_longest_container(subject.is_null().then(|| list.len()))?;
             let item = usize::try_from(at).ok().and_then(|at| list.get(at)).map(|item| self.load(item)).transpose()?;
             item.map(|item| ([subject, after(at), third], numbered(at, item)))
         } else if let Some(number) = subject.as_number() {

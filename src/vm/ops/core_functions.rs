@@ -78,6 +78,13 @@ impl Vm {
         Ok(*self.core_functions.closures.insert(closures))
     }
 
+    /// As [`Self::core_method`], for cost bounds. It raises nothing.
+    pub fn prepare_core_method(&mut self, name: &[u8]) -> Option<Value> {
+        self.core_natives().find(|native| native.name() == name)?;
+        let name = Str::new(&mut self.heap, name).ok()?;
+        self.core_method(Value::NULL, name).ok()
+    }
+
     #[cold]
     fn no_core_method(&mut self, receiver: Value, name: Str) -> Fault {
         let hint = quick_suggestion(name.bytes(), self.core_natives().map(|native| native.get().name()));

@@ -6,7 +6,7 @@ use crate::vm::{Outcome, Vm};
 /// A container inside this many others is not shown.
 const MAX_DEPTH: usize = 100;
 /// The largest buffer that is kept for the next use.
-const KEPT_BUFFER: usize = 1024;
+pub const KEPT_BUFFER: usize = 1024;
 
 /// Who asks for the text.
 #[derive(Clone, Copy)]
@@ -17,13 +17,15 @@ pub enum Style {
     Format,
     /// As `Format`, but the text may not pass the longest string that the host allows.
     Template,
+    /// As `Str`, but the text is cut short once it has passed that length.
+    Message,
 }
 
 impl Style {
     #[inline]
     fn text(self, number: f64) -> number::NumberText {
         match self {
-            Self::Str => number::display(number),
+            Self::Str | Self::Message => number::display(number),
             Self::Format | Self::Template => number::lossless(number + 0.0),
         }
     }
@@ -81,6 +83,14 @@ impl Vm {
         value.as_string().map_or_else(|| self.write_string(|vm, out| vm.display(value, out)), Ok)
     }
 
+    /// The message of an error that has this value. Cost bounds rely on its length having a limit.
+    pub fn display_message(&mut self, value: Value) -> Outcome<Str> {
+        match value.is_container() {
+            true => self.write_string(|vm, out| vm.display_with(value, Style::Message, out)),
+            false => self.display_string(value),
+        }
+    }
+
     /// A string of what `write` appends to an empty buffer.
     #[inline(never)]
     pub fn write_string(&mut self, write: impl FnOnce(&mut Self, &mut HeapVec<u8>) -> Outcome<()>) -> Outcome<Str> {
@@ -132,8 +142,12 @@ impl Vm {
         self.open(container, out)?;
         while depth > 0 {
             self.charge(1)?;
-            if let Style::Template = style {
-                self.check_longest_string(out.len())?;
+            match style {
+                Style::Template => self.check_longest_string(out.len())?,
+                Style::Message if self.heap.longest_join().is_some_and(|longest| out.len() > longest) => {
+                    return self.write_parts(&[b"..."], out);
+                }
+                _ => {}
             }
             let Some(member) = self.advance(&mut path[depth - 1], out)? else {
                 depth -= 1;

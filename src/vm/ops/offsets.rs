@@ -12,13 +12,17 @@ use std::ops::Range;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 
-use crate::heap::{Allocated, AllocatorRef, HeapVec, Str, Uncounted, Value, utf8};
+use crate::heap::{Allocated, AllocatorRef, OutOfMemory, Str, Uncounted, Value, utf8};
 use crate::vm::{Outcome, Vm};
 
 /// Characters between milestones.
 const SPACING: usize = 16;
 /// The most characters that are stepped over in preference to using a table.
-pub const NEAR: usize = 24;
+const NEAR: usize = 24;
+
+/// A table is not counted as memory in use, so that indexing a value that may be a string keeps its cost bound. It is at
+/// most half the size of its string, which is counted.
+type Milestones = allocator_api2::vec::Vec<u32, Uncounted>;
 
 #[derive(Clone, Copy)]
 struct Cursor {
@@ -39,18 +43,13 @@ pub struct Offsets {
     oldest: usize,
     /// By the address that they count from. Added bytes can only change the few characters at an end, and no milestone
     /// that near one is made or used.
-    milestones: HashMap<(usize, Direction), HeapVec<u32>, DefaultHashBuilder, Uncounted>,
+    milestones: HashMap<(usize, Direction), Milestones, DefaultHashBuilder, Uncounted>,
 }
 
 impl Offsets {
     pub fn new(memory: AllocatorRef) -> Self {
         let cursors = [Cursor { string: Value::NULL, index: 0, offset: 0 }; 4];
         Self { cursors, oldest: 0, milestones: HashMap::new_in(Uncounted(memory)) }
-    }
-
-    /// The most that the table for a string of `len` bytes takes. It grows by doubling.
-    pub fn most_bytes_for(len: usize) -> usize {
-        if len <= 2 * NEAR { 0 } else { 2 * (len / SPACING + 1) * size_of::<u32>() }
     }
 
     /// Must be called when marking ends, as addresses may then be reused.
@@ -69,10 +68,13 @@ impl Offsets {
         &mut self.cursors[slot]
     }
 
-    fn table(&mut self, from: &[u8], direction: Direction) -> Allocated<&mut HeapVec<u32>> {
+    fn table(&mut self, from: &[u8], direction: Direction) -> Allocated<&mut Milestones> {
         let memory = self.milestones.allocator().0;
         self.milestones.try_reserve(1)?;
-        Ok(self.milestones.entry((from.as_ptr().addr(), direction)).or_insert_with(|| HeapVec::new(memory)))
+        Ok(self
+            .milestones
+            .entry((from.as_ptr().addr(), direction))
+            .or_insert_with(|| Milestones::new_in(Uncounted(memory))))
     }
 
     /// The index and the offset of a character that is near `index`.
@@ -88,7 +90,8 @@ impl Offsets {
         let table = self.table(&bytes[anchor..], Direction::Back)?;
         while table.last().is_none_or(|&last| last as usize + MARGIN <= anchor) {
             let next = table.last().map_or(anchor, |&last| utf8::back(bytes, anchor - last as usize, SPACING));
-            table.push((anchor - next) as u32)?;
+            table.try_reserve(1).map_err(|_| OutOfMemory)?;
+            table.push((anchor - next) as u32);
         }
         let usable = table.partition_point(|&distance| distance as usize + 4 <= anchor) - 1;
         let anchor_index = usable * SPACING + utf8::count_chars(&bytes[..anchor - table[usable] as usize]);
@@ -103,10 +106,10 @@ impl Offsets {
     /// The last milestone that is not after `index`.
     fn forward_milestone(&mut self, bytes: &[u8], index: usize) -> Allocated<(usize, usize)> {
         let (table, wanted) = (self.table(bytes, Direction::Forward)?, index / SPACING);
-        table.reserve((wanted + 1).saturating_sub(table.len()))?;
+        table.try_reserve((wanted + 1).saturating_sub(table.len())).map_err(|_| OutOfMemory)?;
         while table.len() <= wanted {
             let next = table.last().map_or(0, |&last| utf8::forward(bytes, last as usize, SPACING));
-            table.push(next as u32)?;
+            table.push(next as u32);
         }
         Ok((wanted * SPACING, table[wanted] as usize))
     }
@@ -119,6 +122,11 @@ fn step(bytes: &[u8], from: usize, offset: usize, index: usize) -> usize {
 }
 
 impl Vm {
+    #[cfg(test)]
+    pub fn milestone_bytes(&self) -> usize {
+        self.offsets.milestones.values().map(|table| table.capacity() * size_of::<u32>()).sum()
+    }
+
     /// The offset of a character, or of the end if `index` is the length.
     #[inline(never)]
     pub fn byte_offset(&mut self, string: Str, index: usize) -> Outcome<usize> {

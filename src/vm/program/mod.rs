@@ -18,6 +18,7 @@ pub use entries::{Origin, Purpose};
 pub use globals::{Global, Library};
 pub use unit::{Function, Unit};
 
+use crate::bytecode::Traits;
 use crate::heap::{AllocatorRef, Gc, Marker, Value};
 use crate::vm::Vm;
 
@@ -31,6 +32,8 @@ pub(in crate::vm) struct ProgramState {
     last_expression: u64,
     /// Whether lowering does more than hand every instruction to the slow path.
     is_optimising: bool,
+    /// Of all the programs that have been loaded.
+    traits: Traits,
 }
 
 impl ProgramState {
@@ -42,6 +45,7 @@ impl ProgramState {
             entries: entries::Entries::new(memory),
             last_expression: Value::UNDEFINED.bits(),
             is_optimising: true,
+            traits: Traits::default(),
         }
     }
 

@@ -5,8 +5,9 @@
 
 use hashbrown::HashSet;
 
-use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program};
+use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program, StringId, Traits};
 use crate::heap::{Closure, Gc, Value};
+use crate::support::private_names::Private;
 use crate::vm::{HostType, Outcome, OverloadSet, Price, Unit, Vm};
 
 impl Vm {
@@ -28,7 +29,7 @@ impl Vm {
         let _unlimited = memory.unlimited();
         self.declare_names(unit)?;
         for instruction in &unit.get().program().functions[unit.program().main as usize].code {
-            if let Instruction::DefineGlobal { name, .. } = *instruction {
+            if let Instruction::DefineGlobal { name, .. } | Instruction::DefineConstant { name, .. } = *instruction {
                 let global = self.unit_global(unit, name)?;
                 if global.variable().is_none() {
                     self.define_variable(global, Value::NULL);
@@ -36,6 +37,24 @@ impl Vm {
             }
         }
         unit.program().declarations.iter().map(|&id| Ok(self.unit_closure(unit, id)?)).collect()
+    }
+
+    pub fn traits_of_programs(&self) -> Traits {
+        self.program.traits
+    }
+
+    /// What the global that a unit calls `name` holds, if no script can assign it.
+    pub fn unassignable_global(&mut self, unit: Gc<Unit>, name: StringId) -> Option<Value> {
+        let global = self.unit_global(unit, name).ok()?;
+        global.variable().filter(|_| global.is_constant() || Private::is_private(unit.text(name)))
+    }
+
+    /// Whether `value` is what one of a unit's cached modules gave.
+    pub fn is_value_of_module(&mut self, unit: Gc<Unit>, value: Value) -> bool {
+        let strings = &unit.get().program().strings;
+        let mut names =
+            (0..strings.count() as StringId).filter(|&id| strings.get(id).starts_with(Private::VALUE.as_bytes()));
+        names.any(|name| self.unassignable_global(unit, name) == Some(value))
     }
 
     /// Lowers these functions, and makes their names and constants.
@@ -64,7 +83,9 @@ impl Vm {
         for instruction in &source.code {
             match *instruction {
                 GetGlobal { name, .. } | SetGlobal { name, .. } | GetCallee { name, .. } => globals.push(name),
-                GetField { name, .. } | GetMethod { name, .. } | SetField { name, .. } => fields.push(name),
+                GetField { name, .. } | GetMethod { name, .. } | SetField { name, .. } | GetSuper { name, .. } => {
+                    fields.push(name)
+                }
                 _ => {}
             }
         }

@@ -181,6 +181,7 @@ impl Vm {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         let modules = self.choose_instances(&program, origin, purpose)?;
+        self.program.traits.include(&program);
         let heap = &mut self.heap;
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
         let (functions, types) =

@@ -21,10 +21,11 @@ impl Generator<'_> {
             return self.leaf(ty, 0);
         }
         let below = depth - 1;
-        match self.choices.below(16) {
+        match self.choices.below(18) {
             0..5 => self.leaf(ty, below),
             5 => format!("({} ? {} : {})", self.condition(below), self.expression(ty, below), self.leaf(ty, below)),
             6 => format!("({} = {})", self.place(ty, below), self.expression(ty, below)),
+            16 | 17 => self.everyday_expression(ty, below),
             _ => match ty {
                 Type::Number => self.number(below),
                 Type::Index => format!("({} & 3)", self.expression(Type::Number, below)),
@@ -70,7 +71,8 @@ impl Generator<'_> {
                 }
                 format!("[{}]", items.join(", "))
             }
-            Type::Object if self.choices.one_in(2) => match self.choices.below(3) {
+            Type::Object if self.choices.one_in(2) => match self.choices.below(4) {
+                3 => format!("Pair({})", self.literal(Type::Number, 0)),
                 0 => format!("Point({}, {})", self.element(depth.min(1)), self.element(0)),
                 1 => format!("Box({}, null, {})", self.element(0), self.element(0)),
                 _ => format!("Box{{.x = {}, .y = {}}}", self.element(depth), self.element(depth)),
@@ -246,7 +248,9 @@ impl Generator<'_> {
 
     pub(super) fn call(&mut self, callee: &Callee, depth: usize) -> String {
         let mut types = callee.parameters.clone();
-        if callee.rest {
+        let left_out = self.choices.below(callee.optional + 1);
+        types.truncate(types.len() - left_out);
+        if callee.rest && left_out == 0 {
             types.extend((0..self.choices.below(4)).map(|_| Type::Number));
         }
         if self.choices.one_in(self.mistake_odds) {

@@ -7,6 +7,7 @@
 //! lines that start with [`COUNTED`].
 
 mod choices;
+mod everyday;
 mod expression;
 mod statement;
 
@@ -71,6 +72,8 @@ struct Callee {
     expression: String,
     parameters: Vec<Type>,
     rest: bool,
+    /// How many of the last parameters have a default.
+    optional: usize,
     cost: usize,
 }
 
@@ -158,12 +161,14 @@ impl Generator<'_> {
         for _ in 0..3 + self.choices.below(4) {
             let callee = self.choices.pick(&self.callees);
             let (call, count) = (self.call(&callee, 1), 1 + self.choices.below(30));
-            let way = self.choices.below(8);
+            let way = self.choices.below(10);
             self.line(match way {
                 0..4 => format!("report(pcall(() => {call}));"),
                 4 => format!("drain({count}, () => {call});"),
                 5 => format!("sliced({count}, () => {call});"),
                 6 => format!("timed({count}, () => {call});"),
+                7 => format!("fibered({count}, () => {call});"),
+                8 => format!("timed({count}, () => fibered(9, () => {call}));"),
                 _ => format!("sliced({count}, () => drain(9, () => {call}));"),
             });
         }
@@ -258,31 +263,44 @@ impl Generator<'_> {
         } else {
             (format!("var {} = func", old.expression), "};")
         };
-        self.function(&start, end, &old.parameters, old.rest, 2);
+        self.function(&start, end, &old.parameters, old.rest, old.optional, 2);
         self.callees = callees;
     }
 
     fn declare_function(&mut self, depth: usize) {
         let name = self.name("f");
         let mut count = self.choices.pick(&[0, 1, 1, 2, 2, 3, 4, 5, 6, 7, 8]);
+        // Only the first overload has defaults, so that no two accept the same count.
+        let mut optional = if self.choices.one_in(3) { self.choices.below(count + 1) } else { 0 };
         loop {
             let parameters: Vec<Type> = (0..count).map(|_| self.choices.pick(&TYPES)).collect();
             let rest = self.choices.one_in(6);
-            let cost = self.function(&format!("func {name}"), "}", &parameters, rest, depth);
-            self.callees.push(Callee { expression: name.clone(), parameters, rest, cost });
+            let cost = self.function(&format!("func {name}"), "}", &parameters, rest, optional, depth);
+            self.callees.push(Callee { expression: name.clone(), parameters, rest, optional, cost });
             if rest || !self.choices.one_in(5) {
                 return;
             }
-            count += 1;
+            (count, optional) = (count + 1, 0);
         }
     }
 
     /// Writes `start(parameters) { body end`, and returns the cost of a call.
-    fn function(&mut self, start: &str, end: &str, parameters: &[Type], rest: bool, depth: usize) -> usize {
+    fn function(
+        &mut self,
+        start: &str,
+        end: &str,
+        parameters: &[Type],
+        rest: bool,
+        optional: usize,
+        depth: usize,
+    ) -> usize {
         let outer = std::mem::replace(&mut self.body, Body { is_function: true, repeats: 1, ..Body::default() });
         self.scoped(|this| {
             let first = this.variables.len();
-            let mut written: Vec<String> = parameters.iter().map(|&ty| this.parameter(ty)).collect();
+            let mut written: Vec<String> = (1..)
+                .zip(parameters)
+                .map(|(count, &ty)| this.parameter(ty, count + optional > parameters.len()))
+                .collect();
             written.extend(rest.then(|| "...rest".to_owned()));
             this.open(format!("{start}({}) {{", written.join(", ")));
             if this.choices.one_in(4) {
@@ -302,17 +320,18 @@ impl Generator<'_> {
         std::mem::replace(&mut self.body, outer).cost + 1
     }
 
-    fn parameter(&mut self, ty: Type) -> String {
+    fn parameter(&mut self, ty: Type, is_optional: bool) -> String {
         let name = self.name("p");
+        let default = if is_optional { format!(" = {}", self.expression(ty, 1)) } else { String::new() };
         self.declare(&name, ty);
         let qualifier = match self.choices.below(16) {
-            10..13 if self.uses_references => "ref ",
-            13 if self.uses_references => "slot ",
+            10..13 if self.uses_references && !is_optional => "ref ",
+            13 if self.uses_references && !is_optional => "slot ",
             14 => "val ",
             15 => self.choices.pick(if ty == Type::Any { &["typeof "] } else { &["clone "] }),
             _ => "",
         };
-        format!("{qualifier}{name}")
+        format!("{qualifier}{name}{default}")
     }
 
     fn name(&mut self, prefix: &str) -> String {

@@ -4,7 +4,7 @@ use super::expression::{AWKWARD, CHARACTERS, SUITS};
 use super::{Callee, Generator, MOST_COST, TYPES, Type, Variable};
 
 /// The most rounds of any loop.
-const ROUNDS: usize = 4;
+pub const ROUNDS: usize = 4;
 
 impl Generator<'_> {
     pub(super) fn statements(&mut self, depth: usize) {
@@ -20,7 +20,7 @@ impl Generator<'_> {
 
     fn simple_statement(&mut self) {
         let (ty, depth) = (self.choices.pick(&TYPES), 1 + self.choices.below(2));
-        let line = match self.choices.below(20) {
+        let line = match self.choices.below(24) {
             0..3 => format!("show({});", self.expression(ty, depth)),
             3..7 => {
                 let (name, is_alias) = (self.name("v"), self.uses_references && self.choices.one_in(5));
@@ -44,6 +44,7 @@ impl Generator<'_> {
             }
             16 => format!("push(later, () => {});", self.expression(ty, depth)),
             17 => return self.jump(),
+            20.. => return self.everyday_statement(),
             _ => format!("{};", self.affordable_call(depth).unwrap_or_else(|| "emit(1)".to_owned())),
         };
         self.line(line);
@@ -73,7 +74,7 @@ impl Generator<'_> {
     }
 
     fn compound_statement(&mut self, depth: usize) {
-        match self.choices.below(14) {
+        match self.choices.below(20) {
             0..3 => {
                 let condition = self.condition(2);
                 self.block(format!("if ({condition}) {{"), depth);
@@ -88,7 +89,8 @@ impl Generator<'_> {
             10 => self.declare_function(depth.min(1)),
             11 => self.closure(depth),
             12 => self.recursion(),
-            _ => self.layouts(depth),
+            13 => self.layouts(depth),
+            _ => self.everyday_compound_statement(depth),
         }
     }
 
@@ -98,7 +100,7 @@ impl Generator<'_> {
         self.close("}");
     }
 
-    fn loop_body(&mut self, depth: usize) {
+    pub(super) fn loop_body(&mut self, depth: usize) {
         let outer = (self.body.repeats, self.body.can_break, self.body.can_continue);
         (self.body.repeats, self.body.can_break, self.body.can_continue) = (outer.0 * ROUNDS, true, true);
         self.scoped(|this| this.statements(depth));
@@ -229,8 +231,8 @@ impl Generator<'_> {
                 return self.line(format!("show((func() {{ @tco {mode} if ({condition}) {call}; }})());"));
             }
         };
-        let cost = self.function(&start, end, &parameters, false, depth.min(1));
-        self.callees.push(Callee { expression, parameters, rest: false, cost });
+        let cost = self.function(&start, end, &parameters, false, 0, depth.min(1));
+        self.callees.push(Callee { expression, parameters, rest: false, optional: 0, cost });
     }
 
     /// A function that calls itself with its parameters exchanged, as a tail call, a trailing call or neither.

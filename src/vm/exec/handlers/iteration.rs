@@ -27,6 +27,7 @@ pub fn iterate<const HAS_ONE_NAME: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accu
     let subject = frame.get(ip.short(1));
     let state = match subject.downcast::<Range>() {
         Some(range) if HAS_ONE_NAME => counting_state(range.start(), range.end(), range.step()),
+        _ if vm.longest_container.is_some() => None,
         _ => (subject.as_list().is_some() || subject.as_string().is_some()).then_some([
             subject,
             Value::ZERO,
@@ -85,6 +86,7 @@ fn choose<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) 
     let subject = state(ip, frame).get(0usize);
     let handler: Handler = match subject {
         _ if subject.as_list().is_some() => over_list::<TWO>,
+        _ if subject.is_null() => over_limited_list::<TWO>,
         _ if !TWO && !subject.double().is_nan() => counting,
         _ if subject.as_string().is_some() => over_string::<TWO>,
         _ if subject.downcast::<Range>().is_some() => over_range::<TWO>,
@@ -116,6 +118,19 @@ fn over_list<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f6
     state.set(1usize, after(at));
     // SAFETY: the slot was just found.
     round::<TWO>(ip, frame, vm, index_value(at), unsafe { slot.read() })
+}
+
+/// A list that may grow past the longest container that the host has stated.
+fn over_limited_list<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let state = state(ip, frame);
+    if !state.get(0usize).is_null() {
+        return choose::<TWO>(ip, frame, vm, accumulator);
+    }
+    let at = position(state.get(1usize));
+    let list = state.get(2usize).as_list().filter(|list| vm.longest_container.is_none_or(|most| list.len() <= most));
+    let Some(item) = list.and_then(|list| list.plain_item(at)) else { return portable(ip, frame, vm, accumulator) };
+    state.set(1usize, after(at));
+    round::<TWO>(ip, frame, vm, index_value(at), item)
 }
 
 fn counting(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
