@@ -23,6 +23,7 @@ pub enum Trouble {
 pub type Attempt<T = Value> = Result<T, Trouble>;
 
 impl Trouble {
+    #[cfg(any(feature = "regex", feature = "system"))]
     pub fn failure(code: &'static str, message: impl Into<Vec<u8>>) -> Self {
         Self::Failure(Box::new(Failure { code, message: message.into(), place: None }))
     }

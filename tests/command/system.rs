@@ -102,6 +102,16 @@ fn input_is_ready_only_once_it_has_come() {
     assert_eq!((out.until("\n").as_str(), process.status()), ("q\n", Some(0)));
 }
 
+#[test]
+fn edits_reach_a_loop_that_sleeps_through_a_module() {
+    let script = |done| format!("func done() {{ return {done} }}\nprint(1); while (!done()) Time.sleep(100); print(2)");
+    let folder = Folder::with(&[("a.zym", &script(false))]);
+    let (mut process, mut out, _err) = crate::live::start(&mut folder.command(&["a.zym", "--watch", "--sandbox"]));
+    out.until("1\n");
+    folder.write("a.zym", script(true));
+    assert_eq!((out.until("\n").as_str(), process.status()), ("2\n", Some(0)));
+}
+
 #[cfg(target_os = "linux")]
 mod linux {
     use std::os::unix::process::CommandExt;

@@ -20,11 +20,31 @@ pub fn define(context: &mut Context, options: &Options) -> Result<()> {
     context.register("clock", || ProcessTime::try_now().map(|time| time.as_duration().as_secs_f64()))?;
     context.register("sleep", move |context: &mut Context, milliseconds: Value| {
         let milliseconds = context.convert(milliseconds).map_err(|_| Error::new("sleep() requires a number"))?;
-        // The watcher gets a look, so that what runs next is what has been saved meanwhile.
-        let step = if watch && context.can_yield() { Step::Yielded(Value::NULL) } else { Step::Finished(()) };
+        let step = if watch { turn_of_watcher(context) } else { Step::Finished(()) };
         sleep(context, milliseconds).map(|()| step)
     })?;
+    if watch {
+        for (module, name) in [("Time", "sleep"), ("System", "sleep"), ("System", "sleepUsec")] {
+            yield_after(context, module, name)?;
+        }
+    }
     context.set_global("args", options.arguments.iter().map(OsString::as_os_str).collect::<Vec<_>>())
+}
+
+/// The watcher gets a look after a sleep, so that what runs next is what has been saved meanwhile.
+fn turn_of_watcher(context: &mut Context) -> Step<()> {
+    if context.can_yield() { Step::Yielded(Value::NULL) } else { Step::Finished(()) }
+}
+
+/// Gives the watcher its turn after a module's own way to sleep, if the module has been granted.
+fn yield_after(context: &mut Context, module: &str, name: &str) -> Result<()> {
+    let Ok(members) = context.global::<Value>(module) else { return Ok(()) };
+    let sleep: Value = context.get(&members, name)?;
+    let watched = context.new_function(name, move |context: &mut Context, time: Value| {
+        let step = turn_of_watcher(context);
+        context.call_value::<()>(&sleep, (time,)).map(|()| step)
+    })?;
+    context.set(&members, name, watched)
 }
 
 fn print(context: &mut Context) -> Result<()> {

@@ -23,7 +23,6 @@ pub struct Runner<'a> {
 impl<'a> Runner<'a> {
     pub fn new(options: &'a Options) -> Outcome<Self> {
         let mut runner = Self { vm: Vm::new(), texts: Texts::default(), options };
-        natives::define(&mut runner.vm, options).map_err(|error| runner.fail(&error))?;
         let vm = &mut runner.vm;
         options.search_path.iter().for_each(|folder| vm.add_search_path(folder));
         if let Some(folders) = env::var_os("ZYM_PATH") {
@@ -41,6 +40,8 @@ impl<'a> Runner<'a> {
                 vm.allow(permission);
             }
         }
+        natives::define(&mut runner.vm, options).map_err(|error| runner.fail(&error))?;
+        let vm = &mut runner.vm;
         vm.set_memory_limit(options.limits.memory);
         stop::attach(vm.stop_handle());
         Ok(runner)
