@@ -8,6 +8,7 @@ FUZZ_source := tests/scripts -max_len=3000 -dict=fuzz/dictionaries/source.dict
 FUZZ_bytecode := tests/scripts -max_len=6000
 FUZZ_generated := -max_len=3000 -len_control=0
 FUZZ_c_api := -max_len=400 -len_control=0
+FUZZ_formats := -max_len=200 -dict=fuzz/dictionaries/formats.dict
 FUZZ_prototype := -max_len=400 -dict=fuzz/dictionaries/prototype.dict
 
 .PHONY: fuzz $(FUZZ_TARGETS:%=fuzz-%) release-library
