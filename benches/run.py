@@ -9,6 +9,7 @@ sections:
   cpp_binding  natives, methods, fields and calls through the C++ API, beside the C API
   tasks        resuming a task from C, and the size of a suspended one
   rust         calls and fields across the Rust API, beside mlua with Lua 5.4; Cargo builds both
+  modules      reading and writing JSON, and reading lines, beside Python and Lua with lua-cjson
   growth       time and memory at one size and at ten times that size
 
 The peers are lua5.4, luajit -joff and luau -O2. The C hosts are built against Lua 5.4 and LuaJIT (with its JIT
@@ -30,6 +31,7 @@ from statistics import geometric_mean
 
 from growth import WORKLOADS
 from measuring import BENCHES, Bench, Command, Failure, Usage, execute
+from modules import race_modules
 from presenting import bar_chart, print_table
 
 ZYM = "Zym"
@@ -37,7 +39,7 @@ INTERPRETERS = {"Lua 5.4": ["lua5.4"], "LuaJIT -joff": ["luajit", "-joff"], "Lua
 LIBRARIES = {"Lua 5.4": ["lua5.4", "lua-5.4", "lua54"], "LuaJIT": ["luajit"]}
 SCRIPT_SECTIONS = ["scripts", "programs"]
 HOST_SECTIONS = ["embedding", "host_method", "cpp_binding", "tasks"]
-SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "growth"]
+SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "modules", "growth"]
 MIB = 1 << 20
 # Ten times the size takes more than ten times as long once the data outgrows a cache, but not much more.
 SUSPECT_GROWTH = 15
@@ -196,6 +198,9 @@ def main() -> int:
                     results |= race_scripts(bench, section, wanted)
                 elif section == "growth":
                     measure_growth(bench, wanted)
+                elif section == "modules":
+                    if options.sections or not options.only:
+                        race_modules(bench)
                 elif options.sections or not options.only:
                     if section == "rust":
                         race_rust_hosts(bench)

@@ -1,0 +1,7 @@
+local cjson = require("cjson")
+local text = io.open(arg[1], "rb"):read("a")
+local start = os.clock()
+local value = cjson.decode(text)
+local read = os.clock()
+cjson.encode(value)
+print("reading JSON\t" .. read - start .. "\nwriting JSON\t" .. os.clock() - read)
