@@ -97,7 +97,7 @@ impl Context {
     }
 
     #[inline(always)]
-    pub(super) fn vm_mut(&mut self) -> &mut vm::Vm {
+    pub(crate) fn vm_mut(&mut self) -> &mut vm::Vm {
         &mut self.0[0]
     }
 

@@ -68,5 +68,5 @@ pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int,
 /// Removes an element and closes the gap. False if there is none at `index`, or the list is frozen.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listRemove(vm: Option<&mut Vm>, list: Value, index: c_int) -> bool {
-    changing(vm, |vm| list_to_change(vm, list)?.remove(&mut vm.heap, index.try_into().ok()?).map(|_| true))
+    changing(vm, |vm| list_to_change(vm, list)?.remove(index.try_into().ok()?).map(|_| true))
 }

@@ -23,7 +23,7 @@ pub(super) fn is_left_out() -> bool {
 
 impl Heap {
     /// Panics if a black object points to a white one while marking is under way.
-    pub(super) fn check(&mut self) {
+    pub fn check(&mut self) {
         if !self.is_marking() {
             return;
         }

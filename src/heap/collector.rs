@@ -466,6 +466,16 @@ impl Heap {
         self.drain(&mut { usize::MAX });
     }
 
+    /// Collects, and then marks all that is reachable from the roots, or `only` from one value, leaving the marking open.
+    #[cfg(test)]
+    pub fn blacken_for_test(&mut self, only: Option<Value>, roots: &mut impl Roots) {
+        self.collect(roots);
+        match only {
+            Some(value) => self.blacken(&mut super::tests::Kept(vec![value])),
+            None => self.blacken(roots),
+        }
+    }
+
     /// Does as much work as allocating `debt` bytes earns, starting a cycle if none is under way. Returns whether
     /// a cycle ended.
     pub fn advance(&mut self, debt: usize, roots: &mut impl Roots) -> bool {

@@ -269,10 +269,10 @@ impl List {
     }
 
     /// Removes an item, moving whichever side of it is shorter.
-    pub fn remove(self, heap: &mut Heap, index: usize) -> Option<Value> {
+    pub fn remove(self, index: usize) -> Option<Value> {
         let (removed, items, len) = (self.get(index)?, field!(self.items), self.len());
         if index < len / 2 {
-            heap.rearranging(self.0.cast());
+            // The items before it move in memory but keep their indexes, which is all that the collector goes by.
             // SAFETY: in bounds.
             unsafe { items.add(1).copy_from(items, index) };
             self.shift();

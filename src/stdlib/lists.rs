@@ -68,7 +68,7 @@ fn remove(vm: &mut Vm) -> Outcome {
     let (index, item) = found.ok_or_else(|| vm.bad_index(list.len()))?;
     charge_move(vm, list, index)?;
     let value = vm.load(item)?;
-    list.remove(&mut vm.heap, index);
+    list.remove(index);
     Ok(value)
 }
 

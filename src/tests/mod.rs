@@ -1,5 +1,6 @@
 //! Tests that span the layers and need to see inside them.
 
+mod barriers;
 mod bounds;
 mod corners;
 pub mod engine;

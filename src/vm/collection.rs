@@ -132,6 +132,11 @@ impl Vm {
         self.vain_collections = if was_in_vain { self.vain_collections.saturating_add(1) } else { 0 };
     }
 
+    #[cfg(test)]
+    pub fn blacken_for_test(&mut self, only: Option<Value>) {
+        self.collecting(|heap, roots| heap.blacken_for_test(only, roots));
+    }
+
     /// Collector work for about `time`, even if paused. Returns whether a cycle ended.
     pub fn collect_for(&mut self, time: Duration) -> bool {
         /// Some ten microseconds of work.

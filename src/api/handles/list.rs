@@ -66,8 +66,7 @@ impl List {
     /// Takes an item out. If it is not a `T`, it stays.
     pub fn remove<T: FromValue>(&self, context: &mut Context, index: usize) -> Result<T> {
         let (list, item) = (self.raw(context)?, self.get(context, index)?);
-        operate(context.vm_mut(), |vm| vm.check_writable(list.into()).map(|()| list.remove(&mut vm.heap, index)))
-            .map(|_| item)
+        operate(context.vm_mut(), |vm| vm.check_writable(list.into()).map(|()| list.remove(index))).map(|_| item)
     }
 
     /// Goes through the items, as a script's loop does: the index counts up while it is below the present length.

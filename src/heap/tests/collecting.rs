@@ -113,7 +113,7 @@ fn gives_room_back(grow_and_shrink: impl FnOnce(&mut Heap) -> Value) {
 #[test]
 fn a_list_gives_room_back_however_it_is_drained() {
     let drains: [fn(List, &mut Heap); 3] =
-        [|list, _| _ = list.pop(), |list, _| _ = list.shift(), |list, heap| _ = list.remove(heap, 1)];
+        [|list, _| _ = list.pop(), |list, _| _ = list.shift(), |list, _| _ = list.remove(1)];
     for drain in drains {
         gives_room_back(|heap| {
             let list = List::of(heap, &(0..50_000).map(Value::count).collect::<Vec<_>>()).unwrap();

@@ -66,7 +66,7 @@ fn apply_to_list(heap: &mut Heap, list: List, model: &mut Vec<usize>, step: List
         }
         ListStep::Remove(index) => {
             let index = index.index(gaps);
-            assert_eq!(list.remove(heap, index).map(serial_of), (index < model.len()).then(|| model.remove(index)));
+            assert_eq!(list.remove(index).map(serial_of), (index < model.len()).then(|| model.remove(index)));
         }
         ListStep::Set(index) => {
             let index = index.index(gaps);

@@ -1,6 +1,7 @@
 //! Random operations on the heap's objects, checked against plain models while the collector works in tiny steps.
 
 mod addresses;
+mod barriers;
 mod collecting;
 mod containers;
 mod dictionaries;
