@@ -99,6 +99,9 @@ clean:
 	$(CARGO) clean
 	rm -rf build
 
+$(OUT)/c-tests/fast_math.o: private override CFLAGS += -O2 -ffast-math
+$(OUT)/c-tests/fast_math.shared $(OUT)/c-tests/fast_math.static: private override LDFLAGS += -ffast-math
+
 $(OUT)/%.o: %.c $(HEADERS)
 	@mkdir -p $(@D)
 	@$(CC) -std=c11 $(WARNINGS) $(CFLAGS) -Iinclude -c $< -o $@

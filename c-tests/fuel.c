@@ -21,6 +21,10 @@ static const char* const SCRIPTS[] = {
     "Preempt.setTimeslice(50); Preempt.reset(); var n = 0; Preempt.setCallback(func() { n += 1; }); Preempt.enable();\n"
     "while (n < 300) { repeat(\"x\", 3000); }",
     "for (var i = 0; i < 300; i++) through(() => repeat(\"ab\", i * 9)); GC.cycle();",
+    "class A { var n = []; var k; func init(k = 2) { this.k = k } func m(x) { return x * this.k } } class B : A { func m(x) { return super.m(x) } }\n"
+    "for (var i in range(200)) { var {k} = B(); for (var [a, b] in [[i, k]]) B(a).m(b); for (var c in `${i:05d}`) c.length() }",
+    "func deep(n) { if (n == 0) { for (var i in range(300)) Fiber.yield([i]) } else deep(n - 1); return 0 }\n"
+    "for (var x in Fiber.new(() => deep(40))) { try { error(x) } catch (e) { e.value } }",
 };
 
 typedef struct { const char *variable, *value; uint64_t timeslice; size_t memory_limit, arena_size; } Way;

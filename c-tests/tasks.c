@@ -167,10 +167,56 @@ static void many(void) {
         CHECK(zym_listAppend(vm, all, task) && zym_resumeTask(vm, task, NONE) == YIELD);
     }
     zym_gcCycle(vm);
-    CHECK(ledger.peak / count < 250);
+    CHECK(ledger.bytes / count < 250 && ledger.peak / count < 275);
     for (int i = count; i-- > 0;) CHECK(yields(vm, zym_resumeTask(vm, zym_listGet(all, i), NUM(1)), i + 1));
     zym_release(vm, handle), zym_gcCycle(vm);
     CHECK(ledger.bytes < 128 * KIB);
+    end_vm(vm);
+}
+
+static void failing_a_task(void) {
+    ZymVM* vm = host();
+    CHECK(run(vm, "var log = []\nfunc job(n) {\n push(log, pcall(wait, n).error)\n wait(n + 1)\n}") == OK);
+    ZymValue task = task_of(vm, "job", NUM(1));
+    CHECK(zym_taskStatus(vm, NUM(1)) == ZYM_TASK_NONE && zym_taskStatus(vm, task) == ZYM_TASK_NEW);
+    CHECK(yields(vm, zym_resumeTask(vm, task, NONE), 1) && zym_taskStatus(vm, task) == ZYM_TASK_SUSPENDED);
+    CHECK(yields(vm, zym_failTask(vm, task, zym_newString(vm, "timed out")), 2) && report.count == 0);
+    CHECK(zym_failTask(vm, task, zym_newString(vm, "cancelled")) == RUNTIME_ERROR && reported("cancelled") && report.line == 4);
+    CHECK(zym_taskStatus(vm, task) == ZYM_TASK_DONE && zym_failTask(vm, task, NUM(1)) == RUNTIME_ERROR);
+
+    forget(), task = task_of(vm, "job", NUM(1));
+    CHECK(zym_failTask(vm, task, zym_newString(vm, "never mind")) == RUNTIME_ERROR && reported("never mind"));
+    CHECK(zym_taskStatus(vm, task) == ZYM_TASK_DONE && shows(vm, "log", "[timed out]"));
+    end_vm(vm);
+}
+
+static ZymValue yield_and_tell(ZymVM* vm, ZymValue listener) {
+    ZymValue yielding = zym_yield(vm, zym_newString(vm, "only the yield holds this"));
+    CHECK(zym_call(vm, listener, NULL, 0) != ZYM_ERROR);
+    return yielding;
+}
+
+static void a_yield_outlives_the_natives_calls(void) {
+    ZymVM* vm = host();
+    zym_defineNative(vm, "ask(listener)", yield_and_tell);
+    CHECK(run(vm, "ask(() => { step(spawn(twice, 1), 0); GC.cycle() })") == YIELD);
+    CHECK(is_str(zym_yieldedValue(vm), "only the yield holds this"));
+    end_vm(vm);
+}
+
+static void a_limit_takes_the_timers_along(void) {
+    ZymVM* vm = host();
+    CHECK(run(vm, "func sum() { var t = 0; for (var i in range(1000)) t += i; return t }\n"
+                  "func hog(n) { Preempt.every(100, func() { while (true) {} }); if (n) wait(n); while (true) {} }") == OK);
+    for (int way = 0; way < 3; way++) {
+        ZymValue task = task_of(vm, "hog", NUM(1));
+        zym_setFuel(vm, 100000);
+        if (way == 2) CHECK(zym_resumeTask(vm, task, NONE) == YIELD);
+        ZymStatus status = way == 0 ? run(vm, "hog(0)") : way == 1 ? zym_call(vm, "hog", 1, NUM(0)) : zym_resumeTask(vm, task, NONE);
+        CHECK(status == RUNTIME_ERROR && failed_with(vm, ZYM_ERROR_KIND_FUEL, "fuel"));
+        zym_setFuel(vm, 100000);
+        CHECK(is_num(get(vm, "sum"), 499500));
+    }
     end_vm(vm);
 }
 
@@ -183,4 +229,7 @@ int main(void) {
     what_a_task_holds();
     under_limits();
     many();
+    failing_a_task();
+    a_yield_outlives_the_natives_calls();
+    a_limit_takes_the_timers_along();
 }

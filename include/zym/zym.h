@@ -1179,12 +1179,19 @@ static inline ZymValue zym_createNativeClosureVariadic(ZymVM *vm, const char *si
 #if defined(__GNUC__) && defined(__OPTIMIZE__)
 #define ZYM_INLINE_ extern __inline__ __attribute__((__gnu_inline__))
 #define ZYM_NAN_ 0x7ff8000000000000ULL
+/* A compiler that was told that no number is NaN would drop the checks below, if it could see through them. */
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#define ZYM_OPAQUE_(bits) __asm__("" : "+r"(bits))
+#else
+#define ZYM_OPAQUE_(bits) (void)0
+#endif
 
 ZYM_INLINE_ bool zym_isNumber(ZymValue value) { return value << 1 <= ZYM_NAN_ << 1; }
 
 ZYM_INLINE_ double zym_asNumber(ZymValue value) {
     double number;
     if (!zym_isNumber(value)) value = ZYM_NAN_;
+    ZYM_OPAQUE_(value);
     __builtin_memcpy(&number, &value, sizeof number);
     return number;
 }
@@ -1197,10 +1204,12 @@ ZYM_INLINE_ bool zym_toNumber(ZymValue value, double *out) {
 ZYM_INLINE_ ZymValue zym_newNumber(double number) {
     ZymValue value;
     __builtin_memcpy(&value, &number, sizeof value);
+    ZYM_OPAQUE_(value);
     return value << 1 > 0x7ff0000000000000ULL << 1 ? ZYM_NAN_ : value;
 }
 
 #undef ZYM_NAN_
+#undef ZYM_OPAQUE_
 #undef ZYM_INLINE_
 #endif
 

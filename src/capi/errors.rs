@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::guard::{Text, Variadic, create, int, jump_to, on_vm, with_vm};
 use super::status::ZymStatus;
 use crate::engine::{Host, Report, Sink};
-use crate::heap::{Str, Value};
+use crate::heap::{Str, Value, float_mode};
 use crate::vm::Vm;
 
 /// Is told of an error. `status` is `ZYM_STATUS_COMPILE_ERROR` or `ZYM_STATUS_RUNTIME_ERROR`; `file` (or `NULL`) and
@@ -33,7 +33,7 @@ pub unsafe extern "C" fn zym_setErrorCallback(vm: Option<&mut Vm>, callback: Zym
             // SAFETY: both texts end in a NUL and outlive the call, and the host vouches for the callback.
             unsafe {
                 let file = file.as_ref().map_or(Text::NULL, |file| Text::new(file.as_ptr().cast()));
-                callback(vm, status, file, line, Text::new(message.as_ptr().cast()), data);
+                float_mode::as_host(|| callback(vm, status, file, line, Text::new(message.as_ptr().cast()), data));
             }
         }))
     });

@@ -2,7 +2,8 @@
 
 use std::ffi::c_int;
 
-use super::guard::{Text, store, with_vm};
+use super::guard::light::with_vm;
+use super::guard::{Text, store};
 use super::status::ZymStatus;
 use crate::heap::{Gc, Value};
 use crate::vm::{Arity, Global, Vm};

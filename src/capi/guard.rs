@@ -5,16 +5,15 @@
 use std::borrow::Cow;
 use std::ffi::{CStr, c_char, c_int};
 use std::mem::MaybeUninit;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::engine::Host;
-use crate::heap::{Allocated, Str, Value};
+use crate::heap::{Allocated, Str, Value, float_mode};
 use crate::vm::Vm;
 
 /// Gives `failure` if `work` gives nothing or panics.
 #[inline(always)]
 pub fn guard<T>(failure: T, work: impl FnOnce() -> Option<T>) -> T {
-    catch_unwind(AssertUnwindSafe(work)).ok().flatten().unwrap_or(failure)
+    float_mode::as_engine(|| light::guard(failure, work))
 }
 
 /// [`guard`] for work that needs a VM: a null one fails too.
@@ -27,6 +26,29 @@ pub fn with_vm<T>(vm: Option<&mut Vm>, failure: T, work: impl FnOnce(&mut Vm) ->
 #[inline(always)]
 pub fn on_vm(vm: Option<&mut Vm>, work: impl FnOnce(&mut Vm)) {
     guard((), || vm.map(work));
+}
+
+/// The same guards for quick work that neither runs scripts nor computes with numbers, and so can stay in the host's
+/// floating-point mode.
+pub mod light {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use crate::vm::Vm;
+
+    #[inline(always)]
+    pub fn guard<T>(failure: T, work: impl FnOnce() -> Option<T>) -> T {
+        catch_unwind(AssertUnwindSafe(work)).ok().flatten().unwrap_or(failure)
+    }
+
+    #[inline(always)]
+    pub fn with_vm<T>(vm: Option<&mut Vm>, failure: T, work: impl FnOnce(&mut Vm) -> Option<T>) -> T {
+        guard(failure, || work(vm?))
+    }
+
+    #[inline(always)]
+    pub fn on_vm(vm: Option<&mut Vm>, work: impl FnOnce(&mut Vm)) {
+        guard((), || vm.map(work));
+    }
 }
 
 /// A new value for the host, or `ZYM_ERROR`. The collector may work first; `keep` survives that.
@@ -46,7 +68,7 @@ pub fn store<T>(vm: &mut Vm, value: Value, work: impl FnOnce(&mut Vm) -> Allocat
 /// Runs a callback that may use the whole API. The VM cannot be freed meanwhile.
 pub fn calling_back<T>(vm: &mut Vm, callback: impl FnOnce(&mut Vm) -> T) -> T {
     Host::of_mut(vm).callbacks += 1;
-    let result = callback(vm);
+    let result = float_mode::as_host(|| callback(vm));
     Host::of_mut(vm).callbacks -= 1;
     result
 }

@@ -2,7 +2,8 @@
 
 use std::num::NonZeroU64;
 
-use super::guard::{Text, on_vm, with_vm};
+use super::guard::Text;
+use super::guard::light::{on_vm, with_vm};
 use crate::engine::{self, Handle};
 use crate::heap::Value;
 use crate::vm::{Status, Vm};
@@ -35,5 +36,7 @@ pub extern "C" fn zym_release(vm: Option<&mut Vm>, handle: ZymHandle) {
 /// Runs code.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_eval(vm: Option<&mut Vm>, source: Text) -> Value {
-    with_vm(vm, Value::ERROR, |vm| (engine::eval(vm, source.bytes()?)? == Status::Returned).then(|| vm.result()))
+    super::guard::with_vm(vm, Value::ERROR, |vm| {
+        (engine::eval(vm, source.bytes()?)? == Status::Returned).then(|| vm.result())
+    })
 }

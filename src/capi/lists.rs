@@ -3,7 +3,8 @@
 use std::ffi::c_int;
 
 use super::bindings::changing;
-use super::guard::{create, guard, int, store, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{create, int, store};
 use crate::heap::{List, Value};
 use crate::vm::Vm;
 

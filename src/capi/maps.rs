@@ -3,7 +3,8 @@
 use std::ffi::{c_int, c_void};
 
 use super::bindings::changing;
-use super::guard::{Text, calling_back, create, guard, int, store, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{Text, calling_back, create, int, store};
 use crate::engine::{key_text, visit_entries};
 use crate::heap::{Map, Value, Walk};
 use crate::vm::Vm;

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use super::guard::{guard, on_vm, with_vm};
+use super::guard::light::{guard, on_vm, with_vm};
 use crate::heap::Value;
 use crate::vm::Vm;
 

@@ -2,7 +2,8 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::guard::{Text, create, guard, store, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{Text, create, store};
 use super::status::ZymStatus;
 use super::values::closure_context;
 use crate::heap::Value;

@@ -2,7 +2,8 @@
 
 use std::ffi::c_int;
 
-use super::guard::{Text, create, guard, int, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{Text, create, int};
 use crate::bytecode::TypeKind;
 use crate::heap::{Record, Value, Variant};
 use crate::vm::Vm;

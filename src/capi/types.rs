@@ -5,7 +5,8 @@ use std::hash::BuildHasher;
 use std::ptr;
 
 use super::extensible::Extensible;
-use super::guard::{Text, create, guard, store, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{Text, create, store};
 use crate::heap::{Gc, Value};
 use crate::vm::{Hook, Native, NativeBody, Prototype, Qualifier, Signature, Userdata, Vm};
 

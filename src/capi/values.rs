@@ -3,7 +3,8 @@
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
-use super::guard::{Text, create, guard, int, on_vm, put, with_vm};
+use super::guard::light::{guard, with_vm};
+use super::guard::{Text, create, int, put};
 use crate::engine::stdio::Stream;
 use crate::heap::{Range, Str, Value, Variant, View};
 use crate::vm::{Native, NativeContext, OverloadSet, PromptTag, Reference, Vm, is_callable};
@@ -252,7 +253,7 @@ pub extern "C" fn zym_typeName(value: Value) -> Text {
 /// fuel or has been stopped, the error is reported and the result is `ZYM_ERROR`. Creates a value.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_valueToString(vm: Option<&mut Vm>, value: Value) -> Value {
-    with_vm(vm, Value::ERROR, |vm| {
+    super::guard::with_vm(vm, Value::ERROR, |vm| {
         value.is_valid().then_some(())?;
         let shown = vm.host_creates(value, |vm| Ok(vm.serving_host(|vm| vm.display_string(value)))).ok()?;
         shown.map(Value::from).map_err(|fault| vm.report(fault)).ok()
@@ -262,7 +263,7 @@ pub extern "C" fn zym_valueToString(vm: Option<&mut Vm>, value: Value) -> Value 
 /// Writes what `zym_valueToString` would give to `stdout`, with no newline.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_printValue(vm: Option<&mut Vm>, value: Value) {
-    on_vm(vm.filter(|_| value.is_valid()), |vm| {
+    super::guard::on_vm(vm.filter(|_| value.is_valid()), |vm| {
         let mut text = vm.heap.vector();
         match vm.serving_host(|vm| vm.display(value, &mut text)) {
             Ok(()) => Stream::Output.write(&text),

@@ -8,6 +8,7 @@ use std::ptr::{self, NonNull};
 use allocator_api2::alloc::AllocError;
 
 use super::Allocated;
+use super::float_mode::as_host;
 
 /// The limit or the backend refused.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -241,7 +242,7 @@ impl Allocator {
     pub(super) unsafe fn release(&self, block: *mut u8, bytes: usize) {
         self.reserved.set(self.reserved.get() - bytes);
         // SAFETY: the block is the backend's, with this size.
-        unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), bytes, 0) };
+        as_host(|| unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), bytes, 0) });
     }
 
     /// # Safety
@@ -253,7 +254,7 @@ impl Allocator {
             self.take_spare()?;
         }
         // SAFETY: the callers pass null or one of the backend's blocks, with its size.
-        let block = unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), old, new) };
+        let block = as_host(|| unsafe { (self.backend.reallocate)(self.backend.user, block.cast(), old, new) });
         let block = NonNull::new(block.cast::<u8>()).ok_or_else(|| self.give_up_spare())?;
         self.reserved.set(self.reserved.get() - old + new);
         Ok(block)

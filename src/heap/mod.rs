@@ -16,6 +16,7 @@ mod closure;
 mod collector;
 mod dictionary;
 mod ephemerons;
+pub mod float_mode;
 mod key;
 mod list;
 mod map;

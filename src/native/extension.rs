@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 
 use super::library::{Libraries, Library};
 use super::rust_native;
-use crate::heap::{Allocated, Gc, Managed, Marker, Value};
+use crate::heap::{Allocated, Gc, Managed, Marker, Value, float_mode};
 use crate::vm::{Fault, Native, Outcome, Vm};
 
 /// The functions of the C API, in the order in which extensions index them.
@@ -93,7 +93,7 @@ pub unsafe fn entry_native(vm: &mut Vm, name: &str, entry: EntryFunction) -> All
 fn run_entry(vm: &mut Vm) -> Outcome {
     let start = vm.callee().and_then(|native| native.context.downcast::<Start>()).expect("`entry_native` made this");
     // SAFETY: promised to `entry_native`.
-    match unsafe { start.0(vm) } {
+    match float_mode::as_host_watching(|| unsafe { start.0(vm) }) {
         value if value.is_valid() => vm.load(value),
         Value::ERROR if vm.pending_error().is_some() => Err(Fault::Raised),
         Value::ERROR if vm.was_refused() => Err(Fault::OutOfMemory),

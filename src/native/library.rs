@@ -32,7 +32,7 @@ impl Library {
     /// `path` is absolute, or a bare name for the system to look for.
     fn map(path: PathBuf, folder: Option<TemporaryFolder>) -> Result<Self, String> {
         // SAFETY: none that can be checked, as this runs the library's initialisers. The host has allowed that.
-        let mapped = unsafe {
+        let mapped = crate::heap::float_mode::as_host_watching(|| unsafe {
             // A symbol that is missing must be an error now, not the end of the process when it is first called.
             #[cfg(unix)]
             let mapped = os::Library::open(Some(path.as_os_str()), os::RTLD_NOW | os::RTLD_LOCAL);
@@ -44,7 +44,7 @@ impl Library {
                     | if path.is_absolute() { os::LOAD_LIBRARY_SEARCH_DLL_LOAD_DIR } else { 0 },
             );
             mapped
-        };
+        });
         let handle = mapped.map_err(|error| explain(&error, &path))?.into_raw();
         // SAFETY: the handle was just given up.
         let mapped = unsafe { os::Library::from_raw(handle) };

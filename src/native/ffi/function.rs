@@ -7,7 +7,7 @@ use libffi::low::{self, CodePtr, ffi_cif, ffi_type, types};
 
 use super::convert::{Word, from_c, to_c};
 use super::prototype::{MAX_PARAMETERS, Prototype, Type};
-use crate::heap::{Managed, Marker, Value};
+use crate::heap::{Managed, Marker, Value, float_mode};
 use crate::vm::{Outcome, Vm};
 
 struct Foreign {
@@ -74,7 +74,14 @@ fn call(vm: &mut Vm) -> Outcome {
     let mut result = Word::default();
     // SAFETY: the arguments have the prepared types, and the script vouched for the prototype.
     unsafe {
-        low::call_return_into(foreign.interface.get(), foreign.code, addresses.as_mut_ptr(), (&raw mut result).cast());
+        float_mode::as_host_watching(|| {
+            low::call_return_into(
+                foreign.interface.get(),
+                foreign.code,
+                addresses.as_mut_ptr(),
+                (&raw mut result).cast(),
+            )
+        });
         from_c(vm, result, foreign.result)
     }
 }

@@ -101,7 +101,7 @@ impl Vm {
             self.host_call.enter();
             let vm: *mut Vm = self;
             // SAFETY: the host vouched for the function's form.
-            return Ok(unsafe { call_c_with_any_count!(function, vm, values, []) });
+            return Ok(native.as_host(|| unsafe { call_c_with_any_count!(function, vm, values, []) }));
         }
         // A copy, as the stack may move while the native runs.
         let count = self.arg_count() - fixed;
@@ -117,7 +117,7 @@ impl Vm {
         self.host_call.enter();
         let (vm, rest, count): (*mut Vm, _, _) = (self, rest.as_mut_ptr(), count as c_int);
         // SAFETY: as above.
-        Ok(unsafe { call_c_with_any_count!(function, vm, values, [rest: *mut Value, count: c_int]) })
+        Ok(native.as_host(|| unsafe { call_c_with_any_count!(function, vm, values, [rest: *mut Value, count: c_int]) }))
     }
 
     /// Whether the native that just returned left nothing behind.

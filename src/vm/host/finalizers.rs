@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use crate::heap::{Allocated, AllocatorRef, HeapVec, Value};
+use crate::heap::{Allocated, AllocatorRef, HeapVec, Value, float_mode};
 use crate::vm::{Finalizer, Vm};
 
 struct Finalization {
@@ -66,7 +66,7 @@ impl Vm {
     fn finalize(&mut self, finalizer: Finalizer, data: *mut c_void) {
         let error = self.error.take();
         // SAFETY: the host vouched for the function and its data.
-        self.forbidding_code(|vm| unsafe { finalizer(vm, data) });
+        self.forbidding_code(|vm| float_mode::as_host(|| unsafe { finalizer(vm, data) }));
         self.error = error;
     }
 }

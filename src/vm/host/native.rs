@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cell::Cell;
 use std::ffi::c_void;
 
-use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Traced, Value};
+use crate::heap::{Allocated, Gc, Managed, Marker, Static, Str, Tag, Traced, Value, float_mode};
 use crate::vm::host::userdata::ExternalSize;
 use crate::vm::{Arity, Outcome, Vm};
 
@@ -105,6 +105,8 @@ pub struct Native {
     /// It is a host type's hook or method, which trusts its first argument and so is never called as a value. Forged
     /// code can find one in a register that it has not written.
     pub(in crate::vm) is_member: Cell<bool>,
+    /// How many more of its calls are checked for leaving another floating-point mode behind.
+    watched_calls: Cell<u8>,
     pub intrinsic: Option<Intrinsic>,
     pub(in crate::vm) body: NativeBody,
     /// Null, or what it closes over.
@@ -131,6 +133,25 @@ impl Native {
     /// What a C function returns after [`Vm::yield_with`].
     pub const YIELDING: u64 = Value::ERROR.bits() + 2;
 
+    /// Checking every call would double what it takes, and a function that changes the mode shows that early.
+    const WATCHED_CALLS: u8 = 64;
+
+    /// Whether its C function can be called with no care for the floating-point mode.
+    #[inline(always)]
+    pub(in crate::vm) fn keeps_float_mode(&self) -> bool {
+        self.watched_calls.get() | u8::from(float_mode::has_ever_differed()) == 0
+    }
+
+    /// Makes a call of its C function, in the host's floating-point mode.
+    #[inline(always)]
+    pub(in crate::vm) fn as_host<T>(&self, call: impl FnOnce() -> T) -> T {
+        if self.keeps_float_mode() {
+            return call();
+        }
+        self.watched_calls.set(self.watched_calls.get().saturating_sub(1));
+        float_mode::as_host_watching(call)
+    }
+
     /// A native of the core library. If it fails for lack of memory it is run again, so it must have changed nothing.
     pub const fn core(name: &'static str, arity: u8, work: fn(&mut Vm) -> Outcome) -> Self {
         Self {
@@ -141,6 +162,7 @@ impl Native {
             restartable: true,
             is_newer: false,
             is_member: Cell::new(false),
+            watched_calls: Cell::new(0),
             intrinsic: None,
             body: NativeBody::Rust(work),
             context: Value::NULL,
@@ -260,6 +282,7 @@ impl Vm {
             restartable,
             is_newer: false,
             is_member: Cell::new(false),
+            watched_calls: Cell::new(Native::WATCHED_CALLS),
             intrinsic,
             body,
             context,

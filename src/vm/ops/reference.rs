@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Str, Table, Tag, Value};
+use crate::heap::{Allocated, Cell, Gc, Key, List, Managed, Map, Marker, Record, Str, Table, Tag, Value, float_mode};
 use crate::vm::host::hooks::Member;
 use crate::vm::ops::access::COSTLY_NAME;
 use crate::vm::{Fault, Global, NativeContext, Outcome, Userdata, Vm};
@@ -231,7 +231,7 @@ impl Vm {
         let value = self.call_accessor(|vm| unsafe {
             let field =
                 if native.field.is_null() { Value::NULL } else { native.field.cast::<Value>().read_unaligned() };
-            native.get.map_or(field, |get| get(vm, native.context.into(), field))
+            native.get.map_or(field, |get| float_mode::as_host(|| get(vm, native.context.into(), field)))
         })?;
         if value.is_reference() {
             return Err(self.error(format_args!("A native reference must give a value, not another reference")));
@@ -298,7 +298,7 @@ impl Vm {
                 Some(set) => {
                     self.call_accessor(|vm| {
                         // SAFETY: the host vouched for the hook.
-                        unsafe { set(vm, native.context.into(), value) };
+                        float_mode::as_host(|| unsafe { set(vm, native.context.into(), value) });
                         Value::NULL
                     })?;
                 }

@@ -76,7 +76,7 @@ fn run<const IS_SETTER: bool>(vm: &mut Vm, frame: Frame, site: Site, instance: V
     vm.stack.stand_at(&Function::of(frame.closure()), site.0.word::<u64>(POSITION) as u32);
     let arguments = [instance, site.name(), value];
     let outcome = vm.run_hook_by(hook, &arguments[..2 + usize::from(IS_SETTER)], |vm| {
-        let NativeBody::C(function) = hook.body else { return vm.run_native(hook) };
+        let (NativeBody::C(function), true) = (hook.body, hook.keeps_float_mode()) else { return vm.run_native(hook) };
         vm.host_call.enter();
         // SAFETY: the host vouched for the hook's form.
         let result = unsafe {
