@@ -200,6 +200,19 @@ impl List {
         unsafe { items.add(index).write(number.map_or(Value::NULL, Value::number)) };
     }
 
+    /// Appends all of `other`, if that takes no memory and no barrier.
+    #[inline(always)]
+    pub fn extend_plain(self, heap: &Heap, other: Self) -> bool {
+        let possible = self.len() + other.len() <= field!(self.capacity) as usize
+            && self.is_plain()
+            && !other.holds_references()
+            && other.iter().all(|item| heap.skips_barrier(item));
+        if possible {
+            other.iter().take(other.len()).for_each(|item| _ = self.push_plain(item));
+        }
+        possible
+    }
+
     /// Appends without growing, if there is room and the list is plain. The value must need no barrier.
     #[inline(always)]
     pub fn push_plain(self, value: Value) -> bool {

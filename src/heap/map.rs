@@ -226,6 +226,18 @@ impl Map {
         unsafe { (*self.0.as_ptr()).form.fields.values.add(index) }
     }
 
+    /// Where this map's shape has `key`, for [`Self::slot_if_at`].
+    pub fn position_in_shape(self, key: Key) -> Option<usize> {
+        self.shape()?.index_of(key)
+    }
+
+    /// As [`Self::field_slot`], if this map has a shape with the very string `key` at `index`. It may hold references.
+    #[inline(always)]
+    pub fn slot_if_at(self, index: usize, key: Value) -> Option<NonNull<Value>> {
+        // SAFETY: the shape has a key there.
+        (self.shape()?.keys().get(index) == Some(&key)).then(|| unsafe { self.field_slot(index) })
+    }
+
     /// Adds a value that is neither null nor a reference, if there is room. It and the shape must need no barrier.
     ///
     /// # Safety

@@ -124,6 +124,8 @@ impl Ip {
     /// The operand in word `index`; the handler is word 0.
     #[inline(always)]
     pub(super) fn word<T: Copy>(self, index: usize) -> T {
+        // Inference can take a handler for one function's own type, which reads nothing.
+        const { assert!(size_of::<T>() != 0) };
         // SAFETY: see the type.
         unsafe { *self.checked(index) }
     }
@@ -135,6 +137,13 @@ impl Ip {
     }
 
     /// One of the four 16-bit operands that are packed into word 1.
+    #[inline(always)]
+    pub(super) fn set_short(self, index: usize, short: u16) {
+        let mut shorts: [u16; 4] = self.word(1);
+        shorts[index % 4] = short;
+        self.set_word(1, shorts);
+    }
+
     #[inline(always)]
     pub(super) fn short(self, index: usize) -> u16 {
         debug_assert!(index < 4);

@@ -8,7 +8,7 @@ use super::stack::{HEADER, Special};
 use crate::heap::{Str, Value};
 use crate::vm::{ErrorKind, Outcome, Vm};
 
-const ITEMS_PER_FUEL: usize = 8;
+pub(super) const ITEMS_PER_FUEL: usize = 8;
 
 impl Vm {
     pub const UNLIMITED: u64 = meter::UNLIMITED;

@@ -53,9 +53,17 @@ fn allocated(instruction: &Instruction, result: Value, memory_grew: bool) -> boo
     }
 }
 
+#[cfg(test)]
+thread_local! {
+    /// How often a handler has left its work to the slow path.
+    pub static ENTRIES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
 impl Vm {
     /// Runs what the execution instruction at `ip` stands for, and sets where the VM goes on.
     pub(in crate::vm) fn interpret(&mut self, ip: Ip) -> Outcome<()> {
+        #[cfg(test)]
+        ENTRIES.set(ENTRIES.get() + 1);
         let function = Function::of(self.stack.frame().closure());
         self.interpret_from(function, function.lowered().expect("running code is lowered").origin(ip), None)
     }

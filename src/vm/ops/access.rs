@@ -25,7 +25,10 @@ impl Vm {
         } else if let Some(userdata) = container.downcast() {
             Ok(Reference::Member(userdata, Member::Index(key)))
         } else {
-            Err(self.error(format_args!("Only lists and maps can be indexed, not {}", self.type_phrase(container))))
+            Err(self.error(format_args!(
+                "Only lists, maps, tables and strings can be indexed, not {}",
+                self.type_phrase(container)
+            )))
         }
     }
 

@@ -87,6 +87,20 @@ impl Reference {
         }
     }
 
+    /// The value at the end of a chain that is too short to cost fuel, unless a host has a say. Any other value comes
+    /// back unchanged.
+    #[inline(never)]
+    pub fn value_of(mut value: Value) -> Option<Value> {
+        const MOST_STEPS: usize = 4;
+        for _ in 0..MOST_STEPS {
+            if !value.is_reference() {
+                return Some(value);
+            }
+            value = Self::content_of(value)?;
+        }
+        None
+    }
+
     /// The bytes to charge for each use through a reference: those of a key that takes long to compare.
     #[inline(always)]
     pub fn costly_bytes(&self) -> usize {

@@ -280,6 +280,30 @@ pub fn switch_slot(value: Value, multiplier: u64, mask: u16) -> usize {
     ((value.bits() ^ value.bits() >> 32).wrapping_mul(multiplier) >> 48) as usize & usize::from(mask)
 }
 
+/// What stands for a value in the table of [`switch_on_text`]: a short string's hash, or else the value itself.
+#[inline(always)]
+pub fn text_key(value: Value) -> Value {
+    value.as_string().filter(|text| text.len() < Str::LONG).map_or(value, |text| Value::count(text.hash() as usize))
+}
+
+/// As [`switch`], for constants among which are strings too short to cost fuel.
+pub fn switch_on_text(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[inline(never)]
+    fn target(ip: Ip, subject: Value) -> Ip {
+        let (mask, text) = (ip.short(2), subject.as_string().filter(|text| text.len() < Str::LONG));
+        let mut slot = switch_slot(text_key(subject), ip.word(FIRST_WORD), mask);
+        loop {
+            let constant: Value = ip.word(SWITCH_TABLE + 2 * slot);
+            let is_same_text = || text.zip(constant.as_string()).is_some_and(|(text, case)| text.same_name(case));
+            if constant == subject || constant == Value::ERROR || is_same_text() {
+                return ip.word(SWITCH_TABLE + 2 * slot + 1);
+            }
+            slot = (slot + 1) & usize::from(mask);
+        }
+    }
+    next(target(ip, frame.get(ip.short(1))), frame, vm, accumulator)
+}
+
 /// Jumps forward by a hash table of constants that are equal only to the same bits. An empty slot leads on to the
 /// next instruction. Operands: the subject in short 1, the table's mask in short 2, the multiplier, the table.
 pub fn switch(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {

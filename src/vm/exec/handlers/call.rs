@@ -4,15 +4,17 @@
 //! fit there, earlier instructions have [`PLACED`] them. Every call has the same words, so a call can be *linked*:
 //! rewritten for whichever handler suits what it finds.
 
-use super::native::{call_core_method, call_native, call_shadowed_native};
+use super::native::{call_core_method, call_native, call_shadowed};
 use super::source::{self, Kind, Source, first, some, with_const, with_source};
 use super::{Flow, Frame, Handler, INIT_RETURNS, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, portable};
 use super::{iteration, parameters};
-use crate::bytecode::{CallId, CallMode, Instruction, Operand};
+use crate::bytecode::{CallId, CallMode, Callee, Instruction, Operand};
 use crate::heap::{Closure, Gc, Value};
+use crate::vm::exec::fuel::ITEMS_PER_FUEL;
 use crate::vm::exec::iteration::has_one_name;
 use crate::vm::exec::lower::quick;
 use crate::vm::exec::stack::{SPECIAL_SPAN, Special};
+use crate::vm::ops::class::takes_this;
 use crate::vm::{Class, Function, Global, Intrinsic, Method, Native, Outcome, OverloadSet, Userdata};
 
 pub use super::native::call_linked_native;
@@ -57,6 +59,47 @@ pub fn call(called: Called, count: usize, mode: CallMode) -> Option<Handler> {
         Called::Value(_) => call_value::<false, N, MODE>,
         Called::Method { .. } => call_method::<N, MODE>,
     }))
+}
+
+/// For a call whose last arguments are in the list that short 0 names. The others have been placed.
+pub fn call_spreading(called: Called, mode: CallMode) -> Option<Handler> {
+    with_const!(match mode { CallMode::Tail => TAIL, CallMode::Trailing => TRAILING, _ => PLAIN }, [PLAIN, TAIL, TRAILING], MODE: u8 => some(match called {
+        Called::Global(_) => spread::<true, false, MODE>,
+        Called::Value(_) => spread::<false, false, MODE>,
+        Called::Method { .. } => spread::<false, true, MODE>,
+    }))
+}
+
+/// Calls a script function with so few arguments that spreading them costs no fuel.
+fn spread<const GLOBAL: bool, const METHOD: bool, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    /// Gives the number of slots, and leaves the closure in the VM's accumulator.
+    #[inline(never)]
+    fn place(ip: Ip, frame: Frame, vm: &mut Vm, named: Value, has_receiver: bool) -> Option<usize> {
+        let (list, written) = (frame.get(ip.short(0)).as_list().filter(|list| list.is_plain())?, count::<PLACED>(ip));
+        let (above, receiver) = (above(ip, frame), Some(()).filter(|()| has_receiver).map(|()| receiver(ip, frame)));
+        let first = usize::from(receiver.is_some_and(|it| it.as_record().is_some()) && takes_this(named));
+        let count = Some(written + list.len()).filter(|&count| count < ITEMS_PER_FUEL)? + first;
+        let callee = OverloadSet::select_quickly(named, count);
+        let closure =
+            callee.as_closure().filter(|&closure| Function::of(closure).source().is_method == (first == 1))?;
+        vm.stack.fits_function(above.above(count), Ip::new(closure.entry())).then_some(())?;
+        if let Some(receiver) = receiver.filter(|_| first == 1) {
+            move_placed(above, above.above(1), written, true);
+            above.set(0usize, receiver);
+        }
+        list.iter().enumerate().for_each(|(index, item)| above.set(first + written + index, item));
+        vm.stack.set_accumulator(callee);
+        parameters::prepare(vm, [frame, above], (ip.word::<u64>(COUNT) >> 32) as CallId, count, closure)
+    }
+    let named = match GLOBAL.then(|| ip.word::<&Global>(CALLEE)) {
+        Some(global) if !global.functions().is_null() => global.functions(),
+        Some(global) if global.has_superseded() => Value::NULL,
+        _ => callee::<GLOBAL>(ip, frame),
+    };
+    match place(ip, frame, vm, named, METHOD).zip(vm.stack.accumulator().as_closure()) {
+        Some((slots, closure)) => enter_prepared::<MODE>(ip, frame, vm, closure, slots),
+        None => portable(ip, frame, vm, 0.0),
+    }
 }
 
 /// The words between a call's shorts and its return site.
@@ -284,8 +327,50 @@ fn call_unusual<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut V
             pass(arguments::<N>(ip, frame), above(ip, frame));
             call_prepared::<false, MODE>(ip, frame, vm, 0.0)
         }
-        _ => portable(ip, frame, vm, accumulator),
+        _ => call_other::<N, MODE>(ip, frame, vm, accumulator),
     }
+}
+
+/// Calls what is in the VM's accumulator, which is a bound method or nothing that can be called quickly.
+#[inline(never)]
+fn call_other<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let bound = vm.stack.accumulator().downcast::<Method>().filter(|method| N != PLACED && !method.receiver.is_null());
+    if let Some(method) = bound.filter(|method| method.function.as_closure().is_some()) {
+        let above = above(ip, frame);
+        pass(arguments::<N>(ip, frame), above.above(1));
+        above.set(0usize, method.receiver);
+        vm.stack.set_accumulator(method.function);
+        return call_prepared::<true, MODE>(ip, frame, vm, 0.0);
+    }
+    outside(ip, frame, vm, |vm, ip| link_shadowed(vm, ip, call_linked_prepared::<N, MODE>, call_linked_native::<N>))
+}
+
+/// Links a call of a local variable that cannot be called to the global of its name, and makes it the slow way.
+#[inline(never)]
+fn link_shadowed(vm: &mut Vm, ip: Ip, for_closure: Handler, for_native: Handler) -> Outcome<()> {
+    let (caller, count) = (Function::of(vm.stack.frame().closure()), count::<PLACED>(ip));
+    if let Callee::Variable { name, .. } = caller.source().calls[(ip.word::<u64>(COUNT) >> 32) as usize].callee
+        && !vm.is_callable(vm.stack.accumulator())
+        && let Some(global) = caller.unit.known_global(name).filter(|global| global.variable().is_none())
+    {
+        let native = OverloadSet::select(global.natives(), count).and_then(Value::downcast::<Native>);
+        let linked = match OverloadSet::select(global.functions(), count) {
+            Some(function) => function.as_closure().map(|_| (function, for_closure)),
+            None => native
+                .filter(|native| native.is_quick_for(count))
+                .map(|native| (native.into(), native.intrinsic.and_then(intrinsic::handler).unwrap_or(for_native))),
+        };
+        if let Some((target, handler)) = linked {
+            ip.set_word(TARGET, target);
+            if let Some(native) = target.downcast::<Native>() {
+                ip.set_word(TARGET, native);
+            }
+            ip.set_word(ENTRY, handler);
+            // Without memory it stays unlinked, which is only slower.
+            _ = vm.link_call(&global, caller, ip, call_shadowed::<false>);
+        }
+    }
+    vm.interpret(ip)
 }
 
 /// Makes an instance of a class that has no initialiser to run, and calls an `init` that needs no preparation.
@@ -335,11 +420,16 @@ fn call_prepared<const HAS_RECEIVER: bool, const MODE: u8>(ip: Ip, frame: Frame,
     let Some(closure) = callee.as_closure() else { return portable(ip, frame, vm, 0.0) };
     let count = count::<PLACED>(ip) + usize::from(HAS_RECEIVER);
     match parameters::prepare(vm, [frame, above], call, count, closure) {
-        Some(slots) => enter_with::<MODE>((ip, frame, 0.0), vm, callee, Ip::new(closure.entry()), |to, is_callers| {
-            move_placed(above, to, if is_callers { slots } else { 0 }, false);
-        }),
+        Some(slots) => enter_prepared::<MODE>(ip, frame, vm, closure, slots),
         None => portable(ip, frame, vm, 0.0),
     }
+}
+
+#[inline(always)]
+fn enter_prepared<const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, closure: Closure, slots: usize) -> Flow {
+    enter_with::<MODE>((ip, frame, 0.0), vm, closure.into(), Ip::new(closure.entry()), |to, is_callers| {
+        move_placed(above(ip, frame), to, if is_callers { slots } else { 0 }, false);
+    })
 }
 
 fn call_linked_closure<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
@@ -405,7 +495,7 @@ fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
                 };
                 ip.set_word(TARGET, native);
                 ip.set_word(ENTRY, handler.unwrap_or(choices.native));
-                if global.variable().is_some() { call_shadowed_native } else { ip.word(ENTRY) }
+                if global.variable().is_some() { call_shadowed::<true> } else { ip.word::<Handler>(ENTRY) }
             }
             _ => choices.variable,
         },

@@ -11,7 +11,7 @@ use super::cache::{ABSENT, Cache, CacheLine, Found};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, host, next, next_after_growth, shade, write};
 use crate::heap::{Key, Probe, Str, Value};
-use crate::vm::COSTLY_NAME;
+use crate::vm::{COSTLY_NAME, Reference};
 
 /// Operands: destination, container, then [`site_words`].
 pub fn get_field(container: Kind) -> Option<Handler> {
@@ -43,6 +43,8 @@ enum Expect {
     Object,
     Several,
     Dictionary,
+    /// A map that holds references, with the field at this position.
+    References(u16),
 }
 
 impl Site {
@@ -200,13 +202,18 @@ pub(super) fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
             Some(record) => record.get(record.ty().index_of_key(key)?)?,
             None => container.as_map()?.get(key).unwrap_or(Value::NULL),
         };
-        Some(value).filter(|value| !value.is_reference())
+        Reference::value_of(value)
     }
     #[inline(never)]
     fn learn(vm: &mut Vm, frame: Frame, site: Site, container: Value) -> Expect {
         match site.locate(container) {
             Some(found) => site.remember(vm, frame, container, CacheLine { found, shape: None }),
-            None => site.after_uncacheable(container),
+            None => match site.key().zip(container.as_map()).and_then(|(key, map)| map.position_in_shape(key)) {
+                Some(position) if site.expected().word() == Found::NOTHING.word() => {
+                    Expect::References(position as u16)
+                }
+                _ => site.after_uncacheable(container),
+            },
         }
     }
     let (container, site) = (C::get(first(ip), frame, accumulator), getting::<C>(ip));
@@ -217,8 +224,34 @@ pub(super) fn get_missed<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         Expect::Object => ip.set_handler(get_expected::<C, false>),
         Expect::Several => ip.set_handler(get_cached::<C>),
         Expect::Dictionary => ip.set_handler(get_by_hash::<C>),
+        Expect::References(position) => {
+            ip.set_short(POSITION, position);
+            ip.set_handler(get_among_references::<C>);
+        }
     }
     got::<C>(ip, frame, vm, container, value)
+}
+
+/// The short in which a read remembers where a map that holds references had its field.
+const POSITION: usize = 3;
+
+/// For a map that holds references, as a module does that exports its variables.
+fn get_among_references<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let (container, name) = (C::get(first(ip), frame, accumulator), getting::<C>(ip).name());
+    let slot = container.as_map().and_then(|map| map.slot_if_at(ip.short(POSITION).into(), name));
+    // SAFETY: the slot was just found.
+    let Some(held) = slot.map(|slot| unsafe { slot.read() }) else {
+        return get_missed::<C>(ip, frame, vm, accumulator);
+    };
+    let value = match held.downcast::<Reference>().map(|place| *place) {
+        Some(Reference::Global(global)) => global.variable.get(),
+        _ => held.as_cell().map_or(held, |cell| cell.get()),
+    };
+    if value.is_reference() {
+        get_missed::<C>(ip, frame, vm, accumulator)
+    } else {
+        got::<C>(ip, frame, vm, container, value)
+    }
 }
 
 #[inline(always)]
@@ -316,7 +349,7 @@ pub(super) fn set_missed<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm
     let used = vm.heap.memory().used();
     match store(vm, frame, site, operands.left, operands.right) {
         None => return host::set_elsewhere::<C, S>(ip, frame, vm, accumulator),
-        Some(Expect::Same) => {}
+        Some(Expect::Same | Expect::References(_)) => {}
         Some(Expect::Record) => ip.set_handler(set_expected::<C, S, true>),
         Some(Expect::Object) => ip.set_handler(set_expected::<C, S, false>),
         Some(Expect::Several) => ip.set_handler(set_cached::<C, S>),

@@ -7,6 +7,7 @@ use super::source::{self, FIRST_WORD, Item, Kind, Source, first, some, with_cons
 use super::{Flow, Frame, Handler, Ip, Vm, portable, write};
 use crate::heap::{Allocated, Cell, Closure, Gc, List, Map, Record, Shape, Type, Value};
 use crate::vm::Function;
+use crate::vm::exec::fuel::ITEMS_PER_FUEL;
 use crate::vm::exec::lower::literal_capacity;
 
 /// In place of a number of items that the handler is unrolled for.
@@ -83,6 +84,19 @@ fn new_closure<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flo
     let closure =
         Closure::new::<true>(&mut vm.heap, function.into(), entry, function.quick_arity, count as u16, captures);
     made(ip, frame, vm, closure, FIRST_WORD + 1 + count)
+}
+
+/// Spreads a list into one that is being built, if there is room. So few items cost no fuel.
+/// Operands: the two lists in shorts 1 and 2.
+pub fn spread_short_list(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    #[inline(always)]
+    fn spread(vm: &Vm, into: List, from: List) -> bool {
+        from.len() < ITEMS_PER_FUEL && into != from && into.extend_plain(&vm.heap, from)
+    }
+    match frame.get(ip.short(1)).as_list().zip(frame.get(ip.short(2)).as_list()) {
+        Some((into, from)) if spread(vm, into, from) => super::next(ip.skip(FIRST_WORD), frame, vm, 0.0),
+        _ => portable(ip, frame, vm, 0.0),
+    }
 }
 
 const OBJECT_ITEMS: usize = FIRST_WORD + 1 + Cache::WORDS;

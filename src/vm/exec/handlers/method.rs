@@ -8,7 +8,7 @@ use super::cache::{Cache, CacheLine, Found};
 use super::field::{Site, get_missed, getting, got};
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, OPERATOR_RETURNS, Vm, bits, charged, next, portable, write};
-use crate::heap::{Gc, Str, Value};
+use crate::heap::{Gc, Str, Type, Value};
 use crate::vm::exec::lower::quick;
 use crate::vm::exec::stack::{HEADER, SPECIAL_SPAN, Special};
 use crate::vm::{COSTLY_NAME, Class, ClassVersion, Function, Method, Strand, StrandKind, Userdata};
@@ -191,6 +191,16 @@ pub fn is_instance(class: Kind) -> Option<Handler> {
         write(ip, frame, vm, answer.into(), FIRST_WORD + C::WORDS)
     }
     with_source!(class, [Register, Global, Captured, CapturedCell], C => some(test::<C>))
+}
+
+/// Operands: destination, the value, the type.
+pub fn is_struct(value: Kind) -> Option<Handler> {
+    fn test(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+        let ty = ip.word::<Gc<Type>>(FIRST_WORD);
+        let answer = frame.get(ip.short(1)).as_record().is_some_and(|record| record.ty().is_version_of(&ty));
+        write(ip, frame, vm, answer.into(), FIRST_WORD + 1)
+    }
+    (value == Kind::Register).then_some(test)
 }
 
 /// Calls the method for an operator. The VM's accumulator has the left operand, and its `ip` is the next instruction.

@@ -25,16 +25,16 @@ pub mod template;
 mod variable;
 
 pub use arithmetic::{binary, unary};
-pub use branch::{Condition, Use, conditional, switch, switch_slot};
+pub use branch::{Condition, Use, conditional, switch, switch_on_text, switch_slot, text_key};
 pub use cache::{Cache, Caches};
-pub use call::{Called, MAX_COPIED, call, call_words, return_unless_reference, return_value};
+pub use call::{Called, MAX_COPIED, call, call_spreading, call_words, return_unless_reference, return_value};
 pub use field::{get_field, set_field, site_words};
 pub use index::{get_index, set_index};
 pub use iteration::{FIBER_RETURNS, check_list, iterate, next_round};
-pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal};
-pub use method::{get_method, get_super, is_instance};
+pub use literal::{Literal, MAX_OBJECT_ITEMS, cell, literal, spread_short_list};
+pub use method::{get_method, get_super, is_instance, is_struct};
 pub use source::{Item, Kind};
-pub use variable::{get_callee, get_self, load, store, store_global};
+pub use variable::{get_callee, get_disable_depth, get_self, load, store, store_global};
 
 use crate::heap::Value;
 use crate::vm::exec::code::{Flow, Handler, Ip, ReturnSite, Stub};

@@ -14,23 +14,23 @@ pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: 
     call_native(ip, frame, vm, linked_native(ip), arguments::<N>(ip, frame))
 }
 
-/// For a native whose name is also a variable, which wins whenever it can be called.
-pub(super) fn call_shadowed_native(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+/// For a function whose name is also a variable, which wins whenever it can be called.
+pub(super) fn call_shadowed<const GLOBAL: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
-    fn with_object(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    fn with_object<const GLOBAL: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
         #[inline(never)]
         fn may_be_called(variable: Value) -> bool {
             variable.is_reference() || is_callable(variable)
         }
-        match may_be_called(callee::<true>(ip, frame)) {
+        match may_be_called(callee::<GLOBAL>(ip, frame)) {
             true => portable(ip, frame, vm, accumulator),
             false => ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator),
         }
     }
-    let variable = callee::<true>(ip, frame);
+    let variable = callee::<GLOBAL>(ip, frame);
     if variable.is_reference() || [Tag::Closure, Tag::Native, Tag::Object].into_iter().any(|tag| variable.has_tag(tag))
     {
-        return with_object(ip, frame, vm, accumulator);
+        return with_object::<GLOBAL>(ip, frame, vm, accumulator);
     }
     ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator)
 }

@@ -3,7 +3,7 @@
 use super::source::{self, FIRST_WORD, Kind, Pair, Source, first, some, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, next, portable, shade, write};
 use crate::heap::Value;
-use crate::vm::{Global, Native, Reference};
+use crate::vm::{Class, Global, OverloadSet, Reference, is_callable};
 
 /// Operands: destination, source.
 pub fn load(source: Kind) -> Option<Handler> {
@@ -45,12 +45,17 @@ pub fn get_self(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     write(ip, frame, vm, frame.callee(), FIRST_WORD)
 }
 
+/// Operands: destination.
+pub fn get_disable_depth(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    write(ip, frame, vm, Value::count(vm.preempt.disable_depth() as usize), FIRST_WORD)
+}
+
 fn get_global(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[cold]
     #[inline(never)]
     fn get_function(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-        match ip.word::<&Global>(FIRST_WORD).value() {
-            Some(value) if !value.is_reference() => write(ip, frame, vm, value, FIRST_WORD + 1),
+        match ip.word::<&Global>(FIRST_WORD).value().and_then(Reference::value_of) {
+            Some(value) => write(ip, frame, vm, value, FIRST_WORD + 1),
             _ => portable(ip, frame, vm, accumulator),
         }
     }
@@ -72,14 +77,29 @@ pub fn get_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
         (_, Some(_)) if functions.is_null() && !global.has_superseded() => {
             write(ip, frame, vm, variable, FIRST_WORD + 2)
         }
-        _ => match global.natives.get().downcast::<Native>() {
-            Some(native)
-                if functions.is_null() && variable == Value::UNDEFINED && native.arity().accepts(count.into()) =>
-            {
-                write(ip, frame, vm, native.into(), FIRST_WORD + 2)
-            }
-            _ => portable(ip, frame, vm, accumulator),
-        },
+        _ => get_other_callee(ip, frame, vm, accumulator),
+    }
+}
+
+/// A class, a native, or a function that needs choosing or preparing.
+#[inline(never)]
+fn get_other_callee(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    #[inline(never)]
+    fn choose(global: &Global, count: usize) -> Option<Value> {
+        match global.variable() {
+            _ if !global.functions().is_null() => OverloadSet::select(global.functions(), count),
+            Some(variable) => (!global.has_superseded() && is_callable(variable)).then_some(variable),
+            None => OverloadSet::select(global.natives(), count),
+        }
+    }
+    let global = ip.word::<&Global>(FIRST_WORD);
+    let variable = global.variable.get();
+    if variable.downcast::<Class>().is_some() && global.functions().is_null() && !global.has_superseded() {
+        return write(ip, frame, vm, variable, FIRST_WORD + 2);
+    }
+    match choose(global, ip.word::<u16>(FIRST_WORD + 1).into()) {
+        Some(callee) => write(ip, frame, vm, callee, FIRST_WORD + 2),
+        None => portable(ip, frame, vm, accumulator),
     }
 }
 
@@ -92,16 +112,44 @@ fn set_global<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
     next(ip.skip(Pair::<source::Global, S>::END), frame, vm, accumulator)
 }
 
+/// The short in which an instruction remembers where a map had the entry that its reference named.
+const POSITION: usize = 3;
+
+fn remember_position(ip: Ip, reference: Value) {
+    if let Some(Reference::Entry(map, key)) = Reference::of(reference) {
+        ip.set_short(POSITION, map.position_in_shape(key).unwrap_or(0) as u16);
+    }
+}
+
 fn read_through<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
-    fn content(reference: Value) -> Value {
-        Reference::content_of(reference).unwrap_or(reference)
+    fn read_place<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        let value = S::get(first(ip), frame, accumulator).downcast::<Reference>().and_then(|place| match *place {
+            // SAFETY: the slot was just found.
+            Reference::Entry(map, key) => {
+                Some(unsafe { map.slot_if_at(ip.short(POSITION).into(), key.value())?.read() })
+            }
+            Reference::Global(global) => Some(global.variable.get()),
+            Reference::Element(list, index) => list.get(index),
+            Reference::Field(record, index) => record.get(index),
+            _ => None,
+        });
+        match value {
+            Some(value) if !value.is_reference() => write(ip, frame, vm, value, FIRST_WORD + 1),
+            _ => read_chain::<S>(ip, frame, vm, accumulator),
+        }
     }
     #[cold]
     #[inline(never)]
-    fn read_place<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-        let value = content(S::get(first(ip), frame, accumulator));
-        if value.is_reference() { portable(ip, frame, vm, 0.0) } else { write(ip, frame, vm, value, FIRST_WORD + 1) }
+    fn read_chain<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+        #[inline(never)]
+        fn read(ip: Ip, reference: Value) -> Option<Value> {
+            Reference::value_of(reference).inspect(|_| remember_position(ip, reference))
+        }
+        match read(ip, S::get(first(ip), frame, accumulator)) {
+            Some(value) => write(ip, frame, vm, value, FIRST_WORD + 1),
+            None => portable(ip, frame, vm, 0.0),
+        }
     }
     match S::get(first(ip), frame, accumulator).as_cell().map(|cell| cell.get()) {
         Some(value) if !value.is_reference() => write(ip, frame, vm, value, FIRST_WORD + 1),
@@ -122,12 +170,29 @@ fn write_through<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumu
     next(ip.skip(Pair::<R, S>::END), frame, vm, accumulator)
 }
 
-#[cold]
 #[inline(never)]
 fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    let operands = Pair::<R, S>::read(ip, frame, accumulator);
+    let slot = operands.left.downcast::<Reference>().and_then(|place| match *place {
+        Reference::Entry(map, key) if map.is_plain() => map.slot_if_at(ip.short(POSITION).into(), key.value()),
+        Reference::Element(list, index) => list.plain_slot(index as u64),
+        _ => None,
+    });
+    let Some(slot) = slot.filter(|_| !operands.right.is_null() && vm.heap.skips_barrier(operands.right)) else {
+        return write_any_place::<R, S>(ip, frame, vm, accumulator);
+    };
+    // SAFETY: the slot was just found, and the value needs no barrier.
+    unsafe { slot.write(operands.right) };
+    operands.commit(ip, frame);
+    next(ip.skip(Pair::<R, S>::END), frame, vm, accumulator)
+}
+
+#[cold]
+#[inline(never)]
+fn write_any_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     /// Overwrites a place that ends its chain, where that cannot fail.
     #[inline(never)]
-    fn overwrite(vm: &mut Vm, reference: Value, value: Value) -> bool {
+    fn overwrite(vm: &mut Vm, ip: Ip, reference: Value, value: Value) -> bool {
         let Some(place) = reference.downcast::<Reference>() else { return false };
         match *place {
             Reference::Element(list, index) => list.is_plain() && list.set(&mut vm.heap, index, value),
@@ -139,13 +204,14 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
             }
             Reference::Field(record, index) => record.set(&mut vm.heap, index, value),
             Reference::Entry(map, key) if !value.is_null() && map.get(key).is_some() => {
+                remember_position(ip, reference);
                 map.set(&mut vm.heap, key, value).is_ok()
             }
             _ => false,
         }
     }
     let operands = Pair::<R, S>::read(ip, frame, accumulator);
-    if !overwrite(vm, operands.left, operands.right) {
+    if !overwrite(vm, ip, operands.left, operands.right) {
         return portable(ip, frame, vm, 0.0);
     }
     operands.commit(ip, frame);

@@ -2,7 +2,7 @@
 
 use super::{Input, Lowering};
 use crate::bytecode::{BinaryOp, Comparison, Instruction, Operand, Register, Target};
-use crate::heap::{Allocated, HeapVec, Value};
+use crate::heap::{Allocated, HeapVec, Str, Value};
 use crate::vm::exec::handlers::{self, Condition, Kind, Use};
 
 /// Fewer cases are quicker tested in turn.
@@ -17,6 +17,10 @@ fn direction(pc: usize, target: Target) -> Use {
 /// Whether only a value with the same bits is equal to this constant, the other zero aside.
 fn is_unique(constant: Value) -> bool {
     constant != Value::NAN && constant.as_string().is_none_or(|string| string.len() <= 1)
+}
+
+fn is_short_text(constant: Value) -> bool {
+    constant.as_string().is_some_and(|string| string.len() < Str::LONG)
 }
 
 impl Lowering<'_> {
@@ -82,6 +86,7 @@ impl Lowering<'_> {
         };
         let step = if op == BinaryOp::Add { step } else { -step };
         let load = if self.following(pc + 1).is_some() { self.load(pc + 1)? } else { None };
+        let load = load.filter(|&(load, _)| self.can_fuse(load));
         let test = load.map_or(pc + 1, |(_, next)| next);
         let Some(Instruction::JumpIfCompare { op, left, right, when, target }) = self.following(test) else {
             return Ok(None);
@@ -108,7 +113,9 @@ impl Lowering<'_> {
         else {
             return Ok(None);
         };
-        let constant = self.constant(right)?.filter(|&constant| is_unique(constant) && target as usize > pc);
+        let constant = self
+            .constant(right)?
+            .filter(|&constant| (is_unique(constant) || is_short_text(constant)) && target as usize > pc);
         Ok(left.as_register().zip(constant).map(|(subject, constant)| (subject, constant, target)))
     }
 
@@ -137,7 +144,8 @@ impl Lowering<'_> {
         let multiplier =
             multipliers.min_by_key(|&multiplier| fill(&mut table, &cases, multiplier, next as Target)).unwrap_or(1);
         fill(&mut table, &cases, multiplier, next as Target);
-        self.out.head(handlers::switch, [0, subject, mask, 0])?;
+        self.out
+            .head(if has_texts(&cases) { handlers::switch_on_text } else { handlers::switch }, [0, subject, mask, 0])?;
         self.out.word(multiplier)?;
         for &(constant, target) in table.iter() {
             self.out.word(constant.bits())?;
@@ -147,12 +155,20 @@ impl Lowering<'_> {
     }
 }
 
+fn has_texts(cases: &[(Value, Target)]) -> bool {
+    cases.iter().any(|&(constant, _)| !is_unique(constant))
+}
+
 /// Fills a switch's table, in which the first of equal cases wins. Returns the number of collisions.
 fn fill(table: &mut HeapVec<(Value, Target)>, cases: &[(Value, Target)], multiplier: u64, otherwise: Target) -> usize {
     table.fill((Value::ERROR, otherwise));
-    let (mask, mut collisions) = (table.len() - 1, 0);
+    let (mask, has_texts, mut collisions) = (table.len() - 1, has_texts(cases), 0);
     for &(constant, target) in cases {
-        let mut slot = handlers::switch_slot(constant, multiplier, mask as u16);
+        let mut slot = handlers::switch_slot(
+            if has_texts { handlers::text_key(constant) } else { constant },
+            multiplier,
+            mask as u16,
+        );
         while table[slot].0 != Value::ERROR && table[slot].0 != constant {
             (slot, collisions) = ((slot + 1) & mask, collisions + 1);
         }

@@ -36,12 +36,14 @@ impl Lowering<'_> {
             Callee::Method { value, receiver } => Called::Method { value, receiver },
             Callee::Global { name, .. } => Called::Global(self.global(name)?),
         };
-        let Some(handler) = handlers::call(called, arguments.len(), call.mode).filter(|_| call.spread.is_none()) else {
-            return Ok(false);
+        let handler = match call.spread {
+            Some(_) => handlers::call_spreading(called, call.mode),
+            None => handlers::call(called, arguments.len(), call.mode),
         };
-        let mut shorts = [0; MAX_COPIED];
+        let Some(handler) = handler else { return Ok(false) };
+        let mut shorts = [call.spread.unwrap_or(0); MAX_COPIED];
         for (index, argument) in arguments.iter().enumerate() {
-            if arguments.len() > MAX_COPIED {
+            if arguments.len() > MAX_COPIED || call.spread.is_some() {
                 self.copy_to(call.first_free + (HEADER + index) as Register, argument.value)?;
             } else if let Some(register) = argument.value.as_register() {
                 shorts[index] = register;

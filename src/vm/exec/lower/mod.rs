@@ -132,11 +132,18 @@ impl Lowering<'_> {
         })
     }
 
+    /// A fused load is quick only for a cell, and a `ref` parameter may name any place.
+    fn can_fuse(&self, load: Input) -> bool {
+        let passing = load.word.and_then(|register| self.source.parameters.get(register as usize));
+        load.kind != Kind::LocalCell || passing.is_none_or(|&passing| passing == bytecode::Passing::Value)
+    }
+
     /// Lowers a load at `pc`: with a second and the instruction that uses both, with the one that uses it, or alone.
     fn with_loads(&mut self, pc: usize) -> Allocated<Option<usize>> {
         let Some((first, next)) = self.load(pc)? else { return Ok(None) };
-        if self.following(next).is_some() {
+        if self.following(next).is_some() && self.can_fuse(first) {
             if let Some((second, user)) = self.load(next)?
+                && self.can_fuse(second)
                 && second.short != first.short
                 && self.following(user).is_some()
                 && self.instruction(user, &[first, second])?
@@ -269,6 +276,18 @@ impl Lowering<'_> {
                 self.out.instruction(handlers::get_callee, Some(dst), &[])?;
                 self.out.word(global)?;
                 self.out.operand(u16::from(count)).map(|()| true)
+            }
+            GetDisableDepth { dst } => self.emit(Some(handlers::get_disable_depth), Some(dst), &[]),
+            IsStruct { dst, value, ty } => {
+                let fits = self.select(Some(dst), [value], &[], |[value]| handlers::is_struct(value))?;
+                if fits { self.out.operand(self.unit.ty(ty)).map(|()| true) } else { Ok(false) }
+            }
+            Spread { into, src } => {
+                let fits = self.select(None, [register(into), src], &[], |kinds| {
+                    (kinds == [Kind::Register; 2]).then_some(handlers::spread_short_list)
+                })?;
+                self.out.accumulator = None;
+                Ok(fits)
             }
             GetSelf { dst } => self.emit(Some(handlers::get_self), Some(dst), &[]),
             NewCell { dst, src } => self.select(Some(dst), [src], &[], |[src]| handlers::cell(src)),

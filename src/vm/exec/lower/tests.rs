@@ -3,6 +3,7 @@
 use crate::tests::engine::{compile, new_vm, run};
 use crate::vm::exec::code::Handler;
 use crate::vm::exec::handlers;
+use crate::vm::exec::slow_path::ENTRIES;
 use crate::vm::{Function, Status, Vm};
 
 /// Runs `source`, and lists the execution instructions of its function `f` by what each stands for. One that is left
@@ -66,4 +67,33 @@ fn objects_and_references_stay_off_the_slow_path() {
     let source = "struct P { x }\nfunc bump(ref n) { n++ }\n\
         func f(x) { var o = {p: P(x), l: [x], g: () => x}; o.p.x = o.l[0]; bump(o.p.x); bump(o.l[0]); return o.g() }\nf(1)";
     assert!(!lowered(source).contains("slow"), "{}", lowered(source));
+}
+
+/// Each is what a program declares, and a statement that it repeats.
+const ORDINARY: &[(&str, &str)] = &[
+    ("var l = [1]", "x = length(l) + sqrt(i) + charCodeAt(\"ab\", 1) + l.length()"),
+    ("func f(a) { return a }", "var max = 0; var f = 1; x = max(f(i), 1)"),
+    ("func f(a, b = 2) { return a } func g() { return 1 }", "x = f(g()) + max(g(), g())"),
+    ("func f(a, b) { return a } func g(...r) { return f(...r) + f(1, ...one) } var one = [1]", "x = g(i, 2)"),
+    ("func bump(ref n) { n += 1 } var p = {hp: 0}, l = [0]", "bump(p.hp); bump(l[0]); bump(x)"),
+    ("var n = 1, p = {n: ref n, m: 2}", "x = p.n + p.m"),
+    ("var s = \"c\" + \"c\"", "switch (s) { case \"aa\": case \"bb\": case \"cc\": case \"dd\": case \"ee\": x = 1 }"),
+    ("struct P { a } var p = P(1)", "try { x = p is P } catch (e) {}"),
+    ("class V { var a; func init(a) { this.a = a } func +(o) { return V(this.a + o.a) } } var v = V(1)", "x = v + v"),
+    ("class V { func m(a) { return a } } var v = V(), m = v.m, l = [1]", "x = v.m(1) + m(2) + v.m(...l)"),
+    ("var l = [1, 2], m = {a: 1}", "for (var a in l) x = a; for (var k, v in m) x = v; for (var n in range(2)) x = n"),
+    ("var f = Fiber.new(() => { while (true) Fiber.yield(1) })", "x = f.call() + Fiber.call(f)"),
+];
+
+#[test]
+fn ordinary_code_stays_out_of_the_slow_path() {
+    const ROUNDS: usize = 2000;
+    let is_slow = |(declarations, statement): &&(&str, &str)| {
+        let source = format!("var x = 0; {declarations}\nfor (var i = 0; i < {ROUNDS}; i++) {{ {statement} }}");
+        let before = ENTRIES.get();
+        assert_eq!(run(&mut new_vm(Vm::DEFAULT_CALL_DEPTH), compile(&source)), Status::Returned, "{source}");
+        // It also refills the free lists.
+        ENTRIES.get() - before > ROUNDS / 4
+    };
+    assert_eq!(ORDINARY.iter().filter(is_slow).collect::<Vec<_>>(), [] as [&(&str, &str); 0]);
 }

@@ -3,6 +3,7 @@
 //! Registers are not cleared on entry. Instead, every slot below `clean_end` always holds a value that is safe to
 //! mark: when marking ends, those that it did not cover are zeroed.
 
+use std::mem::{MaybeUninit, offset_of};
 use std::ptr;
 
 use super::strand::WAITING_SLOTS;
@@ -21,8 +22,6 @@ pub struct Segment {
     start: *mut Value,
     /// The strand whose frames these are; none for the segment that a VM starts with.
     pub(super) owner: Option<Gc<Strand>>,
-    /// In the order of their frames.
-    pub(super) delimiters: HeapVec<Delimiter>,
     clean_end: u32,
     capacity: u32,
     /// The delimiters below this index belong to the runs under the current one.
@@ -37,6 +36,8 @@ pub struct Segment {
     pub(super) is_in_fiber: bool,
     /// For tests: it moves at every call, so that a pointer which is kept across one shows at once.
     pub(super) always_moves: bool,
+    /// In the order of their frames.
+    pub(super) delimiters: HeapVec<Delimiter>,
 }
 
 /// The slots that the frames among `slots` may go on to use. Every closure is taken for the callee of a frame.
@@ -81,7 +82,16 @@ impl Segment {
             ($swap:path: $($field:ident)*) => { $($swap(&mut self.$field, &mut other.$field);)* };
         }
         swap!(singly: limit frame base is_in_fiber has_run);
-        swap!(std::mem::swap: start owner clean_end capacity floor covers);
+        const FIRST: usize = offset_of!(Segment, start);
+        type Steady = MaybeUninit<[u8; offset_of!(Segment, base) - FIRST]>;
+        // SAFETY: these are the whole fields from `start` up to `base`.
+        unsafe {
+            let one = (&raw mut *self).byte_add(FIRST).cast::<Steady>();
+            let other = (&raw mut *other).byte_add(FIRST).cast::<Steady>();
+            let (first, second) = (one.read(), other.read());
+            one.write(second);
+            other.write(first);
+        }
         // Most strands never have a delimiter, and an empty list is as good as another.
         if !self.delimiters.is_empty() || !other.delimiters.is_empty() {
             swap!(std::mem::swap: delimiters);
