@@ -50,6 +50,9 @@ pub fn link(library: Rc<Library>, functions: FunctionTable) -> Result<Rc<Library
     Ok(stand_in)
 }
 
+/// The lengths that the table had in earlier releases, in order.
+const EARLIER_TABLES: [usize; 1] = [154];
+
 /// Returns whether the library with this `zym_extension_link` now has our table, or needs none.
 fn claim(link: Option<*mut c_void>, functions: FunctionTable) -> Result<bool, String> {
     let Some(link) = link else { return Ok(true) };
@@ -58,6 +61,12 @@ fn claim(link: Option<*mut c_void>, functions: FunctionTable) -> Result<bool, St
     if needed > functions.len() {
         let known = functions.len();
         return Err(format!("is built for a newer libzym: its table has {needed} functions, and this one {known}"));
+    }
+    // Nothing says what the last entries of such a table are, and a call of the wrong function would corrupt memory.
+    if let Some(last) = EARLIER_TABLES.last().filter(|&&last| (last + 1..functions.len()).contains(&needed)) {
+        return Err(format!(
+            "is built for a newer libzym than the one with {last} functions, but not for a release: it has {needed}"
+        ));
     }
     let table = functions.as_ptr().cast_mut().cast();
     // It looks first: other threads read the slot plainly, and to ThreadSanitizer even a failed exchange is a write.

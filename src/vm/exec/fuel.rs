@@ -112,6 +112,10 @@ impl Vm {
         self.check_stop()
     }
 
+    pub(in crate::vm) fn is_stopped(&self) -> bool {
+        self.meter.is_stopped()
+    }
+
     #[inline(always)]
     pub fn check_stop(&mut self) -> Outcome<()> {
         if let Some(code) = self.meter.exit.filter(|_| self.is_running()) {

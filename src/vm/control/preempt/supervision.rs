@@ -125,7 +125,7 @@ impl Vm {
     /// Whether a run that is being resumed must be suspended again before it does anything.
     #[inline(always)]
     pub(in crate::vm) fn is_held_at_limit(&self) -> bool {
-        self.preempt.supervisor.as_ref().is_some_and(|own| own.is_over_limit || self.meter.is_stopped())
+        self.preempt.supervisor.as_ref().is_some_and(|own| own.is_over_limit || self.is_stopped())
     }
 
     /// Whether [`Self::intervene`] has something to do. It may collect.
@@ -147,14 +147,14 @@ impl Vm {
         }
         let own = self.preempt.supervisor();
         own.usage_seen = own.usage_seen.min(used);
-        own.is_over_limit || self.meter.is_stopped() || self.preempt.due_host_timer().is_some()
+        own.is_over_limit || self.is_stopped() || self.preempt.due_host_timer().is_some()
     }
 
     /// Suspends the run, or calls a timer's callback, from the top frame, which is an interrupt's.
     #[cold]
     pub(in crate::vm) fn intervene(&mut self) -> Outcome<()> {
         self.check_stop()?;
-        let interruption = if self.meter.is_stopped() {
+        let interruption = if self.is_stopped() {
             Interruption::Stop
         } else if self.is_over_soft_limit() {
             self.can_suspend_at_limits().then_some(Interruption::Memory).ok_or(Fault::OutOfMemory)?

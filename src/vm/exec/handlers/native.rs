@@ -88,7 +88,9 @@ pub(super) fn call_native<const N: usize>(
     above.set_callee(native);
     vm.stack.set_top(above, count::<N>(ip));
     match native.body {
-        NativeBody::C(function) if N != PLACED && (!native.arity().variadic || has_one_leader(native)) && native.keeps_float_mode() => {
+        NativeBody::C(function)
+            if N != PLACED && (!native.arity().variadic || has_one_leader(native)) && native.keeps_float_mode() =>
+        {
             vm.host_call.enter();
             // SAFETY: the host vouched for the function's form.
             let result = unsafe {
