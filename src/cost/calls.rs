@@ -150,6 +150,10 @@ impl Walk<'_, '_> {
                 Ok(outcome)
             }
             Member::Closure(closure) => {
+                if self.analysis.program_of(closure).is_library {
+                    // The native that leads there makes room for a delimiter, as a loan does.
+                    self.analysis.allocate_once(None, 1, Allocation::Loan);
+                }
                 let (values, rest) = self.analysis.starting_registers(closure, arguments);
                 let mut outcome = self.analysis.script(closure, values, blame(Construct::Recursion))?.after(rest);
                 // The library's own code has no lines to blame.
