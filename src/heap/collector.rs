@@ -105,6 +105,11 @@ impl Value {
 }
 
 impl Marker {
+    /// Whether it only looks for missing barriers, as [`Heap::check`] does.
+    pub fn is_checking(&self) -> bool {
+        self.checking
+    }
+
     #[inline(always)]
     pub fn mark(&mut self, value: impl Into<Value>) {
         if let Some(header) = value.into().header() {

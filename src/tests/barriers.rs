@@ -5,7 +5,19 @@
 
 use std::{env, fs, process};
 
-use crate::{Context, Source, Vm};
+use crate::heap::{List, Type, Value, Variant};
+use crate::vm::Class;
+use crate::{Context, Held, HostType, Members, Source, Vm};
+
+struct Bag(Vec<Held>);
+
+impl HostType for Bag {
+    const NAME: &str = "Bag";
+
+    fn define(members: &mut Members<Self>) {
+        members.method("add", |bag: &mut Self, item: Held| bag.0.push(item));
+    }
+}
 
 fn vm() -> Vm {
     let mut vm = Vm::new();
@@ -17,6 +29,7 @@ fn vm() -> Vm {
         vm.blacken_for_test(target);
     })
     .unwrap();
+    vm.register("bag", || Bag(Vec::new())).unwrap();
     vm.eval::<()>("GC.pause()").unwrap();
     vm
 }
@@ -49,6 +62,13 @@ const STORES: &[(&str, &str)] = &[
         "var f = Fiber.new(func() { while (true) Cont.withPrompt(Cont.newPrompt(), () => [Fiber.yield()]) })",
         "mark(); f.call()",
     ),
+    (
+        "func spoil(a, b, c, d, e) {}\nfunc wait() { Cont.pushPrompt(Cont.newPrompt()); spoil(1, 2, 3, 4, 5); Fiber.yield() }\n\
+         var f = Fiber.new(func() { while (true) wait() })",
+        "mark(); f.call()",
+    ),
+    ("var b = bag()", "mark(); b.add([1])"),
+    ("func set(ref x) { x = [1] }\nvar m = {a: 1}", "mark(); set(m.a)"),
     ("var c", "mark(); class C { var x = mark() }\nc = C()"),
 ];
 
@@ -59,6 +79,34 @@ fn stores_of_scripts_have_their_barriers() {
             format!("{declarations}\nfunc go(round) {{ {store}\ncheck() }}\nfor (var round in range(8)) go(round)");
         vm().eval::<()>(&script).unwrap_or_else(|error| panic!("{error} in:\n{script}"));
     }
+}
+
+/// Runs `script`, marks only what its global `target` reaches, and makes a store. That gets `target` and `other`.
+fn check_store(script: &str, store: impl FnOnce(&mut crate::vm::Vm, Value, Value)) {
+    let mut vm = vm();
+    vm.eval::<()>(script).unwrap();
+    let vm = vm.vm_mut();
+    let [target, other] = [&b"target"[..], b"other"].map(|name| vm.known_global(name).unwrap().value().unwrap());
+    vm.blacken_for_test(Some(target));
+    store(vm, target, other);
+    vm.heap.check();
+}
+
+/// In a whole reload, a neighbouring store shades what these store.
+#[test]
+fn single_steps_of_a_reload_have_their_barriers() {
+    check_store("class target {}\nvar other = (() => { class B {} return B })()", |vm, target, other| {
+        let [target, other] = [target, other].map(|class| class.downcast::<Class>().unwrap());
+        target.set_version(&mut vm.heap, other.version());
+    });
+    check_store("var target = ((x) => () => x)(1), other = [2]", |vm, target, other| {
+        target.as_closure().unwrap().replace_captures(&mut vm.heap, Value::count(1), other);
+    });
+    check_store("enum E { RED }\nvar target = E.RED, other = \"RED\"", |vm, target, name| {
+        let (earlier, names) = (target.downcast::<Variant>().unwrap().ty(), List::of(&mut vm.heap, &[name]).unwrap());
+        let later = Type::new_enum(&mut vm.heap, earlier.name, names, Some(earlier)).unwrap();
+        Type::claim_variants(later, &mut vm.heap);
+    });
 }
 
 /// A module, and a script that imports it. Both have `{edit}` wherever an edit changes them, and `{mark}` where the new

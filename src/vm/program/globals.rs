@@ -73,7 +73,10 @@ pub(super) enum VariableKind {
 impl Managed for Global {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.name);
-        self.contents().filter(|_| self.is_private).for_each(|value| marker.mark(value));
+        // Stores need no barrier, as the roots include the contents of each global that is marked.
+        if self.is_private && !marker.is_checking() {
+            self.contents().for_each(|value| marker.mark(value));
+        }
     }
 }
 
@@ -379,7 +382,6 @@ impl Vm {
     #[inline]
     pub fn define_variable(&mut self, global: Gc<Global>, value: Value) {
         global.kind.set(VariableKind::Assignable);
-        self.heap.barrier(value);
         if global.variable.replace(value) == Value::UNDEFINED {
             self.calls_changed(global);
         }
@@ -454,10 +456,7 @@ impl Vm {
         let is_core = |global: &Gc<Global>| self.core_variable_names().any(|name| name == global.name.bytes());
         let added = self.program.globals.all().filter(|global| !is_core(global));
         added.for_each(|global| SavedGlobal::undefined(global).restore());
-        for saved in saved.0.iter() {
-            saved.restore();
-            saved.global.contents().for_each(|value| self.heap.barrier(value));
-        }
+        saved.0.iter().for_each(SavedGlobal::restore);
         self.unlink_calls();
     }
 

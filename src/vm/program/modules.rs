@@ -235,3 +235,22 @@ impl Vm {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Version;
+    use crate::tests::engine::{compile, new_vm, run};
+    use crate::vm::{Function, Vm};
+
+    #[test]
+    fn an_instances_version_has_its_barriers() {
+        let mut vm = new_vm(Vm::DEFAULT_CALL_DEPTH);
+        run(&mut vm, compile("func f() {}"));
+        let unit = Function::of(vm.known_global(b"f").unwrap().functions().as_closure().unwrap()).unit;
+        let instance = vm.new_instance(b"module.zym").unwrap();
+        vm.push_root(instance.into()).unwrap();
+        vm.blacken_for_test(Some(instance.into()));
+        vm.set_version(instance, Some(Version { unit, index: 0, variables: None, has_run: false, owns_value: false }));
+        vm.heap.check();
+    }
+}

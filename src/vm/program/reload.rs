@@ -20,7 +20,7 @@ use super::exports::SavedExports;
 use super::globals::SavedGlobals;
 use super::modules::{Binding, Version};
 use crate::bytecode::{FunctionId, Program, TypeId};
-use crate::heap::{self, Allocated, Closure, Gc, HeapVec, List, Managed, Marker, Type, Value};
+use crate::heap::{self, Allocated, Gc, HeapVec, List, Managed, Marker, Type, Value};
 use crate::vm::{Outcome, Status, Unit, Vm};
 
 /// A reload in progress.
@@ -35,8 +35,8 @@ pub(super) struct Reload {
     cells: HeapVec<(heap::Cell, Value)>,
     /// By the unit's types: the earlier version of each.
     earlier_types: HeapVec<Option<Gc<Type>>>,
-    /// The closures that have been given successors, each with those that it had.
-    pub replaced: RefCell<HeapVec<(Closure, Option<List>)>>,
+    /// The closures that have been given successors, each followed by null or the list of those that it had.
+    pub replaced: List,
     pub has_replaced_functions: Cell<bool>,
     pub classes: ClassChanges,
 }
@@ -59,9 +59,7 @@ impl Managed for Reload {
         }
         self.cells.iter().for_each(|&(cell, value)| marker.mark_all(&[cell.into(), value]));
         self.earlier_types.iter().flatten().for_each(|&ty| marker.mark(ty));
-        for &(old, successors) in self.replaced.borrow().iter() {
-            marker.mark_all(&[old.into(), successors.map_or(Value::NULL, Value::from)]);
-        }
+        marker.mark(self.replaced);
     }
 }
 
@@ -136,7 +134,7 @@ impl Vm {
             modules,
             cells,
             earlier_types,
-            replaced: self.heap.vector().into(),
+            replaced: List::new(&mut self.heap)?,
             has_replaced_functions: false.into(),
             classes: self.start_class_changes(program)?,
         };
@@ -182,7 +180,9 @@ impl Vm {
     fn undo_reload(&mut self, reload: &Reload) {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        reload.replaced.borrow().iter().rev().for_each(|&(old, before)| self.program.successors.set(old, before));
+        while let Some((before, old)) = reload.replaced.pop().zip(reload.replaced.pop().and_then(Value::as_closure)) {
+            self.program.successors.set(old, before.as_list());
+        }
         reload.earlier_types.iter().flatten().for_each(|&ty| Type::claim_variants(ty, &mut self.heap));
         self.undo_class_changes(&reload.classes);
         reload.cells.iter().for_each(|&(cell, value)| cell.set(&mut self.heap, value));

@@ -97,13 +97,12 @@ impl Vm {
 
     /// It changes nothing if it fails.
     pub(super) fn give_successors(&mut self, reload: &Reload, changes: &[(Closure, List)]) -> Allocated<()> {
-        let mut replaced = reload.replaced.borrow_mut();
-        replaced.reserve(changes.len())?;
+        reload.replaced.reserve(&mut self.heap, 2 * changes.len())?;
         self.program.successors.reserve(changes.len())?;
         for &(old, successors) in changes {
             let before = self.program.successors.get(old);
-            self.heap.barrier_all(&[old.into(), before.map_or(Value::NULL, Value::from)]);
-            replaced.push((old, before))?;
+            reload.replaced.push(&mut self.heap, old.into())?;
+            reload.replaced.push(&mut self.heap, before.map_or(Value::NULL, Value::from))?;
             self.program.successors.set(old, Some(successors));
         }
         self.unlink_calls();

@@ -102,7 +102,6 @@ impl Vm {
         let global = self.unit_global(unit, name)?;
         let value = if is_constant { self.load(value)? } else { value };
         let fingerprint = unit.constant_initialiser(name).and_then(|constant| constant.fingerprint);
-        self.heap.barrier(value);
         let before = global.kind.replace(VariableKind::Assignable);
         match global.variable() {
             Some(_) => self.bind(Reference::Global(global), value).inspect_err(|_| global.kind.set(before))?,
