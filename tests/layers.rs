@@ -86,6 +86,7 @@ fn only_the_c_api_names_its_functions() {
     assert!(functions.contains(&"zym_newVM"));
     for file in entries(&root).filter(|part| !part.ends_with("capi")).flat_map(sources) {
         let text = fs::read_to_string(&file).unwrap();
+        let text = text.lines().filter(|line| line.contains("zym_")).collect::<Vec<_>>().join("\n");
         let is_declared =
             |name: &&&str| text.contains(&format!("fn {name}(")) || text.lines().any(|line| line.trim() == **name);
         assert_eq!(functions.iter().find(is_declared), None, "{}", file.display());

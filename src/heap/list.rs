@@ -208,7 +208,14 @@ impl List {
             && !other.holds_references()
             && other.iter().all(|item| heap.skips_barrier(item));
         if possible {
-            other.iter().take(other.len()).for_each(|item| _ = self.push_plain(item));
+            let (start, len) = (self.len(), self.len() + other.len());
+            let (to, from) = (field!(self.items), field!(other.items));
+            for index in 0..other.len() {
+                // SAFETY: within the length of the one and the capacity of the other. It is volatile only to keep the
+                // loop from becoming a call.
+                unsafe { to.add(start + index).write(from.add(index).read_volatile()) };
+            }
+            self.set_len(len);
         }
         possible
     }

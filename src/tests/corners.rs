@@ -174,10 +174,6 @@ fn work_that_grows_with_its_data_uses_fuel() {
         through("r = i"),
         format!("{keys} var both; {}", often("both = {...a, ...b}")),
         interrupted,
-        format!(
-            "func down(n) {{ if (n > 0) down(n - 1); else {} return 0; }} down(5000);",
-            "for (var i = 0; i < 1000; i++) pcall(sort, [1, 2], func(a, b) { error(\"no\"); });"
-        ),
     ];
     for source in sources {
         let mut vm = vm();

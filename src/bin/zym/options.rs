@@ -390,7 +390,9 @@ mod tests {
             for option in command.get_arguments() {
                 let spellings = [
                     option.get_short().map(|c| format!("{short}{c}")),
-                    option.get_long().map(|s| format!("{long}{s}")),
+                    option
+                        .get_long()
+                        .map(|s| format!("{long}{}", s.replace('-', if long.starts_with('\\') { "\\-" } else { "-" }))),
                 ];
                 for spelling in spellings.into_iter().flatten() {
                     let is_whole = |(at, _): (usize, &str)| {

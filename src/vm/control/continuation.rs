@@ -66,10 +66,13 @@ impl Vm {
         }
         self.charge_items(saved.slots.len())?;
         self.reserve_delimiters(saved.delimiters.len() + 1)?;
-        if self.stack.fits(self.stack.frame(), SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame()) {
+        let ample = SPECIAL_SPAN + saved.slots.len() + self.stack.largest_frame();
+        if self.stack.fits(self.stack.frame(), ample) {
             return Ok(());
         }
-        self.make_room(SPECIAL_SPAN + saved.reach())
+        // A little more room spares the next time this search. A strand's stack stays as small as it can.
+        let is_cheap = self.stack.largest_frame() <= MOST_COPIED && self.stack.strand().is_none();
+        self.make_room(if is_cheap { ample } else { SPECIAL_SPAN + saved.reach() })
     }
 
     /// Puts a copy in place of the top frame. Its own top frame then waits for a value.
@@ -138,16 +141,19 @@ impl Vm {
         kept: Value,
         work: impl FnOnce(&mut Self, Value) -> Outcome<T>,
     ) -> Outcome<T> {
-        if pieces == 0 {
-            return work(self, Value::NULL);
+        let (frame_len, mut chain) = (self.arg_count(), None);
+        if pieces != 0 {
+            let lowest = if pieces == 1 { self.leave_strand() } else { self.leave_chain(pieces) };
+            self.stack.frame().set(0usize, lowest.into());
+            self.stack.frame().set(1usize, kept);
+            chain = Some(lowest);
         }
-        let (frame_len, chain) = (self.arg_count(), self.leave_chain(pieces));
-        self.stack.frame().set(0usize, chain.into());
-        self.stack.frame().set(1usize, kept);
-        work(self, chain.into()).inspect_err(|_| {
+        let outcome = work(self, chain.map_or(Value::NULL, Value::from));
+        if let (Err(_), Some(chain)) = (&outcome, chain) {
             self.enter_chain(chain);
             self.stack.set_frame_len(frame_len.min(2));
-        })
+        }
+        outcome
     }
 
     /// Finds the top segment's innermost prompt with this tag, and the call that it is waiting on.
@@ -268,10 +274,15 @@ impl Vm {
         if pieces != 0 && self.preempt.is_in_callback() {
             pieces = self.discard_callback_in(pieces)?;
         }
-        let (cut, copy) = self.under_pieces(pieces, kept, |vm, chain| {
-            let cut = vm.cut_at(tag)?;
-            vm.copy_above(&cut, chain).map(|copy| (cut, copy))
-        })?;
+        let (cut, copy) = self.under_pieces(
+            pieces,
+            kept,
+            #[inline(always)]
+            |vm, chain| {
+                let cut = vm.cut_at(tag)?;
+                vm.copy_above(&cut, chain).map(|copy| (cut, copy))
+            },
+        )?;
         self.remove_above(&cut)?;
         self.stack.frame().set(0usize, copy.into());
         self.stack.frame().set(1usize, kept);

@@ -334,7 +334,7 @@ impl Vm {
         let (registers, caller) = (frame.slots_above(caller) - HEADER, self.stack.offset(caller));
         let mut items = lent.iter();
         while let (Some(register), Some(cell)) = (items.next(), items.next()) {
-            // Forged code can find the list in a register that it has not written, and change it.
+            // The list is on the stack, so it is trusted no more than any other value there.
             let register = register.as_natural().map(|register| register as usize).filter(|&it| it < registers);
             let register = register.ok_or_else(|| self.malformed("a lent register"))?;
             let value = self.load(cell)?;

@@ -103,7 +103,7 @@ pub struct Native {
     /// It is not of the first release, so a host's native of its name hides it, and an overload set does not show it.
     pub is_newer: bool,
     /// It is a host type's hook or method, which trusts its first argument and so is never called as a value. Forged
-    /// code can find one in a register that it has not written.
+    /// code can take one from the register that a method call finds it in.
     pub(in crate::vm) is_member: Cell<bool>,
     /// How many more of its calls are checked for leaving another floating-point mode behind.
     watched_calls: Cell<u8>,
@@ -329,7 +329,7 @@ impl Vm {
     /// An argument that must be a function which accepts `count` arguments.
     pub fn function_argument(&mut self, index: usize, count: usize) -> Outcome {
         let function = self.arg(index);
-        if self.accepts(function, count) {
+        if function.as_closure().is_some_and(|closure| closure.is_quick_for(count)) || self.accepts(function, count) {
             return Ok(function);
         }
         let name = self.callee_name();

@@ -89,6 +89,9 @@ fn spread<const GLOBAL: bool, const METHOD: bool, const MODE: u8>(ip: Ip, frame:
         }
         list.iter().enumerate().for_each(|(index, item)| above.set(first + written + index, item));
         vm.stack.set_accumulator(callee);
+        if first == 0 && closure.is_quick_for(count) {
+            return Some(count);
+        }
         parameters::prepare(vm, [frame, above], (ip.word::<u64>(COUNT) >> 32) as CallId, count, closure)
     }
     let named = match GLOBAL.then(|| ip.word::<&Global>(CALLEE)) {
@@ -149,14 +152,29 @@ pub(super) fn count<const N: usize>(ip: Ip) -> usize {
 /// All are read before any is passed, as the callee's frame may overlap them.
 #[inline(always)]
 pub(super) fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
-    std::array::from_fn(|index| if N == PLACED { Value::NULL } else { frame.get(ip.short(index)) })
+    let mut arguments = [Value::NULL; N];
+    each_copied::<N>(
+        #[inline(always)]
+        |index| arguments[index] = frame.get(ip.short(index)),
+    );
+    arguments
 }
 
 #[inline(always)]
 pub(super) fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
-    if N != PLACED {
-        (0..N).for_each(|index| to.set(index, arguments[index]));
+    each_copied::<N>(
+        #[inline(always)]
+        |index| to.set(index, arguments[index]),
+    );
+}
+
+/// Written out, as a build for size keeps a loop, and the arguments then make a slow trip through memory.
+#[inline(always)]
+fn each_copied<const N: usize>(mut step: impl FnMut(usize)) {
+    macro_rules! steps {
+        ($($index:literal)*) => { $(if N != PLACED && $index < N { step($index) })* };
     }
+    steps!(0 1 2 3);
 }
 
 /// Copies placed slots down to `to`, or up by one.
@@ -260,6 +278,10 @@ pub(super) fn call_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, 
         Some(closure) if closure.is_quick_for(count::<N>(ip)) => {
             enter::<N, MODE>(at, vm, callee, Ip::new(closure.entry()))
         }
+        _ if receiver(ip, frame).as_map().is_some() => {
+            vm.stack.set_accumulator(callee);
+            call_unusual::<N, MODE>(ip, frame, vm, accumulator)
+        }
         _ => call_unusual_method::<N, MODE>(ip, frame, vm, accumulator),
     }
 }
@@ -268,9 +290,6 @@ pub(super) fn call_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, 
 fn call_unusual_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let (callee, receiver) = (callee::<false>(ip, frame), receiver(ip, frame));
     vm.stack.set_accumulator(callee);
-    if receiver.as_map().is_some() {
-        return call_unusual::<N, MODE>(ip, frame, vm, accumulator);
-    }
     if receiver.as_record().is_some() {
         return call_on_record::<N, MODE>(ip, frame, vm, accumulator);
     }
@@ -314,20 +333,30 @@ fn call_on_record<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut
 #[inline(never)]
 fn call_unusual<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let named = vm.stack.accumulator();
-    if let Some(class) = named.downcast::<Class>() {
-        return construct::<N>(ip, frame, vm, class);
-    }
     let callee = OverloadSet::select_quickly(named, count::<N>(ip));
-    match (callee.downcast::<Native>(), callee.as_closure()) {
-        (Some(native), _) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
-            call_native(ip, frame, vm, native, arguments::<N>(ip, frame))
-        }
-        (_, Some(closure)) if !Function::of(closure).source().is_method => {
+    if callee.downcast::<Native>().is_some() {
+        vm.stack.set_accumulator(callee);
+        return call_chosen_native::<N>(ip, frame, vm, accumulator);
+    }
+    match callee.as_closure() {
+        Some(closure) if !Function::of(closure).source().is_method => {
             vm.stack.set_accumulator(callee);
             pass(arguments::<N>(ip, frame), above(ip, frame));
             call_prepared::<false, MODE>(ip, frame, vm, 0.0)
         }
+        _ if named.downcast::<Class>().is_some() => construct::<N>(ip, frame, vm, accumulator),
         _ => call_other::<N, MODE>(ip, frame, vm, accumulator),
+    }
+}
+
+/// Calls the native in the VM's accumulator.
+#[inline(never)]
+fn call_chosen_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    match vm.stack.accumulator().downcast::<Native>() {
+        Some(native) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
+            call_native(ip, frame, vm, native, arguments::<N>(ip, frame))
+        }
+        _ => portable(ip, frame, vm, 0.0),
     }
 }
 
@@ -374,9 +403,11 @@ fn link_shadowed(vm: &mut Vm, ip: Ip, for_closure: Handler, for_native: Handler)
 }
 
 /// Makes an instance of a class that has no initialiser to run, and calls an `init` that needs no preparation.
-#[inline(always)]
-fn construct<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, class: Gc<Class>) -> Flow {
-    let Some(version) = class.version_if_made().filter(|version| N != PLACED && !version.has_initialisers) else {
+/// The class is in the VM's accumulator.
+#[inline(never)]
+fn construct<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    let version = vm.stack.accumulator().downcast::<Class>().and_then(|class| class.version_if_made());
+    let Some(version) = version.filter(|version| N != PLACED && !version.has_initialisers) else {
         return portable(ip, frame, vm, 0.0);
     };
     let init = OverloadSet::select_quickly(version.init, N + 1);

@@ -121,14 +121,25 @@ fn remember_position(ip: Ip, reference: Value) {
     }
 }
 
+/// For an instruction whose reference has named a map's entry.
+fn read_entry<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    if let Some(place) = S::get(first(ip), frame, accumulator).downcast::<Reference>()
+        && let Reference::Entry(map, key) = *place
+        && let Some(slot) = map.slot_if_at(ip.short(POSITION).into(), key.value())
+        // SAFETY: the slot was just found.
+        && let value = unsafe { slot.read() }
+        && !value.is_reference()
+    {
+        return write(ip, frame, vm, value, FIRST_WORD + 1);
+    }
+    read_through::<S>(ip, frame, vm, accumulator)
+}
+
+#[inline(never)]
 fn read_through<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
     fn read_place<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
         let value = S::get(first(ip), frame, accumulator).downcast::<Reference>().and_then(|place| match *place {
-            // SAFETY: the slot was just found.
-            Reference::Entry(map, key) => {
-                Some(unsafe { map.slot_if_at(ip.short(POSITION).into(), key.value())?.read() })
-            }
             Reference::Global(global) => Some(global.variable.get()),
             Reference::Element(list, index) => list.get(index),
             Reference::Field(record, index) => record.get(index),
@@ -145,6 +156,12 @@ fn read_through<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) 
         #[inline(never)]
         fn read(ip: Ip, reference: Value) -> Option<Value> {
             Reference::value_of(reference).inspect(|_| remember_position(ip, reference))
+        }
+        if S::get(first(ip), frame, accumulator)
+            .downcast::<Reference>()
+            .is_some_and(|it| matches!(*it, Reference::Entry(..)))
+        {
+            ip.set_handler(read_entry::<S>);
         }
         match read(ip, S::get(first(ip), frame, accumulator)) {
             Some(value) => write(ip, frame, vm, value, FIRST_WORD + 1),

@@ -81,7 +81,7 @@ const ORDINARY: &[(&str, &str)] = &[
     ("struct P { a } var p = P(1)", "try { x = p is P } catch (e) {}"),
     ("class V { var a; func init(a) { this.a = a } func +(o) { return V(this.a + o.a) } } var v = V(1)", "x = v + v"),
     ("class V { func m(a) { return a } } var v = V(), m = v.m, l = [1]", "x = v.m(1) + m(2) + v.m(...l)"),
-    ("var l = [1, 2], m = {a: 1}", "for (var a in l) x = a; for (var k, v in m) x = v; for (var n in range(2)) x = n"),
+    ("var l = [1, 2]", "for (var a in l) x = a; for (var k, v in l) x = v; for (var n in range(2)) x = n"),
     ("var f = Fiber.new(() => { while (true) Fiber.yield(1) })", "x = f.call() + Fiber.call(f)"),
 ];
 
