@@ -37,7 +37,7 @@ STATIC := $(addprefix $(OUT)/,$(addsuffix .static,$(TESTS)))
 
 export ZYM_PROFILE := $(PROFILE)
 
-.PHONY: all demo test c-test header-test valgrind headers library bench clean
+.PHONY: all demo test rust-test-build rust-test release-test c-test header-test valgrind headers library bench clean
 .SECONDARY:
 
 # libffi is built by a `make install` of its own, which would inherit DESTDIR through MAKEFLAGS.
@@ -52,9 +52,18 @@ demo: $(OUT)/examples-c/game.shared
 	@cd examples-c && $(abspath $<)
 
 # The debug build has the loop dispatcher and checks its own assumptions. The release build is what ships.
-test: all
+test: rust-test release-test
+	$(MAKE) PROFILE=release test-install
+
+# Apart, so that with -j it shares the time of the release build, which keeps only one processor busy.
+rust-test-build:
+	MAKEFLAGS= $(CARGO) test --no-run
+
+rust-test: all rust-test-build
 	MAKEFLAGS= ZYM_LIBRARY_DIR=$(LIB) $(CARGO) test
-	$(MAKE) PROFILE=release c-test sabotage-test test-install
+
+release-test: all
+	$(MAKE) PROFILE=release $(if $(CARGO_PROFILE),--old-file=all) c-test sabotage-test
 
 include mk/extensions.mk
 include mk/languages.mk

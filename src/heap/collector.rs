@@ -440,6 +440,9 @@ impl Heap {
     fn stress_step(&mut self, roots: &mut impl Roots) -> bool {
         /// One chance is passed up for each this many bytes in use, beyond what small tests reach.
         const BYTES_PER_DELAY: usize = 256;
+        /// Likewise for the cycles of a long loop, whose rounds are all alike.
+        const MANY_CYCLES: usize = 20_000;
+        const CYCLES_PER_DELAY: usize = 256;
         let stays_black = self.collector.stress == Stress::Barriers;
         let small_heap = if stays_black { 128 * 1024 } else { 48 * 1024 };
         let has_doubled = self.allocation_clock().saturating_sub(self.collector.stepped_at) > self.memory.used() / 2;
@@ -453,7 +456,8 @@ impl Heap {
         } else {
             self.collect(roots);
         }
-        self.collector.stress_delay = self.memory.used().saturating_sub(small_heap) / BYTES_PER_DELAY;
+        self.collector.stress_delay = self.memory.used().saturating_sub(small_heap) / BYTES_PER_DELAY
+            + (self.collector.cycles as usize).saturating_sub(MANY_CYCLES) / CYCLES_PER_DELAY;
         if stays_black {
             self.blacken(roots);
             // A new object is a root at the next chance, and must still be white when it is stored after that.
