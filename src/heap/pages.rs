@@ -161,6 +161,22 @@ fn cells(page: NonNull<Page>) -> impl DoubleEndedIterator<Item = NonNull<Header>
     (0..count).map(move |index| unsafe { first.add(index * size).cast() })
 }
 
+/// As [`cells`], from the last, and with no counter to keep.
+#[inline(always)]
+fn cells_backwards(page: NonNull<Page>) -> impl Iterator<Item = NonNull<Header>> {
+    // SAFETY: the page is valid, and its cells follow its header. A large object is one cell of no stated size.
+    unsafe {
+        let (first, size) = (page.add(1).cast::<Header>(), usize::from(page.as_ref().cell_size.max(1)));
+        let mut cell = first.byte_add(cells(page).len() * size);
+        std::iter::from_fn(move || {
+            (cell != first).then(|| {
+                cell = cell.byte_sub(size);
+                cell
+            })
+        })
+    }
+}
+
 /// Puts `cell`, of `size` bytes, in front of `next`.
 ///
 /// # Safety
@@ -184,7 +200,7 @@ unsafe fn format(page: NonNull<Page>, cell_size: u16) {
     unsafe {
         (*page.as_ptr()).cell_size = cell_size;
         let free_bytes = cells(page).len() as u32 * u32::from(cell_size);
-        let free = cells(page).rev().fold(ptr::null_mut(), |next, cell| link(cell, cell_size, next));
+        let free = cells_backwards(page).fold(ptr::null_mut(), |next, cell| link(cell, cell_size, next));
         (*page.as_ptr()).free = free;
         (*page.as_ptr()).free_bytes = free_bytes;
     }
@@ -195,21 +211,32 @@ unsafe fn format(page: NonNull<Page>, cell_size: u16) {
 /// # Safety
 /// The page must not have been swept since marking ended.
 unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
+    /// Of a header. The usual cell has none of these bits: it is dead, and owns nothing.
+    const LIVES_OR_OWNS: u32 = u32::from_ne_bytes([0, !0, OWNS, 0]);
+    const _: () = assert!(Colour::White as u8 == 0);
     let (mut free, mut live) = (ptr::null_mut(), 0);
     // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
     unsafe {
         let cell_size = page.as_ref().cell_size.max(size_of::<FreeCell>() as u16);
-        for mut cell in cells(page).rev() {
-            let header = cell.read();
-            if header.colour == Colour::White {
-                if header.flags & OWNS != 0 {
+        let (first, stride) = (page.add(1).cast::<Header>(), usize::from(cell_size));
+        let mut cell = first.byte_add((cells(page).len() - 1) * stride);
+        loop {
+            // It is volatile only to keep the one test from being split up.
+            if cell.cast::<u32>().read_volatile() & LIVES_OR_OWNS == 0
+                || cell.as_ref().colour == Colour::White && {
                     object::release(cell, memory);
+                    true
                 }
+            {
                 free = link(cell, cell_size, free);
             } else {
                 cell.as_mut().colour = Colour::White;
                 live += 1;
             }
+            if cell == first {
+                break;
+            }
+            cell = cell.byte_sub(stride);
         }
         let free_cells = (cells(page).len() - live) as u32;
         let page = &mut *page.as_ptr();
@@ -338,11 +365,13 @@ impl Pages {
     pub fn release_spare(&mut self, memory: AllocatorRef) {
         // SAFETY: spare pages are empty.
         self.spare.take().iter().for_each(|page| unsafe { release(page, memory) });
-        for page in self.spare_blocks.iter_mut().flat_map(|blocks| blocks.take().iter()) {
-            // SAFETY: as above. Releasing a large object's block takes it off the used bytes.
-            unsafe {
-                memory.add_used(page.as_ref().bytes);
-                release(page, memory);
+        for blocks in &mut self.spare_blocks {
+            while let Some(page) = blocks.pop() {
+                // SAFETY: as above. Releasing a large object's block takes it off the used bytes.
+                unsafe {
+                    memory.add_used(page.as_ref().bytes);
+                    release(page, memory);
+                }
             }
         }
     }
@@ -360,13 +389,19 @@ impl Pages {
 
     pub fn release_all(&mut self, memory: AllocatorRef) {
         self.release_spare(memory);
-        for page in self.all_pages() {
-            // SAFETY: the heap is being dropped. The iterator has already read the page's link.
-            unsafe {
-                cells(page)
-                    .filter(|cell| cell.as_ref().flags & OWNS != 0)
-                    .for_each(|cell| object::release(cell, memory));
-                release(page, memory);
+        for class in &self.classes {
+            let lists = [class.open, class.taken, class.unswept[0], class.unswept[1]];
+            if lists[0].0.addr() | lists[1].0.addr() | lists[2].0.addr() | lists[3].0.addr() == 0 {
+                continue;
+            }
+            for page in lists.into_iter().flat_map(PageList::iter) {
+                // SAFETY: the heap is being dropped. The iterator has already read the page's link.
+                unsafe {
+                    cells(page)
+                        .filter(|cell| cell.as_ref().flags & OWNS != 0)
+                        .for_each(|cell| object::release(cell, memory));
+                    release(page, memory);
+                }
             }
         }
     }

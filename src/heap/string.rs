@@ -436,7 +436,7 @@ impl Str {
         let Some((text, at_start, at_end)) =
             base.edges().filter(|&(_, start, end)| if appending { end } else { start })
         else {
-            if field!(base.header.flags) & JOINED == 0 {
+            if field!(base.header.flags) & (JOINED | SHARED) == 0 {
                 return Ok((Self::join_inline(heap, front, back, chars, JOINED)?, len));
             }
             let room = if appending { (0, len / 4) } else { (len / 4, 0) };

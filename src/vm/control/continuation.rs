@@ -14,7 +14,7 @@ use crate::vm::exec::stack::{Delimiter, DelimiterKind, Frame, SPECIAL_SPAN, Save
 use crate::vm::{Fault, Native, Outcome, Vm};
 
 /// The most slots that are copied at each turn.
-const MOST_COPIED: usize = 64;
+const MOST_COPIED: usize = 128;
 
 pub struct PromptTag {
     pub name: Option<Str>,
@@ -260,7 +260,10 @@ impl Vm {
         self.collection_point();
         // SAFETY: the slots are written at once, and they are of the span's size.
         unsafe {
-            let (continuation, slots) = self.retrying(|vm| Ok(Continuation::new(&mut vm.heap, size)?))?;
+            let (continuation, slots) = self.retrying(
+                #[inline(always)]
+                |vm| Ok(Continuation::new(&mut vm.heap, size)?),
+            )?;
             self.stack.save(span, slots);
             Ok(continuation)
         }

@@ -280,7 +280,10 @@ pub(super) fn call_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, 
         }
         _ if receiver(ip, frame).as_map().is_some() => {
             vm.stack.set_accumulator(callee);
-            call_unusual::<N, MODE>(ip, frame, vm, accumulator)
+            match callee.downcast::<Native>() {
+                Some(_) => call_chosen_native::<N>(ip, frame, vm, accumulator),
+                None => call_unusual::<N, MODE>(ip, frame, vm, accumulator),
+            }
         }
         _ => call_unusual_method::<N, MODE>(ip, frame, vm, accumulator),
     }
