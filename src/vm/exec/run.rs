@@ -2,6 +2,9 @@
 //!
 //! A run starts with a boundary frame above whatever is on the stack: nothing, a native that is calling back, or a
 //! suspended run. Only runs nest on the native stack.
+//!
+//! A debug build gives every variable of an inlined function a slot of its own. So what nested runs pass through
+//! inlines its helpers only in other builds, and the deepest nesting still fits a Rust thread's 2 MiB.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -225,7 +228,7 @@ impl Vm {
     }
 
     /// Starts a run, leaving on top an empty frame with room for `count` arguments. It does not collect.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::vm) fn begin(&mut self, count: usize) -> Outcome<Outer> {
         self.forget_exit_if_idle();
         if self.is_code_forbidden() {
@@ -251,7 +254,7 @@ impl Vm {
     }
 
     /// As [`Self::begin`], but if the stack cannot grow it collects all but these values, and tries again.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::vm) fn begin_keeping(&mut self, count: usize, callee: Value, arguments: &[Value]) -> Outcome<Outer> {
         match self.begin(count) {
             Err(Fault::OutOfMemory) => self.begin_again(count, callee, arguments),
@@ -286,7 +289,7 @@ impl Vm {
 
     /// A host's usual call: of a script function, when nothing is running or suspended. What there is to put back
     /// afterwards is then known, so nothing is saved. `None`, having started nothing, for any other call.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn call_from_idle(&mut self, callee: Value, arguments: &[Value]) -> Option<Status> {
         let closure = callee.as_closure().filter(|closure| closure.is_quick_for(arguments.len()))?;
         // Collection is on hold wherever code is forbidden, and in an accessor, whose floor of roots must be put back.
@@ -345,7 +348,7 @@ impl Vm {
     }
 
     /// Fills in the frame that [`Self::begin`] left, and has the VM go on by calling it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::vm) fn start_call(&mut self, callee: Value, arguments: &[Value]) {
         let (frame, mut is_plain) = (self.stack.frame(), true);
         for (index, &argument) in arguments.iter().enumerate() {
@@ -444,7 +447,7 @@ impl Vm {
         Flow::Failed
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::vm) fn end(&mut self, outer: Outer, flow: Flow) -> Status {
         if flow == Flow::Returned {
             self.runs.result = self.stack.frame().get(0usize);
@@ -482,7 +485,7 @@ impl Vm {
     }
 
     /// Puts back what was there before the run, whose delimiters are gone.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::vm) fn leave(&mut self, outer: Outer, succeeded: bool) {
         self.stack.return_to(outer.position);
         let serial = std::mem::replace(&mut self.runs.current, outer.run).serial;

@@ -150,7 +150,7 @@ pub(super) fn count<const N: usize>(ip: Ip) -> usize {
 }
 
 /// All are read before any is passed, as the callee's frame may overlap them.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
     let mut arguments = [Value::NULL; N];
     each_copied::<N>(
@@ -160,7 +160,7 @@ pub(super) fn arguments<const N: usize>(ip: Ip, frame: Frame) -> [Value; N] {
     arguments
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
     each_copied::<N>(
         #[inline(always)]

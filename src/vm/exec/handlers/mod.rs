@@ -112,13 +112,13 @@ fn bits(accumulator: f64) -> Value {
 }
 
 /// Goes on wherever code outside the handlers has left the VM.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn resume(vm: &mut Vm) -> Flow {
     next(vm.stack.ip(), vm.stack.frame(), vm, vm.stack.accumulator().double())
 }
 
 /// Leaves the handlers to do `work`. That is a real call, so its locals cannot keep the jump after it from being one.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn outside(ip: Ip, frame: Frame, vm: &mut Vm, work: fn(&mut Vm, Ip) -> Outcome<()>) -> Flow {
     #[inline(never)]
     fn settled(vm: &mut Vm, ip: Ip, work: fn(&mut Vm, Ip) -> Outcome<()>) {
@@ -193,7 +193,7 @@ fn shade(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64, value: Value) -> F
 }
 
 /// Gives `value` to the caller of `frame`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn deliver(frame: Frame, vm: &mut Vm, value: Value) -> Flow {
     let link = frame.link();
     let site = link.return_site();

@@ -130,7 +130,7 @@ pub(super) fn call_native<const N: usize>(
 
 /// Whether a variadic native takes one value before the rest: its context, or else a parameter such as a method's
 /// instance. Bindings to other languages define all their functions so.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn has_one_leader(native: Gc<Native>) -> bool {
     native.arity().fixed == usize::from(native.context.is_null())
 }
@@ -153,7 +153,7 @@ unsafe fn call_variadic<const N: usize>(function: *const c_void, vm: &mut Vm, co
 
 /// # Safety
 /// `function` must take the VM, the context unless that is null, and `N` values.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) unsafe fn call_c<const N: usize>(
     function: *const c_void,
     vm: *mut Vm,
