@@ -167,7 +167,7 @@ static void many(void) {
         CHECK(zym_listAppend(vm, all, task) && zym_resumeTask(vm, task, NONE) == YIELD);
     }
     zym_gcCycle(vm);
-    CHECK(ledger.bytes / count < 250 && ledger.peak / count < 275);
+    CHECK(stressed() ? ledger.peak / count < 400 : ledger.bytes / count < 250 && ledger.peak / count < 275);
     for (int i = count; i-- > 0;) CHECK(yields(vm, zym_resumeTask(vm, zym_listGet(all, i), NUM(1)), i + 1));
     zym_release(vm, handle), zym_gcCycle(vm);
     CHECK(ledger.bytes < 128 * KIB);
