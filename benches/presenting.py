@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from html import escape
 
-COLOURS = ["#d9480f", "#868e96", "#4c6ef5", "#37b24d"]
+COLOURS = ["#d9480f", "#868e96", "#4c6ef5", "#37b24d", "#f59f00"]
 
 
 def print_table(title: str, heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -12,9 +12,9 @@ sections:
   modules      reading and writing JSON, and reading lines, beside Python and Lua with lua-cjson
   growth       time and memory at one size and at ten times that size
 
-The peers are lua5.4, luajit -joff and luau -O2. The C hosts are built against Lua 5.4 and LuaJIT (with its JIT
-compiler on) if pkg-config finds them. A time is the least CPU time of the runs, and a peak is the greatest resident
-size. A ratio is Zym's figure over the peer's, so below 1 Zym leads.
+The peers are lua5.4, luajit with and without -joff, and luau -O2. The C hosts are built against Lua 5.4 and LuaJIT
+(with its JIT compiler on) if pkg-config finds them. A time is the least CPU time of the runs, and a peak is the
+greatest resident size. A ratio is Zym's figure over the peer's, so below 1 Zym leads.
 
 The exit status is 1 if anything fails to build or run, or if outputs differ.
 """
@@ -35,7 +35,12 @@ from modules import race_modules
 from presenting import bar_chart, print_table
 
 ZYM = "Zym"
-INTERPRETERS = {"Lua 5.4": ["lua5.4"], "LuaJIT -joff": ["luajit", "-joff"], "Luau": ["luau", "-O2"]}
+INTERPRETERS = {
+    "Lua 5.4": ["lua5.4"],
+    "LuaJIT -joff": ["luajit", "-joff"],
+    "LuaJIT": ["luajit"],
+    "Luau": ["luau", "-O2"],
+}
 LIBRARIES = {"Lua 5.4": ["lua5.4", "lua-5.4", "lua54"], "LuaJIT": ["luajit"]}
 SCRIPT_SECTIONS = ["scripts", "programs"]
 HOST_SECTIONS = ["embedding", "host_method", "cpp_binding", "tasks"]
