@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {197, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {200, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -256,6 +256,9 @@ static inline uint8_t *zymx_bufferData(ZymValue buffer, size_t *size) { return (
 static inline void zymx_setRandomSeed(ZymVM *vm, uint64_t seed) { ((void (*)(ZymVM *vm, uint64_t seed))zym_extension_table[194])(vm, seed); }
 static inline bool zymx_exitCode(ZymVM *vm, int *code) { return ((bool (*)(ZymVM *vm, int *code))zym_extension_table[195])(vm, code); }
 static inline void zymx_setLongestContainer(ZymVM *vm, size_t items) { ((void (*)(ZymVM *vm, size_t items))zym_extension_table[196])(vm, items); }
+static inline ZymValue zymx_newEnvironment(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[197])(vm); }
+static inline ZymValue zymx_useEnvironment(ZymVM *vm, ZymValue environment) { return ((ZymValue (*)(ZymVM *vm, ZymValue environment))zym_extension_table[198])(vm, environment); }
+static inline ZymValue zymx_callerEnvironment(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[199])(vm); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -519,6 +522,9 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_setRandomSeed zymx_setRandomSeed
 #define zym_exitCode zymx_exitCode
 #define zym_setLongestContainer zymx_setLongestContainer
+#define zym_newEnvironment zymx_newEnvironment
+#define zym_useEnvironment zymx_useEnvironment
+#define zym_callerEnvironment zymx_callerEnvironment
 
 #endif
 #endif

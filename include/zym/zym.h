@@ -984,6 +984,22 @@ ZymTaskStatus zym_fiberStatus(ZymVM *_vm, ZymValue fiber);
 // As `Fiber.error(fiber)`: the value of the error that ended it, else null. `ZYM_ERROR` if it is no fiber.
 ZymValue zym_fiberError(ZymVM *_vm, ZymValue fiber);
 
+// ---- Environments ----
+
+// A new environment: a place for scripts with its own globals, types and instances of modules. It can read the names of
+// the main environment but not assign them, and has no permissions. It lives while it, or a function that was made in
+// it, is reached. Creates a value.
+ZymValue zym_newEnvironment(ZymVM *vm);
+
+// Selects an environment of this VM, or with null the main one, for `zym_allow` and every function that takes source
+// text, a chunk, or the name of a global or a type. The selected one is a root. Gives the one that was selected, which
+// is a root no longer; or `ZYM_ERROR`, and changes nothing, for any other value. It never collects.
+ZymValue zym_useEnvironment(ZymVM *vm, ZymValue environment);
+
+// The environment of the script function that called the running native or hook, directly or through the library, as
+// by `pcall` or `map`. If no script did, it is the selected one. The main one is null.
+ZymValue zym_callerEnvironment(ZymVM *vm);
+
 // ---- Hot reload ----
 
 // Swaps in an edited program, between calls, in a native, or while runs and tasks are suspended. A call that one of

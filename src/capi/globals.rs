@@ -20,7 +20,7 @@ pub extern "C" fn zym_defineGlobal(vm: Option<&mut Vm>, name: Text, value: Value
     with_vm(vm, ZymStatus::CompileError, |vm| {
         let name = name.bytes()?;
         let global = store(vm, value, |vm| vm.global(name))?;
-        if global.variable().is_none() {
+        if global.variable().is_none() && global.environment().is_none() {
             crate::engine::Host::of_mut(vm).declarations.note_variable(name);
         }
         Some(vm.set_global(global, value).map_or_else(|fault| vm.refuse(fault).into(), |()| ZymStatus::Ok))

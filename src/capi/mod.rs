@@ -26,6 +26,7 @@ mod classes;
 mod config;
 mod debug;
 mod declarations;
+mod environments;
 mod errors;
 mod extensible;
 mod extensions;

@@ -214,4 +214,7 @@ table! {
     zym_setRandomSeed
     zym_exitCode
     zym_setLongestContainer
+    zym_newEnvironment
+    zym_useEnvironment
+    zym_callerEnvironment
 }

@@ -7,7 +7,7 @@ use super::guard::light::{guard, with_vm};
 use super::guard::{Text, create, int, put};
 use crate::engine::stdio::Stream;
 use crate::heap::{Range, Str, Value, Variant, View};
-use crate::vm::{Native, NativeContext, OverloadSet, PromptTag, Reference, Vm, is_callable};
+use crate::vm::{Environment, Native, NativeContext, OverloadSet, PromptTag, Reference, Vm, is_callable};
 
 /// The value `null`.
 #[unsafe(no_mangle)]
@@ -244,6 +244,7 @@ pub extern "C" fn zym_typeName(value: Value) -> Text {
             View::Object(object) if object.downcast::<NativeContext>().is_some() => c"native_context",
             View::Object(object) if object.downcast::<PromptTag>().is_some() => c"prompt_tag",
             View::Object(object) if object.downcast::<Range>().is_some() => c"range",
+            View::Object(object) if object.downcast::<Environment>().is_some() => c"environment",
             View::Object(_) | View::Invalid => return None,
         })
     }))

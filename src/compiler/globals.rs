@@ -78,6 +78,16 @@ impl Globals {
         self.indices[name.index()] = self.names.len() as u32;
     }
 
+    /// As [`Self::entry`], for a name that the unit declares. All those come before any is used.
+    pub fn declared(&mut self, name: Symbol, ast: &Ast, known: &dyn KnownGlobals) -> &mut GlobalName {
+        let is_hidden = self.get(name).is_none() && known.is_inherited(&ast.symbols.text(name));
+        let global = self.entry(name, ast, known);
+        if is_hidden {
+            (global.is_variable, global.functions) = (false, 0..0);
+        }
+        global
+    }
+
     pub fn signature(&self, index: u32) -> &Signature {
         &self.signatures[index as usize]
     }

@@ -38,6 +38,12 @@ pub trait KnownGlobals {
     /// The latest struct or enum of this name that an earlier program declared at its top level.
     fn global_type(&self, name: &str) -> Option<GlobalType>;
 
+    /// Whether the variable and the functions of this name are another environment's, and so hidden from a program that
+    /// declares it.
+    fn is_inherited(&self, _name: &str) -> bool {
+        false
+    }
+
     /// Whether the host has registered a native module as `name`, which can be imported without the module loader.
     fn has_native_module(&self, name: &str) -> bool;
 }

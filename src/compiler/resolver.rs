@@ -138,7 +138,12 @@ impl Resolver<'_> {
         while let Some(decl) = next {
             next = self.ast[decl].next;
             match self.ast[decl].kind {
-                DeclKind::Type(declared) => self.analysis.types.enter(declared, scope),
+                DeclKind::Type(declared) => {
+                    self.analysis.types.enter(declared, scope);
+                    if scope == ScopeId::GLOBAL {
+                        self.analysis.globals.declared(self.ast[decl].name, self.ast, self.known);
+                    }
+                }
                 _ if scope == ScopeId::GLOBAL => self.declare_global(decl),
                 _ => self.declare_local(decl),
             }
@@ -153,7 +158,7 @@ impl Resolver<'_> {
             }
             _ => None,
         };
-        let global = self.analysis.globals.entry(decl.name, self.ast, self.known);
+        let global = self.analysis.globals.declared(decl.name, self.ast, self.known);
         let DeclKind::Func(func) = decl.kind else {
             global.is_variable = true;
             if let DeclKind::Variable { ready, .. } = decl.kind {

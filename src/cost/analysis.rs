@@ -164,7 +164,7 @@ impl<'a> Analysis<'a> {
 
     /// What a call of the global `name` reaches.
     pub fn global_callee(&mut self, program: &Program, name: StringId, count: usize) -> Value {
-        match self.facts.callee(program.strings.get(name), count) {
+        match self.facts.callee(program, program.strings.get(name), count) {
             Some(handle) => Value::Function(Callable::Existing(handle)),
             None => self.constant(program, name).filter(|it| it.is_callable() == Some(true)).unwrap_or(Value::Any),
         }

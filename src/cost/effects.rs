@@ -115,7 +115,9 @@ impl Walk<'_, '_> {
             }
             GetGlobal { name: id, .. } => {
                 let constant = self.analysis.constant(program, id);
-                return constant.or_else(|| self.analysis.facts.function(name(id)).map(function)).unwrap_or(Value::Any);
+                return constant
+                    .or_else(|| self.analysis.facts.function(program, name(id)).map(function))
+                    .unwrap_or(Value::Any);
             }
             GetCallee { name: id, arguments: Some(count), .. } => {
                 return self.analysis.global_callee(program, id, count.into());

@@ -8,11 +8,11 @@ pub use crate::vm::Price;
 pub struct Handle(pub usize);
 
 pub trait Facts {
-    /// What a call of the global `name` reaches now. `None` if that is nothing, or depends on a variable.
-    fn callee(&self, name: &[u8], arguments: usize) -> Option<Handle>;
+    /// What a call of the global `name` in `program` reaches now. `None` if that is nothing, or depends on a variable.
+    fn callee(&self, program: &Program, name: &[u8], arguments: usize) -> Option<Handle>;
 
     /// The functions that the global `name` stands for as a value. `None` if there are none, or it is a variable.
-    fn function(&self, name: &[u8]) -> Option<Handle>;
+    fn function(&self, program: &Program, name: &[u8]) -> Option<Handle>;
 
     /// The value of the global `name` as `program` sees it, if that is a constant or the value of a module.
     fn constant(&self, program: &Program, name: StringId) -> Option<Held>;

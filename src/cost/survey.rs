@@ -139,9 +139,13 @@ impl Survey<'_> {
         })
     }
 
-    /// A global that cannot be made, for lack of memory, is as good as unknown.
-    fn global(&self, name: &[u8]) -> Option<Gc<Global>> {
-        self.vm.borrow_mut().find_global(name).ok().flatten()
+    /// A global that cannot be made, for lack of memory, is as good as unknown. So is one of a program that the
+    /// analysis has met in two environments.
+    fn global(&self, program: &Program, name: &[u8]) -> Option<Gc<Global>> {
+        let units = self.units.borrow();
+        let mut homes = units.iter().filter(|unit| std::ptr::eq(unit.program(), program)).map(|unit| unit.environment);
+        let environment = homes.next().filter(|&first| homes.all(|other| other == first))?;
+        self.vm.borrow_mut().find_global_in(environment, name).ok().flatten()
     }
 
     fn script(&self, closure: Closure) -> Overload<'_> {
@@ -183,14 +187,14 @@ impl Survey<'_> {
 }
 
 impl Facts for Survey<'_> {
-    fn callee(&self, name: &[u8], arguments: usize) -> Option<Handle> {
-        let global = self.global(name)?;
+    fn callee(&self, program: &Program, name: &[u8], arguments: usize) -> Option<Handle> {
+        let global = self.global(program, name)?;
         let native = || OverloadSet::select(global.natives(), arguments).filter(|_| global.variable().is_none());
         OverloadSet::select(global.functions(), arguments).or_else(native).map(|function| self.handle(function))
     }
 
-    fn function(&self, name: &[u8]) -> Option<Handle> {
-        let global = self.global(name).filter(|global| global.variable().is_none())?;
+    fn function(&self, program: &Program, name: &[u8]) -> Option<Handle> {
+        let global = self.global(program, name).filter(|global| global.variable().is_none())?;
         global.value().map(|function| self.handle(function))
     }
 

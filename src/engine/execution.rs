@@ -2,9 +2,10 @@
 
 use std::cell::Cell;
 use std::path::Path;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::sync::Arc;
 
+use super::environments::{ChunkContent, EnvironmentState};
 use super::{
     Compiled, Handle, begin, budget, compile, keep, kept, load_module_files, origin, read_file, release, report,
     reported, was_stopped,
@@ -16,11 +17,11 @@ use crate::support::budget::Budget;
 use crate::syntax::{self, Source, decode_file};
 use crate::vm::{Origin, Outcome, Purpose, Status, Unit, Vm};
 
-/// A program for one VM. Each run of it has the same functions and types.
+/// A program for one VM. Each run of it in one environment has the same functions and types.
 #[derive(Default)]
 pub struct Chunk {
     program: Option<Arc<Program>>,
-    /// Made by the first run.
+    /// Made by the first run in main. The other environments keep their own.
     unit: Rc<Cell<Option<Handle>>>,
 }
 
@@ -46,14 +47,21 @@ impl Chunk {
     }
 }
 
-fn unit_of(vm: &mut Vm, program: Option<Arc<Program>>, slot: &Weak<Cell<Option<Handle>>>) -> Outcome<Gc<Unit>> {
-    if let Some(unit) = slot.upgrade().and_then(|slot| kept(vm, slot.get()?)?.downcast()) {
+fn unit_of(vm: &mut Vm, program: Option<Arc<Program>>, slot: &ChunkContent) -> Outcome<Gc<Unit>> {
+    let environment = vm.selected_environment();
+    let known = match environment {
+        None => slot.upgrade().and_then(|slot| kept(vm, slot.get()?)?.downcast()),
+        Some(_) => EnvironmentState::of(vm, environment).and_then(|state| state.unit_of(slot)),
+    };
+    if let Some(unit) = known {
         return Ok(unit);
     }
     let Some(program) = program else { return Err(vm.error(format_args!("Cannot run an empty chunk"))) };
     vm.retrying(|vm| {
         let unit = vm.load_unit(program.clone())?;
-        if let Some(slot) = slot.upgrade() {
+        if environment.is_some() {
+            EnvironmentState::of_mut(vm, environment).keep_unit(slot, unit);
+        } else if let Some(slot) = slot.upgrade() {
             slot.set(Some(keep(vm, unit.into())?));
         }
         Ok(unit)

@@ -7,22 +7,14 @@ use std::ptr;
 use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
 
+use super::environments::EnvironmentState;
 use super::handles::{Dropped, Handles};
 use super::map_keys::KeyTexts;
 use super::omissions::Omissions;
 use super::{Report, Sink, modules, reports};
 use crate::heap::{Backend, Marker, Stress};
-use crate::native::extension::FunctionTable;
 use crate::stdlib;
 use crate::vm::{Attached, Attachment, OwnedVm, Services, Vm};
-
-/// Either of these ends the sandbox.
-#[derive(Clone, Copy, Default)]
-pub struct Permissions {
-    /// The table that extensions are given, once they are allowed.
-    pub extensions: Option<FunctionTable>,
-    pub ffi: bool,
-}
 
 /// As [`crate::syntax::ModuleHost::key_for`].
 pub type Resolver = fn(&mut Vm, &[u8], &[u8], usize) -> Option<Vec<u8>>;
@@ -47,7 +39,7 @@ pub struct Host {
     pub next_resolver: Option<Resolver>,
     pub declarations: super::declarations::Declarations,
     pub search_path: Vec<Vec<u8>>,
-    pub permissions: Permissions,
+    pub(super) main: Option<Box<EnvironmentState>>,
     /// The construct and the file that C was last told to blame for a missing cost bound.
     pub obstacle: [Option<CString>; 2],
     pub modules: modules::NativeModules,
@@ -71,6 +63,7 @@ impl Attached for Host {
     fn trace(&self, marker: &mut Marker) {
         self.handles.trace(marker);
         self.modules.trace(marker);
+        self.main.iter().for_each(|main| main.trace(marker));
         self.key_texts.trace(marker);
     }
 
@@ -139,7 +132,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         is_in_async_call: false,
         awaited: None,
         dropped: None,
-        permissions: Permissions::default(),
+        main: None,
         obstacle: [None, None],
         modules: modules::NativeModules::default(),
         handles: Handles::new(&vm.heap),

@@ -53,6 +53,11 @@ impl KnownGlobals for Globals<'_> {
         Some(GlobalType { kind, members: ty.member_names().map(|member| member.lossy().into_owned()).collect() })
     }
 
+    fn is_inherited(&self, name: &str) -> bool {
+        let selected = self.0.selected_environment();
+        selected.is_some() && self.0.own_global(selected, name.as_bytes()).is_none_or(|own| !own.is_declared())
+    }
+
     fn has_native_module(&self, name: &str) -> bool {
         modules::is_registered(self.0, name)
     }

@@ -6,6 +6,7 @@
 mod access;
 mod compilation;
 mod declarations;
+mod environments;
 mod execution;
 mod handles;
 mod host;

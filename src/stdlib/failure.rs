@@ -3,7 +3,7 @@
 //! A function that can fail runs its work through [`or_give`], [`succeeds`] or [`or_raise`], which keep `lastError`.
 
 use super::members::members;
-use super::state::State;
+use super::state::Environment;
 use crate::heap::{OutOfMemory, Value};
 use crate::vm::{Fault, Outcome, Vm};
 
@@ -57,7 +57,7 @@ members! {
 }
 
 fn last_error(vm: &mut Vm) -> Outcome {
-    let Some(failure) = State::of(vm).environment.last_error.clone() else { return Ok(Value::NULL) };
+    let Some(failure) = Environment::of_caller(vm).last_error.clone() else { return Ok(Value::NULL) };
     let (code, message) = (vm.string_of(failure.code.as_bytes())?, vm.string_of(&failure.message)?);
     let (line, column) =
         failure.place.map_or((Value::NULL, Value::NULL), |at| (Value::count(at.0), Value::count(at.1)));
@@ -72,7 +72,7 @@ pub fn noting<T>(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Attempt<T>) -> Outco
         Err(Trouble::Failure(failure)) => (None, Some(failure)),
         Err(Trouble::Fault(fault)) => return Err(fault),
     };
-    State::of(vm).environment.last_error = failure;
+    Environment::of_caller(vm).last_error = failure;
     Ok(result)
 }
 
@@ -91,7 +91,7 @@ pub fn succeeds(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Attempt<()>) -> Outco
 pub fn or_raise(vm: &mut Vm, work: impl FnOnce(&mut Vm) -> Attempt) -> Outcome {
     #[cold]
     fn raise(vm: &mut Vm) -> Fault {
-        Trouble::Failure(State::of(vm).environment.last_error.clone().expect("it was just noted")).raise(vm)
+        Trouble::Failure(Environment::of_caller(vm).last_error.clone().expect("it was just noted")).raise(vm)
     }
     noting(vm, work)?.ok_or_else(|| raise(vm))
 }

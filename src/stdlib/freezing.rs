@@ -5,7 +5,7 @@ use crate::vm::Native;
 
 pub static NATIVES: [Static<Native>; 2] = [
     Native::core("freeze", 1, |vm| {
-        vm.freeze(vm.arg(0));
+        vm.freeze_for_script(vm.arg(0))?;
         Ok(vm.arg(0))
     })
     .newer()

@@ -150,7 +150,7 @@ fn expand_user(vm: &mut Vm) -> Outcome {
     #[cfg(feature = "system")]
     if let [b'~', rest @ ..] = path.bytes()
         && rest.first().is_none_or(is_separator)
-        && super::state::State::of(vm).system.is_allowed
+        && super::state::Environment::of_caller(vm).has_system
         && let Some(home) = super::system::home_folder(vm)?.as_string().filter(|home| home.len() > 0)
     {
         return joined(vm, &[home.bytes(), rest]);

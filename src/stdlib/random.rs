@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use super::members::{PIECE, members};
-use super::state::State;
-use crate::heap::{Managed, Marker, Value};
+use super::state::{Environment, State};
+use crate::heap::{Gc, Managed, Marker, Value};
 use crate::vm::{ObjectType, Outcome, Vm};
 
 /// Every whole number up to this size is exact.
@@ -78,7 +78,7 @@ members! {
         "shuffle", 1..=1 => |vm| with_default(vm, |vm, generator| shuffle(vm, generator, 0));
         "seed", 1..=1 => |vm| {
             let seed = vm.number_arg(0)? as u64;
-            State::of(vm).environment.generator = Some(Generator::seeded(seed));
+            Environment::of_caller(vm).generator = Some(Generator::seeded(seed));
             Ok(Value::NULL)
         };
     }
@@ -116,15 +116,19 @@ members! {
 pub fn set_random_seed(vm: &mut Vm, seed: u64) {
     let state = State::of(vm);
     (state.random_seed, state.environment.generator) = (Some(seed), None);
+    for index in 0..vm.environments().len() {
+        let state = &mut vm.library_of_mut(Some(vm.environments()[index])).state;
+        state.get_mut::<Environment>().into_iter().for_each(|environment| environment.generator = None);
+    }
 }
 
 #[inline]
-fn default_generator(vm: &mut Vm) -> &mut Generator {
-    let state = State::of(vm);
-    state.environment.generator.get_or_insert_with(|| {
-        let seed = state.random_seed;
+fn default_generator(vm: &mut Vm, environment: Option<Gc<crate::vm::Environment>>) -> &mut Generator {
+    let seed = State::of(vm).random_seed;
+    let own = Environment::of(vm, environment);
+    own.generator.get_or_insert_with(|| {
         #[cfg(feature = "system")]
-        let seed = seed.or_else(|| state.system.is_allowed.then(super::system::entropy));
+        let seed = seed.or_else(|| own.has_system.then(super::system::entropy));
         Generator::seeded(seed.unwrap_or(0))
     })
 }
@@ -132,9 +136,10 @@ fn default_generator(vm: &mut Vm) -> &mut Generator {
 /// These two work on a copy, so that a call which fails has drawn nothing.
 #[inline]
 fn with_default(vm: &mut Vm, work: impl FnOnce(&mut Vm, &mut Generator) -> Outcome) -> Outcome {
-    let mut generator = *default_generator(vm);
+    let environment = vm.caller_environment();
+    let mut generator = *default_generator(vm, environment);
     let result = work(vm, &mut generator)?;
-    *default_generator(vm) = generator;
+    *default_generator(vm, environment) = generator;
     Ok(result)
 }
 
@@ -148,7 +153,7 @@ fn with_own(vm: &mut Vm, work: impl FnOnce(&mut Vm, &mut Generator) -> Outcome) 
 }
 
 fn fresh_seed(vm: &mut Vm) -> u64 {
-    (default_generator(vm).fraction() * EXACT as f64) as u64
+    (default_generator(vm, vm.caller_environment()).fraction() * EXACT as f64) as u64
 }
 
 fn create(vm: &mut Vm) -> Outcome {
@@ -162,7 +167,7 @@ fn create(vm: &mut Vm) -> Outcome {
 
 fn random(vm: &mut Vm) -> Outcome {
     match vm.arg_count() {
-        0 => return Ok(default_generator(vm).fraction().into()),
+        0 => return Ok(default_generator(vm, vm.caller_environment()).fraction().into()),
         1 => return Err(vm.reject(format_args!("requires no argument, or two: random(low, high)"))),
         _ => {}
     }

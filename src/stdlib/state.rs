@@ -2,8 +2,8 @@
 
 use super::failure::Failure;
 use super::random::Generator;
-use crate::heap::Marker;
-use crate::vm::{Attached, Attachment, Vm};
+use crate::heap::{Gc, Marker};
+use crate::vm::{self, Attached, Attachment, Vm};
 
 /// What each environment has of its own.
 #[derive(Default)]
@@ -11,10 +11,41 @@ pub struct Environment {
     pub last_error: Option<Box<Failure>>,
     /// The default generator, once it has been used.
     pub generator: Option<Generator>,
+    /// It has `ZYM_ALLOW_SYSTEM`.
+    #[cfg(feature = "system")]
+    pub has_system: bool,
+}
+
+impl Attached for Environment {
+    fn trace(&self, _: &mut Marker) {}
+}
+
+impl Environment {
+    #[inline]
+    pub fn of(vm: &mut Vm, environment: Option<Gc<vm::Environment>>) -> &mut Self {
+        #[inline(never)]
+        fn attached(state: &mut Attachment) -> &mut Environment {
+            if state.get::<Environment>().is_none() {
+                *state = Attachment::new(Environment::default());
+            }
+            state.get_mut().expect("it was just made")
+        }
+        match environment {
+            None => &mut State::of(vm).environment,
+            Some(_) => attached(&mut vm.library_of_mut(environment).state),
+        }
+    }
+
+    /// That of the script which called the running native.
+    #[inline]
+    pub fn of_caller(vm: &mut Vm) -> &mut Self {
+        Self::of(vm, vm.caller_environment())
+    }
 }
 
 #[derive(Default)]
 pub struct State {
+    /// Main's.
     pub environment: Environment,
     /// What the host has chosen for default generators to start from.
     pub random_seed: Option<u64>,

@@ -50,7 +50,7 @@ pub use ops::format::Digits;
 pub use ops::operators::int32;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
-pub use program::{Function, Global, Library, Origin, Purpose, Unit};
+pub use program::{Environment, Function, Global, Library, Origin, Purpose, Unit};
 
 use crate::heap::{AllocatorRef, Heap, HeapVec};
 

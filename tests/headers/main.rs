@@ -38,6 +38,7 @@ const ORDER: &[&str] = &[
     "reports",
     "tasks",
     "fibers",
+    "environments",
     "reload",
 ];
 

@@ -26,7 +26,7 @@ pub use about::home_folder;
 pub use console::{Output, restore_console};
 
 use super::Access;
-use super::state::State;
+use super::state::{Environment, State};
 use crate::heap::Allocated;
 use crate::vm::{Library, Vm};
 
@@ -47,8 +47,6 @@ static CONSOLE: Library = Library { modules: &[("Console", &console::MODULE)], .
 /// What these modules remember in a VM.
 #[derive(Default)]
 pub struct SystemState {
-    /// The VM has `ZYM_ALLOW_SYSTEM`.
-    pub is_allowed: bool,
     surroundings: surroundings::Surroundings,
     /// Those that have been spawned. They are held here so that being collected does not end one.
     children: Vec<Rc<RefCell<child::Child>>>,
@@ -67,7 +65,7 @@ pub fn allow(vm: &mut Vm, access: Access, output: &'static Output) -> Allocated<
     };
     state(vm).console.output = Some(output);
     libraries.iter().try_for_each(|library| vm.grant(library))?;
-    state(vm).is_allowed |= access == Access::System;
+    Environment::of(vm, vm.selected_environment()).has_system |= access == Access::System;
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! Leaving and re-entering frames: prompts, continuations, tasks, preemption and catching errors.
 
+mod callers;
 pub(super) mod catching;
 pub(super) mod continuation;
 pub(super) mod delimiters;

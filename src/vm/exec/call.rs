@@ -83,7 +83,7 @@ impl Vm {
             Callee::Variable { name, .. } => (name, Passed::Variable),
             Callee::Global { name, passed } => (name, passed),
         };
-        let global = self.unit_global(site.caller.unit, name)?;
+        let global = self.global_in_use(site.caller, name)?;
         self.callee_of(global, count, passed)
     }
 

@@ -6,6 +6,7 @@ pub(super) mod code;
 mod construction;
 pub(super) mod exit;
 mod fuel;
+pub(super) mod global_uses;
 pub(super) mod handlers;
 mod iteration;
 pub(super) mod lower;

@@ -261,7 +261,7 @@ impl Vm {
             JumpIfKept { name, target } => jump_if(self.keeps_variable(unit, name)?, target),
 
             GetGlobal { name, .. } => {
-                let global = self.unit_global(unit, name)?;
+                let global = self.global_in_use(function, name)?;
                 Write(self.read_global(global)?)
             }
             SetGlobal { name, src } => {
@@ -282,7 +282,7 @@ impl Vm {
                 Next
             }
             GetCallee { name, arguments, passed, .. } => {
-                let global = self.unit_global(unit, name)?;
+                let global = self.global_in_use(function, name)?;
                 Write(self.callee_of(global, arguments.map(usize::from), passed)?)
             }
             ImportNative { name, .. } => Write((self.services.import)(self, unit.get().text(name))?),
@@ -324,7 +324,7 @@ impl Vm {
             }
             Peek { place, .. } => {
                 Write(match self.locate(function, frame, function.source().places[place as usize])? {
-                    Reference::Global(global) => global.value().ok_or_else(|| self.undefined(global))?,
+                    Reference::Global(global) => global.value().map_or_else(|| self.read_global(global), Ok)?,
                     Reference::Member(userdata, member) => self.read_member(userdata, member)?,
                     place => self.peek(place)?,
                 })

@@ -73,7 +73,7 @@ pub fn content_of<T: Managed>(value: Value) -> Option<Gc<T>> {
     value.downcast::<Userdata>()?.content().downcast()
 }
 
-/// The part of a VM that belongs to the library.
+/// The part of a VM or an environment that belongs to the library.
 pub struct LibraryUse {
     /// What the library remembers between calls. It holds no values.
     pub state: Attachment,
@@ -156,19 +156,20 @@ impl Vm {
         Ok(module)
     }
 
-    /// Adds a library's modules to those that every VM has. A name that stands for something already keeps that.
+    /// Adds a library's modules to those that the selected environment has. A name that stands for something already keeps that.
     pub fn grant(&mut self, library: &'static Library) -> Allocated<()> {
-        if self.library.granted().any(|granted| std::ptr::eq(granted, library)) {
+        let environment = self.selected_environment();
+        if self.library_of(environment).granted().any(|granted| std::ptr::eq(granted, library)) {
             return Ok(());
         }
         for &(name, natives) in library.modules {
-            let known = self.known_global(name.as_bytes());
+            let known = self.own_global(environment, name.as_bytes());
             if let Some(global) = known.filter(|global| global.value().is_none() && global.latest_type().is_none()) {
                 let module = self.serving_host(|vm| vm.library_module(name.as_bytes(), natives))?;
                 self.define_namespace(global, module);
             }
         }
-        self.library.granted.push(library);
+        self.library_of_mut(environment).granted.push(library);
         Ok(())
     }
 

@@ -9,7 +9,7 @@ impl Vm {
     /// Calls what a script's call of the global `name` would.
     #[inline(never)]
     pub fn call_global(&mut self, name: &[u8], arguments: &[Value]) -> Status {
-        match self.callee_named(name, arguments.len()) {
+        match self.callee_named(self.selected_environment(), name, arguments.len()) {
             Ok(callee) => self.call(callee, arguments),
             Err(fault) => self.refuse(fault),
         }
@@ -60,7 +60,7 @@ impl Vm {
     #[cold]
     #[inline(never)]
     fn call_and_remember(&mut self, name: &[u8], arguments: &[Value]) -> Status {
-        let global = self.known_global(name);
+        let global = self.own_global(self.selected_environment(), name);
         *self.program.guess(name.as_ptr().addr()) = global;
         self.call_global(name, arguments)
     }

@@ -149,6 +149,7 @@ impl Vm {
     pub fn freeze(&mut self, value: Value) {
         self.end_watch(value);
         value.set_frozen(true);
+        value.as_map().into_iter().for_each(|map| _ = self.note_freezer(map, None));
     }
 
     /// A value that is no container counts as frozen.

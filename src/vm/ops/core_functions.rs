@@ -70,7 +70,11 @@ impl Vm {
     fn load_library(&mut self, program: &Arc<Program>) -> Outcome<List> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        let (unit, closures) = (self.load_unit(program.clone())?, List::new(&mut self.heap)?);
+        // All environments share it, and it must keep none of them alive.
+        let selected = self.select_environment(None);
+        let unit = self.load_unit(program.clone());
+        self.select_environment(selected);
+        let (unit, closures) = (unit?, List::new(&mut self.heap)?);
         for &id in &program.declarations {
             let closure = self.unit_closure(unit, id)?;
             closures.push(&mut self.heap, closure.into())?;

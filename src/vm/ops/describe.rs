@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use crate::heap::{HeapVec, Range, StaticStr, Value, View};
 use crate::vm::host::userdata::Method;
 use crate::vm::{
-    Class, Constant, Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand, StrandKind,
-    Userdata, Vm,
+    Class, Constant, Environment, Function, Native, NativeContext, Outcome, OverloadSet, PromptTag, Reference, Strand,
+    StrandKind, Userdata, Vm,
 };
 
 /// Declares the results of `typeof` as static strings, so that it allocates nothing.
@@ -20,7 +20,7 @@ type_names! {
     NULL c"null" BOOLEAN c"boolean" BOOL c"bool" NUMBER c"number" STRING c"string" LIST c"list" MAP c"map"
     STRUCT c"struct" ENUM c"enum" FUNCTION c"function" PROMPT_TAG c"prompt_tag" CONTINUATION c"continuation"
     REFERENCE c"reference" NATIVE_REFERENCE c"native_reference" NATIVE_CONTEXT c"native_context" TASK c"task"
-    TABLE c"table" RANGE c"range" FIBER c"fiber" CLASS c"class" UNKNOWN c"unknown"
+    TABLE c"table" RANGE c"range" FIBER c"fiber" CLASS c"class" ENVIRONMENT c"environment" UNKNOWN c"unknown"
 }
 
 impl Vm {
@@ -52,6 +52,7 @@ impl Vm {
             View::Object(_) if Strand::of(value, StrandKind::Task).is_some() => &TASK,
             View::Object(_) if Strand::of(value, StrandKind::Fiber).is_some() => &FIBER,
             View::Object(object) if object.downcast::<Class>().is_some() => &CLASS,
+            View::Object(object) if object.downcast::<Environment>().is_some() => &ENVIRONMENT,
             View::Object(object) => object.downcast::<Constant>().map_or(&UNKNOWN, |constant| constant.type_name),
             View::Invalid => &UNKNOWN,
         };

@@ -206,7 +206,7 @@ impl Vm {
     }
 
     #[cold]
-    fn circular(&mut self) -> Fault {
+    pub(in crate::vm) fn circular(&mut self) -> Fault {
         self.error(format_args!("Circular reference: it leads back to itself"))
     }
 
@@ -239,6 +239,11 @@ impl Vm {
         }
         if let Reference::Character(string, index) = place {
             return self.character(string, index);
+        }
+        if let Reference::Global(global) = place
+            && global.inherited().is_some()
+        {
+            return self.read_inherited(global);
         }
         let Reference::Native(native) = place else { return place.content().ok_or_else(|| self.gone(place)) };
         // SAFETY: the host vouched for the field and the hook.
@@ -301,6 +306,7 @@ impl Vm {
             Reference::Cell(cell) => cell.set(heap, value),
             Reference::Global(global) if global.is_constant() => return Err(self.cannot_assign_constant(global)),
             Reference::Global(global) if global.variable().is_some() => global.variable.set(value),
+            Reference::Global(global) => return Err(self.cannot_assign_global(global)),
             Reference::Element(list, index) if list.set(heap, index, value) => {}
             Reference::Entry(map, key) => map.set_named(heap, key, value)?,
             Reference::TableEntry(table, key) => table.set(heap, key, value)?,
@@ -334,7 +340,7 @@ impl Vm {
     /// A reference for a `ref` or `slot` parameter, or for `ref P`: to the end of the chain if `flatten`.
     pub(in crate::vm) fn refer(&mut self, place: Reference, flatten: bool) -> Outcome {
         match place {
-            Reference::Global(global) if global.variable().is_none() => {
+            Reference::Global(global) if Global::source(global).variable().is_none() => {
                 let function = self.read_global(global)?;
                 return self.temporary(function);
             }

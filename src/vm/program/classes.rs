@@ -137,7 +137,7 @@ impl Vm {
         let (unit, source) = (declaration.unit, declaration.source());
         let name = unit.text(source.name);
         let value = match source.module {
-            None => self.known_global(name)?.variable()?,
+            None => self.own_global(unit.environment, name)?.variable()?,
             Some(path) => {
                 let (index, binding) = unit.binding(unit.text(path))?;
                 // A run by `load` makes classes of its own. It does not declare the instance's variables.
@@ -151,7 +151,9 @@ impl Vm {
             let path = declaration.unit.text(declaration.source().module?);
             declaration.unit.binding(path).map(|(_, binding)| binding.instance)
         };
-        let is_same = earlier.source().is_top_level && instance_of(earlier) == instance_of(declaration);
+        let is_same = earlier.source().is_top_level
+            && earlier.unit.environment == unit.environment
+            && instance_of(earlier) == instance_of(declaration);
         (is_same && earlier.unit != unit).then_some(class)
     }
 
@@ -283,7 +285,8 @@ impl Vm {
                 continue;
             }
             for (member, function) in declaration.source().members.iter().zip(declaration.operands.iter()) {
-                let Some(closure) = function.as_closure() else { continue };
+                let is_own = |closure: &Closure| Function::of(*closure).unit.environment == reload.unit.environment;
+                let Some(closure) = function.as_closure().filter(is_own) else { continue };
                 let name = declaration.unit.string(&mut self.heap, member.name)?;
                 let set = match member.kind {
                     MemberKind::Method | MemberKind::Static if takes_this(function) => new.method(name),
@@ -295,7 +298,7 @@ impl Vm {
                 }
             }
         }
-        self.extend_to_predecessors(&mut successors)?;
+        self.extend_to_predecessors(reload, &mut successors)?;
         self.give_successors(reload, &successors)
     }
 

@@ -1,4 +1,4 @@
-//! The entry files that have run in a VM, and the choice of instances for the modules of the next program.
+//! The entry files that have run in an environment, and the choice of instances for the modules of the next program.
 //!
 //! | The program | An instance of the same file | Otherwise |
 //! |---|---|---|
@@ -14,7 +14,7 @@ use super::modules::{Binding, File, Modules, TextIndex, private_globals};
 use crate::bytecode::Program;
 use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Managed, Marker, Str, Value};
 use crate::support::private_names::Private;
-use crate::vm::Vm;
+use crate::vm::{Environment, Vm};
 
 /// Where a program's text came from. Bytecode does not store this, as it says nothing about another machine.
 #[derive(Default)]
@@ -67,6 +67,10 @@ impl Entries {
         copy.0.extend_from_slice(&self.0).map(|()| copy)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn give_back_room(&mut self) {
         self.0.shrink_if_sparse();
     }
@@ -113,6 +117,7 @@ impl Vm {
     /// Chooses an instance for each module of a program. It changes nothing that running code can see.
     pub(super) fn choose_instances(
         &mut self,
+        environment: Option<Gc<Environment>>,
         program: &Program,
         origin: &Origin,
         purpose: Purpose,
@@ -120,10 +125,11 @@ impl Vm {
         let (mut wanted, finder) = self.wanted_modules(program, origin)?;
         // Bytecode of version 2 has no fingerprints, and its modules run as they always did.
         let entry = origin.entry.as_deref().filter(|_| wanted.len() == program.modules.len());
-        if wanted.is_empty() && (entry.is_none() || self.program.entries.position(entry).is_none()) {
+        let entries = &self.program.scope(environment).entries;
+        if wanted.is_empty() && (entry.is_none() || entries.position(entry).is_none()) {
             return Ok(None);
         }
-        self.find_instances(program, entry, origin.is_continuation, purpose, &mut wanted, &finder);
+        Self::find_instances(entries, program, entry, origin.is_continuation, purpose, &mut wanted, &finder);
         let mut bindings: HeapVec<Binding> = self.heap.vector();
         for (index, &Wanted { file, own, unchanged, .. }) in wanted.iter().enumerate() {
             let imports = program.modules.get(index).into_iter().flat_map(|module| &module.imports);
@@ -134,11 +140,11 @@ impl Vm {
             let own = own.filter(|own| purpose != Purpose::Run || !own.instance.is_shared.get());
             let instance = match unchanged.or(own) {
                 Some(earlier) => earlier.instance,
-                None => self.new_instance(file.path.bytes())?,
+                None => self.new_instance(environment, file.path.bytes())?,
             };
             let body = match own.filter(|own| own.instance == instance) {
                 Some(own) => own.body,
-                None => self.private_global(Private::BODY.as_bytes())?,
+                None => self.private_global(environment, Private::BODY.as_bytes())?,
             };
             bindings.push(Binding { file, instance, body, is_kept: unchanged.is_some() })?;
         }
@@ -176,7 +182,7 @@ impl Vm {
 
     /// Fills in `own` and `unchanged`.
     fn find_instances(
-        &self,
+        entries: &Entries,
         program: &Program,
         entry: Option<&[u8]>,
         is_continuation: bool,
@@ -184,7 +190,6 @@ impl Vm {
         wanted: &mut [Wanted],
         finder: &Finder,
     ) {
-        let entries = &self.program.entries;
         let own_entry = entries.position(entry).map(|position| entries.0[position]);
         // A host may reload by another way than it ran the program, and then means whatever ran last.
         let owns_all = purpose != Purpose::Run && (entry.is_none() || own_entry.is_none());
@@ -220,9 +225,10 @@ impl Vm {
     }
 
     /// Notes the instances that an entry now uses. It changes nothing if it fails.
-    pub(super) fn record_entry(&mut self, modules: &Modules) -> Allocated<()> {
-        let position = self.program.entries.position(modules.entry.map(Str::bytes));
-        let earlier = position.map_or(&[][..], |position| &self.program.entries.0[position].get().bindings);
+    pub(super) fn record_entry(&mut self, environment: Option<Gc<Environment>>, modules: &Modules) -> Allocated<()> {
+        let entries = &self.program.scope(environment).entries;
+        let position = entries.position(modules.entry.map(Str::bytes));
+        let earlier = position.map_or(&[][..], |position| &entries.0[position].get().bindings);
         let mut bindings = self.heap.vector();
         bindings.extend_from_slice(&modules.bindings)?;
         let mut is_new = self.heap.vector();
@@ -242,7 +248,7 @@ impl Vm {
             }
         }
         let entry = self.heap.boxed(Entry { path: modules.entry, bindings })?;
-        let entries = &mut self.program.entries.0;
+        let entries = &mut self.program.scope_mut(environment).entries.0;
         entries.reserve(1)?;
         position.into_iter().for_each(|position| _ = entries.remove(position));
         if !entry.bindings.is_empty() {

@@ -1,10 +1,15 @@
 //! The maps that modules give. A reload merges a module's new map into its old one, which others already hold.
+//!
+//! That changes even a frozen map. A module can return any map that it can read, so in an environment it is done only to
+//! those that the environment froze itself.
+
+use hashbrown::{DefaultHashBuilder, HashMap};
 
 use super::modules::Version;
 use super::reload::Reload;
 use crate::bytecode::{self, Instruction};
-use crate::heap::{Allocated, Heap, Map, Marker, Value};
-use crate::vm::{Function, Vm};
+use crate::heap::{Allocated, AllocatorRef, Gc, Heap, Map, Marker, Value};
+use crate::vm::{Environment, Function, Vm};
 
 /// A module's map, and what it held before the reload.
 #[derive(Clone, Copy)]
@@ -40,6 +45,26 @@ impl SavedExports {
     }
 }
 
+/// From the bits of frozen maps to the environments that froze them, for those that have modules. It keeps neither alive.
+pub(super) struct Freezers(HashMap<u64, (Map, Gc<Environment>), DefaultHashBuilder, AllocatorRef>);
+
+impl Freezers {
+    pub fn new(memory: AllocatorRef) -> Self {
+        Self(HashMap::new_in(memory))
+    }
+
+    pub fn forget_unmarked(&mut self) {
+        self.0.retain(|_, &mut (map, freezer)| Value::from(map).is_marked() && Value::from(freezer).is_marked());
+        if super::is_sparse(self.0.len(), self.0.allocation_size() / (4 * size_of::<(u64, Map, Gc<Environment>)>())) {
+            let mut smaller = Self::new(*self.0.allocator());
+            if smaller.0.try_reserve(self.0.len()).is_ok() {
+                self.0.drain().for_each(|(key, entry)| _ = smaller.0.insert(key, entry));
+                *self = smaller;
+            }
+        }
+    }
+}
+
 /// Whether all that a module can return is made just then, so that none of its variables can hold it.
 fn returns_only_literals(body: &bytecode::Function) -> bool {
     let is_return = |pc: u32| matches!(body.code[pc as usize], Instruction::Return { .. });
@@ -53,6 +78,40 @@ fn returns_only_literals(body: &bytecode::Function) -> bool {
 }
 
 impl Vm {
+    /// A script's `freeze`. It changes nothing if it fails.
+    pub fn freeze_for_script(&mut self, value: Value) -> Allocated<()> {
+        match value.as_map().and_then(|map| Some((map, self.caller_environment()?))) {
+            Some(_) if self.is_frozen(value) => {}
+            Some((map, environment)) if !self.program.scope(Some(environment)).entries.is_empty() => {
+                self.program.environments.iter_mut().try_for_each(|all| all.freezers.0.try_reserve(1))?;
+                self.freeze(value);
+                self.note_freezer(map, Some(environment))?;
+            }
+            _ => self.freeze(value),
+        }
+        Ok(())
+    }
+
+    /// Notes who has frozen a map. That takes no memory for main, which stands for the host too.
+    pub fn note_freezer(&mut self, map: Map, freezer: Option<Gc<Environment>>) -> Allocated<()> {
+        let Some(environments) = &mut self.program.environments else { return Ok(()) };
+        let (freezers, key) = (&mut environments.freezers.0, Value::from(map).bits());
+        match freezer {
+            Some(freezer) => freezers.try_reserve(1).map(|()| _ = freezers.insert(key, (map, freezer)))?,
+            None => _ = freezers.remove(&key),
+        }
+        Ok(())
+    }
+
+    /// The environment whose reloads may change a frozen map, as main's may.
+    pub fn freezer_of(&self, map: Map) -> Option<Gc<Environment>> {
+        self.program.environments.as_ref()?.freezers.0.get(&Value::from(map).bits()).map(|&(_, freezer)| freezer)
+    }
+
+    pub(super) fn may_merge_into(&self, environment: Option<Gc<Environment>>, map: Map) -> bool {
+        environment.is_none() || !map.is_frozen() || self.freezer_of(map) == environment
+    }
+
     /// If a reload has run a module that gave a map and now gives `value`, another one, this merges that into the old
     /// map and returns it. `is_own` tells that the module did not have `value` from an import.
     pub(super) fn merge_exports(&mut self, version: Version, value: Value, is_own: bool) -> Allocated<Option<Map>> {
@@ -60,13 +119,16 @@ impl Vm {
             return Ok(None);
         };
         let (old, new) = (saved.map, value.as_map());
+        let memory = self.heap.memory();
+        let _unlimited = memory.unlimited();
+        if !saved.was_frozen && !old.is_frozen() && new.is_some_and(Map::is_frozen) {
+            self.note_freezer(old, version.unit.environment)?;
+        }
         Value::from(old).set_frozen(saved.was_frozen || new.is_some_and(Map::is_frozen));
         let Some(new) = new else { return Ok(None) };
         if old == new {
             return Ok(Some(old));
         }
-        let memory = self.heap.memory();
-        let _unlimited = memory.unlimited();
         old.merge(&mut self.heap, new)?;
         let body = version.unit.bindings()[version.index].body.variable().and_then(Value::as_closure);
         if is_own && !body.is_some_and(|body| returns_only_literals(Function::of(body).source())) {

@@ -1,19 +1,19 @@
-//! The global scope.
+//! The globals of an environment.
 //!
 //! One name can stand for a variable, declared functions, natives, a struct and an enum all at once. Execution code
-//! holds the address of a name's [`Global`].
+//! holds the address of a name's [`Global`]. Natives are the VM's, and only main's globals hold them.
 
 use std::cell::Cell;
 
 use hashbrown::HashTable;
 
-use crate::bytecode::{Fingerprint, Passed, Program, StringId, TypeKind};
+use crate::bytecode::{Fingerprint, Passed, StringId, TypeKind};
 use crate::heap::{Allocated, AllocatorRef, Closure, Gc, HeapVec, Key, Managed, Map, Marker, Static, Str, Type, Value};
 use crate::support::private_names::Private;
 use crate::vm::control::catching;
 use crate::vm::control::continuation;
 use crate::vm::control::{error_maps, fiber, preempt};
-use crate::vm::{Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
+use crate::vm::{Environment, Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
 
 /// Core natives as static data. A VM looks a name up here when it first meets it.
 pub struct Library {
@@ -29,6 +29,9 @@ pub struct Library {
 
 /// The maps of the first release. Scripts that were written for it may use the name of any other as their own.
 const FIRST_NAMESPACES: [&[u8]; 3] = [b"Cont", b"GC", b"Preempt"];
+
+/// These act on the whole VM, so no environment but main has them.
+const MAINS_NAMESPACES: [&[u8]; 2] = [b"GC", b"Preempt"];
 
 /// What every VM has, whatever its library.
 static CONTROL: Library = Library {
@@ -48,17 +51,22 @@ pub struct Global {
     pub(super) linked: Cell<bool>,
     /// It is in no table, and so keeps its contents alive only while it is itself.
     is_private: bool,
-    /// These two are each a set: null, one function or an overload set.
+    /// It is main's, and no environment inherits it: it has been a namespace of the library, or its name is private.
+    is_withheld: Cell<bool>,
+    has_fingerprint: Cell<bool>,
+    /// A set: null, one function or an overload set.
     pub(in crate::vm) functions: Cell<Value>,
-    pub(in crate::vm) natives: Cell<Value>,
+    /// In main, the set of natives. In the table of another environment, main's global of this name, which has them.
+    shared: Cell<Value>,
     /// A set: what the name was defined as before a reload made a variable of its functions, or the reverse. It serves
     /// the calls that nothing else accepts.
     pub(super) superseded: Cell<Value>,
     /// The latest struct or enum, and the latest of the other kind.
     pub(in crate::vm) types: [Cell<Option<Gc<Type>>>; 2],
     pub name: Str,
-    /// Of a constant's initialiser.
-    pub(super) fingerprint: Cell<Option<Fingerprint>>,
+    /// Of a constant's initialiser. An `Option` would put every global in the next size of cell.
+    fingerprint: Cell<Fingerprint>,
+    environment: Option<Gc<Environment>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,6 +81,9 @@ pub(super) enum VariableKind {
 impl Managed for Global {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.name);
+        if let Some(environment) = self.environment {
+            marker.mark_all(&[environment.into(), self.shared.get()]);
+        }
         // Stores need no barrier, as the roots include the contents of each global that is marked.
         if self.is_private && !marker.is_checking() {
             self.contents().for_each(|value| marker.mark(value));
@@ -104,21 +115,57 @@ impl Global {
         self.functions.get()
     }
 
-    /// As [`Self::functions`], for the natives.
+    /// As [`Self::functions`], for the natives. A global that [inherits](Self::inherited) has none, since main's
+    /// functions and variable come before them.
     #[inline(always)]
     pub fn natives(&self) -> Value {
-        self.natives.get()
+        #[inline(never)]
+        fn through_main(global: &Global) -> Value {
+            global.in_main().filter(|_| global.inherited().is_none()).map_or(Value::NULL, |it| it.shared.get())
+        }
+        if self.environment.is_none() { self.shared.get() } else { through_main(self) }
+    }
+
+    pub fn environment(&self) -> Option<Gc<Environment>> {
+        self.environment
+    }
+
+    /// Main's global of this name, for one in the table of another environment.
+    #[inline]
+    pub(super) fn in_main(&self) -> Option<Gc<Self>> {
+        self.environment.and_then(|_| self.shared.get().downcast())
+    }
+
+    pub(super) fn is_withheld(&self) -> bool {
+        self.is_withheld.get()
+    }
+
+    /// Whether it stands for anything but natives.
+    pub fn is_declared(&self) -> bool {
+        self.variable().is_some()
+            || !self.functions().is_null()
+            || self.has_superseded()
+            || self.latest_type().is_some()
+    }
+
+    pub(super) fn fingerprint(&self) -> Option<Fingerprint> {
+        self.has_fingerprint.get().then(|| self.fingerprint.get())
+    }
+
+    pub(super) fn set_fingerprint(&self, fingerprint: Option<Fingerprint>) {
+        self.has_fingerprint.set(fingerprint.is_some());
+        self.fingerprint.set(fingerprint.unwrap_or(Fingerprint(0)));
     }
 
     /// The declared functions, then the natives.
     pub fn overloads(&self) -> impl Iterator<Item = Value> + use<> {
-        OverloadSet::members_of(self.functions.get()).chain(OverloadSet::members_of(self.natives.get()))
+        OverloadSet::members_of(self.functions.get()).chain(OverloadSet::members_of(self.natives()))
     }
 
     /// What the name is as a value, without reading through a reference.
     #[inline]
     pub fn value(&self) -> Option<Value> {
-        self.variable().or_else(|| [self.functions.get(), self.natives.get()].into_iter().find(|set| !set.is_null()))
+        self.variable().or_else(|| [self.functions.get(), self.natives()].into_iter().find(|set| !set.is_null()))
     }
 
     pub fn ty(&self, kind: TypeKind) -> Option<Gc<Type>> {
@@ -144,8 +191,8 @@ impl Global {
     }
 
     fn contents(&self) -> impl Iterator<Item = Value> {
-        let sets =
-            [self.functions.get(), self.natives.get(), self.superseded.get()].into_iter().filter(|set| !set.is_null());
+        let natives = if self.environment.is_none() { self.shared.get() } else { Value::NULL };
+        let sets = [self.functions.get(), natives, self.superseded.get()].into_iter().filter(|set| !set.is_null());
         self.variable().into_iter().chain(sets).chain(self.types.iter().filter_map(|ty| ty.get().map(Value::from)))
     }
 }
@@ -181,7 +228,7 @@ impl SavedGlobal {
             global,
             variable: global.variable.get(),
             kind: global.kind.get(),
-            fingerprint: global.fingerprint.get(),
+            fingerprint: global.fingerprint(),
             functions: global.functions.get(),
             superseded: global.superseded.get(),
             types: global.types.each_ref().map(Cell::get),
@@ -197,22 +244,18 @@ impl SavedGlobal {
         let global = self.global;
         global.variable.set(self.variable);
         global.kind.set(self.kind);
-        global.fingerprint.set(self.fingerprint);
+        global.set_fingerprint(self.fingerprint);
         global.functions.set(self.functions);
         global.superseded.set(self.superseded);
         global.types.iter().zip(self.types).for_each(|(place, ty)| place.set(ty));
     }
 }
 
-const GUESSES: usize = 16;
-
 pub(super) struct Globals {
     /// A name that stands for nothing stays only while code mentions it.
     table: HashTable<Gc<Global>, AllocatorRef>,
     /// Those with private names, which only units and module instances lead to. This keeps nothing alive.
     private: HeapVec<Gc<Global>>,
-    /// What the host last called by a name at some address. It keeps nothing alive.
-    guesses: [Option<Gc<Global>>; GUESSES],
 }
 
 /// The table takes its tags from the top bits and its positions from the bottom ones.
@@ -227,7 +270,7 @@ fn hash(global: &Gc<Global>) -> u64 {
 
 impl Globals {
     pub fn new(memory: AllocatorRef) -> Self {
-        Self { table: HashTable::new_in(memory), private: HeapVec::new(memory), guesses: [None; GUESSES] }
+        Self { table: HashTable::new_in(memory), private: HeapVec::new(memory) }
     }
 
     pub fn trace(&self, marker: &mut Marker) {
@@ -246,13 +289,12 @@ impl Globals {
         self.table.iter().chain(self.private.iter()).copied()
     }
 
-    #[inline(always)]
-    pub fn guess(&mut self, address: usize) -> &mut Option<Gc<Global>> {
-        &mut self.guesses[(spread(address as u32) >> 32) as usize % GUESSES]
+    #[inline]
+    fn find(&self, name: &[u8]) -> Option<Gc<Global>> {
+        self.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
     }
 
     pub fn forget_unmarked(&mut self) {
-        self.guesses = self.guesses.map(|guess| guess.filter(|&global| Value::from(global).is_marked()));
         self.table.retain(|&mut global| Value::from(global).is_marked());
         // The capacity does not count the places of removed entries, but the size does.
         if super::is_sparse(self.table.len(), self.table.allocation_size() / (2 * size_of::<Gc<Global>>())) {
@@ -268,91 +310,163 @@ impl Globals {
 }
 
 impl Vm {
-    /// The global of this name, if the VM has met it.
+    /// The global that gives a name its meaning in the selected environment, if the VM has met it. It may be main's.
     #[inline]
     pub fn known_global(&self, name: &[u8]) -> Option<Gc<Global>> {
-        self.program.globals.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
-    }
-
-    pub fn known_globals(&self) -> impl Iterator<Item = Gc<Global>> {
-        self.program.globals.table.iter().copied()
-    }
-
-    fn libraries(&self) -> impl Iterator<Item = &'static Library> + use<> {
-        [self.services.library, &CONTROL].into_iter().chain(self.library.granted())
-    }
-
-    pub fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
-        self.libraries().flat_map(|library| library.natives).copied().flatten().map(Static::handle)
-    }
-
-    /// The names that the core library defines, some more than once.
-    pub fn core_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
-        self.core_natives().map(|native| native.get().name()).chain(self.core_variable_names())
-    }
-
-    fn core_variable_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
-        let modules = self.libraries().flat_map(|library| library.modules).map(|(name, _)| name.as_bytes());
-        modules.chain(self.libraries().flat_map(|library| library.constants).map(|(name, _)| name.as_bytes()))
-    }
-
-    /// The global of this name if it stands for anything, or the VM has met it.
-    pub fn find_global(&mut self, name: &[u8]) -> Allocated<Option<Gc<Global>>> {
-        match self.known_global(name) {
-            None if self.core_names().any(|core| core == name) => self.global(name).map(Some),
-            known => Ok(known),
+        match self.selected_environment() {
+            None => self.program.main.globals.find(name),
+            selected => match self.own_global(selected, name) {
+                Some(own) => Some(Global::source(own)),
+                None => self.own_global(None, name).filter(|in_main| !in_main.is_withheld()),
+            },
         }
     }
 
-    /// The global of this name, made if need be. The memory limit does not apply: only code and hosts name globals.
+    /// An environment's own global of this name, if it has met it.
+    #[inline]
+    pub fn own_global(&self, environment: Option<Gc<Environment>>, name: &[u8]) -> Option<Gc<Global>> {
+        self.program.scope(environment).globals.find(name)
+    }
+
+    /// All that [`Self::known_global`] can give.
+    pub fn known_globals(&self) -> impl Iterator<Item = Gc<Global>> {
+        let selected = self.selected_environment();
+        let own = self.program.scope(selected).globals.table.iter().map(|&own| Global::source(own));
+        let in_main = selected.into_iter().flat_map(|_| &self.program.main.globals.table).copied();
+        own.chain(in_main.filter(move |it| !it.is_withheld() && self.own_global(selected, it.name.bytes()).is_none()))
+    }
+
+    fn libraries(&self, environment: Option<Gc<Environment>>) -> impl Iterator<Item = &'static Library> + use<> {
+        [self.services.library, &CONTROL].into_iter().chain(self.library_of(environment).granted())
+    }
+
+    /// The library's namespaces in an environment, each with its natives.
+    fn namespaces(
+        &self,
+        environment: Option<Gc<Environment>>,
+    ) -> impl Iterator<Item = (&'static [u8], &'static [Static<Native>])> + use<> {
+        let all = self.libraries(environment).flat_map(|library| library.modules);
+        all.map(|&(name, natives)| (name.as_bytes(), natives))
+            .filter(move |(name, _)| environment.is_none() || !MAINS_NAMESPACES.contains(name))
+    }
+
+    pub fn core_natives(&self) -> impl Iterator<Item = Gc<Native>> + use<> {
+        self.libraries(None).flat_map(|library| library.natives).copied().flatten().map(Static::handle)
+    }
+
+    /// The names that the core library defines in the selected environment, some more than once.
+    pub fn core_names(&self) -> impl Iterator<Item = &'static [u8]> + use<> {
+        self.core_natives()
+            .map(|native| native.get().name())
+            .chain(self.core_variable_names(self.selected_environment()))
+    }
+
+    fn core_variable_names(&self, environment: Option<Gc<Environment>>) -> impl Iterator<Item = &'static [u8]> + use<> {
+        let constants = self.libraries(None).flat_map(|library| library.constants).map(|(name, _)| name.as_bytes());
+        self.namespaces(environment).map(|(name, _)| name).chain(constants)
+    }
+
+    /// As [`Self::known_global`], but it also finds what the library defines.
+    pub fn find_global(&mut self, name: &[u8]) -> Allocated<Option<Gc<Global>>> {
+        self.find_global_in(self.selected_environment(), name)
+    }
+
+    pub fn find_global_in(
+        &mut self,
+        environment: Option<Gc<Environment>>,
+        name: &[u8],
+    ) -> Allocated<Option<Gc<Global>>> {
+        if let Some(own) = self.own_global(environment, name) {
+            return Ok(Some(Global::source(own)));
+        }
+        let exists = environment.is_some() && self.own_global(None, name).is_some()
+            || self.core_natives().any(|native| native.name() == name)
+            || self.core_variable_names(environment).any(|core| core == name);
+        exists.then(|| self.global_in(environment, name).map(Global::source)).transpose()
+    }
+
+    /// The selected environment's own global of this name, made if need be.
     pub fn global(&mut self, name: &[u8]) -> Allocated<Gc<Global>> {
-        if let Some(known) = self.known_global(name) {
+        self.global_in(self.selected_environment(), name)
+    }
+
+    /// The memory limit does not apply: only code and hosts name globals.
+    pub fn global_in(&mut self, environment: Option<Gc<Environment>>, name: &[u8]) -> Allocated<Gc<Global>> {
+        if let Some(known) = self.own_global(environment, name) {
             return Ok(known);
         }
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
+        let global = if environment.is_none() {
+            self.new_global_of_main(name)?
+        } else {
+            let in_main = self.global_in(None, name)?;
+            let global = self.new_global(environment, in_main.name, false)?;
+            global.shared.set(in_main.into());
+            global
+        };
+        if let Some((_, natives)) = self.namespaces(environment).find(|namespace| namespace.0 == name) {
+            let module = self.library_module(name, natives)?;
+            self.define_namespace(global, module);
+            if environment.is_none() && FIRST_NAMESPACES.contains(&name) {
+                global.kind.set(VariableKind::Assignable);
+            }
+        }
+        let table = &mut self.program.scope_mut(environment).globals.table;
+        table.try_reserve(1, hash)?;
+        table.insert_unique(hash(&global), global, hash);
+        Ok(global)
+    }
+
+    /// It has the library's natives and constant of that name.
+    fn new_global_of_main(&mut self, name: &[u8]) -> Allocated<Gc<Global>> {
         let mut natives = Value::NULL;
         for native in self.core_natives().filter(|native| native.name() == name) {
             natives = OverloadSet::with(&mut self.heap, natives, native.into())?;
         }
-        let module = self.libraries().flat_map(|library| library.modules).find(|module| module.0.as_bytes() == name);
-        let constant = self.libraries().flat_map(|library| library.constants).find(|it| it.0.as_bytes() == name);
-        let (variable, kind) = match (module, constant) {
-            (Some(module), _) if FIRST_NAMESPACES.contains(&name) => {
-                (self.module_map(module.1)?, VariableKind::Assignable)
-            }
-            (Some(module), _) => (self.library_module(name, module.1)?, VariableKind::LibraryNamespace),
-            (_, Some(constant)) => (constant.1.into(), VariableKind::LibraryConstant),
-            _ => (Value::UNDEFINED, VariableKind::Assignable),
-        };
-        let global = self.new_global(name, false)?;
-        global.variable.set(variable);
-        global.kind.set(kind);
-        global.natives.set(natives);
-        self.program.globals.table.try_reserve(1, hash)?;
-        self.program.globals.table.insert_unique(hash(&global), global, hash);
+        let text = Str::new(&mut self.heap, name)?;
+        let global = self.new_global(None, text, false)?;
+        global.shared.set(natives);
+        global.is_withheld.set(Private::is_private(name));
+        let mut constants = self.libraries(None).flat_map(|library| library.constants);
+        if let Some(&(_, number)) = constants.find(|constant| constant.0.as_bytes() == name) {
+            global.variable.set(number.into());
+            global.kind.set(VariableKind::LibraryConstant);
+        }
         Ok(global)
     }
 
     /// A global that is in no table.
-    pub(super) fn private_global(&mut self, name: &[u8]) -> Allocated<Gc<Global>> {
-        let global = self.new_global(name, true)?;
-        self.program.globals.private.push(global).map(|()| global)
+    pub(super) fn private_global(
+        &mut self,
+        environment: Option<Gc<Environment>>,
+        name: &[u8],
+    ) -> Allocated<Gc<Global>> {
+        let name = Str::new(&mut self.heap, name)?;
+        let global = self.new_global(environment, name, true)?;
+        self.program.scope_mut(environment).globals.private.push(global).map(|()| global)
     }
 
-    fn new_global(&mut self, name: &[u8], is_private: bool) -> Allocated<Gc<Global>> {
-        let name = Str::new(&mut self.heap, name)?;
+    fn new_global(
+        &mut self,
+        environment: Option<Gc<Environment>>,
+        name: Str,
+        is_private: bool,
+    ) -> Allocated<Gc<Global>> {
         self.heap.boxed(Global {
             variable: Value::UNDEFINED.into(),
             kind: VariableKind::Assignable.into(),
             linked: false.into(),
             is_private,
+            is_withheld: false.into(),
+            has_fingerprint: false.into(),
             functions: Value::NULL.into(),
-            natives: Value::NULL.into(),
+            shared: Value::NULL.into(),
             superseded: Value::NULL.into(),
             types: Default::default(),
             name,
-            fingerprint: None.into(),
+            fingerprint: Fingerprint(0).into(),
+            environment,
         })
     }
 
@@ -372,10 +486,19 @@ impl Vm {
         self.known_global(name)?.ty(kind)
     }
 
-    /// For a module that is granted after its name has been met.
+    /// Has a name stand for one of the library's modules.
     pub(in crate::vm) fn define_namespace(&mut self, global: Gc<Global>, module: Value) {
-        self.define_variable(global, module);
+        self.define_module(global, module);
         global.kind.set(VariableKind::LibraryNamespace);
+    }
+
+    /// Makes a new map of natives the value of a global. Main's is its own to change, so no environment inherits that.
+    /// Those of the others are frozen.
+    pub fn define_module(&mut self, global: Gc<Global>, module: Value) {
+        module.set_frozen(global.environment.is_some());
+        global.is_withheld.set(global.environment.is_none());
+        self.define_variable(global, module);
+        self.calls_changed(global);
     }
 
     /// Creates or rebinds the variable, even if it was a constant.
@@ -405,8 +528,8 @@ impl Vm {
     /// Adds a global native, in place of any of its name and arity. It hides all that the library has gained under
     /// that name since the first release.
     pub fn define_native(&mut self, native: Gc<Native>) -> Allocated<()> {
-        let global = self.global(native.name())?;
-        global.natives.set(OverloadSet::with(&mut self.heap, global.natives.get(), native.into())?);
+        let global = self.global_in(None, native.name())?;
+        global.shared.set(OverloadSet::with(&mut self.heap, global.shared.get(), native.into())?);
         global.drop_library_variable();
         self.calls_changed(global);
         Ok(())
@@ -424,13 +547,17 @@ impl Vm {
 
     pub(super) fn declare_names(&mut self, unit: Gc<Unit>) -> Allocated<()> {
         for ty in unit.get().global_types() {
-            self.global(ty.name.bytes())?.declare_type(ty);
+            let global = self.global_in(unit.environment, ty.name.bytes())?;
+            if global.inherited().is_some() {
+                self.calls_changed(global);
+            }
+            global.declare_type(ty);
         }
         let mut functions = self.heap.vector();
         for &id in &unit.get().program().declarations {
             let closure = self.unit_closure(unit, id)?;
             Function::of(closure).is_global.set(true);
-            let global = self.global(Function::of(closure).name().unwrap_or_default())?;
+            let global = self.global_in(unit.environment, Function::of(closure).name().unwrap_or_default())?;
             global.drop_library_variable();
             if unit.reload.get().is_null() {
                 global.functions.set(OverloadSet::with(&mut self.heap, global.functions.get(), closure.into())?);
@@ -442,19 +569,23 @@ impl Vm {
         if unit.reload.get().is_null() { Ok(()) } else { self.redefine_names(unit, &mut functions) }
     }
 
-    pub(super) fn save_globals(&mut self, program: &Program) -> Allocated<SavedGlobals> {
+    pub(super) fn save_globals(&mut self, unit: &Unit) -> Allocated<SavedGlobals> {
+        let (program, environment) = (unit.program(), unit.environment);
         // The library's variables appear when first named. Those that the program may redefine must be saved too.
         let is_named =
             |name: &&[u8]| (0..program.strings.count()).any(|id| program.strings.get(id as StringId) == *name);
-        self.core_variable_names().filter(is_named).try_for_each(|name| self.global(name).map(drop))?;
+        self.core_variable_names(environment)
+            .filter(is_named)
+            .try_for_each(|name| self.global_in(environment, name).map(drop))?;
         let mut saved = self.heap.vector();
-        self.program.globals.all().try_for_each(|global| saved.push(SavedGlobal::of(global)))?;
+        self.program.scope(environment).globals.all().try_for_each(|global| saved.push(SavedGlobal::of(global)))?;
         Ok(SavedGlobals(saved))
     }
 
-    pub(super) fn restore_globals(&mut self, saved: &SavedGlobals) {
-        let is_core = |global: &Gc<Global>| self.core_variable_names().any(|name| name == global.name.bytes());
-        let added = self.program.globals.all().filter(|global| !is_core(global));
+    pub(super) fn restore_globals(&mut self, environment: Option<Gc<Environment>>, saved: &SavedGlobals) {
+        let is_core =
+            |global: &Gc<Global>| self.core_variable_names(environment).any(|name| name == global.name.bytes());
+        let added = self.program.scope(environment).globals.all().filter(|global| !is_core(global));
         added.for_each(|global| SavedGlobal::undefined(global).restore());
         saved.0.iter().for_each(SavedGlobal::restore);
         self.unlink_calls();
@@ -465,6 +596,7 @@ impl Vm {
     pub(in crate::vm) fn read_global(&mut self, global: Gc<Global>) -> Outcome {
         match global.value() {
             Some(value) => self.load(value),
+            None if global.inherited().is_some() => self.read_inherited(global),
             None => Err(self.undefined(global)),
         }
     }
@@ -480,6 +612,9 @@ impl Vm {
             return self
                 .error(format_args!("Undefined variable '{name}': a function declaration cannot be assigned to"));
         }
+        if global.environment.is_some() && MAINS_NAMESPACES.contains(&name.as_bytes()) {
+            return self.error(format_args!("Undefined name '{name}' (only the main environment has that module)"));
+        }
         if let Some(permission) = self.permission_for(name.as_bytes()) {
             return self.error(format_args!("Undefined name '{name}' (that module needs the permission {permission})"));
         }
@@ -489,6 +624,7 @@ impl Vm {
     /// What a call of the global finds for `count` arguments, or for a spread if there is no count.
     #[inline]
     pub fn find_callee(&mut self, global: Gc<Global>, count: Option<usize>) -> Outcome<Option<Value>> {
+        let global = Global::source(global);
         let select =
             |set: Value| count.map_or((!set.is_null()).then_some(set), |count| OverloadSet::select(set, count));
         if let Some(function) = select(global.functions.get()) {
@@ -497,7 +633,7 @@ impl Vm {
         let variable = self.load(global.variable().unwrap_or(Value::NULL))?;
         let superseded = select(global.superseded.get());
         Ok(if !self.is_callable(variable) {
-            select(global.natives.get()).or(superseded)
+            select(global.natives()).or(superseded)
         } else {
             superseded.filter(|_| count.is_some_and(|count| !self.accepts(variable, count))).or(Some(variable))
         })
@@ -509,9 +645,14 @@ impl Vm {
     }
 
     #[inline]
-    pub(in crate::vm) fn callee_named(&mut self, name: &[u8], count: usize) -> Outcome {
-        let global = self.known_global(name).map_or_else(|| self.global(name), Ok)?;
-        self.callee_of(global, Some(count), Passed::Nothing)
+    pub(in crate::vm) fn callee_named(
+        &mut self,
+        environment: Option<Gc<Environment>>,
+        name: &[u8],
+        count: usize,
+    ) -> Outcome {
+        let global = self.own_global(environment, name).map_or_else(|| self.global_in(environment, name), Ok)?;
+        self.callee_of(Global::source(global), Some(count), Passed::Nothing)
     }
 
     #[cold]

@@ -1,16 +1,17 @@
 //! Calls of globals that have been *linked*: rewritten for the function that they find now.
 //!
-//! Any change to what such a call finds undoes all links, and they are made again as they run.
+//! Any change to what such a call finds undoes all links, and they are made again as they run. The same goes for
+//! the words that have been led to the globals which an environment [inherits](super::inheritance).
 
 use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Value};
 use crate::vm::exec::code::{Handler, Ip};
+use crate::vm::exec::global_uses::SavedWord;
 use crate::vm::{Function, Global, Vm};
 
 #[derive(Clone, Copy)]
 struct Link {
     owner: Gc<Function>,
-    site: Ip,
-    unlinked: Handler,
+    unlinked: SavedWord,
 }
 
 /// A link does not keep its function alive.
@@ -30,6 +31,11 @@ impl Links {
         self.all.reserve(count)
     }
 
+    /// For links that are about to be made.
+    pub fn make_room(&mut self, count: usize) -> Allocated<()> {
+        self.all.reserve(count)
+    }
+
     pub fn forget_unmarked(&mut self) {
         self.all.retain(|link| Value::from(link.owner).is_marked());
         let needed = self.all.len() + self.reserved;
@@ -42,6 +48,14 @@ impl Links {
     }
 }
 
+impl Global {
+    /// Has the next change to what a call of it finds undo all links, whether that is made here or in main.
+    pub(in crate::vm) fn note_linked(&self) {
+        self.linked.set(true);
+        self.in_main().into_iter().for_each(|in_main| in_main.linked.set(true));
+    }
+}
+
 impl Vm {
     pub(super) fn calls_changed(&mut self, global: Gc<Global>) {
         if global.linked.replace(false) {
@@ -51,7 +65,7 @@ impl Vm {
 
     pub fn unlink_calls(&mut self) {
         while let Some(link) = self.program.links.all.pop() {
-            link.site.set_handler(link.unlinked);
+            link.unlinked.put_back();
         }
     }
 
@@ -63,9 +77,13 @@ impl Vm {
         site: Ip,
         linked: Handler,
     ) -> Allocated<()> {
-        self.program.links.all.push(Link { owner, site, unlinked: site.handler() })?;
-        global.linked.set(true);
-        site.set_handler(linked);
+        self.link_word(global, owner, site).map(|()| site.set_handler(linked))
+    }
+
+    /// Notes what a word of `owner` holds, which is put back when what `global` calls or inherits changes.
+    pub(super) fn link_word(&mut self, global: &Global, owner: Gc<Function>, word: Ip) -> Allocated<()> {
+        self.program.links.all.push(Link { owner, unlinked: SavedWord::of(word) })?;
+        global.note_linked();
         Ok(())
     }
 }

@@ -1,10 +1,12 @@
-//! The code that a VM has loaded: units, their functions and modules, the global scope and hot reload.
+//! The code that a VM has loaded: units, their functions and modules, environments, their globals and hot reload.
 
 mod classes;
 mod definitions;
 mod entries;
+mod environments;
 mod exports;
 mod globals;
+mod inheritance;
 mod links;
 mod modules;
 mod preparation;
@@ -15,19 +17,25 @@ mod unit;
 mod variables;
 
 pub use entries::{Origin, Purpose};
+pub use environments::Environment;
 pub use globals::{Global, Library};
 pub use unit::{Function, Unit};
+
+use allocator_api2::boxed::Box;
 
 use crate::bytecode::Traits;
 use crate::heap::{AllocatorRef, Gc, Marker, Value};
 use crate::vm::Vm;
 
+const GUESSES: usize = 16;
+
 /// What the programs that have run in a VM have left there. Only this folder sees inside.
 pub(in crate::vm) struct ProgramState {
-    globals: globals::Globals,
+    main: environments::Scope,
+    environments: Option<Box<environments::Environments, AllocatorRef>>,
+    /// What the host last called in the selected environment by a name at some address. It keeps nothing alive.
+    guesses: [Option<Gc<Global>>; GUESSES],
     links: links::Links,
-    successors: successors::Successors,
-    entries: entries::Entries,
     /// The bits of what a top level last noted as the value of its last expression. They keep nothing alive.
     last_expression: u64,
     /// Whether lowering does more than hand every instruction to the slow path.
@@ -39,10 +47,10 @@ pub(in crate::vm) struct ProgramState {
 impl ProgramState {
     pub fn new(memory: AllocatorRef) -> Self {
         Self {
-            globals: globals::Globals::new(memory),
+            main: environments::Scope::new(memory),
+            environments: None,
+            guesses: [None; GUESSES],
             links: links::Links::new(memory),
-            successors: successors::Successors::new(memory),
-            entries: entries::Entries::new(memory),
             last_expression: Value::UNDEFINED.bits(),
             is_optimising: true,
             traits: Traits::default(),
@@ -56,21 +64,20 @@ impl ProgramState {
     /// The global that the host last called by a name at this address, or another. The caller compares the names.
     #[inline(always)]
     pub fn guess(&mut self, address: usize) -> &mut Option<Gc<Global>> {
-        self.globals.guess(address)
+        &mut self.guesses[(globals::spread(address as u32) >> 32) as usize % GUESSES]
     }
 
     pub fn trace(&self, marker: &mut Marker) {
-        self.globals.trace(marker);
-        self.successors.trace(marker);
-        self.entries.trace(marker);
+        self.main.trace(marker);
+        self.environments.iter().for_each(|environments| environments.trace(marker));
     }
 
     /// Drops what refers to objects that the collector has not marked.
     pub fn forget_unmarked(&mut self) {
-        self.globals.forget_unmarked();
+        self.guesses = self.guesses.map(|guess| guess.filter(|&global| Value::from(global).is_marked()));
+        self.main.forget_unmarked();
+        self.environments.iter_mut().for_each(|environments| environments.forget_unmarked());
         self.links.forget_unmarked();
-        self.successors.forget_unmarked();
-        self.entries.give_back_room();
     }
 }
 

@@ -12,7 +12,7 @@ use super::variables::Variables;
 use crate::bytecode::{self, Instruction, Program, StringId, TypeId};
 use crate::heap::{Allocated, AllocatorRef, Gc, HeapVec, Managed, Marker, Str, Type, Value};
 use crate::support::private_names::Private;
-use crate::vm::{Global, Outcome, Unit, Vm};
+use crate::vm::{Environment, Global, Outcome, Unit, Vm};
 
 /// One module with its state. A reload changes it in place, so that old code sees the new value.
 pub(super) struct Instance {
@@ -175,8 +175,13 @@ impl Vm {
         })
     }
 
-    pub(super) fn new_instance(&mut self, path: &[u8]) -> Allocated<Gc<Instance>> {
-        let value = self.private_global(format!("{}{}", Private::VALUE, Private::spell(path)).as_bytes())?;
+    pub(super) fn new_instance(
+        &mut self,
+        environment: Option<Gc<Environment>>,
+        path: &[u8],
+    ) -> Allocated<Gc<Instance>> {
+        let value =
+            self.private_global(environment, format!("{}{}", Private::VALUE, Private::spell(path)).as_bytes())?;
         self.heap.boxed(Instance { value, is_shared: false.into(), version: None.into() })
     }
 
@@ -195,7 +200,7 @@ impl Vm {
                 Some(Private::Value(path)) => unit.binding(&path).map(|(_, binding)| binding.instance.value),
                 _ => None,
             };
-            let global = bound.map_or_else(|| self.private_global(unit.get().text(name)), Ok)?;
+            let global = bound.map_or_else(|| self.private_global(unit.environment, unit.get().text(name)), Ok)?;
             unit.set_global(&mut self.heap, name, global);
         }
         Ok(())
@@ -204,7 +209,7 @@ impl Vm {
     /// Makes a unit whose top level is about to run the owner of the instances that it does not keep.
     pub(super) fn claim_instances(&mut self, unit: Gc<Unit>) -> Allocated<()> {
         let Some(modules) = unit.modules else { return Ok(()) };
-        self.record_entry(&modules)?;
+        self.record_entry(unit.environment, &modules)?;
         for (index, binding) in modules.bindings.iter().enumerate().filter(|(_, binding)| !binding.is_kept) {
             let version = Version { unit, index, variables: None, has_run: false, owns_value: false };
             self.set_version(binding.instance, Some(version));
@@ -247,7 +252,7 @@ mod tests {
         let mut vm = new_vm(Vm::DEFAULT_CALL_DEPTH);
         run(&mut vm, compile("func f() {}"));
         let unit = Function::of(vm.known_global(b"f").unwrap().functions().as_closure().unwrap()).unit;
-        let instance = vm.new_instance(b"module.zym").unwrap();
+        let instance = vm.new_instance(None, b"module.zym").unwrap();
         vm.push_root(instance.into()).unwrap();
         vm.blacken_for_test(Some(instance.into()));
         vm.set_version(instance, Some(Version { unit, index: 0, variables: None, has_run: false, owns_value: false }));

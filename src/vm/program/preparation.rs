@@ -8,13 +8,14 @@ use hashbrown::HashSet;
 use crate::bytecode::{self, Callee, FunctionId, Instruction, Place, Program, StringId, Traits};
 use crate::heap::{Closure, Gc, Value};
 use crate::support::private_names::Private;
-use crate::vm::{HostType, Outcome, OverloadSet, Price, Unit, Vm};
+use crate::vm::exec::global_uses::GlobalUses;
+use crate::vm::{Global, HostType, Outcome, OverloadSet, Price, Unit, Vm};
 
 impl Vm {
     /// States the cost of the host's global natives of this name, and of the hooks of its types of this name. Returns
     /// whether there is any such native or type.
     pub fn state_price(&mut self, name: &[u8], price: Price) -> bool {
-        let set = self.known_global(name).map_or(Value::NULL, |global| global.natives.get());
+        let set = self.own_global(None, name).map_or(Value::NULL, |global| global.natives());
         let types: Vec<_> = self.host_types().filter(|ty| ty.name.bytes() == name).collect();
         let natives = OverloadSet::members_of(set)
             .filter_map(Value::downcast)
@@ -45,7 +46,7 @@ impl Vm {
 
     /// What the global that a unit calls `name` holds, if no script can assign it.
     pub fn unassignable_global(&mut self, unit: Gc<Unit>, name: StringId) -> Option<Value> {
-        let global = self.unit_global(unit, name).ok()?;
+        let global = Global::source(self.unit_global(unit, name).ok()?);
         global.variable().filter(|_| global.is_constant() || Private::is_private(unit.text(name)))
     }
 
@@ -72,6 +73,7 @@ impl Vm {
                 }
                 self.make_names_and_constants(unit, function.source())?;
                 calls += function.source().calls.len();
+                calls += function.lowered().and_then(GlobalUses::of).map_or(0, |uses| uses.count());
             }
         }
         Ok(self.program.links.reserve(calls)?)

@@ -91,7 +91,7 @@ impl Reload {
 }
 
 impl Vm {
-    /// Swaps in a verified program. Suspended runs and tasks stay. It never yields.
+    /// Swaps a verified program into the selected environment. Suspended runs and tasks stay. It never yields.
     pub fn reload(&mut self, program: &Arc<Program>, origin: &Origin, purpose: Purpose) -> Status {
         if self.is_code_forbidden() {
             return Status::Failed;
@@ -129,8 +129,8 @@ impl Vm {
         let reload = Reload {
             unit,
             purpose,
-            globals: self.save_globals(program)?,
-            entries: self.program.entries.copy(memory)?.into(),
+            globals: self.save_globals(&unit)?,
+            entries: self.program.scope(unit.environment).entries.copy(memory)?.into(),
             modules,
             cells,
             earlier_types,
@@ -147,6 +147,7 @@ impl Vm {
         let variables = changing.and_then(|version| version.variables);
         variables.iter().flat_map(|variables| variables.cells()).try_for_each(|cell| cells.push((cell, cell.get())))?;
         let map = changing.filter(|version| version.owns_value).and_then(|_| instance.value.variable()?.as_map());
+        let map = map.filter(|&map| self.may_merge_into(instance.value.environment(), map));
         let exports = map.map(|map| SavedExports::new(&mut self.heap, map)).transpose()?;
         Ok(SavedModule { version, was_shared: instance.is_shared.get(), exports })
     }
@@ -173,7 +174,8 @@ impl Vm {
         if !unit.program().declarations.iter().any(migrates) {
             return Ok(Status::Returned);
         }
-        let status = self.call_global(b"onReload", &[]);
+        let callee = self.callee_named(unit.environment, b"onReload", 0)?;
+        let status = self.call(callee, &[]);
         Ok(self.finish(status))
     }
 
@@ -181,7 +183,7 @@ impl Vm {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
         while let Some((before, old)) = reload.replaced.pop().zip(reload.replaced.pop().and_then(Value::as_closure)) {
-            self.program.successors.set(old, before.as_list());
+            self.program.scope_mut(reload.unit.environment).successors.set(old, before.as_list());
         }
         reload.earlier_types.iter().flatten().for_each(|&ty| Type::claim_variants(ty, &mut self.heap));
         self.undo_class_changes(&reload.classes);
@@ -191,7 +193,7 @@ impl Vm {
             binding.instance.is_shared.set(saved.was_shared);
             saved.exports.iter().for_each(|exports| exports.restore(&mut self.heap));
         }
-        self.program.entries = reload.entries.replace(Entries::new(memory));
-        self.restore_globals(&reload.globals);
+        self.program.scope_mut(reload.unit.environment).entries = reload.entries.replace(Entries::new(memory));
+        self.restore_globals(reload.unit.environment, &reload.globals);
     }
 }

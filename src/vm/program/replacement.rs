@@ -65,7 +65,10 @@ impl Vm {
         }
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        let declared = self.closures_where(|closure| Identity::of(Function::of(closure)).is_some())?;
+        let is_declared_here = |function: Gc<Function>| {
+            function.unit.environment == reload.unit.environment && Identity::of(function).is_some()
+        };
+        let declared = self.closures_where(|closure| is_declared_here(Function::of(closure)))?;
         let mut new = self.new_functions(reload, &declared)?;
         let mut changes = self.heap.vector();
         for &old in declared.iter().filter(|&&old| Function::of(old).unit != reload.unit) {
@@ -79,11 +82,15 @@ impl Vm {
     }
 
     /// Adds to `changes` the closures that earlier reloads have led to one of those, so that no chain forms.
-    pub(super) fn extend_to_predecessors(&mut self, changes: &mut HeapVec<(Closure, List)>) -> Allocated<()> {
+    pub(super) fn extend_to_predecessors(
+        &mut self,
+        reload: &Reload,
+        changes: &mut HeapVec<(Closure, List)>,
+    ) -> Allocated<()> {
         let mut newest: Table<u64, List> = Table::new_in(self.heap.memory());
         newest.try_reserve(changes.len())?;
         newest.extend(changes.iter().map(|&(old, successors)| (Value::from(old).bits(), successors)));
-        for (old, successors) in self.program.successors.iter() {
+        for (old, successors) in self.program.scope(reload.unit.environment).successors.iter() {
             if successors.iter().any(|successor| newest.contains_key(&successor.bits())) {
                 let (list, mut counts) = (List::new(&mut self.heap)?, Counts::of(old.into()));
                 let newer = successors.iter().filter_map(|successor| newest.get(&successor.bits()).copied());
@@ -98,12 +105,13 @@ impl Vm {
     /// It changes nothing if it fails.
     pub(super) fn give_successors(&mut self, reload: &Reload, changes: &[(Closure, List)]) -> Allocated<()> {
         reload.replaced.reserve(&mut self.heap, 2 * changes.len())?;
-        self.program.successors.reserve(changes.len())?;
+        let known = &mut self.program.scope_mut(reload.unit.environment).successors;
+        known.reserve(changes.len())?;
         for &(old, successors) in changes {
-            let before = self.program.successors.get(old);
+            let before = known.get(old);
             reload.replaced.push(&mut self.heap, old.into())?;
             reload.replaced.push(&mut self.heap, before.map_or(Value::NULL, Value::from))?;
-            self.program.successors.set(old, Some(successors));
+            known.set(old, Some(successors));
         }
         self.unlink_calls();
         Ok(())
@@ -172,7 +180,7 @@ impl Vm {
                 is_changed = true;
                 successors.push(closure)?;
             }
-            let earlier = self.program.successors.get(old).into_iter().flat_map(List::iter);
+            let earlier = self.successors(old).get(old).into_iter().flat_map(List::iter);
             earlier.filter(|&closure| counts.give_to(closure)).try_for_each(|closure| successors.push(closure))?;
         }
         if !is_changed {

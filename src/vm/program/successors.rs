@@ -71,6 +71,11 @@ fn as_replaced(function: Value) -> Option<Closure> {
 }
 
 impl Vm {
+    /// Those of a closure's environment, since a reload replaces no other's.
+    pub(super) fn successors(&self, closure: Closure) -> &Successors {
+        &self.program.scope(Function::of(closure).unit.environment).successors
+    }
+
     /// What a call of `function` with `count` arguments runs: itself, unless a reload has replaced it.
     #[inline]
     pub fn newest_for(&self, function: Value, count: usize) -> Value {
@@ -85,7 +90,7 @@ impl Vm {
 
     /// All that a call of `function` may run, with those first that are tried first.
     pub fn versions_of(&self, function: Value) -> impl Iterator<Item = Value> + use<> {
-        let successors = as_replaced(function).and_then(|closure| self.program.successors.get(closure));
+        let successors = as_replaced(function).and_then(|closure| self.successors(closure).get(closure));
         let newer = || successors.into_iter().flat_map(List::iter);
         let serves_itself = successors.is_none() || !super::definitions::is_covered(function, newer());
         successors.into_iter().flat_map(List::iter).chain(serves_itself.then_some(function))
@@ -93,12 +98,12 @@ impl Vm {
 
     /// The closures that a reload has replaced by `newest`, and which are therefore equal to it.
     pub fn predecessors_of(&self, newest: Closure) -> impl Iterator<Item = Closure> {
-        self.program.successors.0.values().filter(move |pair| pair.1.get(0) == Some(newest.into())).map(|pair| pair.0)
+        self.successors(newest).0.values().filter(move |pair| pair.1.get(0) == Some(newest.into())).map(|pair| pair.0)
     }
 
     #[cold]
     fn successor(&self, closure: Closure, count: Option<usize>) -> Value {
         let accepts = |&new: &Value| count.is_none_or(|count| Arity::of(new).is_some_and(|arity| arity.accepts(count)));
-        self.program.successors.get(closure).and_then(|all| all.iter().find(accepts)).unwrap_or(closure.into())
+        self.successors(closure).get(closure).and_then(|all| all.iter().find(accepts)).unwrap_or(closure.into())
     }
 }

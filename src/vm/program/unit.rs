@@ -13,10 +13,12 @@ use crate::vm::exec::lower;
 use crate::vm::program::entries::{Origin, Purpose};
 use crate::vm::program::modules::Modules;
 use crate::vm::program::successors::REPLACED;
-use crate::vm::{Arity, Global, Outcome, Vm};
+use crate::vm::{Arity, Environment, Global, Outcome, Vm};
 
 pub struct Unit {
     program: Arc<Program>,
+    /// Where its names are looked up. `None` is main.
+    pub environment: Option<Gc<Environment>>,
     /// By [`StringId`]; null until needed.
     strings: List,
     /// By [`StringId`]; null until needed.
@@ -36,6 +38,7 @@ impl Managed for Unit {
     fn trace(&self, marker: &mut Marker) {
         [self.strings, self.globals, self.functions, self.types].into_iter().for_each(|list| marker.mark(list));
         marker.mark(self.reload.get());
+        self.environment.into_iter().for_each(|environment| marker.mark(environment));
         self.modules.into_iter().for_each(|modules| marker.mark(modules));
     }
 }
@@ -171,7 +174,8 @@ impl Function {
 }
 
 impl Vm {
-    /// Loads a verified program, without running or declaring anything. The memory limit does not apply.
+    /// Loads a verified program into the selected environment, without running or declaring anything. The memory limit
+    /// does not apply.
     pub fn load_unit(&mut self, program: Arc<Program>) -> Outcome<Gc<Unit>> {
         self.load_unit_for(program, &Origin::default(), Purpose::Run)
     }
@@ -180,7 +184,8 @@ impl Vm {
     pub fn load_unit_for(&mut self, program: Arc<Program>, origin: &Origin, purpose: Purpose) -> Outcome<Gc<Unit>> {
         let memory = self.heap.memory();
         let _unlimited = memory.unlimited();
-        let modules = self.choose_instances(&program, origin, purpose)?;
+        let environment = self.selected_environment();
+        let modules = self.choose_instances(environment, &program, origin, purpose)?;
         self.program.traits.include(&program);
         let heap = &mut self.heap;
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
@@ -188,8 +193,18 @@ impl Vm {
             (nulls(heap, program.functions.len())?, List::with_capacity(heap, program.types.len())?);
         let (reload, program_bytes) = (Traced::new(Value::NULL), program.footprint());
         memory.add_used(program_bytes);
-        let unit =
-            heap.boxed(Unit { program, strings, globals, functions, types, modules, reload, program_bytes, memory })?;
+        let unit = heap.boxed(Unit {
+            program,
+            environment,
+            strings,
+            globals,
+            functions,
+            types,
+            modules,
+            reload,
+            program_bytes,
+            memory,
+        })?;
         if modules.is_some() {
             self.bind_private_names(unit)?;
         }
@@ -207,7 +222,8 @@ impl Vm {
         let (name, kind) = (unit.text(declaration.name), declaration.kind);
         match declaration.scope {
             TypeScope::External => self.global_type(name, kind),
-            TypeScope::Global => self.global_type(name, kind).filter(|_| purpose != Purpose::Run),
+            // A type that is only inherited is not this environment's to edit.
+            TypeScope::Global => self.own_global(unit.environment, name)?.ty(kind).filter(|_| purpose != Purpose::Run),
             TypeScope::Local => {
                 let (_, binding) = unit.binding(unit.text(declaration.module?))?;
                 binding.instance.version().filter(|_| purpose != Purpose::Run || binding.is_kept)?.ty(name, kind)
@@ -217,7 +233,7 @@ impl Vm {
 
     /// The value of the global that a unit calls `name`, if it is a constant.
     pub(in crate::vm) fn constant_global(&mut self, unit: Gc<Unit>, name: StringId) -> Allocated<Option<Value>> {
-        let global = self.unit_global(unit, name)?;
+        let global = Global::source(self.unit_global(unit, name)?);
         Ok(global.variable().filter(|_| global.is_constant()))
     }
 
@@ -257,7 +273,7 @@ impl Vm {
         if let Some(known) = unit.known_global(name) {
             return Ok(known);
         }
-        let global = self.global(unit.text(name))?;
+        let global = self.global_in(unit.environment, unit.text(name))?;
         unit.set_global(&mut self.heap, name, global);
         Ok(global)
     }

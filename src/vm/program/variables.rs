@@ -74,7 +74,7 @@ impl Vm {
         let global = self.unit_global(unit, name)?;
         let is_kept = match (global.kind.get(), unit.constant_initialiser(name)) {
             (VariableKind::LibraryConstant | VariableKind::LibraryNamespace, _) => false,
-            (VariableKind::Constant, Some(new)) => is_unedited(global.fingerprint.get(), new.fingerprint),
+            (VariableKind::Constant, Some(new)) => is_unedited(global.fingerprint(), new.fingerprint),
             (VariableKind::Assignable, Some(_)) => false,
             (_, None) => {
                 global.kind.set(VariableKind::Assignable);
@@ -109,7 +109,7 @@ impl Vm {
         }
         if is_constant {
             global.kind.set(VariableKind::Constant);
-            global.fingerprint.set(fingerprint);
+            global.set_fingerprint(fingerprint);
         }
         Ok(())
     }

@@ -383,7 +383,8 @@ fn link_shadowed(vm: &mut Vm, ip: Ip, for_closure: Handler, for_native: Handler)
     let (caller, count) = (Function::of(vm.stack.frame().closure()), count::<PLACED>(ip));
     if let Callee::Variable { name, .. } = caller.source().calls[(ip.word::<u64>(COUNT) >> 32) as usize].callee
         && !vm.is_callable(vm.stack.accumulator())
-        && let Some(global) = caller.unit.known_global(name).filter(|global| global.variable().is_none())
+        && let Some(own) = caller.unit.known_global(name)
+        && let Some(global) = Some(Global::source(own)).filter(|global| global.variable().is_none())
     {
         let native = OverloadSet::select(global.natives(), count).and_then(Value::downcast::<Native>);
         let linked = match OverloadSet::select(global.functions(), count) {
@@ -399,7 +400,7 @@ fn link_shadowed(vm: &mut Vm, ip: Ip, for_closure: Handler, for_native: Handler)
             }
             ip.set_word(ENTRY, handler);
             // Without memory it stays unlinked, which is only slower.
-            _ = vm.link_call(&global, caller, ip, call_shadowed::<false>);
+            _ = vm.link_call(&own, caller, ip, call_shadowed::<false>);
         }
     }
     vm.interpret(ip)
@@ -504,6 +505,10 @@ fn only_starts_a_loop(function: &Function, ip: Ip) -> bool {
 #[inline(never)]
 fn link(vm: &mut Vm, ip: Ip, choices: &Choices) -> Outcome<()> {
     let (global, count) = (ip.word::<&Global>(CALLEE), count::<PLACED>(ip));
+    if global.inherited().is_some() {
+        // The slow path leads the call to main's global, and it is linked the next time.
+        return vm.interpret(ip);
+    }
     let caller = Function::of(vm.stack.frame().closure());
     let lowered = |closure: &Closure| Function::of(*closure).lowered().is_some();
     let native = OverloadSet::select(global.natives(), count).and_then(Value::downcast::<Native>);

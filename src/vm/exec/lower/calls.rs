@@ -53,6 +53,9 @@ impl Lowering<'_> {
             }
         }
         self.out.head(handler, shorts)?;
+        if let Called::Global(_) = called {
+            self.out.note_global_use()?;
+        }
         self.out.words(handlers::call_words(id, called, arguments.len()))?;
         self.out.operand(return_site(call, dst))?;
         self.out.accumulator = Some(dst);

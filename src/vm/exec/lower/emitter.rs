@@ -3,6 +3,7 @@
 use crate::bytecode::{self, Register, Target};
 use crate::heap::{Allocated, Heap, HeapVec, Uncounted, Value};
 use crate::vm::exec::code::{Address, Code, Entrance, Handler, Ip, Word};
+use crate::vm::exec::global_uses::GlobalUses;
 use crate::vm::exec::handlers::{Caches, Kind};
 
 /// An operand as a handler takes it.
@@ -35,6 +36,8 @@ pub struct Emitter {
     held: HeapVec<Value>,
     /// Words that hold a portable target, to be replaced by its address.
     targets: HeapVec<usize>,
+    /// For a function of an environment: the words through which it reads and calls globals.
+    global_uses: Option<HeapVec<usize>>,
     /// The portable instruction that what is emitted stands for.
     origin: u32,
     /// The register that the accumulator mirrors.
@@ -42,7 +45,7 @@ pub struct Emitter {
 }
 
 impl Emitter {
-    pub fn new(heap: &Heap, source: &bytecode::Function) -> Allocated<Self> {
+    pub fn new(heap: &Heap, source: &bytecode::Function, lists_global_uses: bool) -> Allocated<Self> {
         let (mut words, mut origins, mut addresses) = (heap.vector(), heap.vector(), heap.vector());
         let frame_bytes = (super::frame_slots(source) * size_of::<Value>()) as u32;
         words.push(Word::of(Entrance { fuel: source.entry_fuel() as u32, frame_bytes }))?;
@@ -54,6 +57,7 @@ impl Emitter {
             addresses,
             held: heap.vector(),
             targets: heap.vector(),
+            global_uses: lists_global_uses.then(|| heap.vector()),
             origin: 0,
             accumulator: None,
         })
@@ -89,10 +93,20 @@ impl Emitter {
         let mut shorts = [dst.unwrap_or(0), 0, 0, 0];
         shorts[1..].iter_mut().zip(inputs).for_each(|(short, input)| *short = input.short);
         self.head(handler, shorts)?;
-        self.words(inputs.iter().filter_map(|input| input.word))?;
+        for input in inputs {
+            if input.kind == Kind::Global {
+                self.note_global_use()?;
+            }
+            self.words(input.word)?;
+        }
         let overwritten = inputs.iter().any(|input| input.is_load() && Some(input.short) == self.accumulator);
         self.accumulator = dst.or(self.accumulator.filter(|_| !overwritten));
         Ok(())
+    }
+
+    /// The next word is the address of a global that is read or called.
+    pub fn note_global_use(&mut self) -> Allocated<()> {
+        self.global_uses.iter_mut().try_for_each(|uses| uses.push(self.words.len()))
     }
 
     pub fn target(&mut self, target: Target) -> Allocated<()> {
@@ -111,7 +125,7 @@ impl Emitter {
         self.held.push(value.into())
     }
 
-    pub fn finish(mut self, heap: &Heap) -> Allocated<Code> {
+    pub fn finish(mut self, heap: &mut Heap) -> Allocated<Code> {
         #[cfg(debug_assertions)]
         for index in (1..self.words.len()).rev().filter(|&index| self.origins[index - 1] == self.origins[index]) {
             let next = self.words[index];
@@ -122,14 +136,18 @@ impl Emitter {
             let address = self.addresses[start.skip(offset).word::<u64>(0) as usize];
             start.skip(offset).set_word(0, start.skip(address.offset as usize));
         }
-        let Self { words, origins, addresses, held, .. } = self;
-        Ok(Code {
+        let Self { words, origins, addresses, held, global_uses, .. } = self;
+        let mut code = Code {
             _words: words,
             start,
             origins,
             addresses,
             held,
             caches: Caches::new_in(Uncounted(heap.memory())).into(),
-        })
+        };
+        if let Some(offsets) = global_uses.filter(|offsets| !offsets.is_empty()) {
+            GlobalUses::add_to(&mut code, &offsets, heap)?;
+        }
+        Ok(code)
     }
 }

@@ -49,7 +49,7 @@ pub fn lower(vm: &mut Vm, function: Gc<Function>) -> Allocated<Code> {
         .filter_map(Instruction::target)
         .chain(catches)
         .for_each(|target| is_target[target as usize] = true);
-    let out = Emitter::new(&vm.heap, source)?;
+    let out = Emitter::new(&vm.heap, source, function.unit.environment.is_some())?;
     let mut lowering = Lowering { vm, unit: function.unit, source, is_target, out };
     let mut pc = 0;
     while pc < source.code.len() {
@@ -59,7 +59,7 @@ pub fn lower(vm: &mut Vm, function: Gc<Function>) -> Allocated<Code> {
         lowering.out.start(pc);
         pc = lowering.group(pc)?;
     }
-    lowering.out.finish(&lowering.vm.heap)
+    lowering.out.finish(&mut lowering.vm.heap)
 }
 
 struct Lowering<'a> {
@@ -274,6 +274,7 @@ impl Lowering<'_> {
             GetCallee { dst, name, arguments: Some(count), .. } => {
                 let global = self.global(name)?;
                 self.out.instruction(handlers::get_callee, Some(dst), &[])?;
+                self.out.note_global_use()?;
                 self.out.word(global)?;
                 self.out.operand(u16::from(count)).map(|()| true)
             }
