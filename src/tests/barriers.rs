@@ -9,13 +9,14 @@ use crate::heap::{List, Type, Value, Variant};
 use crate::vm::Class;
 use crate::{Context, Held, HostType, Members, Source, Vm};
 
-struct Bag(Vec<Held>);
+/// Reading a `Held<Value>` would make a handle, whose own barrier would hide that of the bag.
+struct Bag(Vec<Held<Vec<f64>>>);
 
 impl HostType for Bag {
     const NAME: &str = "Bag";
 
     fn define(members: &mut Members<Self>) {
-        members.method("add", |bag: &mut Self, item: Held| bag.0.push(item));
+        members.method("add", |bag: &mut Self, item: Held<Vec<f64>>| bag.0.push(item));
     }
 }
 
