@@ -22,6 +22,7 @@ pub const FUNCTION: &str =
 pub const NOT: &str = "'!' negates a condition: !done, !(a < b)";
 pub const THROW: &str = "error(value) raises an error, and 'try { ... } catch (e) { ... }' catches it";
 pub const TRY: &str = "write 'try { ... } catch (e) { ... }'; both blocks are needed, and there is no 'finally'";
+pub const FINALLY: &str = "there is no 'finally': clean up after the 'catch' block, and inside it before a rethrow(e)";
 pub const IMPORT: &str = "a module is loaded with 'const m = import(\"m.zym\")', and exports what it returns";
 pub const STRUCT: &str = "a struct is made with P{.x = 1, .y = 2} or with P(1, 2); its name alone is no value";
 pub const NEW: &str = "calling a class makes an instance, with no 'new': Enemy(\"rat\")";
@@ -66,7 +67,8 @@ pub fn for_name(name: &str) -> Option<&'static str> {
         "function" | "def" | "fn" | "lambda" => FUNCTION,
         "not" => NOT,
         "throw" | "raise" | "Error" | "Exception" | "ValueError" | "TypeError" | "RuntimeError" | "xpcall" => THROW,
-        "try" | "catch" | "finally" | "except" => TRY,
+        "try" | "catch" | "except" => TRY,
+        "finally" => FINALLY,
         "coroutine" | "yield" | "await" | "Promise" => FIBER,
         "setmetatable" | "getmetatable" => {
             "there are no metatables: declare a class, which may have methods and operators"

@@ -4,7 +4,8 @@
 //! They are read off the failing instruction and the message, and never off the stack, whose registers a failed call
 //! may have overwritten. An error that a script catches has none, and pays for none.
 
-use crate::bytecode::{self, BinaryOp, Callee, Holder, Instruction, Operand, Program, Register, Target, TypeKind};
+use crate::bytecode::{self, BinaryOp, Callee, Class, Constant, Holder, Instruction, MemberKind, Operand, OperandKind};
+use crate::bytecode::{Program, Register, Target, TypeKind};
 use crate::support::habits;
 use crate::support::quotation::quoted;
 use crate::vm::Vm;
@@ -71,12 +72,19 @@ impl<'a> Site<'a> {
                 let found = self.message.strip_prefix("Cannot spread ").and_then(|rest| rest.split_once(" where "));
                 self.blame(src, found.map(|(found, _)| found));
             }
+            NewClass { base: Some(base), .. } => self.blame(Operand::register(base), self.found()),
             Call { call, .. } => self.call(&self.function.calls[call as usize]),
             _ => {}
         }
     }
 
     fn undefined(&mut self, name: &str, is_assigned: bool) {
+        if let Some(note) = self.bare_member(name) {
+            return self.notes.push(note);
+        }
+        if self.class_named(name.as_bytes()).is_some_and(|class| class.is_top_level && class.module.is_none()) {
+            return self.class_used_early(name);
+        }
         let declared = self.program.types.iter().find(|ty| self.program.strings.get(ty.name) == name.as_bytes());
         self.advise(match declared.map(|ty| ty.kind) {
             _ if is_assigned => Some("assigning makes no variable: declare it first, with 'var'"),
@@ -84,6 +92,33 @@ impl<'a> Site<'a> {
             Some(TypeKind::Enum) => Some("an enum's name alone is no value: write it with a variant, as in Colour.RED"),
             None => habits::for_name(name),
         });
+    }
+
+    fn class_named(&self, name: &[u8]) -> Option<&'a Class> {
+        self.program.classes.iter().find(|class| self.program.strings.get(class.name) == name)
+    }
+
+    fn class_used_early(&mut self, name: &str) {
+        self.notes
+            .push(format!("a class exists only once its declaration has run: move 'class {name}' above this use"));
+    }
+
+    /// The note for a name that nothing defines, if it is that of a member and the function may be inside a class.
+    fn bare_member(&self, name: &str) -> Option<String> {
+        let strings = &self.program.strings;
+        // A function of a class is named `Class.member`, and one that is written inside that may have no name.
+        let own = match self.function.name.map(|own| strings.get(own)) {
+            Some(own) => self.class_named(&own[..own.iter().position(|&byte| byte == b'.')?]),
+            None if std::ptr::eq(self.function, &self.program.functions[self.program.main as usize]) => return None,
+            None => None,
+        };
+        // Which class is another's base is known only at run time, so any other may be.
+        let (class, member) = own.into_iter().chain(&self.program.classes).find_map(|class| {
+            Some((class, class.members.iter().find(|member| strings.get(member.name) == name.as_bytes())?))
+        })?;
+        let class = quoted(strings.get(class.name));
+        let owner = if member.kind == MemberKind::Static { &class } else { "this" };
+        Some(format!("'{name}' is a member of {class}, and a bare name never means a member: write {owner}.{name}"))
     }
 
     /// The type that the message ends with, as in `must be a number, not null`.
@@ -114,6 +149,9 @@ impl<'a> Site<'a> {
         if kind == "field" || !name.starts_with(b"@") {
             self.notes.push(format!("the {kind} '{}' is {found}", quoted(name)));
         }
+        if matches!(holder, Holder::Variable(_)) && found == "null" && self.class_named(name).is_some() {
+            self.class_used_early(&quoted(name));
+        }
     }
 
     fn operands(&mut self, left: Operand, right: Operand, operation: Option<BinaryOp>) {
@@ -137,13 +175,21 @@ impl<'a> Site<'a> {
             (Some(BinaryOp::Add), ["list", _]) => habits::for_member("list", "append"),
             (Some(BinaryOp::Multiply), ["string", "number"]) => Some("s.repeat(n) repeats a string"),
             (Some(BinaryOp::Multiply), ["list", "number"]) => Some("range(n).map((i) => 0) makes a list of n items"),
-            (Some(BinaryOp::Remainder), ["string", _]) => habits::for_name("sprintf"),
+            (Some(BinaryOp::Remainder), ["string", other]) if other != "number" || self.is_format(left) => {
+                habits::for_name("sprintf")
+            }
             (None, ["boolean", "number"]) => Some("comparisons do not chain: write 'a < b and b < c'"),
             (_, ["string", "number"] | ["number", "string"]) => {
                 Some("nothing is converted by itself: num(text) reads a number")
             }
             _ => None,
         });
+    }
+
+    /// Whether `operand` is a literal with a `%` in it.
+    fn is_format(&self, operand: Operand) -> bool {
+        let OperandKind::Constant(index) = operand.kind() else { return false };
+        matches!(self.program.constants[index as usize], Constant::String(text) if self.program.strings.get(text).contains(&b'%'))
     }
 
     fn member(&mut self, container: Register, name: &str) {
@@ -154,6 +200,12 @@ impl<'a> Site<'a> {
         let found = without_fields.or(type_after("There is no method", "' for "));
         self.blame(Operand::register(container), without_fields);
         self.advise(habits::for_member(found.map_or("", type_in), name));
+        if let Some((class, _)) = self.message.split_once(" has no field or method ")
+            && self.class_named(class.as_bytes()).is_some()
+            && matches!(self.function.code[self.pc as usize], Instruction::SetField { .. })
+        {
+            self.notes.push(format!("assigning makes no field: declare it in the class {class}, with 'var {name}'"));
+        }
     }
 
     fn element(&mut self, container: Register, key: Operand) {
@@ -183,6 +235,12 @@ impl<'a> Site<'a> {
                 self.blame(Operand::register(value), self.found());
                 if let Some(Holder::Field(name)) = self.holder(value) {
                     self.advise(habits::for_member("map", &quoted(name)));
+                }
+            }
+            Callee::Variable { name, .. } if self.message.ends_with("' is not a function") => {
+                let name = self.program.strings.get(name);
+                if self.class_named(name).is_some() {
+                    self.class_used_early(&quoted(name));
                 }
             }
             _ => self.arguments(call),

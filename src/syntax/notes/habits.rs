@@ -8,6 +8,7 @@ const CONDITION: &str = "a condition stands in parentheses, and a block between 
 const BRACES: &str = "a block stands between braces, with no ':' before it; indentation means nothing";
 const EACH: &str = "write 'for (var item in things) { ... }', or 'for (var key, value in things) { ... }'";
 const COUNT: &str = "write 'for (var i in range(start, end)) { ... }', which stops before 'end'";
+const DOTS: &str = "there is no '..': range(0, 5) counts from 0 to 4, and a template joins values: `${a}${b}`";
 const ARROW: &str = "an arrow function has parentheses around its parameters: (x) => x + 1";
 const CLASS: &str = "a class is written 'class Boss : Enemy { var hp = 10; func init(name) { ... } }'";
 const METHOD: &str = "a method is declared with 'func name() { ... }', and the constructor is 'func init()'";
@@ -43,6 +44,7 @@ const HABITS: &[(&str, &str)] = &[
     ("< GLUED HERE >", "'not equal' is written '!='"),
     ("= GLUED HERE <", "'less or equal' is written '<='"),
     ("VALUE * GLUED HERE *|*=", "a power is written pow(a, b)"),
+    ("HERE ANY GLUED .", DOTS),
     ("VALUE . GLUED HERE .", "'+' joins two strings, a template joins any values (`${a}${b}`), and range(a, b) counts"),
     ("&&|OR GLUED HERE =", "write 'x = x or y'; 'x ??= y' assigns if x is null"),
     ("NAME : GLUED HERE =", VARIABLE),
@@ -100,7 +102,8 @@ const HABITS: &[(&str, &str)] = &[
     ("START global|nonlocal HERE NAME", "a function can assign to any variable around it, with no declaration"),
     ("new HERE NAME", NEW),
     ("throw|raise HERE ANY", THROW),
-    ("START except|finally", TRY),
+    ("START except", TRY),
+    ("START finally", FINALLY),
     ("START try : … END", TRY),
     ("catch HERE NAME", TRY),
     ("catch ( NAME HERE NAME|:", TRY),
@@ -169,8 +172,13 @@ const HABITS: &[(&str, &str)] = &[
 /// What to write instead, if the fault at `offset` comes from a habit of another language.
 pub fn advice(text: &[u8], offset: usize, message: &str) -> Option<&'static str> {
     let line = Line::around(text, offset);
-    // These shapes are ordinary statements anywhere but among the members of a class.
-    let applies = |advice| message.contains("in the class,") || ![METHOD, FIELD, SHARED].contains(&advice);
+    let applies = |advice| match advice {
+        // These shapes are ordinary statements anywhere but among the members of a class.
+        METHOD | FIELD | SHARED => message.contains("in the class,"),
+        // The first dot of `0..5` is taken for a part of the number.
+        DOTS => message.ends_with("after the point"),
+        _ => true,
+    };
     let found = HABITS.iter().find(|&&(shape, advice)| applies(advice) && line.has(shape));
     advice_for_line_before(text, offset).or(found.map(|&(_, advice)| advice))
 }

@@ -192,24 +192,23 @@ impl Vm {
     #[cold]
     fn missing_prompt(&mut self) -> Fault {
         let (tag, mut searched) = (self.arg(0), 0);
-        // Only under a native can there be prompts that are out of reach. Those outside a fiber are not even seen.
-        let is_hidden = !self.may_interrupt()
-            && self
-                .stack
-                .activations()
-                .take_while(|activation| activation.waits_for.is_none_or(|it| it.kind != StrandKind::Fiber))
-                .any(|activation| {
+        // Only under a native or outside a fiber can there be prompts that are out of reach.
+        let mut is_outside_fiber = false;
+        let is_hidden = (!self.may_interrupt() || self.stack.is_in_fiber())
+            && self.stack.activations().any(|activation| {
+                searched += 1;
+                is_outside_fiber |= activation.waits_for.is_some_and(|it| it.kind == StrandKind::Fiber);
+                activation.segment.delimiters_of(activation.frame).any(|delimiter| {
                     searched += 1;
-                    let mut delimiters = activation.segment.delimiters_of(activation.frame);
-                    delimiters.any(|delimiter| {
-                        searched += 1;
-                        delimiter.tag == tag
-                    })
-                });
+                    delimiter.tag == tag
+                })
+            });
         if let Err(fault) = self.charge_items(searched).and_then(|()| self.tag_argument()) {
             return fault;
         }
-        if is_hidden {
+        if is_hidden && is_outside_fiber {
+            self.error(format_args!("Prompt not found: it is installed outside the running fiber, which cannot see it"))
+        } else if is_hidden {
             self.error(format_args!("The prompt is out of reach below a native function's call"))
         } else {
             self.error(format_args!("Prompt not found: none with this tag is installed"))
