@@ -34,11 +34,16 @@ pub fn analyse(ast: &Ast, analysis: &mut Analysis) {
 
 /// The arguments before any spread that are just a name, with their positions.
 pub fn bare_names(ast: &Ast, arguments: List<ExprId>) -> impl Iterator<Item = (usize, NameId)> {
-    let kinds = ast[arguments].iter().map(|&argument| ast[argument].kind);
-    kinds.take_while(|kind| !matches!(kind, ExprKind::Spread(_))).enumerate().filter_map(
-        |(position, kind)| match kind {
-            ExprKind::Name(name) => Some((position, name)),
-            _ => None,
+    let mut arguments = ast[arguments].iter().enumerate();
+    std::iter::from_fn(
+        #[inline(always)]
+        move || loop {
+            let (position, &argument) = arguments.next()?;
+            match ast[argument].kind {
+                ExprKind::Name(name) => return Some((position, name)),
+                ExprKind::Spread(_) => return None,
+                _ => {}
+            }
         },
     )
 }

@@ -53,12 +53,13 @@ pub struct Globals {
 }
 
 impl Globals {
+    #[inline(always)]
     pub fn get(&self, name: Symbol) -> Option<&GlobalName> {
         self.names.get((*self.indices.get(name.index())? as usize).checked_sub(1)?)
     }
 
     /// Asks the VM the first time.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&mut self, name: Symbol, ast: &Ast, known: &dyn KnownGlobals) -> &mut GlobalName {
         if self.get(name).is_none() {
             self.add(name, ast, known);
@@ -66,6 +67,7 @@ impl Globals {
         &mut self.names[self.indices[name.index()] as usize - 1]
     }
 
+    #[inline(never)]
     fn add(&mut self, name: Symbol, ast: &Ast, known: &dyn KnownGlobals) {
         let global = known.global(&ast.symbols.text(name));
         let [functions, natives] = [global.functions, global.natives].map(|signatures| {
@@ -115,7 +117,8 @@ impl Globals {
         };
         // The unit's own come first, since they replace earlier ones of the same arity.
         let own = global.funcs.iter().map(|&func| Known::Func(func));
-        match pick(own.clone().chain(global.functions.clone().map(Known::External)), count, counts) {
+        let functions = own.clone().chain(global.functions.clone().map(Known::External));
+        match global.has_functions().then(|| pick(functions, count, counts)).flatten() {
             // An earlier function takes this call in a run, but in a hot reload the unit's own definition does.
             Some(Known::External(_)) if global.declared_const.is_some() => return Reached::Unknown,
             Some(Known::External(_)) if pick(own, count, counts).is_some() => return Reached::Function(Known::Unknown),
@@ -131,7 +134,7 @@ impl Globals {
 
 /// With a spread any set is taken, but the member is known only if there is just one.
 fn pick(
-    mut members: impl Iterator<Item = Known> + Clone,
+    mut members: impl Iterator<Item = Known>,
     count: Option<u8>,
     counts: impl Fn(Known) -> Counts,
 ) -> Option<Known> {

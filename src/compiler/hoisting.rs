@@ -65,6 +65,7 @@ impl Needs {
         }
     }
 
+    #[inline(never)]
     fn add(&mut self, user: VariableId, used: VariableId) {
         let next = self.nodes[user.index()].first_need.replace(self.needs.len() as u32);
         self.needs.push((used, next));

@@ -239,7 +239,10 @@ impl Resolver<'_> {
         let mut functions = Vec::new();
         for binding in &self.bindings[first_binding..] {
             self.innermost[binding.name.index()] = binding.outer;
-            functions.extend(binding.funcs.iter().map(|&func| variable_of(self.ast, func)).chain(binding.overloads));
+            if !binding.funcs.is_empty() {
+                functions
+                    .extend(binding.funcs.iter().map(|&func| variable_of(self.ast, func)).chain(binding.overloads));
+            }
         }
         if !functions.is_empty() {
             self.needs.order(scope, functions, unordered, &mut self.analysis);
@@ -293,14 +296,20 @@ impl Resolver<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn reach(&mut self, id: VariableId, at: ExprId) -> VariableId {
         self.needs.note_use(id, self.analysis.variable(id).scope, at);
         self.capture_if_outer(id);
         id
     }
 
+    #[inline(always)]
     fn find_type(&mut self, name: Name, kind: TypeKind) -> Option<u32> {
+        if self.analysis.types.is_known_to_be_none(name.symbol) { None } else { self.look_for_type(name, kind) }
+    }
+
+    #[inline(never)]
+    fn look_for_type(&mut self, name: Name, kind: TypeKind) -> Option<u32> {
         if self.is_redefined(name) && !self.analysis.types.is_own(name.symbol) {
             return None;
         }
@@ -337,7 +346,7 @@ impl Resolver<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, name: Name) -> Meaning {
         let Some(index) = self.innermost[name.symbol.index()] else { return self.global_value(name.symbol) };
         let id = self.bindings[index as usize].variable.unwrap_or_else(|| {

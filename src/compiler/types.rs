@@ -92,6 +92,12 @@ impl Types {
         }
     }
 
+    /// Whether `name` has been found to mean no type here.
+    #[inline(always)]
+    pub fn is_known_to_be_none(&self, name: Symbol) -> bool {
+        matches!(self.visible[name.index()], Visible::Nothing)
+    }
+
     /// Whether `name` means a type here that this unit declares.
     pub fn is_own(&self, name: Symbol) -> bool {
         matches!(self.visible[name.index()], Visible::Type(id) if self.get(id).scope != TypeScope::External)

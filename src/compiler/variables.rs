@@ -99,16 +99,19 @@ impl Variable {
     }
 
     /// Whether it has one value for as long as it can be seen.
+    #[inline(always)]
     pub fn is_fixed(&self) -> bool {
         !(self.assigned | self.early | self.lent | self.addressed | self.alias | self.is_indirect())
     }
 
     /// Whether its register holds a reference to it, and not its value.
+    #[inline(always)]
     pub fn is_boxed(&self) -> bool {
         self.addressed | self.alias | self.is_indirect() | (self.captured & !self.is_fixed())
     }
 
     /// The literal that it always holds, if there is one.
+    #[inline(always)]
     pub fn constant(&self, ast: &Ast) -> Option<ExprId> {
         match self.content {
             Content::Value(_) if self.is_kept && !self.is_const => None,
@@ -224,6 +227,7 @@ impl Analysis {
     }
 
     /// `None` if the call of `callee` makes a struct or applies an operator.
+    #[inline(always)]
     pub fn known_callee(&self, ast: &Ast, callee: ExprId) -> Option<Known> {
         match self.meaning(ast, callee) {
             Some(Meaning::Call(lookup)) => Some(self.lookups[lookup as usize].callee),
@@ -291,14 +295,18 @@ impl Counts {
 }
 
 /// The member of an overload set that takes `count` arguments.
-pub fn choose<T: Copy>(
-    mut members: impl Iterator<Item = T> + Clone,
-    count: u8,
-    counts: impl Fn(T) -> Counts,
-) -> Option<T> {
-    let accepts = |&member: &T| counts(member).accepts(count.into());
-    let exact = members.clone().find(|member| !counts(*member).has_rest && accepts(member));
-    exact.or_else(|| members.find(|&member| counts(member).has_rest).filter(accepts))
+#[inline(always)]
+pub fn choose<T: Copy>(members: impl Iterator<Item = T>, count: u8, counts: impl Fn(T) -> Counts) -> Option<T> {
+    let mut with_rest = None;
+    for member in members {
+        let counts = counts(member);
+        if counts.has_rest {
+            with_rest.get_or_insert(counts.accepts(count.into()).then_some(member));
+        } else if counts.accepts(count.into()) {
+            return Some(member);
+        }
+    }
+    with_rest.flatten()
 }
 
 /// The path of the module whose top level `scope` is.

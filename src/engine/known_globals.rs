@@ -39,7 +39,7 @@ impl KnownGlobals for Globals<'_> {
         if let Some(known) = self.0.known_global(name) {
             global.is_variable = known.variable().is_some();
             known.overloads().for_each(|overload| add_overload(&mut global, overload));
-        } else if self.0.core_names().any(|core| core == name) {
+        } else if self.0.is_core_name(name) {
             let natives = self.0.core_natives().filter(|native| native.name() == name);
             global.natives.extend(natives.map(|native| native_signature(&native)));
             global.is_variable = global.natives.is_empty();

@@ -3,7 +3,7 @@
 
 use super::literal::{self, byte_at};
 use super::token::{Flaw, Kind, Token};
-use super::{Faults, Symbols};
+use super::{Faults, Symbol, Symbols};
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
@@ -25,6 +25,22 @@ const IN_NAME: [bool; 256] = {
 #[inline(always)]
 pub fn is_name_byte(byte: u8) -> bool {
     IN_NAME[usize::from(byte)]
+}
+
+/// The word that starts `window`, as a little-endian number with its length, if it has at most eight bytes.
+#[inline(always)]
+fn short_word(window: &[u8; 9]) -> Option<(u64, usize)> {
+    let bytes = u64::from_le_bytes(*window.first_chunk()?);
+    // This is written out, because a build for size would keep the loop.
+    macro_rules! ends_at {
+        ($($length:literal)*) => {
+            $(if !is_name_byte(window[$length]) {
+                return Some((bytes & u64::MAX >> (64 - 8 * $length), $length));
+            })*
+        };
+    }
+    ends_at!(1 2 3 4 5 6 7 8);
+    None
 }
 
 /// The memory for each byte of a text that is read: a long name or string is decoded, interned, stored and quoted.
@@ -179,10 +195,27 @@ impl<'a> Lexer<'a> {
         end
     }
 
+    /// Most words are short and have been seen before, and those take no call.
     #[inline(never)]
     fn word(&mut self, start: usize) {
+        if let Some(window) = self.text.get(start..).and_then(<[u8]>::first_chunk)
+            && let Some((head, length)) = short_word(window)
+            && let Some(symbol) = self.symbols.find_short(head, length)
+        {
+            return self.set_word(symbol, start, start + length);
+        }
+        self.any_word(start);
+    }
+
+    #[inline(never)]
+    fn any_word(&mut self, start: usize) {
         let end = self.name_end(start);
-        let symbol = self.symbols.intern_range(self.text, start, end);
+        let symbol = self.symbols.intern(&self.text[start..end]);
+        self.set_word(symbol, start, end);
+    }
+
+    #[inline(always)]
+    fn set_word(&mut self, symbol: Symbol, start: usize, end: usize) {
         self.token.value = u64::from(symbol.0);
         self.set(Kind::RESERVED.get(symbol.index()).copied().unwrap_or(Kind::Name), start, end);
     }

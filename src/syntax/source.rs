@@ -227,12 +227,23 @@ impl Locator<'_> {
 
     #[inline(never)]
     fn seek(&mut self, offset: u32) {
-        let pieces = &self.map.pieces;
+        /// So many pieces are stepped over in preference to a search.
+        const NEAR: usize = 32;
+        let (pieces, mut index) = (&self.map.pieces[..], self.index);
         let start = |index: usize| pieces.get(index).map_or(u32::MAX, |piece| piece.start);
-        let near = (self.index..self.index + 3).find(|&index| start(index) <= offset && offset < start(index + 1));
-        self.index = near.unwrap_or_else(|| self.map.piece_at(offset));
-        self.piece = pieces[self.index];
-        self.length = start(self.index + 1) - self.piece.start;
+        if offset >= self.piece.start && offset < start(index + NEAR) {
+            while start(index + 1) <= offset {
+                index += 1;
+            }
+        } else if offset < self.piece.start && start(index.saturating_sub(NEAR)) <= offset {
+            while start(index) > offset {
+                index -= 1;
+            }
+        } else {
+            index = self.map.piece_at(offset);
+        }
+        (self.index, self.piece) = (index, pieces[index]);
+        self.length = start(index + 1) - self.piece.start;
     }
 }
 

@@ -115,26 +115,18 @@ impl Symbols {
     }
 
     pub fn intern(&mut self, text: &[u8]) -> Symbol {
-        let head = text.iter().take(8).rev().fold(0, |head, &byte| head << 8 | u64::from(byte));
+        let head = match text.first_chunk() {
+            Some(&head) => u64::from_le_bytes(head),
+            None => text.iter().rev().fold(0, |head, &byte| head << 8 | u64::from(byte)),
+        };
         self.find_or_add(text, head)
     }
 
-    /// Interns `text[start..end]`, which is not empty. Knowing what follows it lets one load fetch the head.
+    /// The symbol of a text of at most eight bytes, which are `head`, if it is in the first slot that it could have.
     #[inline(always)]
-    pub(super) fn intern_range(&mut self, text: &[u8], start: usize, end: usize) -> Symbol {
-        let length = end - start;
-        match text[start..].first_chunk::<8>() {
-            Some(&chunk) if length <= 8 => {
-                let head = u64::from_le_bytes(chunk) & (u64::MAX >> (64 - 8 * length));
-                let slot = self.slots[self.short_hash(head) & (self.slots.len() - 1)];
-                if slot.head == head && slot.length as usize == length {
-                    Symbol(slot.symbol)
-                } else {
-                    self.find_or_add(&text[start..end], head)
-                }
-            }
-            _ => self.intern(&text[start..end]),
-        }
+    pub(super) fn find_short(&self, head: u64, length: usize) -> Option<Symbol> {
+        let slot = self.slots.get(self.short_hash(head) & self.slots.len().wrapping_sub(1))?;
+        (slot.head == head && slot.length as usize == length).then_some(Symbol(slot.symbol))
     }
 
     #[inline]

@@ -49,6 +49,9 @@ fn append<T: Copy>(pool: &mut Vec<T>, entries: &[T], budget: &Budget) -> Run {
 
 /// Leaves `table` empty, with its capacity.
 fn take_exact<T: Copy>(table: &mut Vec<T>) -> Vec<T> {
+    if table.is_empty() {
+        return Vec::new();
+    }
     let exact = table.to_vec();
     table.clear();
     exact
@@ -112,6 +115,7 @@ impl<'a> Code<'a> {
         self.emit(instruction);
     }
 
+    #[inline(always)]
     pub fn label(&mut self) -> Label {
         self.labels.push(LabelState::default());
         Label(self.labels.len() as Target - 1)

@@ -35,6 +35,20 @@ impl Emitter<'_> {
     /// Evaluates `expr`. The result is never a reference.
     #[inline(never)]
     pub(super) fn value(&mut self, expr: ExprId, dst: Destination) -> Operand {
+        // The commonest expression is a variable that is used where it is, and this much needs no native frame.
+        if dst.is_none()
+            && let Some(Meaning::Local(id)) = self.analysis.meaning(self.ast, expr)
+            && let Location::Register(register) = self.locations[id.index()]
+            && !self.analysis.variable(id).is_boxed()
+            && self.nesting < limits::COMPILER_NESTING
+        {
+            return Operand::register(register);
+        }
+        self.any_value(expr, dst)
+    }
+
+    #[inline(never)]
+    fn any_value(&mut self, expr: ExprId, dst: Destination) -> Operand {
         let Expr { kind, span } = &self.ast[expr];
         if !self.descend(span) {
             return self.null;
@@ -121,17 +135,18 @@ impl Emitter<'_> {
     }
 
     /// Copies `value`, the result of `expr`, if it is a variable's register that may change before `until`.
-    pub(super) fn protect(&mut self, value: Operand, mut expr: ExprId, until: ExprId) -> Operand {
-        if value.as_register().is_none_or(|register| register >= self.first_temporary) {
-            return value;
+    #[inline(always)]
+    pub(super) fn protect(&mut self, value: Operand, expr: ExprId, until: ExprId) -> Operand {
+        let is_variable = value.as_register().is_some_and(|register| register < self.first_temporary);
+        if is_variable && self.may_change(expr, until) { Operand::register(self.copy(value)) } else { value }
+    }
+
+    #[inline(never)]
+    fn may_change(&self, mut variable: ExprId, until: ExprId) -> bool {
+        if let ExprKind::Group(inner) = self.ast[variable].kind {
+            variable = inner;
         }
-        if let ExprKind::Group(inner) = self.ast[expr].kind {
-            expr = inner;
-        }
-        match self.ast[expr].kind {
-            ExprKind::Name(name) if self.analysis.next_changes[name.index()] >= until => value,
-            _ => Operand::register(self.copy(value)),
-        }
+        !matches!(self.ast[variable].kind, ExprKind::Name(name) if self.analysis.next_changes[name.index()] >= until)
     }
 
     /// Whether `expr` is a captured value. Loading it late is invisible, and lets the VM fuse it with its use.

@@ -16,7 +16,7 @@ impl Emitter<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn local(&mut self, id: VariableId, dst: Destination, span: Span) -> Operand {
         let boxed = self.analysis.variable(id).is_boxed();
         match self.locations[id.index()] {

@@ -361,6 +361,27 @@ impl Vm {
             .chain(self.core_variable_names(self.selected_environment()))
     }
 
+    /// Whether [`Self::core_names`] has `name`. The compiler asks this of every global, so it is plain loops.
+    pub fn is_core_name(&self, name: &[u8]) -> bool {
+        let is_named = |known: &[u8]| known.len() == name.len() && known.first() == name.first() && known == name;
+        let environment = self.selected_environment();
+        for library in self.libraries(environment) {
+            for natives in library.natives {
+                for native in *natives {
+                    if is_named(native.handle().name()) {
+                        return true;
+                    }
+                }
+            }
+            if library.modules.iter().any(|(known, _)| is_named(known.as_bytes()))
+                || library.constants.iter().any(|(known, _)| is_named(known.as_bytes()))
+            {
+                return self.core_variable_names(environment).any(is_named);
+            }
+        }
+        false
+    }
+
     fn core_variable_names(&self, environment: Option<Gc<Environment>>) -> impl Iterator<Item = &'static [u8]> + use<> {
         let constants = self.libraries(None).flat_map(|library| library.constants).map(|(name, _)| name.as_bytes());
         self.namespaces(environment).map(|(name, _)| name).chain(constants)
