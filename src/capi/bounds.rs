@@ -53,7 +53,7 @@ pub unsafe extern "C" fn zym_functionBounds(vm: Option<&mut Vm>, function: Value
         };
         let obstacle = [&fuel, &heap_bytes, &call_depth].into_iter().find_map(|bound| bound.as_ref().err());
         let texts = &mut Host::of_mut(vm).obstacle;
-        *texts = [obstacle.map(|found| found.construct.as_bytes()), obstacle.and_then(|found| found.file.as_deref())]
+        ***texts = [obstacle.map(|found| found.construct.as_bytes()), obstacle.and_then(|found| found.file.as_deref())]
             .map(|text| CString::new(text?).ok());
         // SAFETY: the VM keeps both for as long as the header says.
         let [construct, file] =

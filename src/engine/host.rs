@@ -1,6 +1,7 @@
 //! What a VM holds on its host's behalf.
 
 use std::any::{Any, TypeId};
+use std::cell::LazyCell;
 use std::env;
 use std::ffi::{CString, c_void};
 use std::ptr;
@@ -18,6 +19,9 @@ use crate::vm::{Attached, Attachment, OwnedVm, Services, Vm};
 
 /// As [`crate::syntax::ModuleHost::key_for`].
 pub type Resolver = fn(&mut Vm, &[u8], &[u8], usize) -> Option<Vec<u8>>;
+
+/// State that most VMs never have. It is made when it is first used.
+pub type Rare<T> = LazyCell<Box<T>>;
 
 pub struct Host {
     /// Of the last compile, run or call.
@@ -37,12 +41,12 @@ pub struct Host {
     pub adapter: Option<Box<dyn std::any::Any>>,
     /// For the next load of modules that the host reads.
     pub next_resolver: Option<Resolver>,
-    pub declarations: super::declarations::Declarations,
+    pub declarations: Rare<super::declarations::Declarations>,
     pub search_path: Vec<Vec<u8>>,
     pub(super) main: Option<Box<EnvironmentState>>,
     /// The construct and the file that C was last told to blame for a missing cost bound.
-    pub obstacle: [Option<CString>; 2],
-    pub modules: modules::NativeModules,
+    pub obstacle: Rare<[Option<CString>; 2]>,
+    pub modules: Rare<modules::NativeModules>,
     pub(super) handles: Handles,
     pub(super) key_texts: KeyTexts,
     /// Made when first needed.
@@ -62,7 +66,7 @@ pub struct Host {
 impl Attached for Host {
     fn trace(&self, marker: &mut Marker) {
         self.handles.trace(marker);
-        self.modules.trace(marker);
+        Rare::get(&self.modules).into_iter().for_each(|modules| modules.trace(marker));
         self.main.iter().for_each(|main| main.trace(marker));
         self.key_texts.trace(marker);
     }
@@ -77,7 +81,8 @@ impl Attached for Host {
 impl Host {
     #[inline(always)]
     pub fn of(vm: &Vm) -> &Self {
-        vm.attachment.get().expect("the engine made this VM")
+        // SAFETY: each VM that the engine sees comes from `new_vm`, and nothing replaces its attachment.
+        unsafe { vm.attachment.get_unchecked() }
     }
 
     #[inline(always)]
@@ -133,8 +138,8 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         awaited: None,
         dropped: None,
         main: None,
-        obstacle: [None, None],
-        modules: modules::NativeModules::default(),
+        obstacle: Rare::default(),
+        modules: Rare::default(),
         handles: Handles::new(&vm.heap),
         key_texts: KeyTexts::default(),
         omissions: None,

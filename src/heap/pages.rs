@@ -129,6 +129,11 @@ struct Class {
 }
 
 impl Class {
+    #[inline(always)]
+    fn lists(&self) -> [PageList; 4] {
+        [self.open, self.taken, self.unswept[0], self.unswept[1]]
+    }
+
     fn pop_unswept(&mut self) -> Option<NonNull<Page>> {
         self.unswept[0].pop().or_else(|| self.unswept[1].pop())
     }
@@ -136,12 +141,12 @@ impl Class {
 
 pub struct Pages {
     free: [*mut FreeCell; CLASSES],
-    /// The last is for large objects.
-    classes: [Class; CLASSES + 1],
+    /// The last is for large objects. This and `spare_blocks` are empty until the first object is made.
+    classes: Vec<Class>,
     /// Empty full-sized pages, for any class.
     spare: PageList,
     /// Blocks of dead large objects, by size. They do not count as used.
-    spare_blocks: [PageList; REUSED_SIZES],
+    spare_blocks: Vec<PageList>,
     /// Classes below this one are swept.
     sweeping: usize,
     /// Bytes that allocation may still sweep; see [`PATIENCE`].
@@ -218,9 +223,7 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
     // SAFETY: marking is complete, so white objects are unreachable. Free cells are white and own nothing.
     unsafe {
         let cell_size = page.as_ref().cell_size.max(size_of::<FreeCell>() as u16);
-        let (first, stride) = (page.add(1).cast::<Header>(), usize::from(cell_size));
-        let mut cell = first.byte_add((cells(page).len() - 1) * stride);
-        loop {
+        for mut cell in cells_backwards(page) {
             // It is volatile only to keep the one test from being split up.
             if cell.cast::<u32>().read_volatile() & LIVES_OR_OWNS == 0
                 || cell.as_ref().colour == Colour::White && {
@@ -233,10 +236,6 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
                 cell.as_mut().colour = Colour::White;
                 live += 1;
             }
-            if cell == first {
-                break;
-            }
-            cell = cell.byte_sub(stride);
         }
         let free_cells = (cells(page).len() - live) as u32;
         let page = &mut *page.as_ptr();
@@ -250,13 +249,21 @@ unsafe fn sweep(page: NonNull<Page>, memory: AllocatorRef) -> usize {
 /// # Safety
 /// The page must hold no live object, and is not used again.
 unsafe fn release(page: NonNull<Page>, memory: AllocatorRef) {
-    // SAFETY: the caller gives up a page with no live object. Only a large object's block is counted as used.
+    // SAFETY: the caller gives up a page with no live object.
     unsafe {
         let Page { bytes, cell_size, address_tag, .. } = page.read();
         let block = address::with_tag(page.cast(), address_tag);
         poison::allow(block, bytes);
-        if cell_size == 0 { memory.free(block, bytes) } else { memory.release(block, bytes) }
+        give_back(block, bytes, cell_size == 0, memory);
     }
+}
+
+/// # Safety
+/// The block must be one that [`new_page`] took with these arguments, and is not used again.
+#[inline(always)]
+unsafe fn give_back(block: *mut u8, bytes: usize, is_large_object: bool, memory: AllocatorRef) {
+    // SAFETY: as this function requires. Only a large object's block is counted as used.
+    unsafe { if is_large_object { memory.free(block, bytes) } else { memory.release(block, bytes) } }
 }
 
 /// A page of `bytes` that has no cells yet. That of a large object is counted as used.
@@ -265,11 +272,7 @@ fn new_page(bytes: usize, is_large_object: bool, memory: AllocatorRef) -> Alloca
     // SAFETY: the block is new, and has room for the page's header.
     unsafe {
         let Some((page, address_tag)) = address::for_objects(block, bytes) else {
-            if is_large_object {
-                memory.free(block.as_ptr(), bytes)
-            } else {
-                memory.release(block.as_ptr(), bytes)
-            }
+            give_back(block.as_ptr(), bytes, is_large_object, memory);
             memory.met_high_address.set(true);
             return Err(OutOfMemory);
         };
@@ -281,18 +284,28 @@ fn new_page(bytes: usize, is_large_object: bool, memory: AllocatorRef) -> Alloca
 
 impl Pages {
     pub fn new() -> Self {
-        let empty = PageList::EMPTY;
-        let class = Class { open: empty, taken: empty, unswept: [empty; 2], next_page_bytes: SMALLEST_PAGE };
         Self {
             free: [ptr::null_mut(); CLASSES],
-            classes: [class; CLASSES + 1],
-            spare: empty,
-            spare_blocks: [empty; REUSED_SIZES],
+            classes: Vec::new(),
+            spare: PageList::EMPTY,
+            spare_blocks: Vec::new(),
             sweeping: CLASSES + 1,
             patience: 0,
             freed: 0,
             pooled: true,
         }
+    }
+
+    /// The lists are part of the VM itself, and so come from the global allocator as that does.
+    #[cold]
+    fn make_lists(&mut self) -> Allocated<()> {
+        let empty = PageList::EMPTY;
+        let class = Class { open: empty, taken: empty, unswept: [empty; 2], next_page_bytes: SMALLEST_PAGE };
+        self.classes.try_reserve_exact(CLASSES + 1).map_err(|_| OutOfMemory)?;
+        self.spare_blocks.try_reserve_exact(REUSED_SIZES).map_err(|_| OutOfMemory)?;
+        self.classes.resize(CLASSES + 1, class);
+        self.spare_blocks.resize(REUSED_SIZES, empty);
+        Ok(())
     }
 
     /// Bytes that are counted as used but still wait on the free lists.
@@ -318,7 +331,7 @@ impl Pages {
 
     /// Sweeps about `budget` bytes. Returns whether the sweep is complete.
     pub fn sweep_some(&mut self, mut budget: usize, memory: AllocatorRef) -> bool {
-        while self.sweeping <= CLASSES {
+        while self.sweeping < self.classes.len() {
             if budget == 0 {
                 return false;
             }
@@ -377,8 +390,9 @@ impl Pages {
     }
 
     fn all_pages(&self) -> impl Iterator<Item = NonNull<Page>> + use<> {
-        let lists = |class: Class| [class.open, class.taken, class.unswept[0], class.unswept[1]];
-        self.classes.into_iter().flat_map(lists).flat_map(PageList::iter)
+        let lists: [_; CLASSES + 1] =
+            std::array::from_fn(|class| self.classes.get(class).map_or([PageList::EMPTY; 4], Class::lists));
+        lists.into_iter().flatten().flat_map(PageList::iter)
     }
 
     /// Every object, dead ones too unless the sweep is complete.
@@ -389,24 +403,24 @@ impl Pages {
 
     pub fn release_all(&mut self, memory: AllocatorRef) {
         self.release_spare(memory);
-        for class in &self.classes {
-            let lists = [class.open, class.taken, class.unswept[0], class.unswept[1]];
-            if lists[0].0.addr() | lists[1].0.addr() | lists[2].0.addr() | lists[3].0.addr() == 0 {
-                continue;
-            }
-            for page in lists.into_iter().flat_map(PageList::iter) {
-                // SAFETY: the heap is being dropped. The iterator has already read the page's link.
-                unsafe {
-                    cells(page)
-                        .filter(|cell| cell.as_ref().flags & OWNS != 0)
-                        .for_each(|cell| object::release(cell, memory));
-                    release(page, memory);
-                }
+        if self.classes.is_empty() {
+            return;
+        }
+        for page in self.all_pages() {
+            // SAFETY: the heap is being dropped. The iterator has already read the page's link.
+            unsafe {
+                cells(page)
+                    .filter(|cell| cell.as_ref().flags & OWNS != 0)
+                    .for_each(|cell| object::release(cell, memory));
+                release(page, memory);
             }
         }
     }
 
     fn allocate_slowly(&mut self, bytes: usize, memory: AllocatorRef) -> Allocated<NonNull<u8>> {
+        if self.classes.is_empty() {
+            self.make_lists()?;
+        }
         if bytes > LARGEST_CELL || !self.pooled {
             let (bytes, size) = large_block(bytes);
             memory.admit(bytes)?;

@@ -40,6 +40,15 @@ impl Attachment {
         (self.type_id == TypeId::of::<T>()).then(|| unsafe { &mut *(&raw mut *self.content).cast() })
     }
 
+    /// # Safety
+    /// The content must be a `T`.
+    #[inline(always)]
+    pub unsafe fn get_unchecked<T: Attached>(&self) -> &T {
+        debug_assert!(self.type_id == TypeId::of::<T>());
+        // SAFETY: as this function requires.
+        unsafe { &*(&raw const *self.content).cast() }
+    }
+
     pub(in crate::vm) fn trace(&self, marker: &mut Marker) {
         self.content.trace(marker);
     }
