@@ -22,7 +22,7 @@ pub extern "C" fn zym_setBindingData(vm: Option<&mut Vm>, data: *mut c_void) {
 /// What `zym_setBindingData` stored; at first `NULL`. A finalizer may call this.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_getBindingData(vm: Option<&mut Vm>) -> *mut c_void {
-    with_vm(vm, ptr::null_mut(), |vm| Some(Host::of(vm).binding_data))
+    vm.map_or(ptr::null_mut(), |vm| Host::of(vm).binding_data)
 }
 
 /// The bytes of an instance of any host type, and that type, unless `host_type` is `NULL`. `NULL` for any other value.

@@ -77,7 +77,11 @@ pub unsafe extern "C" fn zym_callClosurev(
 /// The result of the run or call that ended last; null after an error or a yield. It is a root until the next starts.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_getCallResult(vm: Option<&mut Vm>) -> Value {
-    vm.map_or(Value::NULL, Vm::hold_result)
+    let Some(vm) = vm else {
+        std::hint::cold_path();
+        return Value::NULL;
+    };
+    vm.hold_result()
 }
 
 /// Continues the newest suspended run or call. If there is none, or in a native, the status is

@@ -19,13 +19,13 @@ pub fn guard<T>(failure: T, work: impl FnOnce() -> Option<T>) -> T {
 /// [`guard`] for work that needs a VM: a null one fails too.
 #[inline(always)]
 pub fn with_vm<T>(vm: Option<&mut Vm>, failure: T, work: impl FnOnce(&mut Vm) -> Option<T>) -> T {
-    guard(failure, || work(vm?))
+    float_mode::as_engine(|| light::with_vm(vm, failure, work))
 }
 
 /// [`with_vm`] for work that has no result.
 #[inline(always)]
 pub fn on_vm(vm: Option<&mut Vm>, work: impl FnOnce(&mut Vm)) {
-    guard((), || vm.map(work));
+    float_mode::as_engine(|| light::on_vm(vm, work));
 }
 
 /// The same guards for quick work that neither runs scripts nor computes with numbers, and so can stay in the host's
@@ -136,10 +136,14 @@ impl Text {
 /// `values` must be null or point to `count` values.
 #[inline(always)]
 pub unsafe fn arguments<'a>(values: *const Value, count: c_int) -> Option<&'a [Value]> {
+    if values.is_null() {
+        return (count == 0).then_some(&[]);
+    }
     match count {
+        // With no arguments, the pointer need not even be aligned.
         0 => Some(&[]),
         // SAFETY: as this function requires.
-        1.. if !values.is_null() => Some(unsafe { std::slice::from_raw_parts(values, count as usize) }),
+        1.. => Some(unsafe { std::slice::from_raw_parts(values, count as usize) }),
         _ => None,
     }
 }

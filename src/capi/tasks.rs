@@ -3,29 +3,33 @@
 use std::ffi::c_int;
 
 use super::calls::{refuse, running};
-use super::guard::{arguments, create, store, with_vm};
+use super::guard::{arguments, create, on_vm, store, with_vm};
 use super::status::ZymStatus;
 use crate::heap::Value;
-use crate::vm::{Fault, Native, Strand, StrandKind, StrandState, Vm};
+use crate::vm::{Native, Strand, StrandKind, StrandState, Vm};
 
 /// A native returns this to suspend the script: its run, call or task gives `ZYM_STATUS_YIELD`, with `out` as the
 /// yielded value. Under another native, or outside one, it reports an error and gives `ZYM_ERROR`.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_yield(vm: Option<&mut Vm>, out: Value) -> Value {
-    with_vm(vm, Value::ERROR, |vm| match out.is_valid().then(|| vm.yield_with(out))? {
-        // SAFETY: the bits are those of no object.
-        Fault::Yield => Some(unsafe { Value::from_bits(Native::YIELDING) }),
-        fault => {
+    #[cold]
+    #[inline(never)]
+    fn report_refusal(vm: &mut Vm) -> Value {
+        on_vm(Some(vm), |vm| {
+            let fault = vm.yield_with(Value::NULL);
             vm.report(fault);
-            None
-        }
-    })
+        });
+        Value::ERROR
+    }
+    let Some(vm) = vm.filter(|_| out.is_plain() || out.is_valid()) else { return Value::ERROR };
+    // SAFETY: the bits are those of no object.
+    if vm.offer_yield(out) { unsafe { Value::from_bits(Native::YIELDING) } } else { report_refusal(vm) }
 }
 
 /// What was passed to `zym_yield`; null after any other yield. It is a root until the next run, call or resume.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_yieldedValue(vm: Option<&mut Vm>) -> Value {
-    with_vm(vm, Value::NULL, |vm| Some(vm.yielded_value()))
+    vm.map_or(Value::NULL, |vm| vm.yielded_value())
 }
 
 /// As `zym_resume`. If a native yielded, its call returns `value`. Runs code.

@@ -21,16 +21,6 @@ pub fn has_ever_differed() -> bool {
 }
 
 #[inline(always)]
-fn is_set_aside() -> bool {
-    #[cold]
-    #[inline(never)]
-    fn on_this_thread() -> bool {
-        SET_ASIDE.get().is_some()
-    }
-    has_ever_differed() && on_this_thread()
-}
-
-#[inline(always)]
 fn take_over() {
     #[cold]
     #[inline(never)]
@@ -59,11 +49,25 @@ fn give_back() -> bool {
 /// Runs the engine's code, which must not unwind, for a host.
 #[inline(always)]
 pub fn as_engine<T>(work: impl FnOnce() -> T) -> T {
-    let is_nested = is_set_aside();
-    take_over();
+    /// Returns whether the engine was at work already, with a mode set aside.
+    #[cold]
+    #[inline(never)]
+    fn enter() -> bool {
+        let is_nested = SET_ASIDE.get().is_some();
+        take_over();
+        is_nested
+    }
+    #[cold]
+    #[inline(never)]
+    fn leave(is_nested: bool) {
+        if !is_nested {
+            give_back();
+        }
+    }
+    let is_nested = (has_ever_differed() || !register::is_default(register::read())) && enter();
     let result = work();
-    if !is_nested {
-        give_back();
+    if has_ever_differed() {
+        leave(is_nested);
     }
     result
 }

@@ -3,16 +3,16 @@
 use crate::heap::{Gc, Static, StaticStr, Value};
 use crate::vm::exec::handlers;
 use crate::vm::exec::stack::{Strand, StrandKind, StrandState};
-use crate::vm::{Arity, Fault, Native, Outcome, Status, Vm};
+use crate::vm::{Arity, Fault, Intrinsic, Native, Outcome, Status, Vm};
 
 pub static FIBER: [Static<Native>; 8] = [
-    Native::control("call", 2, call::<false>).optional(1).shared(),
-    Native::control("try", 2, call::<true>).optional(1).shared(),
+    Native::control("call", 2, call::<false>).optional(1).intrinsic(Intrinsic::Resume { catches: false }).shared(),
+    Native::control("try", 2, call::<true>).optional(1).intrinsic(Intrinsic::Resume { catches: true }).shared(),
     Native::core("error", 1, error).shared(),
     Native::core("status", 1, status).shared(),
     Native::core("isDone", 1, |vm| Ok((vm.fiber_argument()?.state() == StrandState::Dead).into())).shared(),
     Native::core("new", 1, new).shared(),
-    Native::control("yield", 1, pause).optional(1).shared(),
+    Native::control("yield", 1, pause).optional(1).intrinsic(Intrinsic::Yield).shared(),
     Native::core("current", 0, |vm| Ok(vm.current_fiber()?.map_or(Value::NULL, Value::from))).shared(),
 ];
 

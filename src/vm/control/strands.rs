@@ -1,7 +1,7 @@
 //! Switching between strands, with what that means for preemption.
 
 use crate::heap::{Gc, Value};
-use crate::vm::exec::stack::{Strand, StrandKind};
+use crate::vm::exec::stack::{Strand, StrandKind, StrandState};
 use crate::vm::{Function, Outcome, OverloadSet, Vm};
 
 impl Vm {
@@ -27,6 +27,25 @@ impl Vm {
         let chain = std::iter::successors(Some(lowest), |strand| strand.parked_above());
         let (depth, count) = chain.fold((0, 0), |(depth, count), strand| (depth + strand.depth(), count + 1));
         self.charge(count - 1).map(|()| depth)
+    }
+
+    /// Whether `CallStack::enter_from` is all that it takes to go on in this fiber or task.
+    #[inline(always)]
+    pub(in crate::vm) fn can_enter_quickly(&self, strand: Gc<Strand>) -> bool {
+        strand.state() == StrandState::Suspended
+            && strand.content.get().is_null()
+            && self.stack.can_descend(strand.depth())
+            && !strand.has_covers()
+            && strand.disable_depth.get() == self.preempt.disable_depth()
+    }
+
+    /// Whether `CallStack::leave_from` is all that it takes to suspend this fiber or task, which is the top strand.
+    #[inline(always)]
+    pub(in crate::vm) fn can_leave_quickly(&self, strand: Gc<Strand>) -> bool {
+        !self.stack.has_covers()
+            && strand.disable_depth.get() == self.preempt.disable_depth()
+            && !self.preempt.is_armed()
+            && !self.heap.is_marking()
     }
 
     #[inline(always)]

@@ -15,8 +15,16 @@ impl Vm {
     }
 
     /// Runs a task until it yields or ends. `value` is what the native that yielded returns. Neither need be rooted.
-    #[inline]
+    #[inline(always)]
     pub fn resume_task(&mut self, task: Gc<Strand>, value: Value) -> Status {
+        match self.resume_from_idle(task, value) {
+            Some(status) => status,
+            None => self.resume_task_from_anywhere(task, value),
+        }
+    }
+
+    #[inline(never)]
+    fn resume_task_from_anywhere(&mut self, task: Gc<Strand>, value: Value) -> Status {
         if !value.is_valid() {
             let fault = self.error(format_args!("The value to resume with is not a value"));
             return self.refuse(fault);
@@ -66,10 +74,14 @@ impl Vm {
         self.make_run_a_task(task.serial.get());
         let outcome = go_on(self);
         self.settle(outcome);
-        match self.execute() {
-            Flow::Yielded => self.suspend_task(task, outer),
-            flow => self.end(outer, flow),
-        }
+        let flow = self.execute();
+        self.end_task_run(task, outer, flow)
+    }
+
+    /// As [`Self::end`], for a run that resumed `task`.
+    #[inline(always)]
+    pub(in crate::vm) fn end_task_run(&mut self, task: Gc<Strand>, outer: Outer, flow: Flow) -> Status {
+        if flow == Flow::Yielded { self.suspend_task(task, outer) } else { self.end(outer, flow) }
     }
 
     #[inline(never)]

@@ -177,12 +177,18 @@ impl Vm {
     /// Has the VM go on in the fiber of a loop. The top frame is the loop's, and `link` is where its round ends.
     #[inline(always)]
     pub(super) fn ask_fiber(&mut self, fiber: Gc<Strand>, link: super::code::Ip) -> Outcome<()> {
-        // It lies in the scratch registers, which hold nothing between instructions.
-        const { assert!(super::lower::SCRATCH >= HEADER + 2) };
-        let waiting = self.stack.frame().above_bytes(link.return_site().distance);
-        waiting.set_link(link);
-        waiting.set_callee(Special::Waiting);
-        self.stack.set_top(waiting, 2);
+        self.stack.set_top(wait_for_fiber(self.stack.frame(), link), 2);
         self.run_fiber(fiber, Value::NULL, false)
     }
+}
+
+/// Makes the frame in which a loop of `frame` waits for a fiber's next value.
+#[inline(always)]
+pub(super) fn wait_for_fiber(frame: Frame, link: super::code::Ip) -> Frame {
+    // It lies in the scratch registers, which hold nothing between instructions.
+    const { assert!(super::lower::SCRATCH >= HEADER + 2) };
+    let waiting = frame.above_bytes(link.return_site().distance);
+    waiting.set_link(link);
+    waiting.set_callee(Special::Waiting);
+    waiting
 }

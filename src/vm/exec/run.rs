@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::code::{Flow, Ip};
 use super::handlers;
-use super::stack::{Position, Strand};
+use super::stack::{Frame, Position, Special, Strand};
 use crate::heap::{AllocatorRef, Gc, HeapVec, Marker, Value};
 use crate::vm::control::preempt::Cover;
 use crate::vm::{ErrorKind, Fault, Outcome, ScriptError, Unit, Vm};
@@ -27,17 +27,19 @@ pub enum Status {
     Yielded = 3,
 }
 
+/// It has no padding, so that one store writes it.
 #[derive(Clone, Copy)]
 struct Run {
     /// 0 when nothing is running, 1 in the outermost run.
     level: u16,
     may_yield: bool,
+    _unused: u8,
     /// 0 until it is asked for; see [`Vm::run_serial`].
     serial: u32,
 }
 
 impl Run {
-    const IDLE: Self = Self { level: 0, may_yield: false, serial: 0 };
+    const IDLE: Self = Self { level: 0, may_yield: false, _unused: 0, serial: 0 };
 }
 
 /// What a run puts back when it ends.
@@ -121,7 +123,10 @@ impl Vm {
     /// As [`Self::result`], which from now on is a root even if it was weak.
     #[inline(always)]
     pub fn hold_result(&mut self) -> Value {
-        self.runs.result = self.result();
+        if self.runs.result == Value::ERROR {
+            std::hint::cold_path();
+            self.runs.result = self.runs.weak_result;
+        }
         self.runs.result
     }
 
@@ -193,11 +198,19 @@ impl Vm {
 
     /// For a native to return: suspends the run, which gives `out` to the host.
     pub fn yield_with(&mut self, out: Value) -> Fault {
-        if !self.may_yield() {
-            return self.error(format_args!("Cannot yield here: only a native that is not under another native can"));
+        if self.offer_yield(out) {
+            return Fault::Yield;
         }
-        (self.runs.yielded, self.runs.offered) = (out, out);
-        Fault::Yield
+        self.error(format_args!("Cannot yield here: only a native that is not under another native can"))
+    }
+
+    /// Notes what the running native is going to yield. Returns whether it may.
+    #[inline(always)]
+    pub fn offer_yield(&mut self, out: Value) -> bool {
+        if self.may_yield() {
+            (self.runs.yielded, self.runs.offered) = (out, out);
+        }
+        self.may_yield()
     }
 
     /// For an interruption.
@@ -247,7 +260,7 @@ impl Vm {
         if offered.is_object() {
             self.push_root(offered)?;
         }
-        self.runs.current = Run { level: run.level + 1, may_yield: !is_nested, serial: 0 };
+        self.runs.current = Run { level: run.level + 1, may_yield: !is_nested, ..Run::IDLE };
         self.runs.offered = Value::NULL;
         let (position, root_floor) = (self.stack.push_boundary(is_nested), self.host_call.raise_root_floor());
         Ok(Outer { position, run, root_floor, offered, error: self.error.take() })
@@ -292,8 +305,7 @@ impl Vm {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn call_from_idle(&mut self, callee: Value, arguments: &[Value]) -> Option<Status> {
         let closure = callee.as_closure().filter(|closure| closure.is_quick_for(arguments.len()))?;
-        // Collection is on hold wherever code is forbidden, and in an accessor, whose floor of roots must be put back.
-        if self.host_call.is_holding_collection() || self.meter.is_stopped() || self.heap.wants_collection() {
+        if !self.may_start_from_idle() {
             return None;
         }
         let entry = Ip::new(closure.entry());
@@ -307,33 +319,90 @@ impl Vm {
         }
         frame.set_callee(callee);
         self.stack.descend().then_some(())?;
-        self.host_call.raise_root_floor();
-        self.runs.current = Run { level: 1, may_yield: true, serial: 0 };
-        self.forget_results();
-        let flow = self.guarding(move |vm| handlers::dispatch_entry(vm, frame, entry));
-        if flow != Flow::Returned || self.error.is_some() || self.stack.is_oversized() {
+        self.begin_from_idle(0);
+        let flow = execute_entry(entry, frame, self);
+        if flow != Flow::Returned || !self.may_return_to_idle() {
             return Some(self.end_from_idle(flow));
         }
-        (self.runs.result, self.runs.current) = (self.stack.frame().get(0usize), Run::IDLE);
+        self.return_to_idle(self.stack.frame().get(0usize));
+        Some(Status::Returned)
+    }
+
+    /// As [`Self::call_from_idle`], for resuming a task that a native has suspended.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::vm) fn resume_from_idle(&mut self, task: Gc<Strand>, value: Value) -> Option<Status> {
+        if !value.is_plain() || !self.may_start_from_idle() || !self.can_enter_quickly(task) || task.is_interrupted() {
+            return None;
+        }
+        let waiting = self.stack.push_first_boundary(2)?;
+        waiting.set_callee(Special::Waiting);
+        waiting.set(0usize, task.into());
+        waiting.set(1usize, value);
+        self.begin_from_idle(task.serial.get());
+        let frame = self.stack.enter_from(waiting, task);
+        let flow = execute_return(value, frame, self);
+        if flow != Flow::Yielded
+            || self.stack.strand() != Some(task)
+            || !self.can_leave_quickly(task)
+            || !self.may_return_to_idle()
+        {
+            return Some(self.end_task_from_idle(task, flow));
+        }
+        self.stack.leave_from(self.stack.frame(), task);
+        task.serial.set(self.runs.current.serial);
+        self.return_to_idle(Value::NULL);
+        Some(Status::Yielded)
+    }
+
+    /// Whether a run on an empty stack would have nothing to do before it starts.
+    #[inline(always)]
+    fn may_start_from_idle(&self) -> bool {
+        // Collection is on hold wherever code is forbidden, and in an accessor, whose floor of roots must be put back.
+        !(self.host_call.is_holding_collection() || self.meter.is_stopped() || self.heap.wants_collection())
+    }
+
+    #[inline(always)]
+    fn begin_from_idle(&mut self, serial: u32) {
+        self.host_call.raise_root_floor();
+        self.runs.current = Run { level: 1, may_yield: true, serial, ..Run::IDLE };
+        self.forget_results();
+    }
+
+    /// Whether [`Self::return_to_idle`] would be all that [`Self::leave`] has to do.
+    #[inline(always)]
+    fn may_return_to_idle(&self) -> bool {
+        self.error.is_none() && !self.stack.is_oversized()
+    }
+
+    #[inline(always)]
+    fn return_to_idle(&mut self, result: Value) {
+        (self.runs.result, self.runs.current) = (result, Run::IDLE);
         self.stack.set_unstarted(self.stack.at(0), 0);
         self.host_call.end_freshness();
         self.host_call.set_root_floor(0);
-        Some(Status::Returned)
+    }
+
+    /// What a run that began from idle puts back.
+    fn idle(&self) -> Outer {
+        Outer {
+            position: self.stack.empty_position(),
+            run: Run::IDLE,
+            root_floor: 0,
+            offered: Value::NULL,
+            error: None,
+        }
     }
 
     #[cold]
     #[inline(never)]
     fn end_from_idle(&mut self, flow: Flow) -> Status {
-        self.end(
-            Outer {
-                position: self.stack.empty_position(),
-                run: Run::IDLE,
-                root_floor: 0,
-                offered: Value::NULL,
-                error: None,
-            },
-            flow,
-        )
+        self.end(self.idle(), flow)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn end_task_from_idle(&mut self, task: Gc<Strand>, flow: Flow) -> Status {
+        self.end_task_run(task, self.idle(), flow)
     }
 
     #[inline(never)]
@@ -419,6 +488,19 @@ impl Vm {
         self.check_stop()?;
         self.rooting(&[unit.into()], |vm| vm.retrying(|vm| Ok(vm.declare_unit(unit)?.into())))?
     }
+}
+
+/// As [`Vm::execute`], from the entry of a function whose frame is ready. It is not inlined, so that `catch_unwind`
+/// has only one caller and is.
+#[inline(never)]
+fn execute_entry(entry: Ip, frame: Frame, vm: &mut Vm) -> Flow {
+    vm.guarding(move |vm| handlers::dispatch_entry(vm, frame, entry))
+}
+
+/// As [`execute_entry`], by returning `value` from a native's frame.
+#[inline(never)]
+fn execute_return(value: Value, frame: Frame, vm: &mut Vm) -> Flow {
+    vm.guarding(move |vm| handlers::dispatch_return(vm, frame, value))
 }
 
 /// Running and ending.

@@ -4,6 +4,7 @@
 //! data until a VM makes its first object, so a VM pays only for the types that it uses.
 
 use std::cell::{Ref, RefCell, RefMut};
+use std::ptr::NonNull;
 
 use crate::heap::{Allocated, Gc, HeapVec, Managed, Marker, Static, StaticStr, Value};
 use crate::vm::{Attachment, Hook, HostType, Library, Native, Userdata, Vm};
@@ -56,6 +57,13 @@ impl Buffer {
     #[inline]
     pub fn bytes_mut(&self) -> RefMut<'_, HeapVec<u8>> {
         self.0.borrow_mut()
+    }
+
+    /// The address of one byte, if there is one at `index`. It is good until the size changes.
+    #[inline(always)]
+    pub(in crate::vm) fn address_of(&self, index: usize) -> Option<NonNull<u8>> {
+        // SAFETY: no code runs while the bytes are borrowed, so an instruction finds no reference to them in use.
+        unsafe { &mut *self.0.as_ptr() }.get_mut(index).map(NonNull::from)
     }
 
     /// The bytes, for a host. The address is aligned to 8 and never null, and is good until the size changes.

@@ -56,6 +56,11 @@ pub enum Intrinsic {
     CharCodeAt,
     /// Only where it starts a loop.
     Range,
+    /// These two are members of `Fiber`, and the second is a method of fibers too.
+    Yield,
+    Resume {
+        catches: bool,
+    },
     /// A function of numbers. Whenever it is finite, it is the native's result.
     Unary(fn(f64) -> f64),
     Binary(fn(f64, f64) -> f64),

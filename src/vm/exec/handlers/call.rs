@@ -7,7 +7,7 @@
 use super::native::{call_core_method, call_native, call_shadowed};
 use super::source::{self, Kind, Source, first, some, with_const, with_source};
 use super::{Flow, Frame, Handler, INIT_RETURNS, Ip, ReturnSite, Vm, charged, deliver, intrinsic, outside, portable};
-use super::{iteration, parameters};
+use super::{fiber, iteration, parameters};
 use crate::bytecode::{CallId, CallMode, Callee, Instruction, Operand};
 use crate::heap::{Closure, Gc, Value};
 use crate::vm::exec::fuel::ITEMS_PER_FUEL;
@@ -281,6 +281,7 @@ pub(super) fn call_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, 
         _ if receiver(ip, frame).as_map().is_some() => {
             vm.stack.set_accumulator(callee);
             match callee.downcast::<Native>() {
+                Some(native) if N <= 2 && fiber::switches(native) => fiber::link_member::<N, MODE>(ip, frame, vm, 0.0),
                 Some(_) => call_chosen_native::<N>(ip, frame, vm, accumulator),
                 None => call_unusual::<N, MODE>(ip, frame, vm, accumulator),
             }
@@ -354,7 +355,7 @@ fn call_unusual<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut V
 
 /// Calls the native in the VM's accumulator.
 #[inline(never)]
-fn call_chosen_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+pub(super) fn call_chosen_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     match vm.stack.accumulator().downcast::<Native>() {
         Some(native) if native.is_quick_for(count::<N>(ip)) && !native.is_member.get() => {
             call_native(ip, frame, vm, native, arguments::<N>(ip, frame))

@@ -4,6 +4,7 @@
 //! [`Lookup`]. Those find what needs no call, and leave the rest to a second handler.
 
 use super::arithmetic::index;
+use super::buffer::{byte_of, get_byte, set_byte};
 use super::intrinsic::byte_at;
 use super::source::{self, Kind, Pair, Source, some, third, with_source};
 use super::{Flow, Frame, Handler, Ip, Vm, next, next_after_growth, portable, shade, write};
@@ -105,7 +106,7 @@ fn get_element<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
 }
 
 #[inline(never)]
-fn get_missed<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+pub(super) fn get_missed<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let Pair { left: container, right: key, .. } = Pair::<C, K>::read(ip, frame, accumulator);
     let handler: Handler = match Lookup::of(container, key) {
         Some(Lookup::PositionInMap) => get_entry::<C, K, POSITION_IN_MAP>,
@@ -116,6 +117,7 @@ fn get_missed<C: Source, K: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulat
         None if element(container, key).is_some() => get_element::<C, K>,
         None if item(container, key).is_some() => get_item::<C, K>,
         None if byte_at(container, key).is_some() => get_character::<C, K>,
+        None if byte_of(container, key).is_some() => get_byte::<C, K>,
         None => return portable(ip, frame, vm, 0.0),
     };
     switch(handler, ip, frame, vm, accumulator)
@@ -269,13 +271,16 @@ fn store(vm: &mut Vm, container: Value, key: Value, value: Value) -> Stored {
 
 /// It is the site's own handler for as long as that adds and removes entries.
 #[inline(never)]
-fn set_slowly<C: Source, K: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+pub(super) fn set_slowly<C: Source, K: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let (operands, used) = (Pair::<C, K>::read(ip, frame, accumulator), vm.heap.memory().used());
     let (container, key) = (operands.left, operands.right);
     if element(container, key).is_some() {
         return switch(set_element::<C, K, S>, ip, frame, vm, accumulator);
     }
     ip.set_handler(match store(vm, container, key, S::get(third::<C, K>(ip), frame, accumulator)) {
+        Stored::Declined if byte_of(container, key).is_some() => {
+            return switch(set_byte::<C, K, S>, ip, frame, vm, accumulator);
+        }
         Stored::Declined => return portable(ip, frame, vm, 0.0),
         _ if container.as_map().is_some_and(Map::has_consecutive_keys) => set_entry::<C, K, S, POSITION_IN_MAP>,
         Stored::Otherwise => set_slowly::<C, K, S>,

@@ -26,7 +26,7 @@ macro_rules! inline {
 
 pub fn handler(intrinsic: Intrinsic) -> Option<Handler> {
     Some(match intrinsic {
-        Intrinsic::Range => return None,
+        Intrinsic::Range | Intrinsic::Yield | Intrinsic::Resume { .. } => return None,
         Intrinsic::Length => inline!(|_, of| match of.as_list() {
             Some(list) => Some(Value::count(list.len())),
             None => Some(Value::count(of.as_string()?.chars())),

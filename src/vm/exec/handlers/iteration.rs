@@ -5,9 +5,9 @@
 
 use super::call::{CALL_WORDS, call_linked_native, site};
 use super::source::{FIRST_WORD, some, with_const};
-use super::{Flow, Frame, Handler, Ip, Vm, charged, next, portable, resume};
+use super::{Flow, Frame, Handler, Ip, Vm, charged, deliver, next, portable, resume};
 use crate::heap::{Range, Str, Value, Visit, Walk};
-use crate::vm::exec::iteration::{after, counting_state, index_value, position, set_state};
+use crate::vm::exec::iteration::{after, counting_state, index_value, position, set_state, wait_for_fiber};
 use crate::vm::{Strand, StrandKind, StrandState};
 
 /// The shorts of `Next`.
@@ -190,6 +190,18 @@ fn over_entries<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator:
 }
 
 fn over_fiber<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
+    match Strand::of(state(ip, frame).get(0usize), StrandKind::Fiber) {
+        Some(fiber) if vm.can_enter_quickly(fiber) => {
+            let waiting = wait_for_fiber(frame, ip.skip(FIBER_RETURNS));
+            fiber.catches.set(false);
+            deliver(vm.stack.enter_from(waiting, fiber), vm, Value::NULL)
+        }
+        _ => over_unusual_fiber::<TWO>(ip, frame, vm, accumulator),
+    }
+}
+
+#[inline(never)]
+fn over_unusual_fiber<const TWO: bool>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     #[inline(never)]
     fn ask(vm: &mut Vm, fiber: crate::heap::Gc<Strand>, link: Ip) {
         let outcome = vm.ask_fiber(fiber, link);

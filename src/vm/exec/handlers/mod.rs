@@ -9,8 +9,10 @@
 
 mod arithmetic;
 mod branch;
+mod buffer;
 mod cache;
 mod call;
+mod fiber;
 mod field;
 mod host;
 mod index;
@@ -101,6 +103,16 @@ pub fn dispatch_entry(vm: &mut Vm, frame: Frame, entry: Ip) -> Flow {
         vm,
         #[inline(always)]
         |vm| charged(entry, frame, vm, 0.0, entry.entry_fuel()),
+    )
+}
+
+/// As [`dispatch`], by returning `value` from the frame of a native.
+#[inline(always)]
+pub fn dispatch_return(vm: &mut Vm, frame: Frame, value: Value) -> Flow {
+    dispatch_from(
+        vm,
+        #[inline(always)]
+        |vm| deliver(frame, vm, value),
     )
 }
 

@@ -5,7 +5,7 @@ use std::mem::transmute;
 
 use super::call::{CALL_WORDS, CALLEE, ENTRY, MAX_COPIED, PLACED, TARGET};
 use super::call::{arguments, call_method, callee, count, linked_native, pass, receiver, site};
-use super::{Flow, Frame, Handler, Ip, Vm, deliver, intrinsic, next, outside, portable, resume};
+use super::{Flow, Frame, Handler, Ip, Vm, deliver, fiber, intrinsic, next, outside, portable, resume};
 use crate::heap::{Gc, Tag, Value};
 use crate::vm::{Fault, Native, NativeBody, Outcome, OverloadSet, Strand, StrandKind, is_callable};
 
@@ -47,7 +47,8 @@ pub(super) fn call_core_method<const N: usize, const MODE: u8>(ip: Ip, frame: Fr
     let plain: [Handler; MAX_COPIED] =
         [call_linked_native::<1>, call_linked_native::<2>, call_linked_native::<3>, call_linked_native::<4>];
     ip.set_word(TARGET, native);
-    ip.set_word(ENTRY, native.intrinsic.and_then(intrinsic::handler).unwrap_or(plain[N % MAX_COPIED]));
+    let special = native.intrinsic.and_then(|it| intrinsic::handler(it).or(fiber::handler(it, N + 1)));
+    ip.set_word(ENTRY, special.unwrap_or(plain[N % MAX_COPIED]));
     ip.set_word(1, [(ip.word::<u64>(CALLEE) >> 16) as u16, ip.short(0), ip.short(1), ip.short(2)]);
     ip.set_handler(match Vm::has_core_methods(receiver(ip, frame)) {
         true => call_linked_method::<false, N, MODE>,
@@ -104,9 +105,7 @@ pub(super) fn call_native<const N: usize>(
                 return deliver(vm.stack.frame(), vm, result);
             }
             vm.stack.set_accumulator(result);
-            outside(ip, vm.stack.frame(), vm, |vm, _| {
-                vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result))
-            })
+            after_unusual_result(ip, vm.stack.frame(), vm, 0.0)
         }
         _ => {
             #[inline(never)]
@@ -126,6 +125,16 @@ pub(super) fn call_native<const N: usize>(
             resume(vm)
         }
     }
+}
+
+/// A C function has returned what is in the VM's accumulator, and that or what it left behind needs a closer look.
+#[inline(never)]
+fn after_unusual_result(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    if vm.stack.accumulator().bits() == Native::YIELDING && vm.may_yield() && vm.left_no_root_or_error() {
+        vm.accept_yield();
+        return Flow::Yielded;
+    }
+    outside(ip, frame, vm, |vm, _| vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result)))
 }
 
 /// Whether a variadic native takes one value before the rest: its context, or else a parameter such as a method's

@@ -3,7 +3,6 @@
 //! Registers are not cleared on entry. Instead, every slot below `clean_end` always holds a value that is safe to
 //! mark: when marking ends, those that it did not cover are zeroed.
 
-use std::mem::{MaybeUninit, offset_of};
 use std::ptr;
 
 use super::strand::WAITING_SLOTS;
@@ -65,37 +64,28 @@ impl Segment {
         }
     }
 
-    /// As `mem::swap`. The fields that have just been written go one by one, since a processor stalls on a wide load
-    /// of what narrow stores wrote.
+    /// As `mem::swap`, where `top` is the top frame of this one, and the other comes in with `base`. Gives the new top
+    /// frame.
     #[inline(always)]
-    pub(super) fn swap(&mut self, other: &mut Self) {
-        #[inline(always)]
-        fn singly<T>(one: &mut T, other: &mut T) {
-            // SAFETY: each is read once and written once.
-            unsafe {
-                let (first, second) = (ptr::read_volatile(one), ptr::read_volatile(other));
-                ptr::write(one, second);
-                ptr::write(other, first);
-            }
-        }
+    pub(super) fn swap(&mut self, other: &mut Self, top: Frame, base: u32) -> Frame {
+        // `mem::swap` is a call in a build for size, which a handler cannot afford.
         macro_rules! swap {
-            ($swap:path: $($field:ident)*) => { $($swap(&mut self.$field, &mut other.$field);)* };
+            ($($field:ident)*) => { $((self.$field, other.$field) = (other.$field, self.$field);)* };
         }
-        swap!(singly: limit frame base is_in_fiber has_run);
-        const FIRST: usize = offset_of!(Segment, start);
-        type Steady = MaybeUninit<[u8; offset_of!(Segment, base) - FIRST]>;
-        // SAFETY: these are the whole fields from `start` up to `base`.
-        unsafe {
-            let one = (&raw mut *self).byte_add(FIRST).cast::<Steady>();
-            let other = (&raw mut *other).byte_add(FIRST).cast::<Steady>();
-            let (first, second) = (one.read(), other.read());
-            one.write(second);
-            other.write(first);
-        }
+        self.frame = std::mem::replace(&mut other.frame, top.address());
+        other.base = std::mem::replace(&mut self.base, base);
+        swap!(limit start owner clean_end capacity floor covers has_run is_in_fiber);
         // Most strands never have a delimiter, and an empty list is as good as another.
         if !self.delimiters.is_empty() || !other.delimiters.is_empty() {
-            swap!(std::mem::swap: delimiters);
+            std::hint::cold_path();
+            // SAFETY: each is read once and written once.
+            unsafe {
+                let (mine, theirs) = (ptr::read(&self.delimiters), ptr::read(&other.delimiters));
+                ptr::write(&mut self.delimiters, theirs);
+                ptr::write(&mut other.delimiters, mine);
+            }
         }
+        self.frame()
     }
 
     #[inline(always)]

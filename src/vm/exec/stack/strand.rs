@@ -117,6 +117,18 @@ impl Strand {
         self.segment().base
     }
 
+    /// Whether it holds a delimiter that keeps preemption away, while it is not running.
+    #[inline(always)]
+    pub(in crate::vm) fn has_covers(&self) -> bool {
+        self.segment().covers != 0
+    }
+
+    /// Whether it was suspended by an interruption, and not by a native.
+    #[inline(always)]
+    pub(in crate::vm) fn is_interrupted(&self) -> bool {
+        self.segment().frame().interrupts()
+    }
+
     /// Gives its stack back. It must not be running.
     #[inline]
     pub(in crate::vm) fn die(&self, heap: &mut Heap, error: Value) {
@@ -188,25 +200,45 @@ impl CallStack {
     #[inline(always)]
     pub fn enter(&mut self, strand: Gc<Strand>) {
         let is_in_fiber = strand.kind == StrandKind::Fiber || strand.kind == StrandKind::Piece && self.is_in_fiber();
-        strand.change_segment(|own| self.segment.swap(own));
-        let held = std::mem::replace(&mut self.segment.base, self.depth_left);
-        (self.depth_left, self.frame_len) = (self.depth_left - held, WAITING_SLOTS);
-        self.segment.is_in_fiber = is_in_fiber;
+        self.enter_from(self.frame(), strand);
+        (self.frame_len, self.segment.is_in_fiber) = (WAITING_SLOTS, is_in_fiber);
+    }
+
+    /// As [`Self::enter`], for a handler. It takes and gives the top frame, and the strand is a fiber or a task that
+    /// has run before.
+    #[inline(always)]
+    pub fn enter_from(&mut self, waiting: Frame, strand: Gc<Strand>) -> Frame {
+        let left = self.depth_left;
+        self.depth_left = left - strand.depth();
         strand.state.set(StrandState::Running);
+        strand.change_segment(|own| self.segment.swap(own, waiting, left))
     }
 
     /// Suspends the top strand, whose top frame must be one that waits for a value.
     #[inline(always)]
     pub fn leave(&mut self, heap: &mut Heap) -> Gc<Strand> {
-        let (strand, held) = (self.strand().expect("a strand is running"), self.depth());
-        (self.depth_left, self.frame_len) = (std::mem::replace(&mut self.segment.base, held), WAITING_SLOTS);
-        strand.change_segment(|below| self.segment.swap(below));
-        strand.state.set(StrandState::Suspended);
+        let strand = self.strand().expect("a strand is running");
+        self.leave_from(self.frame(), strand);
+        self.frame_len = WAITING_SLOTS;
         // One that the collector has not reached yet will be traced as it is now.
         if heap.is_marking() && Value::from(strand).is_marked() {
             self.mark_again(heap, strand);
         }
         strand
+    }
+
+    /// As [`Self::leave`], for a handler. It takes and gives the top frame, and the collector must not be marking.
+    #[inline(always)]
+    pub fn leave_from(&mut self, waiting: Frame, strand: Gc<Strand>) -> Frame {
+        debug_assert!(self.strand() == Some(strand));
+        let held = self.depth();
+        self.depth_left = self.segment.base;
+        strand.state.set(StrandState::Suspended);
+        strand.change_segment(|below| {
+            let base = below.base;
+            self.segment.base = held;
+            self.segment.swap(below, waiting, base)
+        })
     }
 
     #[cold]
