@@ -34,6 +34,8 @@ mod cost;
 mod engine;
 mod heap;
 mod native;
+#[cfg_attr(not(feature = "snapshots"), path = "saving/absent.rs")]
+mod saving;
 mod stdlib;
 #[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod support;

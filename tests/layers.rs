@@ -16,8 +16,9 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("native", &["vm", "heap"]),
     ("cost", &["stdlib", "vm", "heap", "bytecode"]),
     ("engine", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost"]),
-    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine"]),
-    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine"]),
+    ("saving", &["syntax", "bytecode", "heap", "vm", "stdlib", "engine"]),
+    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving"]),
+    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving"]),
 ];
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {

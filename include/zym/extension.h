@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {200, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {202, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -259,6 +259,8 @@ static inline void zymx_setLongestContainer(ZymVM *vm, size_t items) { ((void (*
 static inline ZymValue zymx_newEnvironment(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[197])(vm); }
 static inline ZymValue zymx_useEnvironment(ZymVM *vm, ZymValue environment) { return ((ZymValue (*)(ZymVM *vm, ZymValue environment))zym_extension_table[198])(vm, environment); }
 static inline ZymValue zymx_callerEnvironment(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[199])(vm); }
+static inline bool zymx_pack(ZymVM *vm, ZymValue value, char **out, size_t *size) { return ((bool (*)(ZymVM *vm, ZymValue value, char **out, size_t *size))zym_extension_table[200])(vm, value, out, size); }
+static inline ZymValue zymx_unpack(ZymVM *vm, const char *bytes, size_t size) { return ((ZymValue (*)(ZymVM *vm, const char *bytes, size_t size))zym_extension_table[201])(vm, bytes, size); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -525,6 +527,8 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_newEnvironment zymx_newEnvironment
 #define zym_useEnvironment zymx_useEnvironment
 #define zym_callerEnvironment zymx_callerEnvironment
+#define zym_pack zymx_pack
+#define zym_unpack zymx_unpack
 
 #endif
 #endif

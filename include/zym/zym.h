@@ -296,6 +296,8 @@ typedef ZymValue (*ZymGetHook)(ZymVM *vm, ZymValue instance, ZymValue key);
 
 typedef ZymValue (*ZymSetHook)(ZymVM *vm, ZymValue instance, ZymValue key, ZymValue value);
 
+typedef ZymValue (*ZymUnpackHook)(ZymVM *vm, const ZymType *host_type, ZymValue data);
+
 // What a host type is. Only `name` is needed. Like a native, a hook returns a value or `ZYM_ERROR`.
 typedef struct {
     // `sizeof(ZymTypeSpec)`.
@@ -336,6 +338,11 @@ typedef struct {
     ZymUnaryHook display;
     // What `for (var x in instance)` goes over: a list, a string, a map, a table, a range or a fiber.
     ZymUnaryHook iterate;
+    // Gives data that can be packed, and that does not lead back to the instance. With `unpack`, this lets instances be
+    // in packed values and snapshots. Neither hook can run code. The library carries the held values itself.
+    ZymUnaryHook pack;
+    // Makes an instance of `host_type` from what `pack` gave. The bytes may be forged, so it must check the data.
+    ZymUnpackHook unpack;
 } ZymTypeSpec;
 
 // An entry of a table of `ZymMethod`s.
@@ -1018,6 +1025,18 @@ ZymStatus zym_reloadWith(ZymVM *vm, ZymChunk *chunk, unsigned int flags);
 // Compiles a source file with the modules that it imports, and reloads it with `ZYM_RELOAD_KEEP_MODULES`. If it cannot
 // be read or compiled, that is reported, nothing changes and the status is `ZYM_STATUS_COMPILE_ERROR`. Runs code.
 ZymStatus zym_reloadFile(ZymVM *vm, const char *path);
+
+// ---- Packed values and snapshots ----
+
+// Stores a value and all that it reaches, read through references, in bytes that any VM of any later release can
+// unpack. The host frees `*out` with `free`. What cannot be packed, such as a function, is reported with its path as by
+// `zym_runtimeError`; the result is then false, with `NULL` and 0. It never collects.
+bool zym_pack(ZymVM *vm, ZymValue value, char **out, size_t *size);
+
+// A copy of a packed value. Its structs, classes and enums are found by module and name, and their members by name.
+// `ZYM_ERROR`, with a report, if a type or a variant is gone, the copy does not fit the memory limit, or the bytes are
+// cut, damaged or of another kind. Creates a value. Runs code only for the initialisers of fields that are new.
+ZymValue zym_unpack(ZymVM *vm, const char *bytes, size_t size);
 
 // ---- For bindings to other languages ----
 

@@ -7,13 +7,15 @@ use syn::{Error, Ident, ImplItem, ImplItemFn, ItemImpl, Result};
 
 use crate::options::{Options, is_ours, text};
 
+const OPTIONS: &[&str] = &["rename", "skip", "get", "set", "operator", "pack", "unpack"];
+
 /// The statement that adds a function to `members`.
 fn member(function: &ImplItemFn, outer: &Options, members: &Ident) -> Result<TokenStream> {
-    let options = Options::of(&function.attrs, &["rename", "skip", "get", "set", "operator"])?;
+    let options = Options::of(&function.attrs, OPTIONS)?;
     let (identifier, span) = (&function.sig.ident, function.sig.ident.span());
     let own = text(identifier);
     let name = options.name(own.strip_prefix("set_").filter(|_| options.set).unwrap_or(&own), outer);
-    let call = match (options.skip, options.get, options.set, &options.operator) {
+    let call = match (options.skip || options.pack || options.unpack, options.get, options.set, &options.operator) {
         (true, ..) => return Ok(TokenStream::new()),
         (_, true, false, None) => quote_spanned!(span=> getter_method(#name, Self::#identifier)),
         (_, false, true, None) => quote_spanned!(span=> setter_method(#name, Self::#identifier)),
@@ -30,6 +32,24 @@ fn member(function: &ImplItemFn, outer: &Options, members: &Ident) -> Result<Tok
     Ok(quote!(#(#conditions)* #members.#call;))
 }
 
+/// The statement that adds the functions which are marked `pack` and `unpack`.
+fn packing(block: &ItemImpl, members: &Ident) -> Result<TokenStream> {
+    let (mut packs, mut unpacks) = (Vec::new(), Vec::new());
+    for item in &block.items {
+        let ImplItem::Fn(function) = item else { continue };
+        let options = Options::of(&function.attrs, OPTIONS)?;
+        packs.extend(options.pack.then_some(&function.sig.ident));
+        unpacks.extend(options.unpack.then_some(&function.sig.ident));
+    }
+    match (&packs[..], &unpacks[..]) {
+        ([], []) => Ok(TokenStream::new()),
+        ([pack], [unpack]) => Ok(quote_spanned!(pack.span()=> #members.packing(Self::#pack, Self::#unpack);)),
+        ([.., last], _) | (_, [.., last]) => {
+            Err(Error::new(last.span(), "packing needs one function with `pack` and one with `unpack`"))
+        }
+    }
+}
+
 fn definition(arguments: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
     if block.trait_.is_some() {
         return Err(Error::new(Span::call_site(), "this goes on a type's own `impl` block, not on that of a trait"));
@@ -41,6 +61,7 @@ fn definition(arguments: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
         _ => None,
     });
     let (statements, ty) = (statements.collect::<Result<Vec<_>>>()?, &block.self_ty);
+    let packing = packing(block, &members)?;
     let (parameters, _, conditions) = block.generics.split_for_impl();
     Ok(quote! {
         impl #parameters #ty #conditions {
@@ -48,6 +69,7 @@ fn definition(arguments: TokenStream, block: &ItemImpl) -> Result<TokenStream> {
             #[allow(unused_variables)]
             pub(crate) fn define_methods(#members: &mut ::zym::Members<Self>) {
                 #(#statements)*
+                #packing
             }
         }
     })

@@ -13,6 +13,8 @@ pub struct Options {
     pub clone: bool,
     pub default: bool,
     pub get: bool,
+    pub pack: bool,
+    pub unpack: bool,
     pub set: bool,
     pub skip: bool,
 }
@@ -35,6 +37,8 @@ impl Options {
             Some("clone") => self.clone = true,
             Some("default") => self.default = true,
             Some("get") => self.get = true,
+            Some("pack") => self.pack = true,
+            Some("unpack") => self.unpack = true,
             Some("set") => self.set = true,
             Some("skip") => self.skip = true,
             _ if allowed.is_empty() => return Err(meta.error("there are no options here")),

@@ -122,7 +122,7 @@ impl Context {
     }
 
     #[cold]
-    fn failure(&mut self) -> Error {
+    pub(super) fn failure(&mut self) -> Error {
         let vm = self.vm_mut();
         match Host::of(vm).reports.last().cloned() {
             Some(report) if vm.pending_error().is_none() => Error::from_run(vm, &report),

@@ -103,6 +103,7 @@ pub use zym_macros::IntoValue;
 /// | `rename = "name"` | What scripts call it. Functions with different numbers of arguments can share a name |
 /// | `get` | Scripts read it as a field |
 /// | `set` | It is called when scripts assign to the field of its name, less any `set_` |
+/// | `pack`, `unpack` | It is one of the two functions for [packing](crate::Members::packing) |
 /// | `operator = Add` | It is that [`Operator`](crate::Operator) |
 /// | `skip` | Scripts do not see it |
 ///

@@ -57,6 +57,7 @@ mod limits;
 mod macros;
 mod natives;
 mod program;
+mod saving;
 mod scope;
 #[cfg(feature = "serde")]
 mod serde;

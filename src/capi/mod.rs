@@ -47,6 +47,7 @@ mod records;
 mod references;
 mod reload;
 mod reports;
+mod saving;
 mod status;
 mod table;
 mod tables;

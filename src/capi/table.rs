@@ -217,4 +217,6 @@ table! {
     zym_newEnvironment
     zym_useEnvironment
     zym_callerEnvironment
+    zym_pack
+    zym_unpack
 }

@@ -7,7 +7,8 @@ use std::ptr;
 use super::extensible::Extensible;
 use super::guard::light::{guard, with_vm};
 use super::guard::{Text, create, store};
-use crate::heap::{Gc, Value};
+use crate::engine::{Packer, add_packer};
+use crate::heap::{Gc, Managed, Marker, Value};
 use crate::vm::{Hook, Native, NativeBody, Prototype, Qualifier, Signature, Userdata, Vm};
 
 /// Identifies a host type. It is never freed.
@@ -17,6 +18,7 @@ pub type ZymUnaryHook = Option<unsafe extern "C" fn(vm: *mut Vm, instance: Value
 pub type ZymBinaryHook = Option<unsafe extern "C" fn(vm: *mut Vm, left: Value, right: Value) -> Value>;
 pub type ZymGetHook = Option<unsafe extern "C" fn(vm: *mut Vm, instance: Value, key: Value) -> Value>;
 pub type ZymSetHook = Option<unsafe extern "C" fn(vm: *mut Vm, instance: Value, key: Value, value: Value) -> Value>;
+pub type ZymUnpackHook = Option<unsafe extern "C" fn(vm: *mut Vm, host_type: *const ZymType, data: Value) -> Value>;
 pub type ZymCallHook =
     Option<unsafe extern "C" fn(vm: *mut Vm, instance: Value, argv: *mut Value, argc: c_int) -> Value>;
 
@@ -70,6 +72,11 @@ pub struct ZymTypeSpec {
     pub display: ZymUnaryHook,
     /// What `for (var x in instance)` goes over: a list, a string, a map, a table, a range or a fiber.
     pub iterate: ZymUnaryHook,
+    /// Gives data that can be packed, and that does not lead back to the instance. With `unpack`, this lets instances be
+    /// in packed values and snapshots. Neither hook can run code. The library carries the held values itself.
+    pub pack: ZymUnaryHook,
+    /// Makes an instance of `host_type` from what `pack` gave. The bytes may be forged, so it must check the data.
+    pub unpack: ZymUnpackHook,
 }
 
 // SAFETY: it starts with its size, and the rest is pointers that may be null.
@@ -84,6 +91,24 @@ struct Definition<'a> {
     finalizer: Option<unsafe extern "C" fn(*mut Vm, *mut c_void)>,
     hooks: [*const c_void; Hook::ALL.len()],
     methods: Vec<(&'a [u8], *const c_void)>,
+    pack: ZymUnaryHook,
+    unpack: ZymUnpackHook,
+}
+
+/// The context of the native that calls a type's `unpack`.
+struct Unpacking {
+    hook: unsafe extern "C" fn(*mut Vm, *const ZymType, Value) -> Value,
+    key: usize,
+}
+
+impl Managed for Unpacking {
+    fn trace(&self, _: &mut Marker) {}
+}
+
+unsafe extern "C" fn call_unpack(vm: *mut Vm, context: Value, data: Value) -> Value {
+    // SAFETY: the hook has the form that the header describes.
+    let call = |it: Gc<Unpacking>| unsafe { (it.hook)(vm, ptr::without_provenance(it.key), data) };
+    context.downcast().map_or(Value::ERROR, call)
 }
 
 impl Definition<'_> {
@@ -111,6 +136,8 @@ impl Definition<'_> {
             finalizer: spec.finalizer,
             hooks,
             methods,
+            pack: spec.pack,
+            unpack: spec.unpack,
         })
     }
 
@@ -138,8 +165,23 @@ impl Definition<'_> {
             let Signature { name, parameters, variadic } = prototype.signature();
             methods.push(native(name, &[&[Qualifier::None], parameters].concat(), variadic, function)?);
         }
+        let packing = match self.pack.zip(self.unpack) {
+            Some((pack, hook)) => {
+                let pack = native(b"pack", &[Qualifier::None], false, pack as *const c_void)?;
+                let (name, context) = ([self.name, b".unpack"].concat(), vm.heap.boxed(Unpacking { hook, key }).ok()?);
+                let signature = Signature { name: &name, parameters: &[Qualifier::None], variadic: false };
+                // SAFETY: the function takes a context and one value.
+                let unpack = unsafe { vm.new_native(&signature, NativeBody::C(call_unpack as _), context.into()) };
+                Some((pack, unpack.ok()?))
+            }
+            None => None,
+        };
         // SAFETY: as this function requires.
-        unsafe { vm.define_host_type(key, self.name, self.finalizer, &hooks, &methods) }.ok().map(drop)
+        let name = unsafe { vm.define_host_type(key, self.name, self.finalizer, &hooks, &methods) }.ok()?.name;
+        if let Some((pack, unpack)) = packing {
+            add_packer(vm, Packer { key, name, pack, unpack, carries_held_values: true });
+        }
+        Some(())
     }
 }
 

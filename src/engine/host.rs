@@ -51,6 +51,7 @@ pub struct Host {
     pub(super) key_texts: KeyTexts,
     /// Made when first needed.
     pub(super) omissions: Option<Box<Omissions>>,
+    pub(super) saving: Option<Box<super::packers::Saving>>,
     /// The Rust types that are host types. The key of each is its index plus one.
     pub rust_types: Vec<TypeId>,
     /// The Rust errors behind the latest errors that natives raised.
@@ -69,6 +70,7 @@ impl Attached for Host {
         Rare::get(&self.modules).into_iter().for_each(|modules| modules.trace(marker));
         self.main.iter().for_each(|main| main.trace(marker));
         self.key_texts.trace(marker);
+        self.saving.iter().for_each(|saving| saving.trace(marker));
     }
 
     fn forget_unmarked(&mut self) {
@@ -143,6 +145,7 @@ pub fn new_vm(backend: Backend, call_depth: u32) -> OwnedVm {
         handles: Handles::new(&vm.heap),
         key_texts: KeyTexts::default(),
         omissions: None,
+        saving: None,
     });
     vm.heap.set_stress(SWITCHES.stress);
     if SWITCHES.unpooled {

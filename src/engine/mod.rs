@@ -15,6 +15,8 @@ pub mod layout;
 mod map_keys;
 mod modules;
 mod omissions;
+#[cfg_attr(not(feature = "snapshots"), allow(dead_code))]
+mod packers;
 mod reload;
 mod reports;
 pub mod stdio;
@@ -32,6 +34,9 @@ pub use host::{Host, new_vm};
 pub use map_keys::key_text;
 pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
 pub use omissions::Omission;
+pub use packers::{Packer, add_packer};
+#[cfg(feature = "snapshots")]
+pub use packers::{has_packers, packer_named, packer_of};
 pub use reload::{reload, reload_file};
 pub use reports::{Report, ReportKind, Sink, begin, report};
 pub use visiting::visit_entries;

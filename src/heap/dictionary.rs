@@ -6,6 +6,9 @@
 //!
 //! How an entry is found depends on the keys so far; see [`Lookup`]. Only speed can tell the ways apart.
 
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
+
 use std::ptr::NonNull;
 
 use super::walk::Watcher;

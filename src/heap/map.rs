@@ -7,6 +7,9 @@
 //! These operations are raw: a stored reference is returned, or replaced, like any other value, and a frozen map
 //! changes like any other. Storing null removes.
 
+#[cfg(feature = "snapshots")]
+mod stored;
+
 use std::ptr::NonNull;
 
 use super::dictionary::{Dictionary, Probe};

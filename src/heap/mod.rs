@@ -43,6 +43,8 @@ pub use boxed::{AnyObject, Gc, Managed, Static, Traced};
 pub use closure::{Cell, Closure, Continuation};
 pub use collector::{Marker, Roots, Stress};
 pub use dictionary::Probe;
+#[cfg(feature = "snapshots")]
+pub use dictionary::stored::Wear;
 pub use key::Key;
 pub use list::List;
 pub use map::{Entries, Map};

@@ -1,5 +1,8 @@
 //! Struct and enum types, and their values. An instance of a struct is called a record here.
 
+#[cfg(feature = "snapshots")]
+mod stored;
+
 use std::cell::Cell;
 use std::ptr::NonNull;
 
@@ -25,11 +28,14 @@ pub struct Type {
     spill: Option<(Gc<Type>, List)>,
     /// Null, unless it is the type of a class's instances. The VM gives it its meaning.
     pub class: Traced,
+    /// Where a struct or an enum is declared. The VM gives it its meaning.
+    pub home: Traced,
 }
 
 impl Managed for Type {
     fn trace(&self, marker: &mut Marker) {
         marker.mark_all(&[self.name.into(), self.names.into(), self.indexes.into(), self.class.get()]);
+        marker.mark(self.home.get());
         self.variants.into_iter().for_each(|variants| marker.mark(variants));
         self.spill.into_iter().for_each(|(ty, fields)| marker.mark_all(&[ty.into(), fields.into()]));
     }
@@ -81,6 +87,7 @@ impl Type {
             variants,
             spill: None,
             class: Traced::new(Value::NULL),
+            home: Traced::new(Value::NULL),
         })
     }
 
@@ -297,8 +304,9 @@ impl Record {
         }
         match fields.or(stored.spill.map(|(_, fields)| fields)) {
             Some(fields) if fields.len() > stored.member_count() => {
-                let (lineage, class) = (ty.lineage.clone(), Traced::new(Value::NULL));
-                let spill = heap.boxed(Type { member_count: 0, lineage, class, spill: Some((ty, fields)), ..*ty })?;
+                let (lineage, class, home) = (ty.lineage.clone(), Traced::new(Value::NULL), Traced::new(Value::NULL));
+                let spill =
+                    heap.boxed(Type { member_count: 0, lineage, class, home, spill: Some((ty, fields)), ..*ty })?;
                 // No cache may take the fields to be where the layout says.
                 self.store_type(heap, spill, None, true);
             }

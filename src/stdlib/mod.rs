@@ -33,6 +33,8 @@ mod search;
 mod sequences;
 mod sort;
 mod state;
+#[cfg(feature = "snapshots")]
+pub mod stored;
 mod strings;
 #[cfg(feature = "system")]
 pub mod system;

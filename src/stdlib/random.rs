@@ -28,6 +28,17 @@ impl Generator {
     }
 
     #[inline]
+    /// The state and the seed.
+    #[cfg(feature = "snapshots")]
+    pub fn words(self) -> [u64; 2] {
+        [self.state, self.seed]
+    }
+
+    #[cfg(feature = "snapshots")]
+    pub fn of_words([state, seed]: [u64; 2]) -> Self {
+        Self { state, seed }
+    }
+
     fn draw(&mut self) -> u32 {
         let state = self.state;
         self.state = state.wrapping_mul(Self::MULTIPLIER).wrapping_add(Self::INCREMENT);
@@ -57,13 +68,13 @@ impl Generator {
     }
 }
 
-struct Random(Cell<Generator>);
+pub(super) struct Random(pub Cell<Generator>);
 
 impl Managed for Random {
     fn trace(&self, _: &mut Marker) {}
 }
 
-static RANDOM: ObjectType = ObjectType { name: "random", hooks: &[], methods: &[&METHODS] };
+pub(super) static RANDOM: ObjectType = ObjectType { name: "random", hooks: &[], methods: &[&METHODS] };
 
 members! {
     pub static NATIVES = restartable "" {

@@ -12,3 +12,13 @@ pub fn quoted(name: &[u8]) -> Cow<'_, str> {
         String::from_utf8_lossy(name)
     }
 }
+
+/// How a path goes on to an entry or a field: `.name`, or `["some name"]`.
+#[cfg(feature = "snapshots")]
+pub fn key_step(key: &[u8]) -> String {
+    let is_word = key.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    match key.first() {
+        Some(first) if is_word && !first.is_ascii_digit() => format!(".{}", quoted(key)),
+        _ => format!("[{:?}]", quoted(key)),
+    }
+}

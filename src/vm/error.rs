@@ -119,6 +119,11 @@ impl ScriptError {
         self.kind.is_catchable()
     }
 
+    #[cfg(feature = "snapshots")]
+    pub fn is_reported(&self) -> bool {
+        self.is_reported
+    }
+
     pub(super) fn is_located(&self) -> bool {
         self.is_located
     }

@@ -51,6 +51,8 @@ pub use ops::operators::int32;
 pub use ops::overloads::{Arity, OverloadSet, is_callable};
 pub use ops::reference::Reference;
 pub use program::{Environment, Function, Global, Library, Origin, Purpose, Unit};
+#[cfg(feature = "snapshots")]
+pub use program::{Home, Module, ModulePlace};
 
 use crate::heap::{AllocatorRef, Heap, HeapVec};
 

@@ -40,6 +40,7 @@ const ORDER: &[&str] = &[
     "fibers",
     "environments",
     "reload",
+    "saving",
 ];
 
 /// Files of `src/capi` that declare nothing for hosts.

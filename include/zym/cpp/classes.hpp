@@ -241,6 +241,21 @@ public:
         return *this;
     }
 
+    // Lets instances be in packed values and snapshots. `pack` takes an instance and gives its data, which must not
+    // lead back to it. `unpack` takes that data and gives an instance. Neither can run script code.
+    template <class Pack, class Unpack> Class &packing(Pack pack, Unpack unpack) {
+        detail::ClassInfo &info = open();
+        detail::Function packs = detail::named_function(*state_, info.name + ".pack()");
+        detail::Function unpacks = detail::named_function(*state_, info.name + ".unpack()");
+        packs.owner = &info;
+        packs.only_reads = true;
+        detail::add_all<T>(packs, std::move(pack));
+        detail::add_all<void>(unpacks, std::move(unpack));
+        info.pack = std::move(packs);
+        info.unpack = std::move(unpacks);
+        return *this;
+    }
+
     // A function that scripts reach through the class's name, as in `Vec.zero()`.
     template <class... F> Class &static_function(const std::string &name, F... callables) {
         statics().def(name, std::move(callables)...);

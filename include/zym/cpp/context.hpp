@@ -259,6 +259,21 @@ public:
     // Takes a value from the C API.
     Value wrap(ZymValue raw_value) const { return detail::take<Value>(state(), detail::created(raw_value)); }
 
+    // ---- Saving ----
+
+    // Stores a value and all that it reaches in bytes that any VM of any later release can unpack.
+    template <class T> std::string pack(T &&object) {
+        Value root = value(std::forward<T>(object));
+        return saved([&](char **bytes, size_t *size) { return zym_pack(raw(), root.raw(), bytes, size); });
+    }
+    // A copy of a packed value. Its structs, classes and enums are found by name, and so are bound classes.
+    template <class R = Value> R unpack(std::string_view bytes) {
+        define_packable_classes();
+        ZymValue copy = zym_unpack(raw(), bytes.data(), bytes.size());
+        if (copy == ZYM_ERROR) state().run_failed();
+        return detail::take<R>(state(), copy);
+    }
+
     // ---- Binding ----
 
     // A function value that calls the first of `callables` which the arguments fit. `name` is for messages. A `Doc`, a
@@ -321,6 +336,21 @@ private:
     detail::State &state() const {
         if (!state_ || !state_->vm) throw Error("The VM has been destroyed, or moved from");
         return *state_;
+    }
+
+    template <class Write> std::string saved(Write write) {
+        char *bytes = nullptr;
+        size_t size = 0;
+        if (!write(&bytes, &size)) state().run_failed();
+        std::unique_ptr<char, void (*)(void *)> owner(bytes, std::free);
+        return std::string(bytes, size);
+    }
+
+    // A class is otherwise defined by its first instance, and loading finds it by name before there is one.
+    void define_packable_classes() {
+        for (auto &[key, info] : state().classes) {
+            if (!info.type && !info.pack.overloads.empty()) info.define(state(), info);
+        }
     }
 };
 

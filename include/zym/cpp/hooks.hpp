@@ -155,6 +155,16 @@ inline ZymTypeSpec hooks_of(const ClassInfo &info) {
             return dispatch(instance.info->operators.find(Op::call)->second, &instance, self, arguments, count);
         };
     }
+    if (!info.pack.overloads.empty()) {
+        spec.pack = [](ZymVM *, ZymValue self) {
+            Instance &instance = bytes_of<Instance>(self);
+            return dispatch(instance.info->pack, &instance, self, nullptr, 0);
+        };
+        spec.unpack = [](ZymVM *vm, const ZymType *type, ZymValue data) {
+            const State &state = *static_cast<State *>(zym_getBindingData(vm));
+            return dispatch(state.classes_by_type.find(type)->second->unpack, nullptr, ZYM_ERROR, &data, 1);
+        };
+    }
     spec.equal = equal;
     spec.get_field = get_field;
     spec.set_field = set_field;

@@ -128,6 +128,8 @@ struct ClassInfo {
     Members methods, getters, setters;
     std::map<Op, Function> operators;
     Function constructor;
+    // Both have an overload, or neither.
+    Function pack, unpack;
     std::optional<Cost> cost;
     // Each `cast` of `bases` goes up. Each of `derived` goes down, and is null unless the object can tell its class.
     std::vector<Kin> bases, derived;

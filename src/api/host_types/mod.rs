@@ -15,7 +15,7 @@ pub(super) use instance::{Header, Tenure, new_instance};
 use super::inspection::operate;
 use super::natives::{Callable, Cursor, Definition, Run};
 use super::{Context, FromValue, Map, NativeFunction, NativeResult, Result};
-use crate::engine::Host;
+use crate::engine::{Host, Packer, add_packer};
 use crate::heap::{self, Allocated, Gc, Str};
 use crate::support::quick_spelling::quick_suggestion;
 use crate::vm::{self, Arity, Hook, Outcome, OverloadSet, Vm};
@@ -173,6 +173,7 @@ pub struct Members<T> {
     hooks: Vec<(Hook, Definition)>,
     getters: Accessors,
     setters: Accessors,
+    packing: Option<[Definition; 2]>,
     of: PhantomData<fn(T)>,
 }
 
@@ -255,17 +256,54 @@ impl<T: HostType> Members<T> {
         self
     }
 
+    /// Lets instances be in [packed values](Context::pack) and snapshots. `pack` takes an instance and gives its data,
+    /// which must not lead back to it. `unpack` takes that data and gives an instance. Neither can run script code.
+    ///
+    /// A VM that is to unpack an instance before it has made one needs [`Context::register_type`].
+    ///
+    /// ```
+    /// use zym::{HostType, Members};
+    ///
+    /// struct Vector(f64, f64);
+    ///
+    /// impl HostType for Vector {
+    ///     const NAME: &str = "Vector";
+    ///
+    ///     fn define(members: &mut Members<Self>) {
+    ///         members.packing(|vector: &Self| [vector.0, vector.1], |[x, y]: [f64; 2]| Self(x, y));
+    ///     }
+    /// }
+    ///
+    /// let bytes = zym::Vm::new().pack(Vector(3.0, 4.0))?;
+    /// let mut vm = zym::Vm::new();
+    /// vm.register_type::<Vector>()?;
+    /// assert_eq!(vm.unpack::<std::sync::Arc<Vector>>(&bytes)?.1, 4.0);
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    /// If either function does not take one argument.
+    pub fn packing<P, U>(&mut self, pack: impl NativeFunction<P>, unpack: impl NativeFunction<U>) -> &mut Self {
+        let name = |hook: &str| format!("{}.{hook}", T::NAME);
+        let hooks = [Definition::typed(&name("pack"), pack), Definition::typed(&name("unpack"), unpack)];
+        for Definition { name, arity, .. } in &hooks {
+            assert!(*arity == Arity::exactly(1), "the function for {name} takes {arity}, not 1");
+        }
+        self.packing = Some(hooks);
+        self
+    }
+
     fn gather() -> Self {
         let hooks = vec![(Hook::Equal, equality::<T>(|_, are_same| Ok(are_same.into())))];
         let (methods, functions, getters, setters) = Default::default();
-        let mut members = Self { methods, functions, hooks, getters, setters, of: PhantomData };
+        let mut members = Self { methods, functions, hooks, getters, setters, packing: None, of: PhantomData };
         T::define(&mut members);
         members
     }
 
     #[cold]
     fn define(vm: &mut Vm) -> Allocated<Gc<vm::HostType>> {
-        let Self { methods, mut hooks, getters, setters, .. } = Self::gather();
+        let Self { methods, mut hooks, getters, setters, packing, .. } = Self::gather();
         for (hook, accessors) in [(Hook::GetField, getters), (Hook::SetField, setters)] {
             if !accessors.0.is_empty() {
                 hooks.push((hook, Definition::new(T::NAME, hook.arity(), move |vm| accessors.run(vm, hook))));
@@ -274,11 +312,16 @@ impl<T: HostType> Members<T> {
         let hooks = hooks.into_iter().map(|(hook, native)| Ok((hook, native.create(vm)?)));
         let hooks = hooks.collect::<Allocated<Vec<_>>>()?;
         let methods = methods.into_iter().map(|native| native.create(vm)).collect::<Allocated<Vec<_>>>()?;
+        let packing =
+            packing.map(|[pack, unpack]| Allocated::Ok((pack.create(vm)?, unpack.create(vm)?))).transpose()?;
         // Other definers use addresses as keys, so these small numbers stay this module's.
         let (key, finalizer) = (Host::of(vm).rust_types.len() + 1, instance::finalize::<T>);
         // SAFETY: only `new_instance` makes instances under this key.
         let ty = unsafe { vm.define_host_type(key, T::NAME.as_bytes(), Some(finalizer), &hooks, &methods) }?;
         Host::of_mut(vm).rust_types.push(TypeId::of::<T>());
+        if let Some((pack, unpack)) = packing {
+            add_packer(vm, Packer { key, name: ty.name, pack, unpack, carries_held_values: false });
+        }
         Ok(ty)
     }
 }
@@ -306,8 +349,12 @@ impl Context {
     pub fn register_type<T: HostType>(&mut self) -> Result<()> {
         let namespace = Map::new(self)?;
         let map = namespace.0.own(self)?.as_map().expect("it is a map");
-        let functions = Members::<T>::gather().functions;
+        let Members::<T> { functions, packing, .. } = Members::gather();
         operate(self.vm_mut(), |vm| {
+            // Unpacking finds a type by its name, so it must exist before its first instance.
+            if packing.is_some() && !Host::of(vm).rust_types.contains(&TypeId::of::<T>()) {
+                Members::<T>::define(vm)?;
+            }
             functions.into_iter().try_for_each(|(name, function)| {
                 let (others, native) = (map.get_text(name.as_bytes()), function.create(vm)?);
                 let overloads = OverloadSet::with(&mut vm.heap, others.unwrap_or(heap::Value::NULL), native.into())?;

@@ -5,7 +5,7 @@ mod writer;
 
 use std::cell::Cell;
 
-use reader::Options;
+pub(super) use reader::Options;
 
 use super::failure::{Trouble, or_give, succeeds};
 use super::members::members;
@@ -16,13 +16,13 @@ static NULL_TYPE: StaticStr = StaticStr::new(c"json_null");
 pub static NULL: Static<Constant> = Static::new(Constant { name: "JSON.null", type_name: &NULL_TYPE });
 
 /// What `JSON.create` gives.
-struct Parser {
-    options: Options,
-    data: Traced,
+pub(super) struct Parser {
+    pub options: Options,
+    pub data: Traced,
     /// These three are of the latest parse.
-    message: Traced,
-    line: Cell<usize>,
-    text: Traced,
+    pub message: Traced,
+    pub line: Cell<usize>,
+    pub text: Traced,
 }
 
 impl Managed for Parser {
@@ -31,7 +31,7 @@ impl Managed for Parser {
     }
 }
 
-static PARSER: ObjectType = ObjectType { name: "json", hooks: &[], methods: &[&METHODS] };
+pub(super) static PARSER: ObjectType = ObjectType { name: "json", hooks: &[], methods: &[&METHODS] };
 
 members! {
     pub static MODULE = restartable "JSON." {

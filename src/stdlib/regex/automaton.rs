@@ -178,6 +178,24 @@ impl Automaton {
         Ok(automaton)
     }
 
+    /// One that only tells a match of its groups. It must never search.
+    #[cfg(feature = "snapshots")]
+    pub fn with_only_groups(vm: &Vm, group_count: usize, names: Map) -> Self {
+        let (heap, starters) = (&vm.heap, [false; 256]);
+        let (reached, slots, paths) = (heap.vector(), heap.vector(), [heap.vector(), heap.vector()]);
+        let scratch = RefCell::new(Scratch { reached, round: 0, pending: heap.vector(), slots, paths });
+        Self {
+            steps: heap.vector(),
+            edges: heap.vector(),
+            start: 0,
+            starters,
+            is_anchored: true,
+            group_count,
+            names,
+            scratch,
+        }
+    }
+
     fn find_starters(&mut self, vm: &Vm) -> Allocated<()> {
         let (mut seen, mut pending) = (vm.heap.vector(), vm.heap.vector());
         seen.resize(self.steps.len(), false)?;

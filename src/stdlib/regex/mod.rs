@@ -2,6 +2,8 @@
 
 mod automaton;
 mod matches;
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
 mod syntax;
 
 use automaton::Automaton;

@@ -9,5 +9,7 @@ mod named_calls;
 pub(super) mod native;
 pub(super) mod prototype;
 pub(super) mod service;
+#[cfg(feature = "snapshots")]
+mod stored;
 pub(super) mod userdata;
 mod watch;

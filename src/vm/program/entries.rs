@@ -75,6 +75,12 @@ impl Entries {
         self.0.shrink_if_sparse();
     }
 
+    /// Those of the entry that ran last come first.
+    #[cfg(feature = "snapshots")]
+    pub fn bindings(&self) -> impl Iterator<Item = Binding> {
+        self.0.iter().rev().flat_map(|entry| entry.bindings.iter().copied())
+    }
+
     fn position(&self, path: Option<&[u8]>) -> Option<usize> {
         self.0.iter().rposition(|entry| entry.path.map(Str::bytes) == path)
     }

@@ -6,6 +6,8 @@ mod entries;
 mod environments;
 mod exports;
 mod globals;
+#[cfg(feature = "snapshots")]
+mod homes;
 mod inheritance;
 mod links;
 mod modules;
@@ -19,6 +21,8 @@ mod variables;
 pub use entries::{Origin, Purpose};
 pub use environments::Environment;
 pub use globals::{Global, Library};
+#[cfg(feature = "snapshots")]
+pub use homes::{Home, Module, ModulePlace};
 pub use unit::{Function, Unit};
 
 use allocator_api2::boxed::Box;

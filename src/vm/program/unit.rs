@@ -265,6 +265,8 @@ impl Vm {
             TypeKind::Enum => Type::new_enum(heap, name, names, earlier)?,
         };
         earlier.into_iter().for_each(|earlier| ty.succeed(&earlier));
+        #[cfg(feature = "snapshots")]
+        super::homes::note(heap, unit, declaration, ty)?;
         Ok(ty)
     }
 
