@@ -109,8 +109,13 @@ static void classes_errors_and_fibers(void) {
     CHECK(zym_interpret(vm, "Base.make = null") != OK && zym_interpret(vm, "Base.who = null") != OK);
     CHECK(zym_interpret(vm, "Base().who = null") != OK && shows(in(vm, NONE), "[Base.make(), Base().who()]", "[1, main]"));
 
+    /* A prompt is not for another environment to pop. */
+    CHECK(runs(vm, "func guarded(f) { var tag = Cont.newPrompt(); Cont.pushPrompt(tag); var ok = pcall(f).ok; Cont.popPrompt(); return ok }"));
+    CHECK(shows(in(vm, a), "guarded(() => { Cont.popPrompt() })", "false"));
+    CHECK(shows(vm, "guarded(() => { Cont.pushPrompt(box.tag); Cont.popPrompt() })", "true"));
+
     /* One site sees the types of several environments, alike in name but not in layout. */
-    CHECK(runs(vm, "func x_of(p) { return p.x }") && runs(in(vm, a), "struct P { x, y }") && runs(in(vm, b), "struct P { y, x }"));
+    CHECK(runs(in(vm, NONE), "func x_of(p) { return p.x }") && runs(in(vm, a), "struct P { x, y }") && runs(in(vm, b), "struct P { y, x }"));
     for (int round = 0; round < 3; round++) CHECK(shows(in(vm, a), "x_of(P(1, 2))", "1") && shows(in(vm, b), "x_of(P(1, 2))", "2"));
     end_vm(vm);
 }

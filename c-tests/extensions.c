@@ -162,6 +162,21 @@ static void permissions(void) {
     end_vm(vm);
 }
 
+static void in_environments(void) {
+    ZymVM* vm = allowing_vm();
+    const char* source = "var probe = import(\"probe\"); probe.mark = (probe.mark ?? 0) + 1";
+    CHECK(run_file(vm, "main.zym", source) == OK);
+    ZymValue mains = zym_getGlobal(vm, "probe");
+    /* What main is allowed, and has loaded, is of no use to another environment. */
+    zym_useEnvironment(vm, zym_newEnvironment(vm));
+    CHECK(run_file(vm, "main.zym", source) == COMPILE_ERROR);
+    CHECK(run_foreign_bytecode(vm, "probe", true) == RUNTIME_ERROR && reported("not allowed"));
+    CHECK(zym_allow(vm, ZYM_ALLOW_EXTENSIONS) && run_file(vm, "main.zym", source) == OK && shows(vm, "[probe.mark, entries]", "[1, 2]"));
+    ZymValue own = zym_getGlobal(vm, "probe");
+    CHECK(own != mains && zym_loadExtension(vm, "lib/probe" SO) == own && shows(vm, "probe.shapes([2, 5])", "32"));
+    end_vm(vm);
+}
+
 int main(int argc, char** argv) {
     link_libraries(argv[0]);
     loaded_by_the_host();
@@ -169,4 +184,5 @@ int main(int argc, char** argv) {
     faults();
     registered();
     permissions();
+    in_environments();
 }

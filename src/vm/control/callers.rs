@@ -1,8 +1,8 @@
 //! On whose behalf a native runs.
 
 use crate::heap::Gc;
-use crate::vm::exec::stack::Special;
-use crate::vm::{Environment, Native, Vm};
+use crate::vm::exec::stack::{Frame, Special};
+use crate::vm::{Environment, Function, Native, Vm};
 
 impl Vm {
     /// The environment of the script function that is running, or that called the running native or hook. If the host
@@ -10,6 +10,12 @@ impl Vm {
     #[inline]
     pub fn caller_environment(&self) -> Option<Gc<Environment>> {
         if self.has_environments() { self.find_caller_environment() } else { None }
+    }
+
+    /// Whether code of an environment may undo what a frame has set up. Main's always may.
+    pub(super) fn may_disturb(&self, environment: Option<Gc<Environment>>, frame: Frame) -> bool {
+        let unit = frame.callee().as_closure().map(|closure| Function::of(closure).unit);
+        environment.is_none() || unit.is_none_or(|unit| unit.environment == environment || unit.program().is_library)
     }
 
     /// The library is passed over, both its natives and its functions in Zym: `map(items, native)` is the script's call.

@@ -367,10 +367,12 @@ fn push_prompt(vm: &mut Vm) -> Outcome {
 
 fn pop_prompt(vm: &mut Vm) -> Outcome {
     let no_prompt = |vm: &mut Vm| vm.error(format_args!("Cont.popPrompt() found no active prompt that was pushed"));
+    let caller = vm.caller_environment();
     let pieces = vm.pieces_above(Delimiter::is_prompt)?.ok_or_else(|| no_prompt(vm))?;
     vm.under_pieces(pieces, Value::NULL, |vm, chain| {
         let index = vm.stack.delimiters().iter().rposition(Delimiter::is_prompt).expect("it was just found");
-        if vm.stack.delimiters()[index].kind == DelimiterKind::Prompt {
+        let prompt = vm.stack.delimiters()[index];
+        if prompt.kind == DelimiterKind::Prompt || !vm.may_disturb(caller, vm.stack.at(prompt.frame)) {
             return Err(no_prompt(vm));
         }
         vm.stack.remove_prompt(index);

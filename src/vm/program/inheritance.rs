@@ -88,3 +88,56 @@ impl Vm {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::tests::engine::{compile, new_vm, run};
+    use crate::vm::exec::slow_path::ENTRIES;
+    use crate::vm::{Status, Vm};
+
+    const DECLARATIONS: &str = "var count = 3, items = [1, 2], config = {size: 1}, held = (a) => a\n\
+        func plain(a) { return a }\nfunc many(...all) { return 1 }\nclass Thing { func size() { return 1 } }\n\
+        var thing = Thing()";
+
+    /// How often a loop over `statement` needs the slow path.
+    fn slow_steps(statement: &str, declares_in_main: bool, runs_in_main: bool) -> usize {
+        let mut vm = new_vm(Vm::DEFAULT_CALL_DEPTH);
+        let environment = vm.new_environment().unwrap();
+        vm.push_root(environment.into()).unwrap();
+        vm.select_environment((!declares_in_main).then_some(environment));
+        assert_eq!(run(&mut vm, compile(DECLARATIONS)), Status::Returned);
+        vm.select_environment((!runs_in_main).then_some(environment));
+        let source = format!("var x = 0\nfor (var i = 0; i < 1000; i++) {{ {statement} }}");
+        let before = ENTRIES.get();
+        assert_eq!(run(&mut vm, compile(&source)), Status::Returned, "{statement}");
+        ENTRIES.get() - before
+    }
+
+    #[test]
+    fn own_and_inherited_globals_take_the_paths_that_mains_do() {
+        for statement in [
+            "x += count * PI",
+            "if (i < count) x++",
+            "x = items[1] + config.size + thing.size()",
+            "items[0] = count; config.size = i",
+            "x = plain(i) + held(i) + plain(plain(count))",
+            "x = many(...items)",
+            "x = floor(i) + length(items)",
+            "x = [plain, floor]",
+            "x = Thing() is Thing",
+            "x = Cont.isPromptTag(i)",
+            "var plain = 1; x = plain(i)",
+            "for (var j in range(count)) x++",
+        ] {
+            let in_main = slow_steps(statement, true, true);
+            assert!(slow_steps(statement, false, false) <= in_main + 20, "own: {statement}");
+            assert!(slow_steps(statement, true, false) <= in_main + 20, "inherited: {statement}");
+        }
+    }
+
+    #[test]
+    #[cfg(target_pointer_width = "64")]
+    fn a_global_takes_a_cell_of_96_bytes() {
+        assert_eq!(crate::heap::Heap::footprint(super::Gc::<super::Global>::SIZE), 96);
+    }
+}
