@@ -18,12 +18,20 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use zym::{Error, Program, Source, Vm};
+use zym::{Environment, Error, Program, Source, Vm};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Stage {
     Compile,
     Run,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Source,
+    Bytecode,
+    /// From source, in an environment that has been handed main's `GC` and `Preempt`.
+    Environment,
 }
 
 #[derive(Debug)]
@@ -79,10 +87,16 @@ fn new_vm(output: mpsc::Sender<Vec<u8>>) -> zym::Result<Vm> {
     Ok(vm)
 }
 
-fn run(case: &Path, through_bytecode: bool, output: mpsc::Sender<Vec<u8>>) -> Result<(), (Stage, Error)> {
+fn run(case: &Path, way: Way, output: mpsc::Sender<Vec<u8>>) -> Result<(), (Stage, Error)> {
     let mut vm = new_vm(output.clone()).unwrap();
+    if way == Way::Environment {
+        let environment = Environment::new(&mut vm).unwrap();
+        let namespaces = ["GC", "Preempt"].map(|name| (name, vm.global::<zym::Value>(name).unwrap()));
+        vm.select_environment(&environment).unwrap();
+        namespaces.into_iter().for_each(|(name, namespace)| vm.set_global(name, namespace).unwrap());
+    }
     let mut program = vm.compile(&Source::file(case).unwrap()).map_err(|error| (Stage::Compile, error))?;
-    if through_bytecode {
+    if way == Way::Bytecode {
         (vm, program) = (new_vm(output).unwrap(), Program::from_bytecode(&program.to_bytecode()).unwrap());
     }
     vm.run(&program).map_err(|error| (Stage::Run, error))
@@ -99,13 +113,13 @@ fn meets(expected: &ExpectedError, case: &Path, stage: Stage, error: &Error) -> 
     })
 }
 
-fn check(case: &Path, through_bytecode: bool) -> Result<(), String> {
+fn check(case: &Path, way: Way) -> Result<(), String> {
     let (wanted, expected_error) = expectations(&String::from_utf8_lossy(&fs::read(case).unwrap()));
     if wanted.is_empty() && expected_error.is_none() {
         return Err("it expects nothing".into());
     }
     let (sender, lines) = mpsc::channel();
-    match (run(case, through_bytecode, sender), expected_error) {
+    match (run(case, way, sender), expected_error) {
         (Ok(()), None) => {}
         (Err((stage, error)), Some(expected)) if meets(&expected, case, stage, &error) => {}
         (outcome, expected) => return Err(format!("expected {expected:?}, got {outcome:?}")),
@@ -116,7 +130,7 @@ fn check(case: &Path, through_bytecode: bool) -> Result<(), String> {
     if output == wanted { Ok(()) } else { Err(format!("output line {}: expected {expected:?}, got {got:?}", same + 1)) }
 }
 
-fn check_all(through_bytecode: bool) {
+fn check_all(way: Way) {
     let mut cases = Vec::new();
     find_cases(Path::new("tests/scripts"), &mut cases);
     let word = env::var("ZYM_CASE").unwrap_or_default();
@@ -126,7 +140,7 @@ fn check_all(through_bytecode: bool) {
     let fault = |case: &PathBuf| {
         // If the process dies, the last of these names the case.
         println!("{}", case.display());
-        check(case, through_bytecode).err().map(|fault| format!("{}: {fault}", case.display()))
+        check(case, way).err().map(|fault| format!("{}: {fault}", case.display()))
     };
     let faults: Vec<_> = cases.iter().filter_map(fault).collect();
     assert!(faults.is_empty(), "{} of {} cases failed:\n{}", faults.len(), cases.len(), faults.join("\n"));
@@ -142,12 +156,17 @@ fn check_all_with(switch: &str, setting: &str) {
 
 #[test]
 fn from_source() {
-    check_all(false);
+    check_all(Way::Source);
 }
 
 #[test]
 fn through_bytecode() {
-    check_all(true);
+    check_all(Way::Bytecode);
+}
+
+#[test]
+fn in_an_environment() {
+    check_all(Way::Environment);
 }
 
 #[test]

@@ -16,6 +16,7 @@
 #include "cpp/conversion.hpp"
 #include "cpp/data.hpp"
 #include "cpp/declarations.hpp"
+#include "cpp/environment.hpp"
 #include "cpp/error.hpp"
 #include "cpp/fiber.hpp"
 #include "cpp/functions.hpp"

@@ -75,7 +75,7 @@ pub use conversion::{
 };
 pub use error::{Error, Frame, Location, Result};
 pub use futures::AsyncCall;
-pub use handles::{AsTable, Class, Entries, Fiber, Function, Items, List, Map, Range, Table};
+pub use handles::{AsTable, Class, Entries, Environment, Fiber, Function, Items, List, Map, Range, Table};
 pub use host_types::{Held, HostType, Instance, Members, Operator};
 pub use limits::{Permission, StopHandle};
 #[cfg(feature = "macros")]

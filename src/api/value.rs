@@ -72,6 +72,14 @@ impl Value {
         self.raw(context.vm()).ok_or_else(|| Error::new(Self::FOREIGN))
     }
 
+    /// Equal for two values just if they are the same object of the same VM, or have the same bits.
+    pub(super) fn identity(&self) -> (u64, usize) {
+        match &self.0 {
+            Content::Immediate(value) => (value.bits(), 0),
+            Content::Object(root) => (root.value.bits(), Arc::as_ptr(&root.dropped).addr()),
+        }
+    }
+
     /// `None` if it belongs to another VM.
     #[inline]
     pub(super) fn raw(&self, vm: &Vm) -> Option<heap::Value> {

@@ -6,6 +6,7 @@ mod conversions;
 mod data_model;
 #[cfg(feature = "macros")]
 mod derives;
+mod environments;
 mod errors;
 mod futures;
 mod handles;

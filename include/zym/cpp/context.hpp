@@ -11,7 +11,9 @@
 namespace zym {
 
 template <class T> class Class;
+class Environment;
 class Namespace;
+class Selection;
 
 // The state of a task or a fiber.
 enum class Progress {
@@ -298,6 +300,20 @@ public:
     void write_declarations(std::FILE *file) const {
         if (!zym_writeDeclarations(raw(), file)) throw Error("Cannot write the declarations");
     }
+
+    // ---- Environments ----
+
+    Environment new_environment();
+
+    // Selects an environment for `allow`, and for all that takes source text, a program or the name of a global, until
+    // the result is destroyed.
+    Selection use(const Environment &environment);
+    // The same, until another is selected.
+    void select(const Environment &environment);
+    Environment selected_environment() const;
+
+    // In a native: the environment of the script function that called it. If none did, it is the selected one.
+    Environment caller_environment() const;
 
     // ---- Permissions and limits, each as in the C API ----
 

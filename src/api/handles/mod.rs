@@ -78,6 +78,7 @@ macro_rules! entry_methods {
 }
 
 mod class;
+mod environment;
 mod fiber;
 mod function;
 mod list;
@@ -86,6 +87,7 @@ mod range;
 mod table;
 
 pub use class::Class;
+pub use environment::Environment;
 pub use fiber::Fiber;
 pub use function::Function;
 pub use list::{Items, List};
