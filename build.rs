@@ -2,10 +2,32 @@ use std::env;
 use std::path::Path;
 
 fn main() {
+    refuse_what_the_target_lacks();
     choose_dispatcher();
-    build_variadic_shim();
+    if has_c_library() {
+        build_variadic_shim();
+    }
     detect_address_sanitizer();
     export_api_from_command();
+}
+
+fn has_c_library() -> bool {
+    ["CARGO_CFG_UNIX", "CARGO_CFG_WINDOWS"].iter().any(|name| env::var_os(name).is_some())
+}
+
+/// One sentence, in place of the compiler's many errors about missing system calls.
+fn refuse_what_the_target_lacks() {
+    let is_wasm = setting("CARGO_CFG_TARGET_FAMILY").contains("wasm");
+    let lacking = [("cli", is_wasm), ("ffi", is_wasm), ("system", !has_c_library())];
+    for (feature, is_lacking) in lacking {
+        if is_lacking && env::var_os(format!("CARGO_FEATURE_{}", feature.to_uppercase())).is_some() {
+            println!(
+                "cargo::error=Zym's feature `{feature}` cannot work on {}. Turn off the default features, and name \
+                 those that you need.",
+                setting("TARGET")
+            );
+        }
+    }
 }
 
 fn build_variadic_shim() {

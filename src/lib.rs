@@ -23,10 +23,15 @@
 //! a panic in a native.
 
 #![cfg_attr(not(fuzzing), warn(missing_docs))]
+#![cfg_attr(
+    target_family = "wasm",
+    allow(dead_code, unused_imports, unused_macros, reason = "it has no extensions, and may have no C")
+)]
 
 mod api;
 #[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod bytecode;
+#[cfg(any(unix, windows))]
 mod capi;
 #[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod compiler;

@@ -5,10 +5,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::{Context, Error, Result};
+#[cfg(any(unix, windows))]
 use crate::capi::EXTENSION_TABLE;
 use crate::engine;
 use crate::stdlib::Access;
 use crate::vm::Vm;
+
+/// A target without C has no C functions to hand to extensions.
+#[cfg(not(any(unix, windows)))]
+const EXTENSION_TABLE: crate::native::extension::FunctionTable = &[];
 
 /// Stops a VM from any thread or signal handler. It may outlive the VM.
 ///
@@ -104,6 +109,8 @@ impl Context {
     }
 
     /// Does the collector's work for about `time`, such as what is left of a frame. Returns whether a cycle ended.
+    ///
+    /// `wasm32-unknown-unknown` has no clock, so there it does the amount of work that usually takes that long.
     pub fn collect_for(&mut self, time: Duration) -> bool {
         engine::release_dropped(self.vm_mut());
         self.vm_mut().collect_for(time)

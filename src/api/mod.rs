@@ -41,7 +41,7 @@ mod context;
 mod conversion;
 mod entry;
 mod error;
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 #[doc(hidden)]
 pub mod front_end;
 mod futures;

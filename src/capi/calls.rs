@@ -41,6 +41,7 @@ pub(super) const BAD_ARGUMENTS: &str = "Cannot call: argc is negative, or argv i
 ///
 /// `zym_call(vm, function, argv, argc)`, with a function value, resumes until the call has ended, and returns its
 /// result or `ZYM_ERROR`.
+#[cfg(not(target_family = "wasm"))]
 #[unsafe(naked)]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_call(vm: *mut Vm, name: Text, argc: c_int, _: Variadic) -> ZymStatus {

@@ -42,6 +42,7 @@ pub unsafe extern "C" fn zym_setErrorCallback(vm: Option<&mut Vm>, callback: Zym
 
 /// Raises an error at the calling script line, formatted as by `printf`. It returns: a native fails the script by
 /// then returning `ZYM_ERROR`. Outside a run it only reports, with no file and line -1.
+#[cfg(not(target_family = "wasm"))]
 #[unsafe(naked)]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_runtimeError(vm: *mut Vm, format: Text, _: Variadic) {

@@ -211,4 +211,6 @@ macro_rules! jump {
     };
 }
 
-pub(super) use {jump, jump_to};
+#[cfg(not(target_family = "wasm"))]
+pub(super) use jump;
+pub(super) use jump_to;

@@ -1,5 +1,11 @@
 /* Stable Rust cannot define C-variadic functions, and a Rust library hides the symbols of C objects.
- * So these have private names, and naked Rust functions export them as zym_call and zym_runtimeError. */
+ * So these have private names, and naked Rust functions export them as zym_call and zym_runtimeError.
+ * WebAssembly has no naked functions, and only a static library, so there these have the public names themselves. */
+#ifdef __wasm__
+#define zym_shim_call zym_call
+#define zym_shim_runtime_error zym_runtimeError
+#endif
+
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>

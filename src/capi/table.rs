@@ -8,11 +8,16 @@ use crate::native::extension::FunctionTable;
 macro_rules! table {
     ($($name:ident)*) => {
         // By symbol, as some are written in C. Only the addresses are used.
+        #[cfg(not(target_family = "wasm"))]
         unsafe extern "C" {
             $(fn $name();)*
         }
 
+        #[cfg(not(target_family = "wasm"))]
         pub static EXTENSION_TABLE: FunctionTable = &[$($name),*];
+        /// WebAssembly loads no extensions, and its linker objects to a function that is declared with another type.
+        #[cfg(target_family = "wasm")]
+        pub static EXTENSION_TABLE: FunctionTable = &[];
     };
 }
 

@@ -18,7 +18,7 @@ mod globals;
 mod hoisting;
 mod pool;
 mod references;
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 pub mod referents;
 mod resolver;
 #[cfg(test)]

@@ -315,10 +315,15 @@ fn caught_error_bytes(message: usize, has_trace: bool) -> usize {
 }
 
 fn bytes(allocation: Allocation) -> usize {
-    // No string is longer and no program holds more, so none of this overflows.
-
-    let count = |count: u64| count.min(Str::MAX_BYTES as u64) as usize;
-    match allocation {
+    // No string is longer and no program holds more, so none of the sums overflows. With 32-bit addresses they would,
+    // so there a larger count is given the one bound that is sure: all of memory.
+    const LARGEST_COUNT: u64 = if usize::BITS > 32 { Str::MAX_BYTES as u64 } else { 1 << 24 };
+    let is_too_large = std::cell::Cell::new(false);
+    let count = |count: u64| {
+        is_too_large.set(is_too_large.get() || usize::BITS <= 32 && count > LARGEST_COUNT);
+        count.min(LARGEST_COUNT) as usize
+    };
+    let bytes = match allocation {
         Allocation::List { items: 0 } => list_bytes(List::STARTING_CAPACITY),
         Allocation::List { items } => list_bytes(count(items)),
         Allocation::Append { made_with, items } => append_bytes(count(made_with), count(items)),
@@ -353,5 +358,6 @@ fn bytes(allocation: Allocation) -> usize {
         Allocation::TextBuffer => footprint::TEXT_BUFFER,
         Allocation::CaughtError { message, has_trace } => caught_error_bytes(count(message), has_trace),
         Allocation::Joined { bytes } => Str::joined_footprint(count(bytes)),
-    }
+    };
+    if is_too_large.get() { usize::MAX } else { bytes }
 }

@@ -11,6 +11,7 @@ mod execution;
 mod handles;
 mod host;
 pub mod known_globals;
+#[cfg(any(unix, windows))]
 pub mod layout;
 mod map_keys;
 mod modules;
@@ -19,6 +20,7 @@ mod omissions;
 mod packers;
 mod reload;
 mod reports;
+#[cfg_attr(not(any(unix, windows)), path = "stdio_without_c.rs")]
 pub mod stdio;
 mod visiting;
 

@@ -119,7 +119,8 @@ pub(super) fn has_extension(vm: &mut Vm, name: &str, files: &[Vec<u8>]) -> bool 
 }
 
 pub(super) fn extension_file_names(vm: &Vm, name: &str) -> Vec<String> {
-    extension::file_names(name).filter(|_| permissions(vm, vm.selected_environment()).extensions.is_some()).collect()
+    let is_allowed = permissions(vm, vm.selected_environment()).extensions.is_some();
+    extension::file_names(name).filter(|_| is_allowed && extension::CAN_BE_LOADED).collect()
 }
 
 fn first_file(candidates: &[Vec<u8>]) -> Option<&Vec<u8>> {
@@ -132,9 +133,10 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
         let entry = module.entry;
         return import_registered(vm, environment, name, entry);
     }
-    let Some(functions) = permissions(vm, environment).extensions else {
+    let Some(functions) = permissions(vm, environment).extensions.filter(|_| extension::CAN_BE_LOADED) else {
         let text = quoted(name);
-        return Err(vm.error(format_args!("Native module not found: \"{text}\" (extensions are not allowed)")));
+        let reason = if extension::CAN_BE_LOADED { "are not allowed" } else { "cannot be loaded on WebAssembly" };
+        return Err(vm.error(format_args!("Native module not found: \"{text}\" (extensions {reason})")));
     };
     let importer = vm.running_file();
     let is_this = |import: &&Imported| import.name == name && import.importer.as_deref() == importer;

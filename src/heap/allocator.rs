@@ -41,6 +41,7 @@ impl Backend {
     }
 }
 
+#[cfg(target_pointer_width = "64")]
 unsafe extern "C" fn system_reallocate(_: *mut c_void, block: *mut c_void, _: usize, size: usize) -> *mut c_void {
     // SAFETY: `block` is null or came from this function.
     unsafe {
@@ -51,6 +52,25 @@ unsafe extern "C" fn system_reallocate(_: *mut c_void, block: *mut c_void, _: us
             libc::malloc(size)
         } else {
             libc::realloc(block, size)
+        }
+    }
+}
+
+/// With smaller pointers, `malloc` may align to only 8 bytes, and WebAssembly may have no `malloc` at all.
+#[cfg(not(target_pointer_width = "64"))]
+unsafe extern "C" fn system_reallocate(_: *mut c_void, block: *mut c_void, old: usize, size: usize) -> *mut c_void {
+    let layout = |size| Layout::from_size_align(size, Allocator::ALIGNMENT);
+    let (Ok(old), Ok(new)) = (layout(old), layout(size)) else { return ptr::null_mut() };
+    // SAFETY: `block` is null or came from this function with the size `old`. No block of size 0 is asked for.
+    unsafe {
+        match (block.is_null(), size) {
+            (true, 0) => ptr::null_mut(),
+            (true, _) => std::alloc::alloc(new).cast(),
+            (false, 0) => {
+                std::alloc::dealloc(block.cast(), old);
+                ptr::null_mut()
+            }
+            (false, _) => std::alloc::realloc(block.cast(), old, size).cast(),
         }
     }
 }

@@ -6,7 +6,7 @@ use super::object::{Header, Kind, field};
 use super::{Allocated, Heap, Marker, OutOfMemory, Value};
 
 /// Followed by its captures.
-#[repr(C)]
+#[repr(C, align(8))]
 pub(super) struct ClosureObject {
     header: Header,
     capture_count: u16,
@@ -111,7 +111,7 @@ impl Closure {
     }
 }
 
-#[repr(C)]
+#[repr(C, align(8))]
 pub(super) struct CellObject {
     header: Header,
     value: Value,
@@ -157,7 +157,7 @@ impl Cell {
 }
 
 /// Followed by its slots.
-#[repr(C)]
+#[repr(C, align(8))]
 pub(super) struct ContinuationObject {
     header: Header,
     len: u32,

@@ -56,7 +56,7 @@ pub(super) enum Lookup {
 }
 
 /// What is needed too seldom to be worth room in the map's own cell.
-#[repr(C)]
+#[repr(C, align(8))]
 struct Preamble {
     /// Made by the first loop over these entries. This is a weak pointer.
     watcher: Option<Gc<Watcher>>,

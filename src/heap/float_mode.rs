@@ -95,7 +95,7 @@ pub fn as_host_watching<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
-#[cfg(all(target_arch = "x86_64", not(miri)))]
+#[cfg(all(target_feature = "sse2", not(miri)))]
 mod register {
     use std::arch::asm;
     use std::mem::MaybeUninit;
@@ -155,7 +155,7 @@ mod register {
 }
 
 /// Elsewhere the host must keep the default mode.
-#[cfg(any(miri, not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
+#[cfg(any(miri, not(any(target_feature = "sse2", target_arch = "aarch64"))))]
 mod register {
     pub type Mode = u8;
     pub const DEFAULT: Mode = 0;

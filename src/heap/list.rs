@@ -16,7 +16,7 @@ const SHIFTED: u8 = FIRST_OWN_FLAG;
 const SLOT: usize = size_of::<Value>();
 
 /// Followed by the inline items.
-#[repr(C)]
+#[repr(C, align(8))]
 pub(super) struct ListObject {
     header: Header,
     /// The length, or 0 if the list is frozen or may hold references: the bounds check then diverts for free.
@@ -32,7 +32,8 @@ pub struct List(pub(super) NonNull<ListObject>);
 
 impl List {
     /// The C API gives lengths as `int`.
-    pub const MAX_LEN: usize = i32::MAX as usize;
+    /// With 32-bit addresses, it is what keeps a list's size in bytes from overflowing.
+    pub const MAX_LEN: usize = if usize::BITS > 32 { i32::MAX as usize } else { i32::MAX as usize / SLOT };
     /// The most items that are kept in the list's own cell.
     pub const MAX_INLINE: usize = 16;
     /// Room that an empty list starts with.

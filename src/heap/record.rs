@@ -167,7 +167,7 @@ impl Type {
 }
 
 /// Followed by its fields.
-#[repr(C)]
+#[repr(C, align(8))]
 pub(super) struct RecordObject {
     header: Header,
     /// See [`layout_for`].

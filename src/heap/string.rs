@@ -482,7 +482,8 @@ impl Str {
     ) -> Allocated<Self> {
         let len = front.len() + back.len();
         let capacity = len.saturating_add(room.0).saturating_add(room.1);
-        let roomy = (capacity <= u32::MAX as usize).then(|| heap.cell::<Text>(size_of::<Text>() + capacity + 1));
+        let fits = capacity <= (u32::MAX as usize).min(isize::MAX as usize);
+        let roomy = fits.then(|| heap.cell::<Text>(size_of::<Text>() + capacity + 1));
         let Some(Ok(text)) = roomy else { return Self::join_inline(heap, front, back, chars, JOINED) };
         let (start, end) = (room.0 as u32, (room.0 + len) as u32);
         // SAFETY: the text is new, with room for its capacity and a NUL.

@@ -17,6 +17,9 @@ use crate::vm::{Fault, Native, Outcome, Vm};
 /// The functions of the C API, in the order in which extensions index them.
 pub type FunctionTable = &'static [unsafe extern "C" fn()];
 
+/// Whether this platform has shared libraries.
+pub const CAN_BE_LOADED: bool = !cfg!(target_family = "wasm");
+
 /// `ZymExtensionLink`.
 #[repr(C)]
 struct Link {

@@ -1,9 +1,11 @@
 //! Native code that is not the host's own: extensions, and foreign calls.
 
+#[cfg(not(target_family = "wasm"))]
 mod dependencies;
 pub mod extension;
 #[cfg(feature = "ffi")]
 pub mod ffi;
+#[cfg_attr(target_family = "wasm", path = "no_library.rs")]
 mod library;
 
 pub use library::Libraries;

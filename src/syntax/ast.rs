@@ -147,7 +147,7 @@ pub struct Ast {
 
 /// Something that the parser knows of a place in the text. An owner is the offset of the word that it belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+#[cfg_attr(not(feature = "front-end"), allow(dead_code))]
 pub enum Mark {
     /// The start of a statement or declaration of a block, of a case, or of a member of a class.
     Item,

@@ -14,7 +14,7 @@ mod diagnostic;
 mod encoding;
 mod files;
 pub mod fingerprint;
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 pub mod lexemes;
 mod lexer;
 pub mod limits;
@@ -36,10 +36,10 @@ pub use encoding::{decode, transcode};
 pub use files::{FileReader, decode_file, room_for_file};
 pub use loader::{ModuleHost, Unit, load_modules};
 pub use parser::parse;
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 pub use parser::parse_with_marks;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
 pub use source::{FileName, LineMap, Locator, Position, Source};
 pub use symbol::{Symbol, Symbols};
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 pub use token::Kind;

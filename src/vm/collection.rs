@@ -139,12 +139,15 @@ impl Vm {
 
     /// Collector work for about `time`, even if paused. Returns whether a cycle ended.
     pub fn collect_for(&mut self, time: Duration) -> bool {
-        /// Some ten microseconds of work.
         const PIECE: usize = 8 * 1024;
-        let start = Instant::now();
+        const TIME_OF_PIECE: Duration = Duration::from_micros(10);
+        // Asking for the time would panic where there is no clock.
+        let has_clock = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+        let (start, mut estimate) = (has_clock.then(Instant::now), Duration::ZERO);
         let work = |heap: &mut Heap, roots: &mut VmRoots| loop {
             let ended = heap.advance(PIECE, roots);
-            if ended || start.elapsed() >= time {
+            estimate += TIME_OF_PIECE;
+            if ended || start.map_or(estimate, |start| start.elapsed()) >= time {
                 break ended;
             }
         };

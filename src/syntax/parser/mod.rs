@@ -30,7 +30,7 @@ pub fn parse(text: &[u8], budget: &Budget) -> (Ast, Faults) {
 }
 
 /// As [`parse`], and fills [`Ast::marks`].
-#[cfg(feature = "cli")]
+#[cfg(feature = "front-end")]
 pub fn parse_with_marks(text: &[u8], budget: &Budget) -> (Ast, Faults) {
     parse_file(text, budget, true)
 }

@@ -12,6 +12,9 @@ pub const SLACK: usize = 3;
 const SLOT: usize = size_of::<Value>();
 /// 256 MiB, unless the call depth was raised.
 const USUAL_MAX_SLOTS: usize = 1 << 25;
+
+/// With 32-bit addresses, the size in bytes of a larger stack could overflow.
+const MOST_SLOTS: usize = if usize::BITS > 32 { 1 << 30 } else { 1 << 27 };
 /// The stack that a VM starts with.
 const FIRST_SLOTS: usize = 384;
 const SMALL_STRAND: usize = 32;
@@ -36,7 +39,7 @@ pub(super) struct Room {
 
 impl Room {
     pub fn new(memory: AllocatorRef, max_depth: u32) -> Self {
-        let max_slots = (max_depth as usize).saturating_mul(64).clamp(USUAL_MAX_SLOTS, 1 << 30);
+        let max_slots = (max_depth as usize).saturating_mul(64).clamp(USUAL_MAX_SLOTS, MOST_SLOTS);
         Self { memory, max_slots, largest_frame: 0, promised_slots: 0, is_oversized: false, trimmed_at: 0 }
     }
 
