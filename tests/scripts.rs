@@ -12,19 +12,17 @@
 //!
 //! The text after an error is optional, and its case does not matter. `ZYM_CASE=word` runs only paths with that word.
 
+#[path = "support/cases.rs"]
+mod cases;
+
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
+use cases::{ExpectedError, Stage, expectations, first_difference};
 use zym::{Environment, Error, Program, Source, Vm};
-
-#[derive(Clone, Copy, PartialEq, Debug)]
-enum Stage {
-    Compile,
-    Run,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Way {
@@ -32,47 +30,6 @@ enum Way {
     Bytecode,
     /// From source, in an environment that has been handed main's `GC` and `Preempt`.
     Environment,
-}
-
-#[derive(Debug)]
-struct ExpectedError {
-    /// `None` if anywhere will do.
-    place: Option<(Stage, u32)>,
-    text: String,
-}
-
-fn find_cases(folder: &Path, cases: &mut Vec<PathBuf>) {
-    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
-        let path = entry.path();
-        if entry.file_name().to_string_lossy().starts_with('_') {
-            continue;
-        }
-        if path.is_dir() {
-            find_cases(&path, cases);
-        } else if path.extension().is_some_and(|extension| extension == "zym") {
-            cases.push(path);
-        }
-    }
-}
-
-fn expectations(text: &str) -> (String, Option<ExpectedError>) {
-    let (mut output, mut error) = (String::new(), None);
-    for (number, line) in (1..).zip(text.lines()) {
-        let Some((_, rest)) = line.split_once("// expect") else { continue };
-        let (kind, text) = rest.split_once(':').unwrap_or((rest, ""));
-        let place = match kind {
-            "" => {
-                output.extend([text.strip_prefix(' ').unwrap_or(text), "\n"]);
-                continue;
-            }
-            " compile error" => Some((Stage::Compile, number)),
-            " runtime error" => Some((Stage::Run, number)),
-            " failure" => None,
-            _ => panic!("an unknown expectation: {line}"),
-        };
-        error = Some(ExpectedError { place, text: text.trim().to_lowercase() });
-    }
-    (output, error)
 }
 
 /// With the natives that the `zym` command adds.
@@ -125,17 +82,11 @@ fn check(case: &Path, way: Way) -> Result<(), String> {
         (outcome, expected) => return Err(format!("expected {expected:?}, got {outcome:?}")),
     }
     let output: String = lines.try_iter().map(|line| format!("{}\n", String::from_utf8_lossy(&line))).collect();
-    let same = output.lines().zip(wanted.lines()).take_while(|(got, wanted)| got == wanted).count();
-    let (got, expected) = (output.lines().nth(same), wanted.lines().nth(same));
-    if output == wanted { Ok(()) } else { Err(format!("output line {}: expected {expected:?}, got {got:?}", same + 1)) }
+    first_difference(&output, &wanted)
 }
 
 fn check_all(way: Way) {
-    let mut cases = Vec::new();
-    find_cases(Path::new("tests/scripts"), &mut cases);
-    let word = env::var("ZYM_CASE").unwrap_or_default();
-    cases.retain(|case| case.to_string_lossy().contains(&word));
-    cases.sort();
+    let cases = cases::chosen_in(Path::new("tests/scripts"));
     assert!(!cases.is_empty());
     let fault = |case: &PathBuf| {
         // If the process dies, the last of these names the case.
