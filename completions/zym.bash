@@ -8,6 +8,7 @@ _zym() {
         [[ $word == -- ]] && return
         case $before in
             -e | -o | -I | --fuel | --memory | --timeout | --longest-* | --dump | --preprocess | --combined | =) ;;
+            --debug | --coverage | --declarations) ;;
             # The word after FILE starts the script's own arguments.
             *) [[ $word != -?* && $word != = ]] && ((++files > 1)) && return ;;
         esac
@@ -15,10 +16,11 @@ _zym() {
     done
     case $previous in
         -I) compopt +o default -o dirnames; return ;;
-        -e | --fuel | --memory | --timeout | --longest-*) compopt +o default; return ;;
+        -e | --debug | --fuel | --memory | --timeout | --longest-*) compopt +o default; return ;;
     esac
     if [[ $current == -* ]]; then
         COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --strict --declarations --lsp --format --bounds
+            --dap --debug --profile --coverage
             --longest-string --longest-container --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
     fi
 }

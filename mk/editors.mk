@@ -10,5 +10,8 @@ vsix: editors/vscode/node_modules
 	mkdir -p dist
 	cd editors/vscode && npm run package -- --out ../../dist/zym.vsix
 
-editor-test: all editors/vscode/node_modules
-	cd editors/vscode && npm run lint && ZYM=$(LIB)/zym npm test
+DEBUGGED_HOST := $(OUT)/examples-c/debugging.shared
+EDITOR_PROGRAMS := ZYM=$(LIB)/zym ZYM_HOST=$(abspath $(DEBUGGED_HOST))
+
+editor-test: all $(DEBUGGED_HOST) editors/vscode/node_modules
+	cd editors/vscode && npm run lint && $(EDITOR_PROGRAMS) npm test

@@ -23,7 +23,7 @@ WINE_ENV := WINEPREFIX='$(WINE_DIR)' WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,ms
 	WINEPATH='$(WINDOWS_LIB);$(abspath $(WINDOWS_OUT))'
 
 # These tests need more of POSIX than posix/ supplies.
-UNIX_TESTS = $(basename $(shell grep -lE '<sys/(wait|mman|resource)\.h>|sigaction' c-tests/*.c c-tests/*.cpp))
+UNIX_TESTS = $(basename $(shell grep -lE '<sys/(wait|mman|resource|socket)\.h>|sigaction' c-tests/*.c c-tests/*.cpp))
 WINDOWS_PROGRAMS := $(patsubst %,$(WINDOWS_OUT)/%.exe,$(filter-out $(UNIX_TESTS),$(TESTS)) $(EXAMPLES))
 WINDOWS_FIXTURES := $(WINDOWS_OUT)/c-tests/libraries
 WINDOWS_LIBRARIES := $(patsubst $(FIXTURES)/%.so,$(WINDOWS_FIXTURES)/%.dll,$(filter-out %/unresolved.so,$(LIBRARIES)))

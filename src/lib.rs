@@ -36,6 +36,8 @@ mod capi;
 #[allow(missing_docs, reason = "only the hidden `front_end` exports from it")]
 mod compiler;
 mod cost;
+#[cfg(feature = "debugger")]
+mod debug;
 mod engine;
 mod heap;
 mod native;

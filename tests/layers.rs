@@ -17,8 +17,12 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("cost", &["stdlib", "vm", "heap", "bytecode"]),
     ("engine", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost"]),
     ("saving", &["syntax", "bytecode", "heap", "vm", "stdlib", "engine"]),
-    ("capi", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving"]),
-    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving"]),
+    ("debug", &["syntax", "bytecode", "heap", "compiler", "vm", "engine"]),
+    (
+        "capi",
+        &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving", "debug"],
+    ),
+    ("api", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost", "engine", "saving", "debug"]),
 ];
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {

@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {202, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {210, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -261,6 +261,14 @@ static inline ZymValue zymx_useEnvironment(ZymVM *vm, ZymValue environment) { re
 static inline ZymValue zymx_callerEnvironment(ZymVM *vm) { return ((ZymValue (*)(ZymVM *vm))zym_extension_table[199])(vm); }
 static inline bool zymx_pack(ZymVM *vm, ZymValue value, char **out, size_t *size) { return ((bool (*)(ZymVM *vm, ZymValue value, char **out, size_t *size))zym_extension_table[200])(vm, value, out, size); }
 static inline ZymValue zymx_unpack(ZymVM *vm, const char *bytes, size_t size) { return ((ZymValue (*)(ZymVM *vm, const char *bytes, size_t size))zym_extension_table[201])(vm, bytes, size); }
+static inline int zymx_debugListen(ZymVM *vm, int port, const char *token) { return ((int (*)(ZymVM *vm, int port, const char *token))zym_extension_table[202])(vm, port, token); }
+static inline void zymx_debugWait(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[203])(vm); }
+static inline void zymx_debugPoll(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[204])(vm); }
+static inline void zymx_debugClose(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[205])(vm); }
+static inline bool zymx_profileStart(ZymVM *vm, int hertz) { return ((bool (*)(ZymVM *vm, int hertz))zym_extension_table[206])(vm, hertz); }
+static inline bool zymx_profileStop(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[207])(vm, file); }
+static inline bool zymx_coverageStart(ZymVM *vm) { return ((bool (*)(ZymVM *vm))zym_extension_table[208])(vm); }
+static inline bool zymx_coverageStop(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[209])(vm, file); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -529,6 +537,14 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_callerEnvironment zymx_callerEnvironment
 #define zym_pack zymx_pack
 #define zym_unpack zymx_unpack
+#define zym_debugListen zymx_debugListen
+#define zym_debugWait zymx_debugWait
+#define zym_debugPoll zymx_debugPoll
+#define zym_debugClose zymx_debugClose
+#define zym_profileStart zymx_profileStart
+#define zym_profileStop zymx_profileStop
+#define zym_coverageStart zymx_coverageStart
+#define zym_coverageStop zymx_coverageStop
 
 #endif
 #endif

@@ -1088,6 +1088,41 @@ void zym_setLongestString(ZymVM *vm, size_t bytes);
 // promise.
 void zym_setLongestContainer(ZymVM *vm, size_t items);
 
+// ---- Debugging, profiling and coverage ----
+
+// Lets one debugger at a time attach on 127.0.0.1, and gives the port; port 0 picks a free one. Whoever has `token`
+// can do all that this VM's scripts can. Source that is compiled from now on keeps all its variables. -1 if the token
+// is `NULL`, empty or not UTF-8, the port cannot be had, the server or coverage is on already, or this build has no
+// debugger.
+int zym_debugListen(ZymVM *vm, int port, const char *token);
+
+// Waits until a debugger has attached and set its breakpoints, or has gone again. `zym_requestStop` ends the wait. It
+// returns at once if the VM is not listening. It runs code.
+void zym_debugWait(ZymVM *vm);
+
+// Answers the debugger's requests, without waiting for any. Call it often while no script runs; a running script does
+// so by itself. It runs code.
+void zym_debugPoll(ZymVM *vm);
+
+// Ends the debug server with its threads and sockets, as `zym_freeVM` does.
+void zym_debugClose(ZymVM *vm);
+
+// Starts to sample running scripts `hertz` times a second, from 1 to 100,000. A thread keeps the time. False if the
+// rate is outside that, the profiler is on already, or this build has no debugger.
+bool zym_profileStart(ZymVM *vm, int hertz);
+
+// Ends the profiler, and writes its samples to `file`, an open `FILE *`, as folded stacks: lines such as
+// `<script>;update;move 12`. `NULL` discards them. False if the profiler was not on, or the file cannot be written.
+bool zym_profileStop(ZymVM *vm, void *file);
+
+// Starts to count how often each line and function runs. Call it before compiling. False if coverage or the debug
+// server is on already, or this build has no debugger.
+bool zym_coverageStart(ZymVM *vm);
+
+// Ends coverage, and writes the counts to `file`, an open `FILE *`, in the LCOV format. `NULL` discards them. False if
+// coverage was not on, or the file cannot be written.
+bool zym_coverageStop(ZymVM *vm, void *file);
+
 // ---- Declarations ----
 
 // Gives the text that `zym_writeDeclarations` writes for a global or a host type, such as `func spawn(kind: string) {}`

@@ -39,6 +39,8 @@ mod calls;
 mod cause;
 mod context;
 mod conversion;
+#[cfg(feature = "debugger")]
+mod debugging;
 mod entry;
 mod error;
 #[cfg(feature = "front-end")]
@@ -73,6 +75,8 @@ pub use context::{Context, Vm};
 pub use conversion::{
     AsBuffer, Bytes, FieldsOutput, FromValue, Input, IntoValue, ItemsOutput, Mismatch, Output, ReadOnly, Written,
 };
+#[cfg(feature = "debugger")]
+pub use debugging::{DebugServer, Profile, ProfileFrame};
 pub use error::{Error, Frame, Location, Result};
 pub use futures::AsyncCall;
 pub use handles::{AsTable, Class, Entries, Environment, Fiber, Function, Items, List, Map, Range, Table};

@@ -11,6 +11,8 @@ mod error;
 mod forgery;
 mod format;
 mod instruction;
+#[cfg_attr(not(feature = "debugger"), allow(dead_code))]
+pub mod lines;
 pub mod liveness;
 mod modules;
 mod opcodes;

@@ -25,6 +25,7 @@ mod chunks;
 mod classes;
 mod config;
 mod debug;
+mod debugger;
 mod declarations;
 mod environments;
 mod errors;

@@ -224,4 +224,12 @@ table! {
     zym_callerEnvironment
     zym_pack
     zym_unpack
+    zym_debugListen
+    zym_debugWait
+    zym_debugPoll
+    zym_debugClose
+    zym_profileStart
+    zym_profileStop
+    zym_coverageStart
+    zym_coverageStop
 }

@@ -35,7 +35,8 @@ pub fn reported<T>(vm: &mut Vm, result: Compiled<T>) -> Option<T> {
 /// Compiles against the VM's globals, without touching a file or changing the VM.
 pub fn compile(vm: &Vm, source: Source<'_>, options: Options, budget: &Budget) -> Compiled<Arc<Program>> {
     let options = Options { optimise: options.optimise && SWITCHES.optimise_compiling, ..options };
-    compiler::compile(source, &Globals(vm), &options, budget).map(Arc::new)
+    let options = if vm.is_observed() { Options { keep_variables: true, line_info: true, ..options } } else { options };
+    compiler::compile(source, &Globals(vm), &options, budget).map(Arc::new).inspect(|program| vm.note_program(program))
 }
 
 /// Joins a script with its modules, which come from the file system: if `confined`, only from below the entry

@@ -6,4 +6,6 @@ pub mod analysis;
 pub mod folders;
 pub mod format;
 pub mod server;
+#[path = "../debug/transport.rs"]
+pub mod transport;
 pub mod warnings;

@@ -6,6 +6,7 @@ use crate::heap::{Allocated, Heap, Marker, Roots, Value};
 use crate::vm::control::error_maps::ResultShapes;
 use crate::vm::control::preempt::Preempt;
 use crate::vm::error::ErrorValues;
+use crate::vm::exec::instruments::Instruments;
 use crate::vm::exec::run::Runs;
 use crate::vm::exec::stack::CallStack;
 use crate::vm::host::call::HostCall;
@@ -32,6 +33,7 @@ struct VmRoots<'a> {
     classes: &'a mut Classes,
     offsets: &'a mut Offsets,
     core_functions: &'a CoreFunctions,
+    instruments: &'a mut Instruments,
 }
 
 impl Roots for VmRoots<'_> {
@@ -46,6 +48,7 @@ impl Roots for VmRoots<'_> {
         self.preempt.trace(marker);
         self.core_functions.trace(marker);
         self.attachment.trace(marker);
+        self.instruments.trace(marker);
     }
 
     fn marking_ended(&mut self) {
@@ -54,6 +57,7 @@ impl Roots for VmRoots<'_> {
         self.program.forget_unmarked();
         self.attachment.forget_unmarked();
         self.classes.forget_unmarked();
+        self.instruments.forget_unmarked();
         self.offsets.forget();
         self.host_call.release_spare_roots();
         self.finalizers.notice_unmarked();
@@ -66,6 +70,7 @@ impl Vm {
         if self.host_call.is_holding_collection() {
             return None;
         }
+        let earlier_ticks = self.is_instrumented().then(|| self.start_collector_time());
         let Self {
             stack,
             host_call,
@@ -80,6 +85,7 @@ impl Vm {
             finalizers,
             offsets,
             core_functions,
+            instruments,
             ..
         } = self;
         let mut roots = VmRoots {
@@ -96,9 +102,11 @@ impl Vm {
             finalizers,
             offsets,
             core_functions,
+            instruments,
         };
         let result = work(&mut self.heap, &mut roots);
         self.run_due_finalizers();
+        earlier_ticks.into_iter().for_each(|ticks| self.end_collector_time(ticks));
         Some(result)
     }
 

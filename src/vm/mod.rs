@@ -38,6 +38,12 @@ pub use error::{ErrorKind, ErrorValue, Fault, Outcome, ScriptError, TraceFrame};
 pub use exec::exit::exit_code;
 pub use exec::run::Status;
 pub use exec::stack::{Strand, StrandKind, StrandState};
+#[cfg(feature = "debugger")]
+pub use exec::{
+    inspection::{Call, ScriptCall},
+    observation::{Arrival, Observer, Traps},
+    sampling::Recorder,
+};
 pub use host::attachment::{Attached, Attachment};
 pub use host::library::{Buffer, Constant, ObjectType, content_of};
 pub use host::native::{Finalizer, Intrinsic, Native, NativeBody, NativeContext, Price, Qualifier, Signature};
@@ -108,6 +114,7 @@ pub struct Vm {
     /// How many collections in a row have left next to nothing free under the limit.
     vain_collections: u32,
     services: Services,
+    instruments: exec::instruments::Instruments,
 }
 
 impl Vm {
@@ -140,6 +147,7 @@ impl Vm {
             prompt_serial: 0,
             vain_collections: 0,
             services,
+            instruments: exec::instruments::Instruments::new(),
         }
     }
 }

@@ -15,6 +15,7 @@ mod language_server;
 mod libraries;
 mod limits;
 mod live;
+mod measuring;
 mod products;
 mod running;
 #[cfg(unix)]

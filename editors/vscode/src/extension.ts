@@ -1,6 +1,8 @@
 import * as vscode from "vscode";
 import { LanguageClient } from "vscode-languageclient/node";
 
+import { registerDebugger } from "./debugging";
+
 let client: LanguageClient | undefined;
 
 /** The latest restart. Each waits for the one before, so that only one server runs. */
@@ -11,6 +13,7 @@ export function activate(context: vscode.ExtensionContext): Promise<void> {
     const restart = (): Promise<void> => (restarting = restarting.then(stop).then(() => start(watcher)));
     context.subscriptions.push(
         watcher,
+        registerDebugger(command),
         vscode.commands.registerCommand("zym.restartServer", restart),
         vscode.workspace.onDidChangeConfiguration((change) => change.affectsConfiguration("zym.path") && restart()),
     );
@@ -21,10 +24,13 @@ export function deactivate(): Promise<void> {
     return restarting.then(stop);
 }
 
+function command(): string {
+    return vscode.workspace.getConfiguration("zym").get<string>("path") || "zym";
+}
+
 async function start(watcher: vscode.FileSystemWatcher): Promise<void> {
-    const command = vscode.workspace.getConfiguration("zym").get<string>("path") || "zym";
     const options = { documentSelector: [{ language: "zym" }], synchronize: { fileEvents: watcher } };
-    client = new LanguageClient("zym", "Zym", { command, args: ["--lsp"] }, options);
+    client = new LanguageClient("zym", "Zym", { command: command(), args: ["--lsp"] }, options);
     try {
         await client.start();
     } catch {

@@ -315,6 +315,37 @@ public:
     // In a native: the environment of the script function that called it. If none did, it is the selected one.
     Environment caller_environment() const;
 
+    // ---- Debugging and measuring, each as in the C API ----
+
+    // Lets a debugger with this token attach on 127.0.0.1, and gives the port. Port 0 picks a free one.
+    int debug_listen(int port, const std::string &token) {
+        int chosen = zym_debugListen(raw(), port, detail::c_text(token));
+        if (chosen < 0) throw Error("Cannot listen for a debugger on port " + std::to_string(port));
+        return chosen;
+    }
+
+    void debug_wait() { zym_debugWait(raw()); }
+    void debug_poll() { zym_debugPoll(raw()); }
+    void debug_close() { zym_debugClose(raw()); }
+
+    void start_profile(int hertz = 1000) {
+        if (!zym_profileStart(raw(), hertz)) throw Error("Cannot start the profiler");
+    }
+
+    // Writes the samples as folded stacks.
+    void stop_profile(std::FILE *file) {
+        if (!zym_profileStop(raw(), file)) throw Error("The profiler is not on, or its file cannot be written");
+    }
+
+    void start_coverage() {
+        if (!zym_coverageStart(raw())) throw Error("Cannot start coverage");
+    }
+
+    // Writes the counts in the LCOV format.
+    void stop_coverage(std::FILE *file) {
+        if (!zym_coverageStop(raw(), file)) throw Error("Coverage is not on, or its file cannot be written");
+    }
+
     // ---- Permissions and limits, each as in the C API ----
 
     // Takes `ZYM_ALLOW_` flags. Throws if one is unknown, or this build lacks it.

@@ -4,12 +4,14 @@
 
 #![deny(unsafe_code)]
 
+mod adapter;
 mod bounds;
 mod checking;
 mod completion;
 mod diagnostics;
 mod executable;
 mod formatting;
+mod measuring;
 mod natives;
 mod options;
 mod products;
@@ -90,6 +92,10 @@ fn obey_command_line() -> Outcome {
         Some(Tool::Format { paths, only_lists }) => return formatting::run(paths, *only_lists),
         Some(Tool::Check { paths, is_strict }) => return checking::run(&options, paths, *is_strict),
         Some(Tool::LanguageServer) => return serve_an_editor(&options),
+        Some(Tool::DebugAdapter) => {
+            return adapter::serve()
+                .map_err(|error| Exit::failure(&format!("Cannot start the debug adapter: {error}")));
+        }
         None => {}
     }
     let mut runner = Runner::new(&options)?;
@@ -101,12 +107,19 @@ fn obey_command_line() -> Outcome {
         if !options.products.is_empty() {
             return products::make(runner, source);
         }
+        let announcement = options.is_measured().then(|| measuring::prepare(runner)).transpose()?;
         let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
-        let result = match &options.input {
-            Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
-            _ => runner.run(&program),
+        let run = |runner: &mut Runner| {
+            let result = match &options.input {
+                Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
+                _ => runner.run(&program),
+            };
+            result.map_err(|error| runner.fail(&error))
         };
-        result.map_err(|error| runner.fail(&error))
+        match announcement {
+            Some(announcement) => measuring::around(runner, announcement, run),
+            None => run(runner),
+        }
     })
 }
 

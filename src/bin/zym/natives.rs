@@ -17,6 +17,12 @@ const NAP: Duration = Duration::from_millis(20);
 pub fn define(context: &mut Context, options: &Options) -> Result<()> {
     let watch = options.watch;
     context.register_variadic("print", print)?;
+    if options.debug.is_some() {
+        // Somebody is watching, though the output may be a pipe.
+        context.register_variadic("print", |context| {
+            print(context).and_then(|()| Stdout.flush().or_else(|error| output_failed(context, &error)))
+        })?;
+    }
     context.register("clock", || ProcessTime::try_now().map(|time| time.as_duration().as_secs_f64()))?;
     context.register("sleep", move |context: &mut Context, milliseconds: Value| {
         let milliseconds = context.convert(milliseconds).map_err(|_| Error::new("sleep() requires a number"))?;

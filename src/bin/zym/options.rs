@@ -55,6 +55,7 @@ pub enum Tool {
     Format { paths: Vec<PathBuf>, only_lists: bool },
     Check { paths: Vec<PathBuf>, is_strict: bool },
     LanguageServer,
+    DebugAdapter,
 }
 
 impl Tool {
@@ -66,6 +67,8 @@ impl Tool {
             || matches.get_flag("bounds");
         if matches.get_flag("lsp") {
             Some(Self::LanguageServer)
+        } else if matches.get_flag("dap") {
+            Some(Self::DebugAdapter)
         } else if matches.get_flag("format") {
             Some(Self::Format { paths, only_lists: is_checked })
         } else {
@@ -86,12 +89,21 @@ pub struct Options {
     pub limits: Limits,
     pub sandbox: bool,
     pub watch: bool,
+    /// The port for a debugger.
+    pub debug: Option<u16>,
+    /// Without a file, only the summary is shown.
+    pub profile: Option<Option<PathBuf>>,
+    pub coverage: Option<PathBuf>,
 }
 
 impl Options {
     /// `words` are without the command's name.
     pub fn parse(words: Vec<OsString>) -> Result<Self, clap::Error> {
         Self::plain(&words).map_or_else(|| Self::general(words), Ok)
+    }
+
+    pub fn is_measured(&self) -> bool {
+        self.debug.is_some() || self.profile.is_some() || self.coverage.is_some()
     }
 
     /// `FILE [--] [ARG...]`, which is spared the time and memory that building the parser takes.
@@ -170,7 +182,17 @@ impl Options {
             },
             sandbox: matches.get_flag("sandbox"),
             watch: matches.get_flag("watch"),
+            debug: matches.get_one("debug").copied(),
+            profile: matches.contains_id("profile").then(|| matches.get_one("profile").cloned()),
+            coverage: matches.get_one("coverage").cloned(),
         };
+        let mut reports = options.profile.iter().flatten().chain(&options.coverage);
+        if let Some(path) = reports.find(|path| has_extension(path, "zym") || has_extension(path, "zbc")) {
+            return Err(format!("'{}' looks like a script, and would be overwritten by the report", path.display()));
+        }
+        if options.is_measured() && options.input.is_none() {
+            return Err("no program was given; name a FILE, or '-' for standard input".into());
+        }
         if options.watch && !matches!(options.input, Some(Input::File(_))) {
             return Err("--watch needs a FILE".into());
         }
@@ -207,7 +229,7 @@ fn start_of_arguments(command: &Command, words: &[OsString]) -> Option<usize> {
         if products.get_args().any(|product| product == option.get_id()) {
             return None;
         }
-        if option.get_action().takes_values() && !has_value {
+        if option.get_action().takes_values() && !option.is_require_equals_set() && !has_value {
             words.next();
         }
     }
@@ -264,6 +286,25 @@ fn command() -> Command {
                 .conflicts_with_all(["products", "strip"])
                 .help("Reload the running program when one of its files changes"),
         ])
+        .next_help_heading("While running")
+        .args([
+            Arg::new("debug")
+                .long("debug")
+                .value_name("PORT")
+                .value_parser(value_parser!(u16))
+                .conflicts_with_all(["products", "coverage"])
+                .help("Wait for a debugger to attach on 127.0.0.1; 0 picks a port"),
+            listing("profile")
+                .require_equals(true)
+                .conflicts_with("products")
+                .help("Show where the time goes; OUT gets a flame graph if it ends in .svg, and else folded stacks"),
+            Arg::new("coverage")
+                .long("coverage")
+                .value_name("OUT")
+                .value_parser(value_parser!(PathBuf))
+                .conflicts_with_all(["products", "strip"])
+                .help("Write how often each line and function ran, as LCOV"),
+        ])
         .next_help_heading("Instead of running")
         .args([
             Arg::new("output")
@@ -290,8 +331,9 @@ fn command() -> Command {
                 .conflicts_with_all(["code", "arguments", "output", "dump", "preprocess", "combined", "bounds"])
                 .help("Rewrite files or folders in the one style; with --check, list those that would change"),
             flag("lsp")
-                .conflicts_with_all(["file", "code", "arguments", "products", "watch"])
+                .conflicts_with_all(["file", "code", "arguments", "products", "watch", "debug", "profile", "coverage"])
                 .help("Be a language server on standard input and output"),
+            flag("dap").exclusive(true).help("Be a debug adapter on standard input and output"),
             flag("bounds").help("Show the cost bounds of each top-level function and method"),
             promise("longest-string", "SIZE").value_parser(size).help("With --bounds: no string is longer"),
             promise("longest-container", "N").value_parser(items).help("With --bounds: no container has more items"),

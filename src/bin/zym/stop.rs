@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use zym::{Stdout, StopHandle};
 
@@ -26,6 +26,7 @@ pub enum Reason {
 }
 
 static HANDLE: OnceLock<StopHandle> = OnceLock::new();
+static PAUSED: OnceLock<Box<dyn Fn() -> Duration + Send + Sync>> = OnceLock::new();
 static REASON: AtomicU8 = AtomicU8::new(0);
 /// When the first unanswered Ctrl-C came, in milliseconds; 0 if there is none.
 static INTERRUPTED_AT: AtomicU64 = AtomicU64::new(0);
@@ -33,6 +34,11 @@ static INTERRUPTED_AT: AtomicU64 = AtomicU64::new(0);
 /// Names the VM that requests are for.
 pub fn attach(handle: StopHandle) {
     HANDLE.get_or_init(|| handle);
+}
+
+/// Has the timer leave out the time that `paused` gives.
+pub fn leave_out(paused: impl Fn() -> Duration + Send + Sync + 'static) {
+    PAUSED.get_or_init(|| Box::new(paused));
 }
 
 /// The first reason stays.
@@ -95,8 +101,12 @@ impl Timer {
         let (cancel, cancelled) = mpsc::channel();
         let waiter = thread::Builder::new().spawn(move || {
             let outlasts = |time| cancelled.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            if !outlasts(limit) {
-                return;
+            let start = Instant::now();
+            let used = || start.elapsed().saturating_sub(PAUSED.get().map_or(Duration::ZERO, |paused| paused()));
+            while let Some(left) = limit.checked_sub(used()) {
+                if !outlasts(left.max(Duration::from_millis(1))) {
+                    return;
+                }
             }
             request(Reason::Timeout);
             if outlasts(GRACE) {

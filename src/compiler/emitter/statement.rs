@@ -98,6 +98,9 @@ impl<'a> Emitter<'a> {
         if !self.descend(&stmt.span) {
             return;
         }
+        if self.options.keep_variables {
+            self.mark_start(stmt);
+        }
         match stmt.kind {
             StmtKind::Expr(value, mode) => {
                 self.expression_statement(value, if trailing { mode } else { TailCalls::Off })
@@ -121,6 +124,28 @@ impl<'a> Emitter<'a> {
             _ => self.transfer(stmt),
         }
         self.nesting -= 1;
+    }
+
+    /// Gives a debugger an instruction to stop at, where a statement's own might come from a later line or be passed by.
+    #[cold]
+    fn mark_start(&mut self, stmt: &Stmt) {
+        const SEARCHED: usize = 64;
+        let spans = (0..stmt.end.0).rev().take(SEARCHED).map(|expr| self.ast[ExprId(expr)].span);
+        let own = spans.take_while(|span| span.start >= stmt.span.start);
+        self.code.at(own.max_by_key(|span| span.start).unwrap_or(stmt.span));
+        let last_line = self.code.position().line;
+        self.code.at(stmt.span);
+        let is_needed = match stmt.kind {
+            StmtKind::Break | StmtKind::Continue | StmtKind::Goto(_) | StmtKind::Switch(..) => true,
+            StmtKind::Loop { .. } | StmtKind::ForIn { .. } => true,
+            StmtKind::Expr(..) | StmtKind::Var(_) | StmtKind::Unpack(..) | StmtKind::Return(..) => {
+                last_line != self.code.position().line
+            }
+            _ => false,
+        };
+        if is_needed {
+            self.top = self.copy(self.null);
+        }
     }
 
     /// How calls in tail position are made here, when `mode` is in force.
@@ -214,7 +239,7 @@ impl<'a> Emitter<'a> {
     fn if_chain(&mut self, mut stmt: &'a Stmt, trailing: bool) {
         let end = self.code.label();
         while let StmtKind::If { condition, then, otherwise } = stmt.kind {
-            if let Some(exit) = self.exit_of(&self.ast[then]) {
+            if let Some(exit) = self.exit_of(&self.ast[then]).filter(|_| !self.options.keep_variables) {
                 self.branch(condition, true, exit);
             } else {
                 let next = self.code.label();
@@ -296,7 +321,8 @@ impl<'a> Emitter<'a> {
                 continue;
             };
             let (op, right) = (Comparison::Equal, self.value(value, None));
-            self.code.at(stmt.span);
+            // A debugger is to stop on the line of a case only if that case is chosen.
+            self.code.at(if self.options.keep_variables { self.ast[subject].span } else { stmt.span });
             self.code.jump_with(entry, |target| Instruction::JumpIfCompare { op, left, right, when: true, target });
             self.top = kept;
         }

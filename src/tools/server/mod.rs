@@ -9,7 +9,6 @@ mod hints;
 mod navigation;
 mod positions;
 mod symbols;
-mod transport;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufReader, Write};
@@ -25,6 +24,7 @@ use zym::Context;
 use self::positions::{Lines, Unit, path_of, uri_of};
 use super::analysis::{File, View, Workspace, real_path};
 use super::folders::scripts_in;
+use super::transport;
 
 const PARSE_ERROR: i32 = -32700;
 const INVALID_REQUEST: i32 = -32600;

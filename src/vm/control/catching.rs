@@ -150,6 +150,9 @@ impl Vm {
     fn unwind(&mut self, mut fault: Fault) {
         loop {
             self.materialise(fault);
+            if self.is_observed() {
+                self.observe_error(self.find_catcher().0.is_some());
+            }
             let Some(catcher) = self.find_catcher().0.filter(|catcher| !catcher.is_under_native) else { break };
             match self.catch(catcher) {
                 Ok(()) => return,

@@ -249,7 +249,7 @@ impl Vm {
             let lent = self.qualify_arguments(native.qualifiers().iter().copied(), site, self.heap.memory().used())?;
             self.lend(lent)?;
         }
-        let result = self.run_native(native)?;
+        let result = (self.instruments.run_native)(self, native)?;
         self.stack.deliver(result);
         Ok(())
     }

@@ -143,6 +143,9 @@ impl Vm {
     pub(in crate::vm) fn poll(&mut self) -> Outcome<()> {
         self.stack.stand_at_ip();
         self.check_limits()?;
+        if self.is_instrumented() {
+            self.poll_instruments()?;
+        }
         self.enforce_memory_limit()?;
         self.trim_stack();
         let is_slice_over = self.meter.timeslice_left() == Some(0);

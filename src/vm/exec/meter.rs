@@ -53,6 +53,12 @@ impl Meter {
         (self.wound, self.countdown) = (self.wound - left, self.countdown - left);
     }
 
+    /// Has a poll come after no more than this much fuel.
+    pub(super) fn poll_within(&mut self, fuel: i64) {
+        let excess = (self.countdown - fuel).max(0);
+        (self.wound, self.countdown) = (self.wound - excess, self.countdown - excess);
+    }
+
     #[inline(always)]
     fn unbooked(&self) -> u64 {
         self.wound.wrapping_sub(self.countdown) as u64

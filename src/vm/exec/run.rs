@@ -108,6 +108,12 @@ impl Vm {
         self.runs.current.level != 0
     }
 
+    /// How many runs are nested.
+    #[cfg(feature = "debugger")]
+    pub fn run_level(&self) -> usize {
+        self.runs.current.level.into()
+    }
+
     /// Timeslices and `Preempt` wait while code runs under a native.
     #[inline]
     pub(in crate::vm) fn may_interrupt(&self) -> bool {
@@ -142,6 +148,11 @@ impl Vm {
     #[inline(always)]
     pub(in crate::vm) fn forget_results(&mut self) {
         (self.runs.result, self.runs.yielded) = (Value::NULL, Value::NULL);
+    }
+
+    /// Puts back a result and a yielded value.
+    pub(super) fn restore_results(&mut self, [result, yielded]: [Value; 2]) {
+        (self.runs.result, self.runs.yielded) = (result, yielded);
     }
 
     pub fn yielded_value(&self) -> Value {
@@ -358,7 +369,7 @@ impl Vm {
     #[inline(always)]
     fn may_start_from_idle(&self) -> bool {
         // Collection is on hold wherever code is forbidden, and in an accessor, whose floor of roots must be put back.
-        !(self.host_call.is_holding_collection() || self.meter.is_stopped() || self.heap.wants_collection())
+        !(self.host_call.needs_long_way() || self.meter.is_stopped() || self.heap.wants_collection())
     }
 
     #[inline(always)]
@@ -510,6 +521,9 @@ impl Vm {
     pub(in crate::vm) fn execute(&mut self) -> Flow {
         let memory = self.heap.memory();
         let _limited = memory.limited();
+        if self.is_instrumented() {
+            return self.execute_instrumented(|vm| vm.guarding(handlers::dispatch));
+        }
         self.guarding(handlers::dispatch)
     }
 

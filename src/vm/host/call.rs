@@ -11,6 +11,9 @@ struct CallId {
     fuel_spent: u64,
 }
 
+/// Shares a word with the holds on collection, so that one test serves for both.
+const LONG_WAY: u32 = 1 << 31;
+
 #[repr(C)]
 pub struct HostCall {
     /// The host's function has not yet created a value, so it holds nothing that is not rooted.
@@ -19,7 +22,7 @@ pub struct HostCall {
     accessor_created: bool,
     /// A finalizer or the error callback is running, and may not run code.
     is_code_forbidden: bool,
-    /// While above zero, nothing is collected.
+    /// While it counts any, nothing is collected. Its top bit is [`LONG_WAY`].
     collection_holds: u32,
     /// The height of the root stack whenever a native of the current run starts.
     root_floor: usize,
@@ -82,7 +85,17 @@ impl HostCall {
 
     #[inline(always)]
     pub fn is_holding_collection(&self) -> bool {
+        self.collection_holds & !LONG_WAY != 0
+    }
+
+    /// Whether collection is on hold, or a debugger or the profiler must see each run start.
+    #[inline(always)]
+    pub fn needs_long_way(&self) -> bool {
         self.collection_holds != 0
+    }
+
+    pub fn require_long_way(&mut self, is_required: bool) {
+        self.collection_holds = self.collection_holds & !LONG_WAY | if is_required { LONG_WAY } else { 0 };
     }
 
     /// Puts the roots that there are out of reach of the natives to come. Returns the floor to put back.

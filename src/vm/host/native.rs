@@ -147,6 +147,14 @@ impl Native {
         self.watched_calls.get() | u8::from(float_mode::has_ever_differed()) == 0
     }
 
+    /// Keeps the next call of its C function out of the handlers, so that a debugger or the profiler sees it.
+    #[inline]
+    pub(in crate::vm) fn keep_watching(&self) {
+        if matches!(self.body, NativeBody::C(_)) {
+            self.watched_calls.set(self.watched_calls.get().max(1));
+        }
+    }
+
     /// Makes a call of its C function, in the host's floating-point mode.
     #[inline(always)]
     pub(in crate::vm) fn as_host<T>(&self, call: impl FnOnce() -> T) -> T {

@@ -28,7 +28,7 @@ pub struct Library {
 }
 
 /// The maps of the first release. Scripts that were written for it may use the name of any other as their own.
-const FIRST_NAMESPACES: [&[u8]; 3] = [b"Cont", b"GC", b"Preempt"];
+pub(super) const FIRST_NAMESPACES: [&[u8]; 3] = [b"Cont", b"GC", b"Preempt"];
 
 /// These act on the whole VM, so no environment but main has them.
 const MAINS_NAMESPACES: [&[u8]; 2] = [b"GC", b"Preempt"];
@@ -292,6 +292,11 @@ impl Globals {
     #[inline]
     fn find(&self, name: &[u8]) -> Option<Gc<Global>> {
         self.table.find(spread(Str::hash_of(name)), |global| global.name.bytes() == name).copied()
+    }
+
+    #[cfg(feature = "debugger")]
+    pub fn named(&self) -> impl Iterator<Item = Gc<Global>> {
+        self.table.iter().copied()
     }
 
     pub fn forget_unmarked(&mut self) {

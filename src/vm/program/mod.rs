@@ -9,6 +9,8 @@ mod globals;
 #[cfg(feature = "snapshots")]
 mod homes;
 mod inheritance;
+#[cfg(feature = "debugger")]
+mod inspection;
 mod links;
 mod modules;
 mod preparation;

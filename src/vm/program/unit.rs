@@ -60,6 +60,10 @@ impl Unit {
         &self.program
     }
 
+    pub fn shared_program(&self) -> &Arc<Program> {
+        &self.program
+    }
+
     pub fn text(&self, id: StringId) -> &[u8] {
         self.program.strings.get(id)
     }
@@ -335,6 +339,9 @@ impl Vm {
         self.heap.barrier_all(&code.held);
         function.entry.set(function.code.get_or_init(|| code).entry());
         self.allow_for_frame(function.frame_slots as usize);
+        if self.is_observed() {
+            self.observe_lowering(function);
+        }
         Ok(())
     }
 }

@@ -149,6 +149,13 @@ pub fn portable(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     outside(ip, frame, vm, Vm::interpret)
 }
 
+/// Stands in for another handler where a debugger or coverage wants to know of the instruction.
+#[cold]
+#[inline(never)]
+pub fn trap(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
+    outside(ip, frame, vm, Vm::spring_trap)
+}
+
 /// The countdown has run out on the way to `ip`.
 #[cold]
 #[inline(never)]

@@ -7,7 +7,7 @@ use super::call::{CALL_WORDS, CALLEE, ENTRY, MAX_COPIED, PLACED, TARGET};
 use super::call::{arguments, call_method, callee, count, linked_native, pass, receiver, site};
 use super::{Flow, Frame, Handler, Ip, Vm, deliver, fiber, intrinsic, next, outside, portable, resume};
 use crate::heap::{Gc, Tag, Value};
-use crate::vm::{Fault, Native, NativeBody, Outcome, OverloadSet, Strand, StrandKind, is_callable};
+use crate::vm::{Fault, Native, NativeBody, OverloadSet, Strand, StrandKind, is_callable};
 
 #[inline(never)]
 pub fn call_linked_native<const N: usize>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
@@ -109,14 +109,13 @@ pub(super) fn call_native<const N: usize>(
         }
         _ => {
             #[inline(never)]
-            fn run(vm: &mut Vm, native: Gc<Native>) -> Outcome {
-                vm.run_native(native)
-            }
-            #[inline(never)]
             fn settle(vm: &mut Vm, fault: Fault) {
                 vm.settle(Err(fault));
             }
-            let outcome = if let NativeBody::Control(body) = native.body { body(vm) } else { run(vm, native) };
+            let outcome = match native.body {
+                NativeBody::Control(body) => body(vm),
+                _ => (vm.instruments.run_native)(vm, native),
+            };
             match outcome {
                 Ok(result) => return deliver(vm.stack.frame(), vm, result),
                 Err(Fault::Transfer) => {}

@@ -49,6 +49,11 @@ pub fn lower(vm: &mut Vm, function: Gc<Function>) -> Allocated<Code> {
         .filter_map(Instruction::target)
         .chain(catches)
         .for_each(|target| is_target[target as usize] = true);
+    if vm.is_observed() {
+        // A trap can stand only at the start of an execution instruction.
+        let roles = bytecode::lines::roles(function.unit.program(), function.id);
+        is_target.iter_mut().zip(roles).for_each(|(is_target, role)| *is_target |= role.starts_line);
+    }
     let out = Emitter::new(&vm.heap, source, function.unit.environment.is_some())?;
     let mut lowering = Lowering { vm, unit: function.unit, source, is_target, out };
     let mut pc = 0;

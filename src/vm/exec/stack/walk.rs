@@ -88,3 +88,21 @@ impl CallStack {
         })
     }
 }
+
+#[cfg(feature = "debugger")]
+impl CallStack {
+    /// How many calls there are from the bottom of one of its segments up.
+    pub fn depth_from(&self, segment: &Segment) -> u32 {
+        segment.base - self.depth_left
+    }
+}
+
+#[cfg(feature = "debugger")]
+impl Strand {
+    /// Its own frames, from the top. It must be suspended or parked.
+    pub(in crate::vm) fn suspended_activations(&self) -> impl Iterator<Item = Activation<'_>> {
+        let segment = self.segment();
+        let top = Activation { segment, frame: segment.frame(), pc: NOT_STARTED, waits_for: None };
+        std::iter::successors(Some(top), |it| it.caller().filter(|caller| caller.waits_for.is_none()))
+    }
+}

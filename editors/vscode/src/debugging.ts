@@ -1,0 +1,38 @@
+import * as vscode from "vscode";
+
+/** Both launching and attaching go through `zym --dap`. */
+export function registerDebugger(command: () => string): vscode.Disposable {
+    return vscode.Disposable.from(
+        vscode.debug.registerDebugConfigurationProvider("zym", { resolveDebugConfiguration }),
+        vscode.debug.registerDebugAdapterDescriptorFactory("zym", {
+            createDebugAdapterDescriptor: () => new vscode.DebugAdapterExecutable(command(), ["--dap"]),
+        }),
+    );
+}
+
+/** Fills in what a configuration leaves out. `undefined` gives up, as when the user dismisses a question. */
+async function resolveDebugConfiguration(
+    folder: vscode.WorkspaceFolder | undefined,
+    configuration: vscode.DebugConfiguration,
+): Promise<vscode.DebugConfiguration | undefined> {
+    const cwd = folder ? "${workspaceFolder}" : undefined;
+    if (!configuration.request) {
+        // There is no launch.json, so the open script is run.
+        if (vscode.window.activeTextEditor?.document.languageId !== "zym") {
+            void vscode.window.showInformationMessage("Open a Zym script to debug it.");
+            return undefined;
+        }
+        const open = { type: "zym", request: "launch", name: "Run the open script", program: "${file}" };
+        return { ...configuration, ...open, cwd: cwd ?? "${fileDirname}" };
+    }
+    if (configuration.request !== "attach") {
+        return { cwd, ...configuration };
+    }
+    const port: unknown = configuration.port || (await ask("The port that the host listens on", false));
+    const token: unknown = port && (configuration.token || (await ask("The host's token", true)));
+    return token ? { cwd, ...configuration, port, token } : undefined;
+}
+
+function ask(prompt: string, password: boolean): Thenable<string | undefined> {
+    return vscode.window.showInputBox({ prompt, password, ignoreFocusOut: true });
+}
