@@ -35,6 +35,11 @@ pub fn mode(digest: usize) -> Mode {
     MODES[digest % MODES.len()]
 }
 
+/// Any error will do, except one that says the engine is at fault.
+pub fn tolerate<T>(result: zym::Result<T>) -> Option<T> {
+    result.inspect_err(|error| assert_ne!(error.kind(), ErrorKind::Internal, "{error}")).ok()
+}
+
 pub struct Host {
     pub vm: Vm,
     lines: Arc<Mutex<Vec<String>>>,

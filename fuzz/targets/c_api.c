@@ -56,6 +56,7 @@ static bool is_context(ZymValue it) { return zym_getNativeData(it); }
 static bool is_instance(ZymValue it) { return zym_toUserdata(it, host.type); }
 static bool is_reference(ZymValue it) { return zym_isReference(it) || zym_isNativeReference(it); }
 static bool is_dispatcher(ZymValue it) { return !strcmp(zym_typeName(it), "dispatcher"); }
+static bool is_environment(ZymValue it) { return !strcmp(zym_typeName(it), "environment"); }
 static bool is_task(ZymValue it) { return it == host.task; }
 
 static int integer(void) {
@@ -98,6 +99,7 @@ static const char *script(void) {
         "Preempt.withDisabled(a)", "func() { for (var i = 0; i < 9; i++) c = host(i); return c }", "(x) => host(x)",
         "func(ref x) { x = [x]; return () => x }", "func deep() { return [deep()] } deep()", "while (true) {}",
         "var all = []; while (true) push(all, repeat(\"x\", 5000))", "GC.cycle()", "import(\"a\")", "import(\"b\").x",
+        "var a = ref b", "var host = a, b = [b]", "func tie(ref r) { slot a = ref r }", "tie(a)", "freeze(a)",
         "#define TWICE(x) [x, x]\nTWICE(a)", "({x: 1, y: \"text\", items: [{x: 2, items: []}]})", "var (", NULL,
     };
     unsigned choice = byte();
@@ -288,6 +290,14 @@ static void copy_chunk(void) {
     free(bytes);
 }
 
+static void copy_by_packing(void) {
+    char *bytes;
+    size_t size;
+    if (!zym_pack(vm, value(), &bytes, &size)) return;
+    keep(zym_unpack(vm, bytes, size));
+    free(bytes);
+}
+
 static void list_chunk(void) {
     char *listing;
     size_t size;
@@ -413,6 +423,11 @@ static void step(void) {
     case 75: compile(), ran(zym_runChunk(vm, chunk())); break;
     case 76: read_report(zym_pendingError(vm)); break;
     case 77: keep(zym_newString(vm, raw_text())); break;
+    case 78: keep(zym_newEnvironment(vm)); break;
+    case 79: keep(zym_useEnvironment(vm, such(is_environment))); break;
+    case 80: zym_useEnvironment(vm, flag() ? zym_newEnvironment(vm) : zym_newNull()); break;
+    case 81: keep(zym_callerEnvironment(vm)); break;
+    case 82: copy_by_packing(); break;
     default: keep(zym_eval(vm, script())); break;
     }
 }

@@ -3,14 +3,16 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use super::{Context, engine};
+use super::Context;
 use crate::bytecode::{self, write};
 pub use crate::bytecode::{is_bytecode, seal};
 use crate::compiler::Options;
 pub use crate::heap::Stress;
 #[cfg(feature = "ffi")]
 pub use crate::native::ffi::{MAX_PARAMETERS, Type, parse_prototype, parse_type};
-use crate::{stdlib, syntax, vm};
+#[cfg(feature = "snapshots")]
+pub use crate::saving::Format;
+use crate::{engine, syntax, vm};
 
 /// Ways to run that must change no result.
 #[derive(Clone, Copy, Debug)]
@@ -41,8 +43,10 @@ pub fn compile(
 ) -> Result<Vec<u8>, String> {
     let vm = context.vm_mut();
     let budget = &engine::budget(vm);
-    let mut read =
-        |_: &mut _, path: &str| read(path).map(|bytes| syntax::decode(bytes.into(), Some(path), budget)).transpose();
+    let mut read = |_: &mut _, path: &[u8]| {
+        let bytes = read(&String::from_utf8_lossy(path));
+        bytes.map(|bytes| syntax::decode_file(bytes.into(), path, budget)).transpose()
+    };
     let options = Options { optimise, value_of_last_expression: true, ..Options::default() };
     let program: Result<Arc<_>, _> = syntax::decode(entry.into(), Some("main.zym"), budget)
         .and_then(|entry| engine::load_modules(vm, entry, &mut read, budget))

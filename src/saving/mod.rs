@@ -16,6 +16,8 @@ mod reader;
 mod writer;
 
 pub use failure::{Attempt, Failure};
+#[cfg(fuzzing)]
+pub use format::Format;
 use reader::{Initialiser, Reader};
 use writer::Writer;
 
