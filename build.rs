@@ -4,6 +4,7 @@ use std::path::Path;
 fn main() {
     refuse_what_the_target_lacks();
     choose_dispatcher();
+    choose_native_tier();
     if has_c_library() {
         build_variadic_shim();
     }
@@ -53,6 +54,17 @@ fn choose_dispatcher() {
         if !has_own_profile() {
             println!("cargo::rustc-cfg=guarded");
         }
+    }
+}
+
+/// `cfg(jit)` is set where the feature is on and there is a back end for the target.
+fn choose_native_tier() {
+    let (processor, system) = (setting("CARGO_CFG_TARGET_ARCH"), setting("CARGO_CFG_TARGET_OS"));
+    let is_unix = matches!(system.as_str(), "linux" | "android" | "freebsd" | "macos");
+    let has_back_end = processor == "x86_64" && (is_unix || system == "windows") || processor == "aarch64" && is_unix;
+    println!("cargo::rustc-check-cfg=cfg(jit)");
+    if env::var_os("CARGO_FEATURE_JIT").is_some() && has_back_end && setting("CARGO_CFG_TARGET_POINTER_WIDTH") == "64" {
+        println!("cargo::rustc-cfg=jit");
     }
 }
 

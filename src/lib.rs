@@ -40,6 +40,8 @@ mod cost;
 mod debug;
 mod engine;
 mod heap;
+#[cfg(jit)]
+mod jit;
 mod native;
 #[cfg_attr(not(feature = "snapshots"), path = "saving/absent.rs")]
 mod saving;

@@ -12,10 +12,11 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("heap", &[]),
     ("compiler", &["syntax", "bytecode"]),
     ("vm", &["heap", "bytecode"]),
+    ("jit", &["vm", "heap", "bytecode"]),
     ("stdlib", &["vm", "heap", "bytecode"]),
     ("native", &["vm", "heap"]),
     ("cost", &["stdlib", "vm", "heap", "bytecode"]),
-    ("engine", &["syntax", "bytecode", "heap", "compiler", "vm", "stdlib", "native", "cost"]),
+    ("engine", &["syntax", "bytecode", "heap", "compiler", "vm", "jit", "stdlib", "native", "cost"]),
     ("saving", &["syntax", "bytecode", "heap", "vm", "stdlib", "engine"]),
     ("debug", &["syntax", "bytecode", "heap", "compiler", "vm", "engine"]),
     (

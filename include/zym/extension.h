@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {210, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {211, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -269,6 +269,7 @@ static inline bool zymx_profileStart(ZymVM *vm, int hertz) { return ((bool (*)(Z
 static inline bool zymx_profileStop(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[207])(vm, file); }
 static inline bool zymx_coverageStart(ZymVM *vm) { return ((bool (*)(ZymVM *vm))zym_extension_table[208])(vm); }
 static inline bool zymx_coverageStop(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[209])(vm, file); }
+static inline bool zymx_setJit(ZymVM *vm, bool on) { return ((bool (*)(ZymVM *vm, bool on))zym_extension_table[210])(vm, on); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -545,6 +546,7 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_profileStop zymx_profileStop
 #define zym_coverageStart zymx_coverageStart
 #define zym_coverageStop zymx_coverageStop
+#define zym_setJit zymx_setJit
 
 #endif
 #endif

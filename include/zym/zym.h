@@ -903,6 +903,11 @@ void zym_abandon(ZymVM *vm);
 // hook, a finalizer or the error callback.
 bool zym_gcStep(ZymVM *vm, uint32_t microseconds);
 
+// Turns on or off the compiling of hot code to machine code, which is off in a new VM. Gives whether it is now on: it
+// is not on other processors than x86-64 and aarch64, or where the system refuses executable memory. Results, errors
+// and fuel are the same either way.
+bool zym_setJit(ZymVM *vm, bool on);
+
 // ---- Values the host keeps ----
 
 // Keeps a value alive until `zym_release`. It never collects. 0 for `ZYM_ERROR`, or if there is no memory.

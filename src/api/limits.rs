@@ -91,6 +91,12 @@ impl Context {
         self.vm_mut().set_timeslice(fuel.map_or(0, |fuel| fuel.max(1)));
     }
 
+    /// Turns on or off the compiling of hot code to machine code, which is off in a new VM. Gives whether it is now
+    /// on. Results, errors and fuel are the same either way.
+    pub fn set_jit(&mut self, is_wanted: bool) -> bool {
+        engine::set_jit(self.vm_mut(), is_wanted)
+    }
+
     /// Sets how many bytes the heap may hold; `None`, the default, is no limit. Garbage is collected before a
     /// script fails for it. It never refuses a value that the host makes.
     pub fn set_memory_limit(&mut self, bytes: Option<usize>) {

@@ -51,3 +51,11 @@ pub extern "C" fn zym_abandon(vm: Option<&mut Vm>) {
 pub extern "C" fn zym_gcStep(vm: Option<&mut Vm>, microseconds: u32) -> bool {
     with_vm(vm, false, |vm| Some(vm.collect_for(Duration::from_micros(microseconds.into()))))
 }
+
+/// Turns on or off the compiling of hot code to machine code, which is off in a new VM. Gives whether it is now on: it
+/// is not on other processors than x86-64 and aarch64, or where the system refuses executable memory. Results, errors
+/// and fuel are the same either way.
+#[unsafe(no_mangle)]
+pub extern "C" fn zym_setJit(vm: Option<&mut Vm>, on: bool) -> bool {
+    with_vm(vm, false, |vm| Some(crate::engine::set_jit(vm, on)))
+}

@@ -232,4 +232,5 @@ table! {
     zym_profileStop
     zym_coverageStart
     zym_coverageStop
+    zym_setJit
 }

@@ -15,6 +15,7 @@ pub mod known_globals;
 pub mod layout;
 mod map_keys;
 mod modules;
+mod native_tier;
 mod omissions;
 #[cfg_attr(not(feature = "snapshots"), allow(dead_code))]
 mod packers;
@@ -35,6 +36,7 @@ pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, new_vm};
 pub use map_keys::key_text;
 pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
+pub use native_tier::set_jit;
 pub use omissions::Omission;
 pub use packers::{Packer, add_packer};
 #[cfg(feature = "snapshots")]

@@ -78,7 +78,7 @@ unsafe extern "C" fn system_reallocate(_: *mut c_void, block: *mut c_void, old: 
 /// Counts two things. *Used* bytes are objects and their buffers; they pace the collector and meet the limit.
 /// *Reserved* bytes are all that the backend gave, free cells included.
 pub struct Allocator {
-    used: Cell<usize>,
+    pub(super) used: Cell<usize>,
     /// The count of used bytes at which the collector next wants to run.
     pub(super) trigger: Cell<usize>,
     reserved: Cell<usize>,

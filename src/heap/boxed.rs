@@ -77,6 +77,8 @@ impl<T> Gc<T> {
 
 impl<T: Managed> Gc<T> {
     pub const SIZE: usize = size_of::<Boxed<T>>();
+    #[cfg(jit)]
+    pub const CONTENT: usize = std::mem::offset_of!(Boxed<T>, content);
 
     /// Replaces the content. What the new one points to needs the barrier.
     ///

@@ -9,10 +9,10 @@ use super::{Allocated, Heap, Marker, OutOfMemory, Value};
 #[repr(C, align(8))]
 pub(super) struct ClosureObject {
     header: Header,
-    capture_count: u16,
-    quick_arity: i16,
-    entry: *const u64,
-    function: Value,
+    pub(super) capture_count: u16,
+    pub(super) quick_arity: i16,
+    pub(super) entry: *const u64,
+    pub(super) function: Value,
 }
 
 /// A script function. The VM gives the function, entry and arity their meaning.
@@ -114,7 +114,7 @@ impl Closure {
 #[repr(C, align(8))]
 pub(super) struct CellObject {
     header: Header,
-    value: Value,
+    pub(super) value: Value,
 }
 
 /// A variable that is shared with a closure or through a reference.

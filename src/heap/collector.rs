@@ -60,7 +60,7 @@ pub enum Stress {
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u8)]
-enum Phase {
+pub(super) enum Phase {
     Idle,
     Marking,
     Sweeping,
@@ -80,7 +80,7 @@ pub struct Marker {
 }
 
 pub struct Collector {
-    phase: Phase,
+    pub(super) phase: Phase,
     pub marker: Marker,
     paused: bool,
     stress: Stress,
@@ -115,6 +115,15 @@ impl Marker {
         if let Some(header) = value.into().header() {
             self.mark_object(header);
         }
+    }
+
+    /// # Safety
+    /// It must be the address of a live object.
+    #[cfg(jit)]
+    pub unsafe fn mark_address(&mut self, address: usize) {
+        NonNull::new(std::ptr::with_exposed_provenance_mut(address))
+            .into_iter()
+            .for_each(|object| self.mark_object(object));
     }
 
     #[inline]

@@ -20,11 +20,11 @@ const SLOT: usize = size_of::<Value>();
 pub(super) struct ListObject {
     header: Header,
     /// The length, or 0 if the list is frozen or may hold references: the bounds check then diverts for free.
-    plain_len: u32,
-    items: *mut Value,
-    len: u32,
+    pub(super) plain_len: u32,
+    pub(super) items: *mut Value,
+    pub(super) len: u32,
     /// Slots from the first item on.
-    capacity: u32,
+    pub(super) capacity: u32,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -25,16 +25,16 @@ const SLOT: usize = size_of::<Value>();
 
 #[derive(Clone, Copy)]
 #[repr(C)]
-struct Fields {
-    values: NonNull<Value>,
-    shape: Gc<Shape>,
-    len: u32,
-    capacity: u32,
+pub(super) struct Fields {
+    pub values: NonNull<Value>,
+    pub shape: Gc<Shape>,
+    pub len: u32,
+    pub capacity: u32,
 }
 
 #[repr(C)]
-union Form {
-    fields: Fields,
+pub(super) union Form {
+    pub fields: Fields,
     dictionary: Dictionary,
 }
 
@@ -42,8 +42,8 @@ union Form {
 pub(super) struct MapObject {
     header: Header,
     /// See [`layout_for`]. A dictionary's is [`UNCACHED`].
-    layout: u32,
-    form: Form,
+    pub(super) layout: u32,
+    pub(super) form: Form,
 }
 
 /// Where inline values start. A dictionary overlaps the first of them.

@@ -22,6 +22,8 @@ mod list;
 mod map;
 pub mod number;
 mod object;
+#[cfg(jit)]
+pub mod offsets;
 mod pages;
 mod poison;
 mod range;

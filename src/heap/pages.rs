@@ -46,7 +46,7 @@ const PATIENCE: usize = 8;
 const MOST_PATIENCE: usize = PATIENCE * FULL_PAGE;
 
 /// The class of each size, in units of 8 bytes.
-const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
+pub(super) const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
     let mut table = [0; LARGEST_CELL / 8 + 1];
     let (mut units, mut class) = (0, 0);
     while units < table.len() {
@@ -60,9 +60,9 @@ const CLASS_OF: [u8; LARGEST_CELL / 8 + 1] = {
 };
 
 #[repr(C)]
-struct FreeCell {
+pub(super) struct FreeCell {
     header: Header,
-    next: *mut FreeCell,
+    pub next: *mut FreeCell,
 }
 
 impl FreeCell {
@@ -140,7 +140,7 @@ impl Class {
 }
 
 pub struct Pages {
-    free: [*mut FreeCell; CLASSES],
+    pub(super) free: [*mut FreeCell; CLASSES],
     /// The last is for large objects. This and `spare_blocks` are empty until the first object is made.
     classes: Vec<Class>,
     /// Empty full-sized pages, for any class.
@@ -497,6 +497,12 @@ impl Heap {
             Some(&class) => CELL_SIZES[usize::from(class)].into(),
             None => large_block(bytes).0,
         }
+    }
+
+    /// The address of a cell for compiled code, which writes the object before the collector next works.
+    #[cfg(jit)]
+    pub fn blank_cell(&mut self, bytes: usize) -> Allocated<usize> {
+        self.cell::<u8>(bytes).map(|cell| cell.as_ptr().expose_provenance())
     }
 
     /// A cell from a free list, if there is one. The caller must write a header before anything else is allocated.

@@ -171,8 +171,8 @@ impl Type {
 pub(super) struct RecordObject {
     header: Header,
     /// See [`layout_for`].
-    layout: u32,
-    ty: Gc<Type>,
+    pub(super) layout: u32,
+    pub(super) ty: Gc<Type>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

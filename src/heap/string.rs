@@ -42,11 +42,11 @@ pub(super) const STRONGLY_HASHED: usize = 1024;
 #[repr(C)]
 pub(super) struct StringObject {
     header: Header,
-    len: u32,
+    pub(super) len: u32,
     /// Atomic because the static strings are shared between threads.
     hash: AtomicU32,
-    chars: u32,
-    data: *const u8,
+    pub(super) chars: u32,
+    pub(super) data: *const u8,
 }
 
 /// Followed by `capacity` bytes and room for a NUL.

@@ -71,6 +71,15 @@ impl Value {
     /// What a global holds before it exists. It looks like a reference so that one test diverts both.
     pub const UNDEFINED: Self = Self((Tag::Reference as u64) << 48);
 
+    /// An object's bits, shifted left by one, are at least this.
+    pub const LEAST_DOUBLED_OBJECT: u64 = (Tag::String as u64) << 49;
+
+    /// The value with these bits, unless it would be an object.
+    #[cfg(jit)]
+    pub fn immediate(bits: u64) -> Option<Self> {
+        Some(Self(bits)).filter(|value| !value.is_object())
+    }
+
     /// # Safety
     /// `bits` must have come from [`Value::bits`] of a value that is still alive, or have no object's tag.
     #[inline(always)]
@@ -150,7 +159,7 @@ impl Value {
 
     #[inline(always)]
     pub fn is_object(self) -> bool {
-        self.0 << 1 >= (Tag::String as u64) << 49
+        self.0 << 1 >= Self::LEAST_DOUBLED_OBJECT
     }
 
     #[inline(always)]

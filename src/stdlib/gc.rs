@@ -14,7 +14,7 @@ pub static NATIVES: [Static<Native>; 7] = [
     Native::core("resume", 0, |vm| set_paused(vm, false)).shared(),
     Native::core("isPaused", 0, |vm| Ok(vm.heap.is_paused().into())).shared(),
     Native::core("cycle", 0, cycle).runs_code().shared(),
-    Native::core("getBytesTracked", 0, |vm| Ok(Value::count(vm.heap.bytes_in_use()))).shared(),
+    Native::core("getBytesTracked", 0, |vm| Ok(Value::count(vm.bytes_of_script()))).shared(),
     Native::core("getBytesThreshold", 0, |vm| Ok(Value::number(vm.heap.threshold() as f64))).shared(),
     Native::core("setBytesThreshold", 1, set_threshold).shared(),
 ];

@@ -34,6 +34,8 @@ struct VmRoots<'a> {
     offsets: &'a mut Offsets,
     core_functions: &'a CoreFunctions,
     instruments: &'a mut Instruments,
+    #[cfg(jit)]
+    tier: &'a mut super::tier::TierState,
 }
 
 impl Roots for VmRoots<'_> {
@@ -61,6 +63,8 @@ impl Roots for VmRoots<'_> {
         self.offsets.forget();
         self.host_call.release_spare_roots();
         self.finalizers.notice_unmarked();
+        #[cfg(jit)]
+        self.tier.forget_unmarked();
     }
 }
 
@@ -71,6 +75,38 @@ impl Vm {
             return None;
         }
         let earlier_ticks = self.is_instrumented().then(|| self.start_collector_time());
+        let result = self.with_roots(work);
+        self.run_due_finalizers();
+        earlier_ticks.into_iter().for_each(|ticks| self.end_collector_time(ticks));
+        Some(result)
+    }
+
+    /// The collector's share of work, for compiled code, which has roots of its own. Finalizers wait for the next
+    /// poll, since the host's code must not see its frames.
+    #[cfg(jit)]
+    pub(super) fn collect_in_passing(&mut self, mark: &dyn Fn(&mut Marker)) {
+        struct Both<'a, 'b>(&'a mut VmRoots<'b>, &'a dyn Fn(&mut Marker));
+
+        impl Roots for Both<'_, '_> {
+            fn trace(&mut self, marker: &mut Marker) {
+                self.0.trace(marker);
+                self.1(marker);
+            }
+
+            fn marking_ended(&mut self) {
+                self.0.marking_ended();
+            }
+        }
+
+        if !self.host_call.is_holding_collection() {
+            self.with_roots(|heap, roots| heap.step(&mut Both(roots, mark)));
+        }
+        if self.finalizers.are_due() {
+            self.poll_soon();
+        }
+    }
+
+    fn with_roots<T>(&mut self, work: impl FnOnce(&mut Heap, &mut VmRoots) -> T) -> T {
         let Self {
             stack,
             host_call,
@@ -103,11 +139,18 @@ impl Vm {
             offsets,
             core_functions,
             instruments,
+            #[cfg(jit)]
+            tier: &mut self.tier,
         };
-        let result = work(&mut self.heap, &mut roots);
-        self.run_due_finalizers();
-        earlier_ticks.into_iter().for_each(|ticks| self.end_collector_time(ticks));
-        Some(result)
+        work(&mut self.heap, &mut roots)
+    }
+
+    /// The memory in use, as a script is told it. That must not depend on what has been compiled.
+    pub fn bytes_of_script(&self) -> usize {
+        #[cfg(jit)]
+        return self.heap.bytes_in_use() - self.tier.bytes();
+        #[cfg(not(jit))]
+        self.heap.bytes_in_use()
     }
 
     /// A full collection, even if paused. Like a call, it may move the stack.

@@ -38,6 +38,8 @@ pub use error::{ErrorKind, ErrorValue, Fault, Outcome, ScriptError, TraceFrame};
 pub use exec::exit::exit_code;
 pub use exec::run::Status;
 pub use exec::stack::{Strand, StrandKind, StrandState};
+#[cfg(jit)]
+pub use exec::tier;
 #[cfg(feature = "debugger")]
 pub use exec::{
     inspection::{Call, ScriptCall},
@@ -91,6 +93,8 @@ pub struct Vm {
     #[cfg(guarded)]
     native_floor: exec::native_stack::Floor,
     host_call: host::call::HostCall,
+    #[cfg(jit)]
+    tier: tier::TierState,
     /// The error in flight.
     error: Option<Box<ScriptError>>,
     runs: exec::run::Runs,
@@ -126,6 +130,8 @@ impl Vm {
             meter: exec::meter::Meter::new(stop),
             stack: exec::stack::CallStack::new(memory, call_depth.min(Self::MAX_CALL_DEPTH)),
             host_call: host::call::HostCall::new(),
+            #[cfg(jit)]
+            tier: Default::default(),
             error: None,
             runs: exec::run::Runs::new(memory),
             attachment: Attachment::new(()),

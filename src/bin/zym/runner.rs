@@ -29,6 +29,7 @@ impl<'a> Runner<'a> {
             let folders = env::split_paths(&folders).filter(|folder| folder != Path::new(""));
             folders.for_each(|folder| vm.add_search_path(folder));
         }
+        vm.set_jit(!options.sandbox && env::var_os("ZYM_JIT").is_none_or(|setting| setting != "off"));
         let permissions: &[_] = match options.sandbox {
             true => &[Permission::Time, Permission::Console],
             false => &[Permission::Extensions, Permission::Ffi, Permission::System],

@@ -209,6 +209,12 @@ impl ReturnSite {
     pub fn has(self, flag: u16) -> bool {
         self.flags & flag != 0
     }
+
+    /// Whether the call is in a place where it may take over its caller's frame.
+    #[cfg(jit)]
+    pub fn may_replace_caller(self) -> bool {
+        self.has(Self::RETURNS_RESULT | Self::RETURNS_NULL)
+    }
 }
 
 /// A static instruction without operands, which a link or an entry can point to.
@@ -255,6 +261,8 @@ pub struct Code {
     pub held: HeapVec<Value>,
     /// The caches of sites that have seen several layouts.
     pub caches: RefCell<Caches>,
+    #[cfg(jit)]
+    pub profile: std::cell::OnceCell<Box<super::tier::Profile>>,
 }
 
 impl Code {
@@ -262,9 +270,33 @@ impl Code {
         self.start.skip(1)
     }
 
+    #[inline(always)]
+    fn index_of(&self, ip: Ip) -> usize {
+        ip.address().addr().wrapping_sub(self.start.address().addr()) / size_of::<Word>()
+    }
+
+    /// The portable instruction that `ip` is a word of. The stub of a first call stands for the first.
     #[inline]
     pub fn origin(&self, ip: Ip) -> u32 {
-        self.origins[(ip.address().addr() - self.start.address().addr()) / size_of::<Word>()]
+        self.origins.get(self.index_of(ip)).copied().unwrap_or_else(|| self.door(ip).map_or(0, |(pc, _)| pc))
+    }
+
+    /// The address in these words that `ip` stands for. They differ only if it is a door of the native tier.
+    pub fn ordinary(&self, ip: Ip) -> Ip {
+        self.door(ip).map_or(ip, |(_, ordinary)| ordinary)
+    }
+
+    #[cfg(jit)]
+    pub fn contains(&self, ip: Ip) -> bool {
+        self.index_of(ip) < self.origins.len()
+    }
+
+    #[inline(never)]
+    fn door(&self, _ip: Ip) -> Option<(u32, Ip)> {
+        #[cfg(jit)]
+        return self.profile.get()?.door_at(_ip).map(|door| (door.pc, door.ordinary));
+        #[cfg(not(jit))]
+        None
     }
 
     #[inline]

@@ -98,6 +98,20 @@ impl Vm {
         self.meter.spend((items / ITEMS_PER_FUEL) as i64);
     }
 
+    /// Whether [`Self::charge`] would find this much fuel.
+    #[inline(always)]
+    pub(super) fn can_afford(&self, fuel: usize) -> bool {
+        self.meter.can_spend(fuel as i64) || !self.meter.is_overdrawn() && self.meter.fuel() >= fuel as u64
+    }
+
+    /// As [`Self::charge`], for what [can be afforded](Self::can_afford). The next check point notices a stop.
+    #[inline(always)]
+    pub(super) fn pay(&mut self, fuel: usize) {
+        if self.meter.spend(fuel as i64) {
+            self.rewinding(|_| ());
+        }
+    }
+
     #[cold]
     fn check_limits(&mut self) -> Outcome<()> {
         let enough = self.book();
@@ -148,6 +162,11 @@ impl Vm {
         }
         self.enforce_memory_limit()?;
         self.trim_stack();
+        #[cfg(jit)]
+        {
+            self.run_due_finalizers();
+            self.sample_heat();
+        }
         let is_slice_over = self.meter.timeslice_left() == Some(0);
         let must_intervene = self.is_intervention_due();
         if !must_intervene && (!self.may_interrupt() || !is_slice_over && self.preemption_due_in() != Some(0)) {
@@ -164,6 +183,20 @@ impl Vm {
             return Err(self.yield_without_value());
         }
         self.fire()
+    }
+
+    /// A poll for compiled code, whose frames are not in the interpreter's form. Returns false if there is anything to
+    /// do but wind the countdown again; [`Self::poll`] then does all.
+    #[cfg(jit)]
+    pub(super) fn poll_in_passing(&mut self) -> bool {
+        let has_chores =
+            self.is_instrumented() || self.finalizers.are_due() || self.stack.may_be_trimmed(self.heap.cycles());
+        if self.meter.is_overdrawn() || self.is_stopped() || self.is_out_of_room() || has_chores {
+            return false;
+        }
+        self.rewinding(|_| ());
+        let is_due = self.meter.timeslice_left() == Some(0) || self.preemption_due_in() == Some(0);
+        !(self.is_supervised() || is_due && self.may_interrupt())
     }
 
     /// Goes on from a yield to the host. Where a timeslice ended, `Preempt` may have been due too: that fires now, or

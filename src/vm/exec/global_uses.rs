@@ -75,6 +75,11 @@ impl SavedWord {
         Self(word, word.word(0))
     }
 
+    #[cfg(jit)]
+    pub fn place(self) -> Ip {
+        self.0
+    }
+
     /// Its code must still be alive.
     pub fn put_back(self) {
         self.0.set_word(0, self.1);

@@ -37,7 +37,7 @@ pub(super) enum Round {
 }
 
 /// Whether the loop that the `Iterate` at `pc` starts has one name, as far as the usual shape of a loop shows.
-pub(super) fn has_one_name(source: &bytecode::Function, pc: Target) -> bool {
+pub fn has_one_name(source: &bytecode::Function, pc: Target) -> bool {
     let Some(&Instruction::Jump { target }) = source.code.get(pc as usize + 1) else { return false };
     matches!(source.code[target as usize], Instruction::Next { second: None, .. })
 }
@@ -83,6 +83,7 @@ impl Vm {
     /// Cost bounds rely on no loop going over more items than this.
     pub fn set_longest_container(&mut self, items: Option<usize>) {
         self.longest_container = items;
+        self.unlink_calls();
     }
 
     pub fn longest_container(&self) -> Option<usize> {

@@ -93,6 +93,12 @@ impl Meter {
         }
     }
 
+    /// Whether more has been used than there was.
+    #[inline]
+    pub(super) fn is_overdrawn(&self) -> bool {
+        self.unbooked() > self.fuel
+    }
+
     /// All the fuel that has ever been used. It wraps.
     #[inline(always)]
     pub fn spent(&self) -> u64 {

@@ -25,4 +25,6 @@ pub(super) mod run;
 pub(super) mod sampling;
 pub(super) mod slow_path;
 pub(super) mod stack;
+#[cfg(jit)]
+pub mod tier;
 mod unanswered;

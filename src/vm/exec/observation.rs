@@ -132,6 +132,8 @@ impl Vm {
 
     /// Comes before the first trap is set, and after the last has been removed.
     fn set_observed(&mut self, _is_observed: bool) {
+        #[cfg(jit)]
+        self.pause_tier(_is_observed);
         self.unlink_calls();
     }
 

@@ -25,6 +25,15 @@ enum Step {
     AskFiber(Gc<Strand>),
 }
 
+/// Where execution goes after an instruction.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Went {
+    On,
+    To(Target),
+    /// Into another frame. The VM has been set to go on there.
+    Elsewhere,
+}
+
 fn jump_if(condition: bool, target: Target) -> Step {
     if condition { Step::Jump(target) } else { Step::Next }
 }
@@ -79,58 +88,102 @@ impl Vm {
     /// Runs instructions from `pc` up to one that starts an execution instruction. If the first had a method called,
     /// `answer` is what that gave.
     fn interpret_from(&mut self, function: Gc<Function>, mut pc: Target, mut answer: Option<Value>) -> Outcome<()> {
-        let (source, code) = (function.get().source(), function.get().lowered().expect("running code is lowered"));
-        let address = |pc| code.target(pc);
-        loop {
-            self.stack.stand_at(&function, pc);
-            let instruction = &source.code[pc as usize];
-            match *instruction {
-                Instruction::Call { call, .. } => {
-                    return self.call_from(function, &source.calls[call as usize], address(pc + 1));
-                }
-                Instruction::Return { src } | Instruction::ReturnReference { src } => {
-                    let value = self.retrying(|vm| Ok(vm.operand(function, vm.stack.frame(), src)?))?;
-                    return self.return_reference(function, value);
-                }
-                _ => {}
-            }
-            self.charge(bytecode::Function::wide_fuel(function.unit.program(), instruction))?;
-            let used = self.heap.memory().used();
-            self.host_call.take_accessor_created();
-            let step = match answer.take() {
-                None => self.retrying(|vm| vm.step(function, pc, instruction)),
-                Some(answer) => self.retrying(|vm| vm.step_with(function, pc, answer)),
-            };
-            let result = match self.tell_watchers(step)? {
-                Step::Ask(method, first, second) => return self.ask(source, pc, method, first, second),
-                Step::AskFiber(fiber) => return self.ask_fiber(fiber, address(pc).skip(handlers::FIBER_RETURNS)),
-                Step::Next => Value::NULL,
-                Step::Write(value) => {
-                    instruction.destination().into_iter().for_each(|dst| self.stack.frame().set(dst, value));
-                    value
-                }
-                Step::Jump(target) => {
-                    if self.heap.memory().used() > used && matches!(instruction, Instruction::Next { .. }) {
-                        self.collection_point();
-                    }
-                    self.stack.go_to(address(target));
-                    let fuel = bytecode::Function::jump_fuel(pc, target);
-                    return if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) };
-                }
-            };
-            if self.heap.wants_collection()
-                && (self.host_call.take_accessor_created()
-                    || allocated(instruction, result, self.heap.memory().used() > used))
-            {
-                self.collection_point();
-            }
+        while self.run_instruction(function, pc, answer.take())? {
             pc += 1;
-            if let Some((ip, accumulator)) = code.address(pc) {
-                self.stack.go_to(ip);
-                self.stack.set_accumulator(self.stack.frame().get(accumulator));
-                return Ok(());
+            if self.go_to_instruction(function, pc) {
+                break;
             }
         }
+        Ok(())
+    }
+
+    /// Has the VM go on at `pc`, if an execution instruction starts there.
+    #[inline(always)]
+    fn go_to_instruction(&mut self, function: Gc<Function>, pc: Target) -> bool {
+        let Some((ip, accumulator)) = function.lowered().expect("running code is lowered").address(pc) else {
+            return false;
+        };
+        self.stack.go_to(ip);
+        self.stack.set_accumulator(self.stack.frame().get(accumulator));
+        true
+    }
+
+    /// Has the top frame go on at any instruction.
+    #[cfg(jit)]
+    pub(super) fn go_on_at(&mut self, function: Gc<Function>, pc: Target) -> Outcome<()> {
+        if self.go_to_instruction(function, pc) { Ok(()) } else { self.interpret_from(function, pc, None) }
+    }
+
+    /// Returns whether the next instruction follows. If not, it has set where the VM goes on.
+    #[inline(always)]
+    pub(super) fn run_instruction(
+        &mut self,
+        function: Gc<Function>,
+        pc: Target,
+        answer: Option<Value>,
+    ) -> Outcome<bool> {
+        match self.carry_out(function, pc, answer)? {
+            Went::On => Ok(true),
+            Went::To(target) => self.jump(function, pc, target).map(|()| false),
+            Went::Elsewhere => Ok(false),
+        }
+    }
+
+    #[inline]
+    pub(super) fn jump(&mut self, function: Gc<Function>, from: Target, to: Target) -> Outcome<()> {
+        self.stack.go_to(function.lowered().expect("running code is lowered").target(to));
+        let fuel = bytecode::Function::jump_fuel(from, to);
+        if fuel == 0 { Ok(()) } else { self.pass_check_point(fuel as i64) }
+    }
+
+    /// Does the instruction at `pc`, apart from taking its jump.
+    #[inline(never)]
+    pub(super) fn carry_out(&mut self, function: Gc<Function>, pc: Target, answer: Option<Value>) -> Outcome<Went> {
+        let source = function.get().source();
+        let (instruction, elsewhere) = (&source.code[pc as usize], |()| Went::Elsewhere);
+        let address = |pc| function.lowered().expect("running code is lowered").target(pc);
+        self.stack.stand_at(&function, pc);
+        match *instruction {
+            Instruction::Call { call, .. } => {
+                return self.call_from(function, &source.calls[call as usize], address(pc + 1)).map(elsewhere);
+            }
+            Instruction::Return { src } | Instruction::ReturnReference { src } => {
+                let value = self.retrying(|vm| Ok(vm.operand(function, vm.stack.frame(), src)?))?;
+                return self.return_reference(function, value).map(elsewhere);
+            }
+            _ => {}
+        }
+        self.charge(bytecode::Function::wide_fuel(function.unit.program(), instruction))?;
+        let used = self.heap.memory().used();
+        self.host_call.take_accessor_created();
+        let step = match answer {
+            None => self.retrying(|vm| vm.step(function, pc, instruction)),
+            Some(answer) => self.retrying(|vm| vm.step_with(function, pc, answer)),
+        };
+        let result = match self.tell_watchers(step)? {
+            Step::Ask(method, first, second) => return self.ask(source, pc, method, first, second).map(elsewhere),
+            Step::AskFiber(fiber) => {
+                return self.ask_fiber(fiber, address(pc).skip(handlers::FIBER_RETURNS)).map(elsewhere);
+            }
+            Step::Next => Value::NULL,
+            Step::Write(value) => {
+                instruction.destination().into_iter().for_each(|dst| self.stack.frame().set(dst, value));
+                value
+            }
+            Step::Jump(target) => {
+                if self.heap.memory().used() > used && matches!(instruction, Instruction::Next { .. }) {
+                    self.collection_point();
+                }
+                return Ok(Went::To(target));
+            }
+        };
+        if self.heap.wants_collection()
+            && (self.host_call.take_accessor_created()
+                || allocated(instruction, result, self.heap.memory().used() > used))
+        {
+            self.collection_point();
+        }
+        Ok(Went::On)
     }
 
     /// Calls a method from the middle of the instruction at `pc`.
@@ -289,6 +342,10 @@ impl Vm {
 
             GetCapture { index, .. } => Write(frame.closure().captures()[usize::from(index)]),
             GetSelf { .. } => Write(frame.callee()),
+            NewClosure { function: id, captures, .. } if captures.len == 0 => {
+                let made = self.unit_function(unit, id)?;
+                Write(self.shared_closure(made)?.into())
+            }
             NewClosure { function: id, captures, .. } => {
                 let (made, captures) = (self.unit_function(unit, id)?, &function.source().captures[captures.range()]);
                 let capture = |index: usize| match captures[index] {

@@ -23,6 +23,11 @@ impl Finalizers {
         Self { entries: HeapVec::new(memory), any_due: false }
     }
 
+    #[cfg(jit)]
+    pub fn are_due(&self) -> bool {
+        self.any_due
+    }
+
     /// Marking has ended, so the finalizers of the objects that it did not reach are due.
     pub fn notice_unmarked(&mut self) {
         for entry in self.entries.iter_mut().filter(|entry| !entry.owner.is_marked()) {

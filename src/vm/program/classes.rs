@@ -176,6 +176,7 @@ impl Vm {
         changes.reserve(1)?;
         changes.note(&mut self.heap, Change::Replaced(class.version()));
         class.set_version(&mut self.heap, version);
+        self.unlink_calls();
         Ok(())
     }
 

@@ -148,6 +148,7 @@ impl Vm {
         let own = version.variables.into_iter().flat_map(|variables| variables.get().cells());
         captured.chain(own).filter(|cell| cell.get() == from).for_each(|cell| cell.set(&mut self.heap, to));
         closures.iter().for_each(|closure| closure.replace_captures(&mut self.heap, from, to));
+        self.unlink_calls();
         Ok(())
     }
 }

@@ -69,7 +69,9 @@ pub struct Global {
     environment: Option<Gc<Environment>>,
 }
 
+/// Constants come last.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(u8)]
 pub(super) enum VariableKind {
     Assignable,
     /// This and [`Self::LibraryConstant`] give way to any other definition of the name.
@@ -92,6 +94,11 @@ impl Managed for Global {
 }
 
 impl Global {
+    #[cfg(jit)]
+    pub(in crate::vm) const KIND: usize = std::mem::offset_of!(Self, kind);
+    #[cfg(jit)]
+    pub(in crate::vm) const LEAST_CONSTANT_KIND: u8 = VariableKind::LibraryConstant as u8;
+
     /// What the variable holds, which may be a reference.
     #[inline]
     pub fn variable(&self) -> Option<Value> {
@@ -530,10 +537,19 @@ impl Vm {
     /// Creates or rebinds the variable, even if it was a constant.
     #[inline]
     pub fn define_variable(&mut self, global: Gc<Global>, value: Value) {
-        global.kind.set(VariableKind::Assignable);
+        self.make_assignable(global);
         if global.variable.replace(value) == Value::UNDEFINED {
             self.calls_changed(global);
         }
+    }
+
+    /// Compiled code may have taken a constant for its value.
+    #[inline]
+    pub(super) fn make_assignable(&mut self, global: Gc<Global>) {
+        if global.is_constant() {
+            self.calls_changed(global);
+        }
+        global.kind.set(VariableKind::Assignable);
     }
 
     /// As [`Self::define_variable`], for the host. It cannot replace a script's constant.

@@ -63,7 +63,16 @@ impl Vm {
         }
     }
 
+    /// Each word that is linked, with the function that it is in.
+    #[cfg(jit)]
+    pub(in crate::vm) fn linked_sites(&self) -> impl Iterator<Item = (Gc<Function>, Ip)> {
+        self.program.links.all.iter().map(|link| (link.owner, link.unlinked.place()))
+    }
+
+    /// Also discards compiled code, which relies on all that links do, on constants and on the versions of classes.
     pub fn unlink_calls(&mut self) {
+        #[cfg(jit)]
+        self.tier.discard_all();
         while let Some(link) = self.program.links.all.pop() {
             link.unlinked.put_back();
         }

@@ -128,12 +128,21 @@ pub struct Function {
     pub(in crate::vm) is_global: Cell<bool>,
     /// Where its closures start: a stub until it has been lowered.
     pub(in crate::vm) entry: Cell<Ip>,
+    /// Where compiled code calls it.
+    #[cfg(jit)]
+    pub(in crate::vm) machine_entry: Cell<usize>,
+    /// The fuel that it has been seen to use, until it has a profile.
+    #[cfg(jit)]
+    pub(in crate::vm) heat: Cell<u32>,
+    /// The one closure that all evaluations give, if it captures nothing.
+    shared_closure: Cell<Option<Closure>>,
     code: OnceCell<Code>,
 }
 
 impl Managed for Function {
     fn trace(&self, marker: &mut Marker) {
         marker.mark(self.unit);
+        self.shared_closure.get().into_iter().for_each(|closure| marker.mark(closure));
         self.code.get().into_iter().for_each(|code| code.trace(marker));
     }
 }
@@ -301,6 +310,11 @@ impl Vm {
             quick_arity,
             has_places,
             entry,
+            #[cfg(jit)]
+            machine_entry: Cell::new(crate::vm::tier::uncompiled()),
+            #[cfg(jit)]
+            heat: Cell::new(0),
+            shared_closure: Cell::new(None),
             code,
         })?;
         unit.functions.set(&mut self.heap, id as usize, function.into());
@@ -311,6 +325,17 @@ impl Vm {
     pub(in crate::vm) fn unit_closure(&mut self, unit: Gc<Unit>, id: FunctionId) -> Allocated<Closure> {
         let function = self.unit_function(unit, id)?;
         Function::new_closure(function, &mut self.heap, |_| Value::NULL)
+    }
+
+    /// What evaluating a function that captures nothing gives. The language lets that be the same closure each time.
+    pub fn shared_closure(&mut self, function: Gc<Function>) -> Allocated<Closure> {
+        if let Some(closure) = function.shared_closure.get() {
+            return Ok(closure);
+        }
+        let closure = Function::new_closure(function, &mut self.heap, |_| Value::NULL)?;
+        self.heap.barrier(closure);
+        function.shared_closure.set(Some(closure));
+        Ok(closure)
     }
 
     /// Where a closure starts, once its function has been lowered. That may collect.

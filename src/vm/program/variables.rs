@@ -77,7 +77,7 @@ impl Vm {
             (VariableKind::Constant, Some(new)) => is_unedited(global.fingerprint(), new.fingerprint),
             (VariableKind::Assignable, Some(_)) => false,
             (_, None) => {
-                global.kind.set(VariableKind::Assignable);
+                self.make_assignable(global);
                 global.variable().is_some()
             }
         };
@@ -102,7 +102,8 @@ impl Vm {
         let global = self.unit_global(unit, name)?;
         let value = if is_constant { self.load(value)? } else { value };
         let fingerprint = unit.constant_initialiser(name).and_then(|constant| constant.fingerprint);
-        let before = global.kind.replace(VariableKind::Assignable);
+        let before = global.kind.get();
+        self.make_assignable(global);
         match global.variable() {
             Some(_) => self.bind(Reference::Global(global), value).inspect_err(|_| global.kind.set(before))?,
             None => self.define_variable(global, value),

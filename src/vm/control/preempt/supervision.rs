@@ -91,6 +91,11 @@ impl Preempt {
 
 /// What the meter asks.
 impl Vm {
+    #[cfg(jit)]
+    pub(in crate::vm) fn is_supervised(&self) -> bool {
+        self.preempt.supervisor.is_some()
+    }
+
     /// Fuel until the supervisor has something to do. Unlike other interruptions, these do not wait for a native.
     #[inline]
     pub(in crate::vm) fn supervision_due_in(&self) -> Option<u64> {

@@ -10,7 +10,7 @@ use super::source::{Pair, Source, first};
 use super::{Flow, Frame, Handler, Ip, Vm, next, portable, resume};
 use crate::bytecode::Instruction;
 use crate::heap::{Gc, Value};
-use crate::vm::{Function, Hook, HostType, NativeBody, Userdata};
+use crate::vm::{Function, Hook, HostType, Native, NativeBody, Outcome, Userdata};
 
 const TYPE: usize = 0;
 const POSITION: usize = 2;
@@ -71,26 +71,44 @@ fn is_expected(site: Site, container: Value) -> bool {
 #[inline(never)]
 fn run<const IS_SETTER: bool>(vm: &mut Vm, frame: Frame, site: Site, instance: Value, value: Value) -> Value {
     let hook = site.0.word::<Gc<HostType>>(TYPE).hook(if IS_SETTER { Hook::SetField } else { Hook::GetField });
-    let hook = hook.expect("the type was found to have it");
     vm.stack.set_frame(frame);
     vm.stack.stand_at(&Function::of(frame.closure()), site.0.word::<u64>(POSITION) as u32);
-    let arguments = [instance, site.name(), value];
-    let outcome = vm.run_hook_by(hook, &arguments[..2 + usize::from(IS_SETTER)], |vm| {
+    let outcome =
+        call_hook::<IS_SETTER>(vm, hook.expect("the type was found to have it"), [instance, site.name(), value]);
+    outcome.unwrap_or_else(|fault| {
+        vm.settle(Err(fault));
+        Value::ERROR
+    })
+}
+
+/// The arguments are the instance, the name and, for a setter, the value.
+#[inline(always)]
+fn call_hook<const IS_SETTER: bool>(vm: &mut Vm, hook: Gc<Native>, arguments: [Value; 3]) -> Outcome {
+    vm.run_hook_by(hook, &arguments[..2 + usize::from(IS_SETTER)], |vm| {
         let (NativeBody::C(function), true) = (hook.body, hook.keeps_float_mode()) else { return vm.run_native(hook) };
         vm.host_call.enter();
         // SAFETY: the host vouched for the hook's form.
         let result = unsafe {
             match IS_SETTER {
                 true => call_c(function, vm, Value::NULL, arguments),
-                false => call_c(function, vm, Value::NULL, [instance, site.name()]),
+                false => call_c(function, vm, Value::NULL, [arguments[0], arguments[1]]),
             }
         };
         vm.accept_host_result(result)
-    });
-    outcome.unwrap_or_else(|fault| {
-        vm.settle(Err(fault));
-        Value::ERROR
     })
+}
+
+/// As [`call_hook`], for compiled code, which has checked that the instance's type has this hook.
+#[cfg(jit)]
+#[inline(always)]
+pub fn run_field_hook(vm: &mut Vm, kind: Hook, arguments: [Value; 3]) -> Outcome {
+    let hook = arguments[0].downcast::<Userdata>().and_then(|instance| instance.ty.hook(kind));
+    let hook = hook.expect("the type was found to have it");
+    if matches!(kind, Hook::SetField) {
+        call_hook::<true>(vm, hook, arguments)
+    } else {
+        call_hook::<false>(vm, hook, arguments)
+    }
 }
 
 /// For a read that no struct or map serves.

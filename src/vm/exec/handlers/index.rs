@@ -72,13 +72,11 @@ fn element(list: Value, key: Value) -> Option<std::ptr::NonNull<Value>> {
     list.as_list()?.plain_slot(index(key)?)
 }
 
-/// The fuel that using a key costs, if there is that much before the next poll.
+/// The fuel that using a key costs, if there is that much.
 #[inline(always)]
-fn affordable_fuel(vm: &Vm, key: Value) -> Option<i64> {
+fn affordable_fuel(vm: &Vm, key: Value) -> Option<usize> {
     match key.as_string() {
-        Some(key) if key.len() >= Str::LONG => {
-            Some((key.len() / Str::LONG) as i64).filter(|&fuel| vm.meter.can_spend(fuel))
-        }
+        Some(key) if key.len() >= Str::LONG => Some(key.len() / Str::LONG).filter(|&fuel| vm.can_afford(fuel)),
         _ => Some(0),
     }
 }
@@ -163,7 +161,7 @@ fn get_entry<C: Source, K: Source, const LOOKUP: u8>(ip: Ip, frame: Frame, vm: &
 
 /// The value for a key in a map or a table, or [`Value::UNDEFINED`] if that is for the slow path to say.
 #[inline(never)]
-fn look_up(vm: &mut Vm, container: Value, key: Value) -> Value {
+pub fn look_up(vm: &mut Vm, container: Value, key: Value) -> Value {
     #[inline(always)]
     fn find(vm: &mut Vm, container: Value, key: Value) -> Option<Value> {
         let fuel = affordable_fuel(vm, key)?;
@@ -172,7 +170,9 @@ fn look_up(vm: &mut Vm, container: Value, key: Value) -> Value {
             None => container.as_table()?.get(vm.key_in(container.as_table()?, key)?),
         };
         let value = Some(found.unwrap_or(Value::NULL)).filter(|value| !value.is_reference())?;
-        vm.meter.spend(fuel);
+        if fuel != 0 {
+            vm.pay(fuel);
+        }
         Some(value)
     }
     find(vm, container, key).unwrap_or(Value::UNDEFINED)
@@ -241,7 +241,7 @@ fn set_entry<C: Source, K: Source, S: Source, const LOOKUP: u8>(
     set_slowly::<C, K, S>(ip, frame, vm, accumulator)
 }
 
-enum Stored {
+pub(super) enum Stored {
     /// Nothing has changed.
     Declined,
     /// The key was there, and still is.
@@ -250,7 +250,7 @@ enum Stored {
 }
 
 #[inline(never)]
-fn store(vm: &mut Vm, container: Value, key: Value, value: Value) -> Stored {
+pub(super) fn store(vm: &mut Vm, container: Value, key: Value, value: Value) -> Stored {
     #[inline(always)]
     fn attempt(vm: &mut Vm, container: Value, key: Value, value: Value) -> Option<Stored> {
         let fuel = affordable_fuel(vm, key)?;
@@ -263,7 +263,9 @@ fn store(vm: &mut Vm, container: Value, key: Value, value: Value) -> Stored {
                 table.replace(&mut vm.heap, key, value).ok()?
             }
         };
-        vm.meter.spend(fuel);
+        if fuel != 0 {
+            vm.pay(fuel);
+        }
         Some(if had_key && fuel == 0 { Stored::Overwritten } else { Stored::Otherwise })
     }
     attempt(vm, container, key, value).unwrap_or(Stored::Declined)

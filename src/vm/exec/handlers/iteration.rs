@@ -15,7 +15,7 @@ const STATE: usize = 0;
 const FIRST: usize = 1;
 const SECOND: usize = 2;
 /// Its words; the return site comes before the last.
-const TARGET: usize = FIRST_WORD;
+pub(super) const TARGET: usize = FIRST_WORD;
 const FUEL: usize = TARGET + 1;
 pub const FIBER_RETURNS: usize = FUEL + 2;
 const NEXT_WORDS: usize = FIBER_RETURNS + 1;

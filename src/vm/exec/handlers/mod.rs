@@ -12,6 +12,8 @@ mod branch;
 mod buffer;
 mod cache;
 mod call;
+#[cfg(jit)]
+mod door;
 mod fiber;
 mod field;
 mod host;
@@ -30,6 +32,8 @@ pub use arithmetic::{binary, unary};
 pub use branch::{Condition, Use, conditional, switch, switch_on_text, switch_slot, text_key};
 pub use cache::{Cache, Caches};
 pub use call::{Called, MAX_COPIED, call, call_spreading, call_words, return_unless_reference, return_value};
+#[cfg(jit)]
+pub use door::*;
 pub use field::{get_field, set_field, site_words};
 pub use index::{get_index, set_index};
 pub use iteration::{FIBER_RETURNS, check_list, iterate, next_round};

@@ -136,6 +136,38 @@ fn after_unusual_result(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     outside(ip, frame, vm, |vm, _| vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result)))
 }
 
+/// Runs the native of the top frame, which has its `count` arguments, for compiled code.
+#[cfg(jit)]
+#[inline(always)]
+pub fn run_placed_native(vm: &mut Vm, native: Gc<Native>, count: usize) -> crate::vm::Outcome {
+    let NativeBody::C(function) = native.body else { return (vm.instruments.run_native)(vm, native) };
+    let is_variadic = native.arity().variadic;
+    if count > MAX_COPIED || is_variadic && !has_one_leader(native) || !native.keeps_float_mode() {
+        return (vm.instruments.run_native)(vm, native);
+    }
+    let frame = vm.stack.frame();
+    macro_rules! with {
+        ($count:literal: $($index:literal)*) => {
+            match is_variadic {
+                true => call_variadic::<$count>(function, vm, native.context),
+                false => call_c::<$count>(function, vm, native.context, [$(frame.get($index as usize)),*]),
+            }
+        };
+    }
+    vm.host_call.enter();
+    // SAFETY: the host vouched for the function's form.
+    let result = unsafe {
+        match count {
+            0 => with!(0:),
+            1 => with!(1: 0),
+            2 => with!(2: 0 1),
+            3 => with!(3: 0 1 2),
+            _ => with!(4: 0 1 2 3),
+        }
+    };
+    vm.accept_host_result(result)
+}
+
 /// Whether a variadic native takes one value before the rest: its context, or else a parameter such as a method's
 /// instance. Bindings to other languages define all their functions so.
 #[cfg_attr(not(debug_assertions), inline(always))]

@@ -15,8 +15,8 @@ pub fn prepare(vm: &mut Vm, [frame, above]: [Frame; 2], call: CallId, count: usi
     let (source, entry) = (function.source(), Ip::new(callee.entry()));
     let fixed = source.parameters.len();
     let accepts = count >= source.required.into() && (count <= fixed || source.has_rest);
-    // A closure that a reload has replaced does not start at its function's entry.
-    let is_ready = entry == function.entry.get() && function.lowered().is_some();
+    // A closure that a reload has replaced starts there too.
+    let is_ready = entry != super::FIRST_CALL.ip();
     (accepts && is_ready && vm.stack.fits_function(above, entry)).then_some(())?;
     (count..fixed).for_each(|index| above.set(index, Value::NULL));
     if function.has_places {

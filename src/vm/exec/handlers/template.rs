@@ -43,6 +43,13 @@ impl ShortSpec {
         })
     }
 
+    /// `word` must be what [`Self::word`] gave.
+    #[cfg(jit)]
+    pub(in crate::vm::exec) fn from_word(word: u64) -> Self {
+        // SAFETY: see above.
+        unsafe { std::mem::transmute(word) }
+    }
+
     pub fn word(self) -> u64 {
         // SAFETY: it has eight bytes and no padding.
         unsafe { std::mem::transmute(self) }
@@ -60,23 +67,33 @@ fn may_make(vm: &Vm, len: usize) -> bool {
     !vm.heap.wants_collection() && vm.heap.longest_join().is_none_or(|longest| len <= longest)
 }
 
+#[inline(always)]
+pub fn joined(vm: &mut Vm, count: usize, part: impl Fn(usize) -> Value) -> Option<Str> {
+    let (mut text, mut len) = ([0; 4 * Str::LONG], 0);
+    for index in 0..count {
+        let (part, room) = (part(index), &mut text[len..]);
+        let mut put = |bytes: &[u8]| room.get_mut(..bytes.len()).map(|room| Str::copy_bytes(bytes, room));
+        len += if let Some(string) = part.as_string() {
+            put(string.bytes()).filter(|()| string.len() < Str::LONG).map(|()| string.len())?
+        } else if let Some((digits, count)) = part.as_natural().and_then(number::short_digits) {
+            put(&digits).map(|()| count)?
+        } else {
+            let digits = number::lossless(part.as_number()? + 0.0);
+            put(&digits).map(|()| digits.len())?
+        };
+    }
+    may_make(vm, len).then(|| Str::new(&mut vm.heap, &text[..len]).ok())?
+}
+
 pub fn concat(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     #[inline(never)]
     fn join(ip: Ip, frame: Frame, vm: &mut Vm) -> Option<Str> {
-        let (mut text, mut len) = ([0; 4 * Str::LONG], 0);
-        for index in 0..ip.short(1).into() {
-            let (part, room) = (item(ip, frame, index), &mut text[len..]);
-            let mut put = |bytes: &[u8]| room.get_mut(..bytes.len()).map(|room| Str::copy_bytes(bytes, room));
-            len += if let Some(string) = part.as_string() {
-                put(string.bytes()).filter(|()| string.len() < Str::LONG).map(|()| string.len())?
-            } else if let Some((digits, count)) = part.as_natural().and_then(number::short_digits) {
-                put(&digits).map(|()| count)?
-            } else {
-                let digits = number::lossless(part.as_number()? + 0.0);
-                put(&digits).map(|()| digits.len())?
-            };
-        }
-        may_make(vm, len).then(|| Str::new(&mut vm.heap, &text[..len]).ok())?
+        joined(
+            vm,
+            ip.short(1).into(),
+            #[inline(always)]
+            |index| item(ip, frame, index),
+        )
     }
     match join(ip, frame, vm) {
         Some(string) => write(ip, frame, vm, string.into(), FIRST_WORD + usize::from(ip.short(1))),
@@ -100,7 +117,7 @@ pub fn format(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
 }
 
 #[inline(never)]
-fn formatted(vm: &mut Vm, value: Value, spec: ShortSpec) -> Option<Str> {
+pub fn formatted(vm: &mut Vm, value: Value, spec: ShortSpec) -> Option<Str> {
     if let Some(string) = value.as_string() {
         return spec.takes_strings.then(|| padded(vm, false, string.bytes(), string.chars(), spec, Alignment::Left))?;
     }

@@ -115,6 +115,7 @@ fn set_global<S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) ->
 /// The short in which an instruction remembers where a map had the entry that its reference named.
 const POSITION: usize = 3;
 
+#[inline(never)]
 fn remember_position(ip: Ip, reference: Value) {
     if let Some(Reference::Entry(map, key)) = Reference::of(reference) {
         ip.set_short(POSITION, map.position_in_shape(key).unwrap_or(0) as u16);
@@ -207,30 +208,31 @@ fn write_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumula
 #[cold]
 #[inline(never)]
 fn write_any_place<R: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
-    /// Overwrites a place that ends its chain, where that cannot fail.
-    #[inline(never)]
-    fn overwrite(vm: &mut Vm, ip: Ip, reference: Value, value: Value) -> bool {
-        let Some(place) = reference.downcast::<Reference>() else { return false };
-        match *place {
-            Reference::Element(list, index) => list.is_plain() && list.set(&mut vm.heap, index, value),
-            _ if place.holder().is_frozen_container() => false,
-            _ if place.costly_bytes() != 0 || place.content().is_none_or(Value::is_reference) => false,
-            Reference::Global(global) if !global.is_constant() => {
-                global.variable.set(value);
-                true
-            }
-            Reference::Field(record, index) => record.set(&mut vm.heap, index, value),
-            Reference::Entry(map, key) if !value.is_null() && map.get(key).is_some() => {
-                remember_position(ip, reference);
-                map.set(&mut vm.heap, key, value).is_ok()
-            }
-            _ => false,
-        }
-    }
     let operands = Pair::<R, S>::read(ip, frame, accumulator);
-    if !overwrite(vm, ip, operands.left, operands.right) {
+    if !overwrite_place(vm, operands.left, operands.right) {
         return portable(ip, frame, vm, 0.0);
     }
+    remember_position(ip, operands.left);
     operands.commit(ip, frame);
     next(ip.skip(Pair::<R, S>::END), frame, vm, accumulator)
+}
+
+/// Overwrites a place that ends its chain, where that cannot fail.
+#[inline(never)]
+pub fn overwrite_place(vm: &mut Vm, reference: Value, value: Value) -> bool {
+    let Some(place) = reference.downcast::<Reference>() else { return false };
+    match *place {
+        Reference::Element(list, index) => list.is_plain() && list.set(&mut vm.heap, index, value),
+        _ if place.holder().is_frozen_container() => false,
+        _ if place.costly_bytes() != 0 || place.content().is_none_or(Value::is_reference) => false,
+        Reference::Global(global) if !global.is_constant() => {
+            global.variable.set(value);
+            true
+        }
+        Reference::Field(record, index) => record.set(&mut vm.heap, index, value),
+        Reference::Entry(map, key) if !value.is_null() && map.get(key).is_some() => {
+            map.set(&mut vm.heap, key, value).is_ok()
+        }
+        _ => false,
+    }
 }

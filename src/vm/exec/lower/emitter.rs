@@ -143,6 +143,8 @@ impl Emitter {
             origins,
             addresses,
             held,
+            #[cfg(jit)]
+            profile: Default::default(),
             caches: Caches::new_in(Uncounted(heap.memory())).into(),
         };
         if let Some(offsets) = global_uses.filter(|offsets| !offsets.is_empty()) {

@@ -69,10 +69,8 @@ impl Lowering<'_> {
 
     pub(super) fn closure(&mut self, dst: Register, id: FunctionId, captures: Run) -> Allocated<bool> {
         if captures.len == 0 {
-            // The language lets every evaluation give the same one.
-            let closure = self.vm.unit_closure(self.unit, id)?;
-            let input = Input::constant(closure.into());
-            self.out.hold(closure)?;
+            let function = self.vm.unit_function(self.unit, id)?;
+            let input = Input::constant(self.vm.shared_closure(function)?.into());
             return self.emit(handlers::load(input.kind), Some(dst), &[input]);
         }
         if !self.head(Literal::Closure, dst, captures.len as usize)? {

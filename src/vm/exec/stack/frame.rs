@@ -210,9 +210,14 @@ impl Frame {
 
     #[inline(always)]
     pub fn set_pause(self, kind: Special, distance: usize, progress: u32) {
-        debug_assert!(distance >> DISTANCE_BITS == 0);
         self.set_callee(kind);
-        self.set(1usize, Value::raw_bits(u64::from(progress) << DISTANCE_BITS | distance as u64));
+        self.set(1usize, Self::pause_word(distance, progress));
+    }
+
+    #[inline(always)]
+    pub fn pause_word(distance: usize, progress: u32) -> Value {
+        debug_assert!(distance >> DISTANCE_BITS == 0);
+        Value::raw_bits(u64::from(progress) << DISTANCE_BITS | distance as u64)
     }
 
     /// From a pause down to the frame that is waiting.

@@ -18,6 +18,8 @@
 //! Handlers carry the top frame in a processor register. Whoever leaves them stores it here first, and takes it from
 //! here again after anything that can call, since the stack moves when it grows.
 
+#[cfg(jit)]
+mod compiled;
 mod delimiter;
 mod frame;
 mod room;

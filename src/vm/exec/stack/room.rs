@@ -74,6 +74,12 @@ impl CallStack {
         self.change_segments(|segment, frame_len| segment.forget_unused(frame_len, reach));
     }
 
+    /// Whether [`Vm::trim_stack`] could give anything back, now that the collector has done so many cycles.
+    #[cfg(jit)]
+    pub fn may_be_trimmed(&self, cycles: u64) -> bool {
+        self.room.trimmed_at != cycles && self.segments().take(2).any(|segment| segment.capacity() > KEPT_SLOTS / 2)
+    }
+
     /// Whether [`Vm::shrink_stack`] is due once nothing is running.
     #[inline(always)]
     pub fn is_oversized(&self) -> bool {
@@ -105,6 +111,15 @@ impl Vm {
     #[inline(always)]
     pub(in crate::vm) fn make_room(&mut self, slots: usize) -> Outcome<()> {
         if self.stack.fits(self.stack.frame(), slots) { Ok(()) } else { self.extend_stack(slots) }
+    }
+
+    /// As [`Self::make_room`], for room that can be done without. It neither collects nor raises an error.
+    #[cfg(jit)]
+    #[cold]
+    pub(in crate::vm) fn try_to_make_room(&mut self, slots: usize) -> bool {
+        let needed = self.stack.offset(self.stack.frame()) as usize + slots + SLACK + 1;
+        let is_easy = needed <= self.stack.room.max_slots && !self.stack.segment.always_moves;
+        is_easy && self.can_spare(needed * SLOT) && self.holding_collection(|vm| vm.make_room(slots)).is_ok()
     }
 
     #[cold]
