@@ -21,7 +21,7 @@ const BYTES_PER_ENTRY: usize = size_of::<Entry>() + 2 * size_of::<u32>();
 /// No search with the quick hash looks at more slots than this. Keys that were not chosen to collide need far fewer.
 pub(super) const LONGEST_PROBE: u32 = 128;
 /// The top half of what a removed entry has for a key. With it, the bits are no value's.
-const REMOVED: u64 = Value::NAN.bits() >> 32 | 0x100;
+pub(super) const REMOVED: u64 = Value::NAN.bits() >> 32 | 0x100;
 
 /// A removed entry's key is a *stamp*: how many entries of the array were removed before it. Its value is the key
 /// that it had if a loop may yet ask for that, and otherwise null.

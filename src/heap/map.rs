@@ -172,7 +172,7 @@ impl Map {
     }
 
     #[inline(always)]
-    pub(super) fn shape(self) -> Option<Gc<Shape>> {
+    pub fn shape(self) -> Option<Gc<Shape>> {
         self.fields().map(|fields| fields.shape)
     }
 

@@ -73,3 +73,8 @@ pub const TINY_STRING: usize = size_of::<StaticStr>();
 const _: () = assert!(LIST_PLAIN_LEN == 4 && LAYOUT == 4 && offset_of!(RecordObject, layout) == LAYOUT);
 const _: () = assert!(LIST_CAPACITY == LIST_LEN + 4 && MAP_CAPACITY == MAP_LEN + 4);
 const _: () = assert!(offset_of!(ClosureObject, capture_count) == 4 && CLOSURE_ARITY == 6);
+
+/// A loop over a dictionary has its position in so many low bits of its second value, and its end above them.
+pub const WALK_POSITION_BITS: u32 = super::walk::POSITION_BITS;
+/// The top half of a removed entry's key. An entry is a key and then a value.
+pub const REMOVED_KEY: u64 = super::dictionary::REMOVED;

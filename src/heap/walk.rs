@@ -11,7 +11,7 @@ use super::dictionary::{Dictionary, Entry};
 use super::{Allocated, AllocatorRef, Gc, Heap, Key, Managed, Map, Marker, Shape, Table, Value};
 
 /// The bits of a loop's second word that hold its position. Those above hold where it ends.
-const POSITION_BITS: u32 = 31;
+pub(super) const POSITION_BITS: u32 = 31;
 
 /// What all the loops over one block of entries share.
 pub struct Watcher {
@@ -151,6 +151,15 @@ impl Walk {
     #[inline(always)]
     pub fn starts_with(first: Value) -> bool {
         first.as_map().is_some() || first.downcast::<Watcher>().is_some() || first == Shape::empty().into()
+    }
+
+    /// For compiled code: the entries that a loop with this first value goes over, if they are the dictionary's own.
+    #[cfg(jit)]
+    pub fn current_entries<'a>(first: Value) -> &'a [Entry] {
+        first
+            .downcast::<Watcher>()
+            .filter(|watcher| watcher.retired.get().is_none())
+            .map_or(&[], |watcher| watcher.get().entries())
     }
 
     /// Whether the keys are a table's, which are given as they are.

@@ -38,8 +38,8 @@ use crate::vm::{Function, Vm};
 
 /// What compiling takes, in units of fuel.
 const COST_OF_ROUTINE: u64 = 60_000;
-const COST_OF_BUILDING_NODE: u64 = 500;
-const COST_OF_FINISHING_NODE: u64 = 700;
+const COST_OF_BUILDING_NODE: u64 = 400;
+const COST_OF_FINISHING_NODE: u64 = 550;
 /// Once an attempt has built this many nodes, it leaves any further pass to the next.
 const NODES_IN_ATTEMPT: usize = 700;
 /// Hints only grow, so this is reached only by a function that is made to have very many.
@@ -105,6 +105,9 @@ pub fn compile(vm: &mut Vm, request: &Request) -> (Attempt, u64) {
         (nodes, passes) = (nodes + built.graph.nodes.len(), passes + 1);
         if built.is_spoilt && !built.is_too_large {
             continue;
+        }
+        if built.gain < 0 && request.must_gain {
+            break Attempt::Refused;
         }
         match (!built.is_too_large).then(|| finish(&mut built.graph, &mut listing)).flatten() {
             Some(compiled) => {

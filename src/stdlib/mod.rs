@@ -52,6 +52,7 @@ pub use callbacks::script_function_of;
 use crate::vm::Library;
 
 pub static LIBRARY: Library = Library {
+    draw: Some(random::draw),
     natives: &[
         &callbacks::NATIVES,
         &case::NATIVES,

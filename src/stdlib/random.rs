@@ -176,9 +176,13 @@ fn create(vm: &mut Vm) -> Outcome {
     }
 }
 
+pub fn draw(vm: &mut Vm, environment: Option<Gc<crate::vm::Environment>>) -> f64 {
+    default_generator(vm, environment).fraction()
+}
+
 fn random(vm: &mut Vm) -> Outcome {
     match vm.arg_count() {
-        0 => return Ok(default_generator(vm, vm.caller_environment()).fraction().into()),
+        0 => return Ok(draw(vm, vm.caller_environment()).into()),
         1 => return Err(vm.reject(format_args!("requires no argument, or two: random(low, high)"))),
         _ => {}
     }

@@ -1,6 +1,7 @@
 //! The calls that need more than a frame: preparing arguments, constructing, and operators' methods.
 
 use super::calls::{Call, Entering};
+use super::memory::{self, helper};
 use super::state::index_of;
 use super::*;
 use crate::bytecode::{Instruction, Passing, Place};
@@ -38,20 +39,51 @@ impl Builder<'_> {
         Some(given)
     }
 
-    /// What a `ref` or `slot` parameter gets for an argument, if that is a cell.
+    /// What a `ref` or `slot` parameter gets for an argument, unless a register has to be lent.
     fn reference(&mut self, place: Option<Place>, passing: Passing, value: NodeId) -> Option<NodeId> {
-        let cell = match place {
+        let (caution, function) = (self.spot.site().caution, self.spot.function);
+        let (address, arguments) = match place {
             None => return Some(self.new_object(Template::Cell, vec![value])),
-            Some(Place::Reference(register)) => self.read(register),
-            Some(Place::Capture(index)) => self.capture(index),
-            Some(_) => return None,
+            _ if caution > 1 => return None,
+            Some(Place::Local(_)) => return None,
+            Some(Place::Reference(register)) => {
+                let reference = self.read(register);
+                return Some(self.pass_on(reference, passing));
+            }
+            Some(Place::Capture(index)) => {
+                let reference = self.capture(index);
+                return Some(self.pass_on(reference, passing));
+            }
+            Some(Place::Global(name)) => {
+                let global = self.vm.global_for_compiler(function, name)?;
+                (helper!(helpers::refer_to_global), vec![self.constant(global.into())])
+            }
+            Some(Place::Index { container, key }) => {
+                (helper!(helpers::refer_to_part), vec![self.read(container), self.operand(key), self.word(0)])
+            }
+            Some(Place::Field { container, name }) => {
+                let name = self.vm.string_for_compiler(function, name)?;
+                (helper!(helpers::refer_to_part), vec![self.read(container), self.constant(name.into()), self.word(1)])
+            }
         };
-        (self.spot.site().caution == 0 && self.types(cell).meets(Types::CELL)).then_some(())?;
-        self.expect(cell, Types::CELL);
-        if passing == Passing::Ref {
-            self.cell_content(cell);
+        arguments.iter().for_each(|&node| _ = (self.node(node).op == Op::Virtual).then(|| self.boxed(node)));
+        self.collect();
+        let reference = self.call_helper(address, false, &arguments);
+        self.expect(reference, Types::REFERENCE);
+        Some(reference)
+    }
+
+    /// Exits unless a parameter can take this reference as it is.
+    fn pass_on(&mut self, reference: NodeId, passing: Passing) -> NodeId {
+        self.expect(reference, Types::CELL | Types::REFERENCE);
+        if passing == Passing::Ref && self.types(reference) == Types::CELL {
+            self.cell_content(reference);
+        } else if passing == Passing::Ref {
+            let ends_chain = self.help_once(helper!(helpers::ends_chain), &[reference], memory::REFERRED);
+            let ends_chain = self.has_bits(ends_chain, Value::TRUE.bits());
+            self.guard(ends_chain);
         }
-        Some(cell)
+        reference
     }
 
     fn special(&mut self, special: Special) -> NodeId {

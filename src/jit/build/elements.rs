@@ -168,7 +168,7 @@ impl Builder<'_> {
                     &[container, key, value],
                     Types::NULL,
                 );
-                this.overwrite(if kind == Types::MAP { memory::MAPS } else { memory::FIXED });
+                this.overwrite(if kind == Types::MAP { memory::MAPS } else { memory::MAP_SHAPE });
             }
             this.constant(Value::NULL)
         });

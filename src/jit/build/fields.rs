@@ -36,6 +36,15 @@ impl Builder<'_> {
             let layout = self.layout(container, all);
             return self.has_bits(layout, case.layout.into());
         }
+        if case.types == Types::MAP {
+            // In this place a dictionary has an address that is no shape's.
+            let object = self.object(container, Types::MAP);
+            let (shape, wanted) = (
+                self.load_word(Place::word(object, at::MAP_SHAPE, memory::MAP_SHAPE)),
+                self.boxed_constant(case.owner),
+            );
+            return Condition::of(Test::Equal, shape, self.object(wanted, Types::OBJECT));
+        }
         if case.owner.downcast::<Class>().is_some() {
             return Condition::of(Test::Equal, self.boxed(container), self.boxed_constant(case.owner));
         }
@@ -100,11 +109,31 @@ impl Builder<'_> {
             return object.fields[index];
         }
         let place = self.field_place(container, case.types, index);
+        if case.layout == 0 {
+            return self.field_among_references(container, place);
+        }
         self.load_as(
             place,
             Form::Value,
             if case.types == Types::MAP { Types::PLAIN & !Types::NULL } else { Types::PLAIN },
         )
+    }
+
+    /// A field of a map that may hold references, as a module does that exports its variables.
+    fn field_among_references(&mut self, map: NodeId, place: Place) -> NodeId {
+        let key = Key(Op::Load(Width::Full, place.offset()), Form::Value, [map, VM]);
+        self.recall(key).unwrap_or_else(|| {
+            let held = self.load_afresh(place, Form::Value, Types::ANY);
+            let is_value = self.has_type(held, Types::PLAIN);
+            let reference = self.only_if(is_value);
+            let mut ways = Vec::from_iter(self.carrying(held));
+            self.resume(reference);
+            let value = self.help(helper!(helpers::read_through), &[held], Types::PLAIN);
+            ways.extend(self.carrying(value));
+            let value = self.join(ways);
+            self.remember(key, memory::REFERRED, value);
+            value
+        })
     }
 
     /// The case for a virtual object, whatever the site has seen. If it is a map that lacks the key, there is no index.
@@ -140,7 +169,7 @@ impl Builder<'_> {
                 // An instance's method is no field, and would be declined.
                 (are_fields && (seen == Types::MAP || !wants_method)).then_some(())?;
                 let name = self.constant(name.into());
-                self.help(helper!(helpers::get_named), &[container, name], Types::PLAIN)
+                self.help_once(helper!(helpers::get_named), &[container, name], memory::REFERRED)
             }
             None if !site.has(Site::MANY) => {
                 self.for_each_case(container, &cases, &mut |this, case| {
@@ -149,6 +178,7 @@ impl Builder<'_> {
                 });
                 return Some(());
             }
+            None if cases.iter().any(|case| case.layout == 0) => return None,
             None if are_fields => self.field_by_cache(container, seen, name),
             None if seen == Types::RECORD && cases.iter().all(|case| case.index.is_none()) => {
                 let method = self.look_in_cache(container, seen, name, helper!(helpers::learn_method));
@@ -179,8 +209,11 @@ impl Builder<'_> {
         self.resume(missed);
         self.make_cold();
         let name = self.constant(name.into());
-        let learnt =
-            self.append(Node::new(Op::Helper { address: learn, is_rare: true }, Form::Word, &[container, name, table]));
+        let learnt = self.append(Node::new(
+            Op::Helper { address: learn, is_rare: false },
+            Form::Word,
+            &[container, name, table],
+        ));
         let is_declined = self.has_bits(learnt, Value::UNDEFINED.bits());
         self.guard(is_declined.is(false));
         ways.extend(self.carrying(learnt));

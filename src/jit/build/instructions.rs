@@ -29,6 +29,7 @@ impl Builder<'_> {
         if self.spot.site().count == 0 && !needs_no_feedback(&instruction) && !self.request.is_thorough {
             return self.exit(Cause::Unseen);
         }
+        self.built.gain += i64::from(self.spot.site().count);
         let done = match instruction.destination().filter(|_| !matches!(instruction, Instruction::Call { .. })) {
             Some(dst) => self.expression(instruction, dst),
             None => self.statement(instruction),
@@ -113,6 +114,7 @@ impl Builder<'_> {
                 let truth = self.truth(value, if site.caution == 0 { site.types[0] } else { Types::ANY });
                 self.jump_if(truth.is(when), target);
             }
+            JumpIfCompare { left, .. } if left.as_register().is_some_and(|subject| self.switch(subject).is_some()) => {}
             JumpIfCompare { op, left, right, when, target } => {
                 let (left, right) = (self.operand(left), self.operand(right));
                 self.compare(op, left, right).map(|condition| self.jump_if(condition.is(when), target))?;

@@ -18,6 +18,11 @@ impl Builder<'_> {
         if seen.iter().all(|seen| seen.is_within(Types::NUMBER & !Types::NAN)) && !seen.is_empty() {
             return self.of_numbers(dst, native, arguments, &seen);
         }
+        // The library's own functions run on behalf of whoever called them.
+        if native.name() == b"random" && arguments.is_empty() && !self.spot.function.unit.program().is_library {
+            let environment = self.constant(self.spot.function.unit.environment.map_or(Value::NULL, Value::from));
+            return Some(self.help(helper!(helpers::random), &[environment], FINITE));
+        }
         Some(match (native.intrinsic?, arguments) {
             (Intrinsic::Length, &[of]) if seen[0].is_within(Types::LIST | Types::STRING) => {
                 self.for_each_kind(of, seen[0], |this, kind| match kind {

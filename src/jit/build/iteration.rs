@@ -194,8 +194,52 @@ impl Builder<'_> {
         Vec::from_iter(ended)
     }
 
+    /// Goes on where a dictionary's next entry is simply there, and gives the ways on which it is not.
+    fn next_present_entry(&mut self, next: Next, [watcher, span, _]: [NodeId; 3]) -> Vec<Edge> {
+        let helpers = [
+            helper!(helpers::entries_of_walk),
+            helper!(helpers::entry_count_of_walk),
+            helper!(helpers::least_plain_key_of_walk),
+        ];
+        let [entries, count, least_key] = helpers.map(|address| {
+            let (op, key) = (Op::Helper { address, is_rare: false }, [watcher, NONE]);
+            self.recall(Key(op, Form::Word, key)).unwrap_or_else(|| {
+                let answer = self.append(Node::new(op, Form::Word, &key));
+                self.remember(Key(op, Form::Word, key), memory::MAP_SHAPE, answer);
+                answer
+            })
+        });
+        let mut others = Vec::new();
+        let mut require = |this: &mut Self, condition| others.extend(this.only_if(condition));
+        let position = self.for_test(IntOp::And, span, (1 << at::WALK_POSITION_BITS) - 1);
+        let end = self.for_test(IntOp::ShiftRight, span, at::WALK_POSITION_BITS.into());
+        let (end, limit) =
+            (self.append(Node::new(Op::Int(IntOp::MinUnsigned), Form::Word, &[end, count])), self.word(1 << 62));
+        require(self, Condition::of(Test::Below, position, end));
+        // Adding one to anything else could make an address.
+        require(self, Condition::of(Test::Below, span, limit));
+        let index = self.for_test(IntOp::ShiftLeft, position, 1);
+        let [key, value] = [0, SLOT].map(|offset| {
+            let place = self.indexed(Place::word(entries, offset, memory::FIXED), index);
+            self.load_afresh(place, Form::Value, Types::ANY)
+        });
+        let (doubled, top) = (self.for_test(IntOp::ShiftLeft, key, 1), self.for_test(IntOp::ShiftRight, key, 32));
+        require(self, Condition::of(Test::Below, doubled, least_key).is(false));
+        let (is_removed, is_value) = (self.has_bits(top, at::REMOVED_KEY), self.has_type(value, Types::PLAIN));
+        require(self, is_removed.is(false));
+        require(self, is_value);
+        let following = self.position(span, 1);
+        self.write(next.state + 1, following);
+        self.write(next.first, key);
+        next.second.into_iter().for_each(|second| self.write(second, value));
+        others
+    }
+
     fn next_entry(&mut self, next: Next, subject: NodeId) -> Vec<Edge> {
         let state = [subject, self.read(next.state + 1), self.read(next.state + 2)].map(|node| self.boxed(node));
+        let unusual = self.next_present_entry(next, state);
+        self.jump(next.target);
+        self.merge(unusual, None);
         self.collect();
         let first = self.scratch_slots(3);
         let results = self.address_of_slot(first);

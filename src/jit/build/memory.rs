@@ -12,7 +12,7 @@ pub const LIST_LENGTH: u64 = 1;
 pub const LIST_ROOM: u64 = 1 << 1;
 pub const LIST_ITEM: u64 = 1 << 2;
 pub const LISTS: u64 = LIST_LENGTH | LIST_ROOM | LIST_ITEM;
-/// A map's layout, and where its values are.
+/// A map's layout, and where its values or a table's entries are.
 pub const MAP_SHAPE: u64 = 1 << 3;
 pub const CELL: u64 = 1 << 4;
 const FIELD_AREAS: usize = 20;
@@ -21,6 +21,8 @@ const FIRST_RECORD_FIELD: usize = FIRST_MAP_FIELD + FIELD_AREAS;
 const FIRST_GLOBAL: usize = FIRST_RECORD_FIELD + FIELD_AREAS;
 pub const MAPS: u64 = MAP_SHAPE | ((1 << FIELD_AREAS) - 1) << FIRST_MAP_FIELD;
 pub const RECORDS: u64 = ((1 << FIELD_AREAS) - 1) << FIRST_RECORD_FIELD;
+/// What a reference leads to. Any store may change that.
+pub const REFERRED: u64 = 1 << 63;
 pub const EVERYTHING: u64 = u64::MAX;
 
 pub fn field_area(container: Types, index: usize) -> u64 {
@@ -48,6 +50,10 @@ impl Place {
 
     pub fn word(base: NodeId, offset: usize, area: u64) -> Self {
         Self::new(base, offset, Width::Full, area)
+    }
+
+    pub fn offset(self) -> i32 {
+        self.offset
     }
 
     fn key(self) -> Key {
@@ -132,6 +138,7 @@ impl Builder<'_> {
 
     /// Forgets what these areas hold.
     pub fn overwrite(&mut self, areas: u64) {
+        let areas = if areas == LIST_ROOM { areas } else { areas | REFERRED };
         self.written |= areas;
         self.state.known.retain(|&(number, _)| self.key_areas[usize::from(number)] & areas == 0);
         for index in (0..MOST_GLOBALS.min(self.state.bindings.len())).filter(|&index| global_area(index) & areas != 0) {
@@ -160,6 +167,17 @@ impl Builder<'_> {
     pub fn help(&mut self, address: usize, arguments: &[NodeId], types: Types) -> NodeId {
         let result = self.call_helper(address, false, arguments);
         self.accept(result, types)
+    }
+
+    /// As [`Self::help`], for one that only reads these areas, and takes one or two arguments.
+    pub fn help_once(&mut self, address: usize, arguments: &[NodeId], areas: u64) -> NodeId {
+        let key =
+            Key(Op::Helper { address, is_rare: false }, Form::Value, [arguments[0], arguments[arguments.len() - 1]]);
+        self.recall(key).unwrap_or_else(|| {
+            let result = self.help(address, arguments, Types::PLAIN);
+            self.remember(key, areas, result);
+            result
+        })
     }
 
     pub fn accept(&mut self, result: NodeId, types: Types) -> NodeId {

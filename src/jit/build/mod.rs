@@ -22,6 +22,7 @@ mod objects;
 mod operators;
 mod slow;
 mod state;
+mod switches;
 mod variables;
 
 use std::cell::Cell;
@@ -95,6 +96,8 @@ pub struct Built {
     /// A guess was wrong, so the graph is of no use.
     pub is_spoilt: bool,
     pub is_too_large: bool,
+    /// What it saves, less what it loses where the interpreter has a quicker way, by how often each was watched.
+    pub gain: i64,
 }
 
 struct Builder<'a> {
@@ -130,7 +133,14 @@ pub fn build(vm: &mut Vm, request: &Request, outline: Rc<Outline>, hints: &mut H
         vm,
         request,
         hints,
-        built: Built { graph, held: vec![function.into()], caches: Vec::new(), is_spoilt: false, is_too_large: false },
+        built: Built {
+            graph,
+            held: vec![function.into()],
+            caches: Vec::new(),
+            is_spoilt: false,
+            is_too_large: false,
+            gain: 0,
+        },
         block: None,
         state: State::default(),
         spot: Spot { function, outline, base: 0, depth: 0, pc: request.start, context: 1 },

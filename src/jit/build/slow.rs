@@ -28,6 +28,12 @@ impl Builder<'_> {
         answer
     }
 
+    /// The current instruction may take longer than the interpreter would, by as much as several others save.
+    fn note_detour(&mut self) {
+        const INSTRUCTIONS: i64 = 10;
+        self.built.gain -= INSTRUCTIONS * i64::from(self.spot.site().count);
+    }
+
     fn leave(&mut self) {
         self.effect(Op::Leave, &[]);
         self.end_block(End::Out);
@@ -44,6 +50,7 @@ impl Builder<'_> {
 
     /// Has the slow path run the current instruction.
     pub fn run_slowly(&mut self) {
+        self.note_detour();
         let instruction = self.spot.source().code[self.spot.pc as usize];
         self.hand_over(self.spot.outline.before(self.spot.pc), &[]);
         let pc = self.word(self.spot.pc.into());
@@ -112,6 +119,7 @@ impl Builder<'_> {
 
     /// Has the VM make the current call.
     pub fn call_slowly(&mut self, dst: Register, call: &CallSite) {
+        self.note_detour();
         self.hand_over(self.spot.outline.before(self.spot.pc), &[]);
         let (pc, link) = (self.word(self.spot.pc.into()), self.link());
         let answer = self.call_out(helper!(calls::call), self.spot.base, &[pc, link]);
@@ -141,6 +149,9 @@ impl Builder<'_> {
         if !native.is_control() {
             let answer = self.call_out(helper!(calls::call_native), base, &[count]);
             return self.finish_call(answer, base, dst, native.may_call_back());
+        }
+        if native.name() == b"pcall" {
+            self.note_detour();
         }
         self.call_out(helper!(calls::call_control), base, &[count]);
         self.leave_for_door(dst);

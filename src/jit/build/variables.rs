@@ -71,6 +71,7 @@ impl Builder<'_> {
         self.guard(Condition::of(Test::Below, kind, least_constant));
         // Globals are roots, so this needs no barrier.
         self.store_afresh(place, value);
+        self.overwrite(memory::REFERRED);
         self.written |= self.followed(global).map_or(0, memory::global_area);
         self.note_global(global, self.settled(node));
         Some(())
@@ -134,7 +135,7 @@ impl Builder<'_> {
             types if types.is_within(Types::PLAIN) => Some(reference),
             _ if self.meets_only_cells(reference) => Some(self.cell_content(reference).0),
             _ => (self.spot.site().caution < 2)
-                .then(|| self.help(helper!(helpers::read_through), &[reference], Types::PLAIN)),
+                .then(|| self.help_once(helper!(helpers::read_through), &[reference], memory::REFERRED)),
         }
     }
 

@@ -10,7 +10,8 @@ use crate::heap::{Allocated, Gc, HeapVec, Managed, Marker, Static, StaticStr, Va
 use crate::vm::{Attachment, Hook, HostType, Library, Native, Userdata, Vm};
 
 impl Library {
-    pub const EMPTY: Self = Self { natives: &[], modules: &[], constants: &[], members: &[], withheld: &[] };
+    pub const EMPTY: Self =
+        Self { natives: &[], modules: &[], constants: &[], members: &[], withheld: &[], draw: None };
 }
 
 pub struct ObjectType {

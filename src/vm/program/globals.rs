@@ -25,6 +25,8 @@ pub struct Library {
     pub members: &'static [&'static Static<crate::vm::Constant>],
     /// Modules that must be granted, each with the name of its permission.
     pub withheld: &'static [(&'static str, &'static str)],
+    /// What `random()` gives to a function of this environment, for compiled code.
+    pub draw: Option<fn(&mut Vm, Option<Gc<Environment>>) -> f64>,
 }
 
 /// The maps of the first release. Scripts that were written for it may use the name of any other as their own.

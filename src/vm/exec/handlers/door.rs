@@ -4,7 +4,7 @@ use super::call::{CALL_WORDS, ENTRY};
 pub use super::host::run_field_hook;
 pub use super::index::look_up;
 pub use super::native::run_placed_native;
-pub use super::parameters::prepare;
+pub use super::parameters::{element_place, field_place, global_place, prepare};
 pub use super::variable::overwrite_place;
 use super::*;
 use crate::bytecode::Target;

@@ -4,8 +4,8 @@ use super::arithmetic::index;
 use super::source::capture;
 use super::{Frame, Ip, Vm};
 use crate::bytecode::{self, CallId, OperandKind, Passing, Place};
-use crate::heap::{Cell, Closure, Key, List, Str, Value};
-use crate::vm::{COSTLY_NAME, Function, Reference};
+use crate::heap::{Cell, Closure, Gc, Key, List, Str, Value};
+use crate::vm::{COSTLY_NAME, Function, Global, Reference};
 
 /// Turns the `count` arguments in the frame `above` into what the parameters of `callee` receive, and gives how many
 /// slots those take. `None` leaves the call to the slow path, which starts afresh.
@@ -69,33 +69,39 @@ fn refer(vm: &mut Vm, frame: Frame, caller: &Function, place: &Place, passing: P
         Place::Local(_) => return None,
         Place::Reference(register) => return again(frame.get(register)),
         Place::Capture(index) => return again(capture(frame, index.into())),
-        Place::Global(name) => Reference::Global(
-            caller
-                .unit
-                .known_global(name)
-                .filter(|global| !global.variable.get().is_reference() && !global.is_constant())?,
-        ),
+        Place::Global(name) => global_place(caller.unit.known_global(name)?)?,
         Place::Index { container, key } => {
             let key = match key.kind() {
                 OperandKind::Register(register) => frame.get(register),
                 OperandKind::Constant(constant) => caller.unit.constant(&mut vm.heap, constant).ok()?,
             };
-            match frame.get(container).as_list() {
-                Some(list) => {
-                    Reference::Element(list, index(key).filter(|&index| list.plain_slot(index).is_some())? as usize)
-                }
-                None => entry(frame.get(container), key)?,
-            }
+            element_place(frame.get(container), key)?
         }
         Place::Field { container, name } => {
-            let name = caller.unit.string(&mut vm.heap, name).ok().filter(|name| name.len() < COSTLY_NAME)?;
-            match frame.get(container).as_record().filter(|record| !record.holds_references()) {
-                Some(record) => Reference::Field(record, record.ty().index_of_key(Key::of_string(name))?),
-                None => entry(frame.get(container), name.into())?,
-            }
+            field_place(frame.get(container), caller.unit.string(&mut vm.heap, name).ok()?)?
         }
     };
     Some(vm.heap.boxed_if::<true, _>(place).ok()?.into())
+}
+
+#[inline(always)]
+pub fn global_place(global: Gc<Global>) -> Option<Reference> {
+    (!global.variable.get().is_reference() && !global.is_constant()).then_some(Reference::Global(global))
+}
+
+#[inline(always)]
+pub fn element_place(container: Value, key: Value) -> Option<Reference> {
+    let Some(list) = container.as_list() else { return entry(container, key) };
+    Some(Reference::Element(list, index(key).filter(|&index| list.plain_slot(index).is_some())? as usize))
+}
+
+#[inline(always)]
+pub fn field_place(container: Value, name: Str) -> Option<Reference> {
+    (name.len() < COSTLY_NAME).then_some(())?;
+    match container.as_record().filter(|record| !record.holds_references()) {
+        Some(record) => Some(Reference::Field(record, record.ty().index_of_key(Key::of_string(name))?)),
+        None => entry(container, name.into()),
+    }
 }
 
 fn entry(map: Value, key: Value) -> Option<Reference> {

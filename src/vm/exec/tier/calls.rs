@@ -9,9 +9,12 @@ use crate::bytecode::{Callee, Instruction, Target};
 use crate::heap::{Gc, Value};
 use crate::vm::exec::code::Ip;
 use crate::vm::exec::handlers;
+use crate::vm::exec::iteration::wait_for_fiber;
 use crate::vm::exec::slow_path::Went;
 use crate::vm::exec::stack::Frame;
-use crate::vm::{Fault, Function, Global, Hook, Native, Outcome, OverloadSet, Strand, StrandKind, StrandState, Vm};
+use crate::vm::{
+    Fault, Function, Global, Hook, Intrinsic, Native, Outcome, OverloadSet, Strand, StrandKind, StrandState, Vm,
+};
 
 /// Compiled code must not go on. The VM says where execution does.
 pub const LEAVE: u64 = Value::UNDEFINED.bits();
@@ -68,6 +71,18 @@ impl Visit {
 }
 
 impl Vm {
+    /// Has the VM go on by returning `value` from a frame that waits for one.
+    #[inline(always)]
+    fn return_from(&mut self, waiting: Frame, value: Value) -> u64 {
+        let link = waiting.link();
+        let caller = waiting.below_bytes(link.return_site().distance);
+        caller.set(link.return_site().dst, value);
+        self.stack.set_frame(caller);
+        self.stack.go_to(link);
+        self.stack.set_accumulator(value);
+        LEAVE
+    }
+
     /// If the VM is at the entry of the top frame's function: its door, which the VM is sent to if it is open.
     fn entry_door<'a>(&mut self) -> Option<&'a Door> {
         let function = self.running_function()?.get();
@@ -168,6 +183,25 @@ helpers! {
         let visit = Visit::start(vm, frame, depth);
         // SAFETY: compiled code has put a native there.
         let native = unsafe { Gc::<Native>::from_value(visit.frame.callee()) };
+        let argument = |index: usize| if index < count { visit.frame.get(index) } else { Value::NULL };
+        match native.intrinsic {
+            Some(Intrinsic::Yield)
+                if let Some(fiber) = vm.stack.strand().filter(|strand| strand.kind == StrandKind::Fiber)
+                    && !vm.stack.has_run()
+                    && vm.can_leave_quickly(fiber) =>
+            {
+                let (value, caller) = (argument(0), vm.stack.leave_from(visit.frame, fiber));
+                return vm.return_from(caller, value);
+            }
+            Some(Intrinsic::Resume { catches })
+                if let Some(fiber) = Strand::of(argument(0), StrandKind::Fiber) && vm.can_enter_quickly(fiber) =>
+            {
+                fiber.catches.set(catches);
+                let (value, paused) = (argument(1), vm.stack.enter_from(visit.frame, fiber));
+                return vm.return_from(paused, value);
+            }
+            _ => {}
+        }
         vm.stack.set_frame_len(count);
         match vm.run_native(native) {
             Ok(result) => vm.stack.deliver(result),
@@ -208,8 +242,13 @@ helpers! {
         if fiber.state() == StrandState::Dead {
             return Value::TRUE.bits();
         }
-        Visit::start(vm, frame, depth);
-        let outcome = vm.ask_fiber(fiber, Ip::from_value(link));
+        let (visit, link) = (Visit::start(vm, frame, depth), Ip::from_value(link));
+        if vm.can_enter_quickly(fiber) {
+            fiber.catches.set(false);
+            let paused = vm.stack.enter_from(wait_for_fiber(visit.frame, link), fiber);
+            return vm.return_from(paused, Value::NULL);
+        }
+        let outcome = vm.ask_fiber(fiber, link);
         vm.settle(outcome);
         LEAVE
     }

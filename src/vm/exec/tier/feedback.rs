@@ -253,6 +253,11 @@ impl Site {
         if let Some(instance) = container.downcast::<Userdata>() {
             return self.add(Case { types, owner: instance.ty.into(), ..Case::of(Value::NULL) });
         }
+        if let Some(map) = container.as_map().filter(|map| map.holds_references() && stored.is_none())
+            && let Some((shape, index)) = map.shape().zip(map.position_in_shape(key))
+        {
+            return self.add(Case { types, index: Some(index as u16), owner: shape.into(), ..Case::of(Value::NULL) });
+        }
         let place = match (container.as_record(), container.as_map().and_then(|map| map.cacheable_shape())) {
             _ if stored.is_some() && container.is_frozen_container() => None,
             (Some(record), _) if !record.holds_references() => {

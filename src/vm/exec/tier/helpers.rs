@@ -7,7 +7,7 @@ use std::cell::Cell;
 
 use super::ShortSpec;
 use super::bridge::helpers;
-use crate::heap::{Key, Probe, Range, Str, Tag, Value, Visit, Walk};
+use crate::heap::{Key, Map, Probe, Range, Str, Tag, Value, Visit, Walk};
 use crate::vm::exec::handlers::{self, template};
 use crate::vm::{Buffer, Class, ClassVersion, Reference, Strand, StrandKind, StrandState, Userdata, Vm};
 
@@ -16,7 +16,7 @@ pub const DECLINED: Value = Value::UNDEFINED;
 /// What [`next_entry`] gives after the last.
 pub const NO_MORE: Value = Value::ERROR;
 /// A site's cache has so many pairs of words: a layout, and what that means for the site.
-pub const CACHE_LINES: usize = 64;
+pub const CACHE_LINES: usize = 256;
 /// In a cache, for a key that a map lacks.
 pub const ABSENT: u64 = u64::MAX;
 
@@ -96,6 +96,15 @@ fn found(probe: Probe, otherwise: impl FnOnce() -> Value) -> Value {
 }
 
 #[inline(always)]
+fn probe_entry<const TO_STORE: bool>(map: Map, key: Key) -> Probe {
+    key.value().as_string().map_or(
+        Probe::Unsure,
+        #[inline(always)]
+        |name| map.probe_name::<TO_STORE>(name),
+    )
+}
+
+#[inline(always)]
 fn overwrite(vm: &mut Vm, probe: Option<Probe>, [container, key, value]: [Value; 3]) -> Value {
     match probe {
         Some(Probe::Found(slot)) if !value.is_null() && vm.heap.skips_barrier(value) => {
@@ -147,6 +156,11 @@ helpers! {
             vm.pay(fuel);
             Some(Value::raw((left.bytes().cmp(right.bytes()) as isize + 1) as usize))
         })
+    }
+
+    /// A short string's hash, or else -1.
+    pub fn short_hash(_: &mut Vm, value: Value) -> i64 {
+        value.as_string().filter(|text| text.len() < Str::LONG).map_or(-1, |text| text.hash().into())
     }
 
     pub fn remainder(_: &mut Vm, left: Value, right: Value) -> Value {
@@ -259,11 +273,47 @@ helpers! {
     }
 
     pub fn read_through(_: &mut Vm, reference: Value) -> Value {
-        or_declined(|| Reference::value_of(reference))
+        let slowly = || or_declined(|| Reference::value_of(reference));
+        let value = match reference.downcast::<Reference>().map(|place| *place) {
+            Some(Reference::Global(global)) => global.variable.get(),
+            Some(Reference::Entry(map, key)) if let Probe::Found(slot) = probe_entry::<false>(map, key) => {
+                // SAFETY: the slot was just found.
+                unsafe { slot.read() }
+            }
+            _ => reference.as_cell().map_or(reference, |cell| cell.get()),
+        };
+        if value.is_reference() { slowly() } else { value }
     }
 
     pub fn write_through(vm: &mut Vm, reference: Value, value: Value) -> Value {
+        if let Some(Reference::Entry(map, key)) = reference.downcast::<Reference>().map(|place| *place)
+            && let probe @ Probe::Found(_) = probe_entry::<true>(map, key)
+            && !value.is_null()
+        {
+            return overwrite(vm, Some(probe), [map.into(), key.value(), value]);
+        }
         or_declined(|| handlers::overwrite_place(vm, reference, value).then_some(Value::NULL))
+    }
+
+    /// What a `ref` or `slot` parameter gets for an argument that is `container[key]`, or `container.key` if that is
+    /// a struct.
+    pub fn refer_to_part(vm: &mut Vm, container: Value, key: Value, is_name: u64) -> Value {
+        let place = match key.as_string().filter(|_| is_name != 0) {
+            Some(name) => handlers::field_place(container, name),
+            None => handlers::element_place(container, key),
+        };
+        place.and_then(|place| vm.heap.boxed(place).ok()).map_or(Value::NULL, Value::from)
+    }
+
+    /// The same for a global. These two give null to decline.
+    pub fn refer_to_global(vm: &mut Vm, global: Value) -> Value {
+        let place = global.downcast().and_then(handlers::global_place);
+        place.and_then(|place| vm.heap.boxed(place).ok()).map_or(Value::NULL, Value::from)
+    }
+
+    /// Whether this is a reference to a place that holds a value.
+    pub fn ends_chain(_: &mut Vm, reference: Value) -> Value {
+        Reference::content_of(reference).is_some_and(|content| !content.is_reference()).into()
     }
 
     pub fn push(vm: &mut Vm, list: Value, item: Value) -> Value {
@@ -294,6 +344,10 @@ helpers! {
         crate::vm::is_callable(value).into()
     }
 
+    pub fn random(vm: &mut Vm, environment: Value) -> Value {
+        vm.services.library.draw.map_or(DECLINED, |draw| draw(vm, environment.downcast()).into())
+    }
+
     pub fn disable_depth(vm: &mut Vm) -> Value {
         Value::count(vm.preempt.disable_depth() as usize)
     }
@@ -313,6 +367,21 @@ helpers! {
             *state = vm.start_walk(subject).ok()??.0;
             Some(Value::NULL)
         })
+    }
+
+    /// Where the entries are that a loop goes over. Until a map or a table changes, it can read them itself.
+    pub fn entries_of_walk(_: &mut Vm, first: Value) -> usize {
+        Walk::current_entries(first).as_ptr().expose_provenance()
+    }
+
+    pub fn entry_count_of_walk(_: &mut Vm, first: Value) -> usize {
+        Walk::current_entries(first).len()
+    }
+
+    /// The least that a key's bits are when doubled, if it is not removed and a script sees it as it is. That is a
+    /// table's key of any kind, and a map's string.
+    pub fn least_plain_key_of_walk(_: &mut Vm, first: Value) -> u64 {
+        if Walk([first; 3]).is_over_table() { 0 } else { Value::LEAST_DOUBLED_OBJECT }
     }
 
     /// Gives the next key, and writes the last two values of the new state and then the key's value.

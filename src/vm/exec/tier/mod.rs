@@ -58,6 +58,8 @@ pub struct Request {
     /// Instructions that have never been watched take the slow path instead of exiting.
     pub is_thorough: bool,
     pub exits_at_random: bool,
+    /// It is refused unless it is likely to be quicker than the interpreter.
+    pub must_gain: bool,
 }
 
 pub enum Attempt {

@@ -15,15 +15,15 @@ const WARM: u32 = 25_000;
 /// It is compiled once it has used this much more for each of the function's instructions.
 const HEAT_PER_INSTRUCTION: u32 = 400;
 const WATCHES_BEFORE_COMPILING: u8 = 2;
-const STEPS_OF_WATCH: u32 = 600;
+const STEPS_OF_WATCH: u32 = 900;
 const STEPS_AFTER_EXIT: u32 = 200;
-const COST_OF_STEP: u64 = 60;
+const COST_OF_STEP: u64 = 40;
 /// What going in and out of compiled code takes.
 const COST_OF_CROSSING: u32 = 40;
 const COST_OF_EXIT: u64 = 150;
 /// So many of an exit's first times are watched, and every power of two after them.
 const WATCHED_EXITS: u32 = 3;
-const EXITS_BEFORE_DISCARDING: u32 = 12;
+const EXITS_BEFORE_DISCARDING: u32 = 40;
 /// Even without the credit to compile again, a routine that exits this often is worse than none.
 const HOPELESS_EXITS: u32 = 400;
 /// After so many failures, instructions that have not been watched no longer exit.
@@ -45,8 +45,8 @@ pub struct Budget {
 
 impl Budget {
     /// A script earns this part of the fuel that it uses. Compiled code has saved time, so it earns more.
-    const INTERPRETED_SHARE: u64 = 12;
-    const COMPILED_SHARE: u64 = 4;
+    const INTERPRETED_SHARE: u64 = 10;
+    const COMPILED_SHARE: u64 = 2;
     /// A short script never pays for the compiler's first, cold run.
     const FIRST: i64 = -40_000;
     const MOST: i64 = 20_000_000;
@@ -72,6 +72,8 @@ impl Budget {
 pub struct History {
     /// Fuel that the interpreter has used here.
     heat: u32,
+    /// The work of the attempts that have not finished.
+    owed: u32,
     /// [`Budget::changes`] when it was last looked at.
     changes: u16,
     watches: u8,
@@ -181,8 +183,10 @@ impl Vm {
         match wider {
             // That routine will take this code in. If it is still interpreted often, it warms up again.
             Some((outer, start)) => {
-                door.note(|history| history.heat = WARM);
                 self.compile(outer, start);
+                if start.history.get().owed == 0 {
+                    door.note(|history| history.heat = WARM);
+                }
             }
             None => self.compile(function, door),
         }
@@ -259,11 +263,17 @@ impl Vm {
 
     fn compile(&mut self, function: Gc<Function>, door: &Door) {
         let Some(tier) = self.tier.active() else { return };
-        let (compile, exits_at_random) = (tier.compile, tier.pace == Pace::Fickle);
+        let (compile, exits_at_random, must_gain) =
+            (tier.compile, tier.pace == Pace::Fickle, tier.pace == Pace::WhenHot);
         let is_thorough =
             door.history.get().failures >= FAILURES_BEFORE_THOROUGH || exits_at_random && tier.chance & 0x300 == 0;
-        let (attempt, work) = compile(self, &Request { function, start: door.pc, is_thorough, exits_at_random });
-        self.spend_credit(work);
+        let (attempt, work) =
+            compile(self, &Request { function, start: door.pc, is_thorough, exits_at_random, must_gain });
+        // The work is owed only at the end, or the code would be interpreted while it is paid off between attempts.
+        let work = work + u64::from(door.history.get().owed);
+        let owed = if matches!(attempt, Attempt::Unfinished) { work.min(u32::MAX.into()) } else { 0 };
+        door.note(|history| history.owed = owed as u32);
+        self.spend_credit(work - owed);
         let routine = match attempt {
             Attempt::Unfinished => return,
             Attempt::Done(compiled) if self.can_spare(compiled.bytes()) => {
