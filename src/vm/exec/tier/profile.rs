@@ -10,7 +10,7 @@ use crate::vm::exec::code::{Code, Ip};
 use crate::vm::{Function, Vm};
 
 /// A longer function is interpreted.
-const MOST_INSTRUCTIONS: usize = 20_000;
+const MOST_INSTRUCTIONS: usize = 10_000;
 
 pub struct Profile {
     /// For each instruction, where its site is. One that has not been watched has the first, which stays empty.
