@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Data, DeriveInput, Error, Fields, Ident, Result};
 
-use crate::options::{Names, Options, text};
+use crate::options::{Names, Options, comment, text};
 
 /// Statements that add the marked fields to `members`.
 fn accessors(fields: &Fields, outer: &Options, members: &Ident) -> Result<TokenStream> {
@@ -20,6 +20,8 @@ fn accessors(fields: &Fields, outer: &Options, members: &Ident) -> Result<TokenS
             (identifier, _) => options.name(&identifier.as_ref().map(text).unwrap_or_default(), outer),
         };
         let name = names.take(name, field)?;
+        let comment = comment(&field.attrs);
+        statements.extend((!comment.is_empty()).then(|| quote!(#members.describe(#name, #comment, &[]);)));
         if options.get {
             statements.extend(quote_spanned! {ty.span()=>
                 #members.getter(#name, |#this| ::zym::ReadOnly(::core::clone::Clone::clone(&#this.#member)));
@@ -60,6 +62,7 @@ pub fn derive(item: &DeriveInput) -> Result<TokenStream> {
             }
         }
     });
+    let comment = comment(&item.attrs);
     // An inherent function wins over a trait's, so the trait here serves only if there is no `#[zym::methods]`.
     Ok(quote! {
         #[automatically_derived]
@@ -72,6 +75,7 @@ pub fn derive(item: &DeriveInput) -> Result<TokenStream> {
                     fn define_methods(_: &mut ::zym::Members<Self>) {}
                 }
                 impl<Any> WithoutMethods for Any {}
+                #members.describe("", #comment, &[]);
                 #accessors
                 Self::define_methods(#members);
             }

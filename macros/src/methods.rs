@@ -3,11 +3,19 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::parse::Parser;
-use syn::{Error, Ident, ImplItem, ImplItemFn, ItemImpl, Result};
+use syn::{Error, FnArg, Ident, ImplItem, ImplItemFn, ItemImpl, Pat, Result, Type};
 
-use crate::options::{Options, is_ours, text};
+use crate::options::{Options, comment, is_ours, text};
 
 const OPTIONS: &[&str] = &["rename", "skip", "get", "set", "operator", "pack", "unpack"];
+
+/// `None` for the receiver and the context, which a script does not pass. A pattern has an empty name.
+fn parameter_name(parameter: &FnArg) -> Option<String> {
+    let FnArg::Typed(typed) = parameter else { return None };
+    let is_context = matches!(&*typed.ty, Type::Reference(reference) if matches!(&*reference.elem,
+        Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "Context")));
+    (!is_context).then(|| if let Pat::Ident(name) = &*typed.pat { text(&name.ident) } else { String::new() })
+}
 
 /// The statement that adds a function to `members`.
 fn member(function: &ImplItemFn, outer: &Options, members: &Ident) -> Result<TokenStream> {
@@ -29,7 +37,8 @@ fn member(function: &ImplItemFn, outer: &Options, members: &Ident) -> Result<Tok
         _ => return Err(Error::new(span, "a function can have only one of `get`, `set` and `operator`")),
     };
     let conditions = function.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
-    Ok(quote!(#(#conditions)* #members.#call;))
+    let (comment, parameters) = (comment(&function.attrs), function.sig.inputs.iter().filter_map(parameter_name));
+    Ok(quote!(#(#conditions)* #members.describe(#name, #comment, &[#(#parameters),*]).#call;))
 }
 
 /// The statement that adds the functions which are marked `pack` and `unpack`.

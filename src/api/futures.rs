@@ -14,6 +14,7 @@ use std::task::{self, Poll, Wake, Waker};
 use super::conversion;
 use super::natives::{Answer, Reply, panicked};
 use super::{Arguments, Context, Error, FromValue, Program, Result, Source, Task, Value, Vm};
+use crate::api::declarations::Annotation;
 use crate::engine::{self, Host};
 use crate::heap;
 use crate::vm::{self, Outcome, Status};
@@ -30,6 +31,10 @@ struct Awaited {
 pub struct Later;
 
 impl<F: Future<Output: Answer + 'static> + Send + 'static> Reply<Later> for F {
+    fn __annotation() -> Annotation {
+        <F::Output as Answer>::__annotation()
+    }
+
     fn reply(self, vm: &mut vm::Vm) -> Outcome {
         let native = vm.callee_name().into_owned();
         if !Host::of(vm).is_in_async_call || !vm.may_yield() {

@@ -55,6 +55,9 @@ impl Context {
         vm.collection_point();
         let value = write(vm, value)?;
         let global = operate(vm, |vm| Ok(vm.global(name.as_bytes())?))?;
+        if global.variable().is_none() && global.environment().is_none() {
+            crate::engine::Host::of_mut(vm).declarations.note_variable(name.as_bytes());
+        }
         vm.set_global(global, value).map_err(|fault| Error::from_fault(vm, fault))
     }
 

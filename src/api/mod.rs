@@ -41,6 +41,7 @@ mod context;
 mod conversion;
 #[cfg(feature = "debugger")]
 mod debugging;
+mod declarations;
 mod entry;
 mod error;
 #[cfg(feature = "front-end")]

@@ -23,7 +23,7 @@ pub extern "C" fn zym_document(vm: Option<&mut Vm>, name: Text, declaration: Tex
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_writeDeclarations(vm: Option<&mut Vm>, file: *mut c_void) -> bool {
     with_vm(vm, false, |vm| {
-        let (text, file) = ((!file.is_null()).then(|| declarations(vm))?, file.cast());
+        let (text, file) = ((!file.is_null()).then(|| declarations(vm, Default::default()))?, file.cast());
         // SAFETY: the file is open.
         Some(unsafe {
             libc::fwrite(text.as_ptr().cast(), 1, text.len(), file) == text.len() && libc::fflush(file) == 0

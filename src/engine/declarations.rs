@@ -7,7 +7,7 @@ use crate::heap::{Gc, Str, Value};
 use crate::vm::{Hook, HostType, Native, OverloadSet, Qualifier, Userdata, Vm};
 
 /// Text by the name of a global, of a type, or of a member as in `Entity.hurt`.
-type Texts = BTreeMap<String, String>;
+pub type Texts = BTreeMap<String, String>;
 
 /// What the VM cannot tell from its own state.
 #[derive(Default)]
@@ -15,6 +15,8 @@ pub struct Declarations {
     documented: Texts,
     /// The global variables that the host created.
     variables: BTreeSet<Vec<u8>>,
+    /// What the Rust API keeps for this.
+    pub of_rust: Option<Box<dyn std::any::Any + Send>>,
 }
 
 impl Declarations {
@@ -34,8 +36,10 @@ impl Declarations {
 }
 
 /// In the order of the names, so that a file which is kept under version control changes only where the host has.
-pub fn declarations(vm: &Vm) -> Vec<u8> {
+/// `typed` is what a binding knows better than the VM does.
+pub fn declarations(vm: &Vm, typed: Texts) -> Vec<u8> {
     let mut texts = inferred(vm);
+    texts.extend(typed);
     texts.extend(Host::of(vm).declarations.documented.clone());
     let owners: BTreeSet<&str> =
         texts.keys().map(|name| name.split_once('.').map_or(&name[..], |path| path.0)).collect();
@@ -88,10 +92,15 @@ fn add_methods(texts: &mut Texts, class: &str, ty: Gc<HostType>) {
 }
 
 /// A host may use names that no script can write.
+pub fn is_identifier(name: &[u8]) -> bool {
+    name.first().is_some_and(|first| !first.is_ascii_digit())
+        && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        && !matches!(name, b"class" | b"namespace")
+        && !crate::syntax::is_keyword(name)
+}
+
 fn identifier(name: Str) -> Option<String> {
-    let is_name = !name.bytes().first()?.is_ascii_digit()
-        && name.bytes().iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    (is_name && !matches!(name.bytes(), b"class" | b"namespace")).then(|| name.lossy().into_owned())
+    is_identifier(name.bytes()).then(|| name.lossy().into_owned())
 }
 
 fn variable(vm: &Vm, name: &str, value: Value) -> String {

@@ -30,7 +30,7 @@ pub use compilation::{
     Compiled, budget, compile, load_bytecode, load_module_files, load_modules, origin, origin_of_file, read_file,
     reported, was_stopped,
 };
-pub use declarations::declarations;
+pub use declarations::{Texts, declarations, is_identifier};
 pub use execution::{Chunk, declare_program, eval, finish, interpret, interpret_file, run_program};
 pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
 pub use host::{Host, new_vm};

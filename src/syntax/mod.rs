@@ -40,6 +40,6 @@ pub use parser::parse;
 pub use parser::parse_with_marks;
 pub use preprocessor::{Macros, preprocess, preprocess_if_needed};
 pub use source::{FileName, LineMap, Locator, Position, Source};
-pub use symbol::{Symbol, Symbols};
+pub use symbol::{Symbol, Symbols, is_keyword};
 #[cfg(feature = "front-end")]
 pub use token::Kind;

@@ -58,6 +58,11 @@ impl Symbol {
     }
 }
 
+/// Whether no variable or function can have this name.
+pub fn is_keyword(name: &[u8]) -> bool {
+    KNOWN.iter().position(|word| word.as_bytes() == name).is_some_and(|index| index < Symbol::REF.index())
+}
+
 /// A text of up to eight bytes is wholly in `head`, so finding it touches nothing else.
 #[derive(Clone, Copy)]
 struct Slot {

@@ -5,6 +5,8 @@ mod conversions;
 #[cfg(feature = "serde")]
 mod data_model;
 #[cfg(feature = "macros")]
+mod declarations;
+#[cfg(feature = "macros")]
 mod derives;
 mod environments;
 mod errors;

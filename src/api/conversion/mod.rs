@@ -16,6 +16,7 @@ pub use output::{FieldsOutput, ItemsOutput, Output, ReadOnly, Written};
 pub use standard::{AsBuffer, Bytes};
 
 use super::Result;
+use crate::api::declarations::Annotation;
 use crate::heap;
 use crate::vm::Vm;
 
@@ -64,6 +65,11 @@ use crate::vm::Vm;
 pub trait FromValue: Sized {
     /// Reads one value.
     fn from_value(input: Input<'_>) -> Result<Self, Mismatch>;
+
+    #[doc(hidden)]
+    fn __annotation() -> Annotation {
+        Annotation::Any
+    }
 }
 
 /// A Rust type that can become a script value: those of [`FromValue`], and `&str`, slices, `&Value` and any
@@ -95,6 +101,11 @@ pub trait FromValue: Sized {
 pub trait IntoValue {
     /// Makes the value.
     fn into_value(self, output: Output<'_>) -> Result<Written<'_>, Mismatch>;
+
+    #[doc(hidden)]
+    fn __annotation() -> Annotation {
+        Annotation::Any
+    }
 }
 
 pub(super) type Converted<T> = Result<T, Mismatch>;

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::marker::PhantomData;
 
 use super::{Converted, IntoValue, Mismatch, deeper};
+use crate::api::declarations::Annotation;
 use crate::bytecode::TypeKind;
 use crate::engine::Omission;
 use crate::heap::{self, Key, List, Map, Record, Str, Table};
@@ -161,6 +162,10 @@ impl<'a> Output<'a> {
 pub struct ReadOnly<T>(pub T);
 
 impl<T: IntoValue> IntoValue for ReadOnly<T> {
+    fn __annotation() -> Annotation {
+        T::__annotation()
+    }
+
     #[inline]
     fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
         self.0.into_value(Output { is_read_only: true, ..output })

@@ -9,14 +9,20 @@ use std::path::{Path, PathBuf};
 
 use super::{Converted, FromValue, Input, IntoValue, Mismatch, Output, Written};
 use crate::api::AsTable;
+use crate::api::declarations::Annotation::{self, Any, ListOf, Named, Nothing};
 use crate::heap::{self, Key, List, Str};
 use crate::stdlib;
 use crate::vm::Buffer;
 
-/// Implements [`IntoValue`] for each type, with its generic parameters in brackets before it.
+/// Implements [`IntoValue`] for each type, with its generic parameters in brackets before it and its annotation
+/// after it.
 macro_rules! into_value {
-    ($([$($generics:tt)*] $type:ty => |$data:pat_param, $output:pat_param| $body:expr;)*) => {$(
+    ($([$($generics:tt)*] $type:ty, $annotation:expr => |$data:pat_param, $output:pat_param| $body:expr;)*) => {$(
         impl<$($generics)*> IntoValue for $type {
+            fn __annotation() -> Annotation {
+                $annotation
+            }
+
             #[inline]
             fn into_value(self, $output: Output<'_>) -> Converted<Written<'_>> {
                 let $data = self;
@@ -28,8 +34,12 @@ macro_rules! into_value {
 
 /// As `into_value`, for [`FromValue`].
 macro_rules! from_value {
-    ($([$($generics:tt)*] $type:ty => |$input:pat_param| $body:expr;)*) => {$(
+    ($([$($generics:tt)*] $type:ty, $annotation:expr => |$input:pat_param| $body:expr;)*) => {$(
         impl<$($generics)*> FromValue for $type {
+            fn __annotation() -> Annotation {
+                $annotation
+            }
+
             #[inline]
             fn from_value($input: Input<'_>) -> Converted<Self> {
                 $body
@@ -57,60 +67,71 @@ impl<B: AsRef<[u8]>> IntoValue for AsBuffer<B> {
 }
 
 from_value! {
-    [] AsBuffer => |mut input| input.copy_of_bytes().map(AsBuffer);
-    [] () => |_| Ok(());
-    [T: ?Sized] PhantomData<T> => |_| Ok(PhantomData);
-    [] bool => |input| input.value.as_bool().ok_or_else(|| input.expected("a boolean"));
-    [] f64 => |input| input.value.as_number().ok_or_else(|| input.expected("a number"));
-    [] f32 => |input| f64::from_value(input).and_then(narrow);
-    [] String => |mut input| input.text().map(str::to_owned);
-    [] Box<str> => |mut input| input.text().map(Box::from);
-    [] PathBuf => |mut input| input.bytes().and_then(path);
-    [] Bytes => |mut input| input.copy_of_bytes().map(Bytes);
-    [] char => |mut input| input.text()?.parse().map_err(|_| Mismatch::new("expected a string of one character"));
-    [T: FromValue] Box<T> => |input| T::from_value(input).map(Box::new);
-    [T: FromValue] Option<T> => |input| if input.is_null() { Ok(None) } else { T::from_value(input).map(Some) };
-    [T: FromValue] Vec<T> => |input| read_items(input);
-    [T: FromValue] VecDeque<T> => |input| read_items(input);
-    [T: FromValue + Ord] BTreeSet<T> => |input| read_items(input);
-    [T: FromValue + Eq + Hash, S: BuildHasher + Default] HashSet<T, S> => |input| read_items(input);
-    [T: FromValue] BTreeMap<String, T> => |input| read_entries(input);
-    [T: FromValue, S: BuildHasher + Default] HashMap<String, T, S> => |input| read_entries(input);
-    [T: FromValue, const N: usize] [T; N] => |input| {
+    [] AsBuffer, Any => |mut input| input.copy_of_bytes().map(AsBuffer);
+    [] (), Nothing => |_| Ok(());
+    [T: ?Sized] PhantomData<T>, Any => |_| Ok(PhantomData);
+    [] bool, Named("bool") => |input| input.value.as_bool().ok_or_else(|| input.expected("a boolean"));
+    [] f64, Named("number") => |input| input.value.as_number().ok_or_else(|| input.expected("a number"));
+    [] f32, Named("number") => |input| f64::from_value(input).and_then(narrow);
+    [] String, Named("string") => |mut input| input.text().map(str::to_owned);
+    [] Box<str>, Named("string") => |mut input| input.text().map(Box::from);
+    [] PathBuf, Named("string") => |mut input| input.bytes().and_then(path);
+    [] Bytes, Any => |mut input| input.copy_of_bytes().map(Bytes);
+    [] char, Named("string") =>
+        |mut input| input.text()?.parse().map_err(|_| Mismatch::new("expected a string of one character"));
+    [T: FromValue] Box<T>, T::__annotation() => |input| T::from_value(input).map(Box::new);
+    [T: FromValue] Option<T>, T::__annotation() =>
+        |input| if input.is_null() { Ok(None) } else { T::from_value(input).map(Some) };
+    [T: FromValue] Vec<T>, ListOf(T::__annotation) => |input| read_items(input);
+    [T: FromValue] VecDeque<T>, ListOf(T::__annotation) => |input| read_items(input);
+    [T: FromValue + Ord] BTreeSet<T>, ListOf(T::__annotation) => |input| read_items(input);
+    [T: FromValue + Eq + Hash, S: BuildHasher + Default] HashSet<T, S>, ListOf(T::__annotation) =>
+        |input| read_items(input);
+    [T: FromValue] BTreeMap<String, T>, Any => |input| read_entries(input);
+    [T: FromValue, S: BuildHasher + Default] HashMap<String, T, S>, Any => |input| read_entries(input);
+    [T: FromValue, const N: usize] [T; N], ListOf(T::__annotation) => |input| {
         input.expect_items(N)?;
         Ok(Vec::from_value(input)?.try_into().ok().expect("the length was checked"))
     };
 }
 
 into_value! {
-    [] () => |(), _| Ok(Written::new(heap::Value::NULL));
-    [T: ?Sized] PhantomData<T> => |_, _| Ok(Written::new(heap::Value::NULL));
-    [] bool => |truth, _| Ok(Written::new(truth));
-    [] f64 => |number, _| Ok(Written::new(heap::Value::number(number)));
-    [] f32 => |number, output| f64::from(number).into_value(output);
-    [B: AsRef<[u8]>] Bytes<B> => |bytes, output| Ok(Written::new(Str::new(&mut output.vm.heap, bytes.0.as_ref())?));
-    [] &str => |text, output| Bytes(text).into_value(output);
-    [] &String => |text, output| Bytes(text).into_value(output);
-    [] String => |text, output| Bytes(text).into_value(output);
-    [] Box<str> => |text, output| Bytes(&*text).into_value(output);
-    [] Cow<'_, str> => |text, output| Bytes(&*text).into_value(output);
-    [] char => |character, output| Bytes(character.encode_utf8(&mut [0; 4])).into_value(output);
+    [] (), Nothing => |(), _| Ok(Written::new(heap::Value::NULL));
+    [T: ?Sized] PhantomData<T>, Any => |_, _| Ok(Written::new(heap::Value::NULL));
+    [] bool, Named("bool") => |truth, _| Ok(Written::new(truth));
+    [] f64, Named("number") => |number, _| Ok(Written::new(heap::Value::number(number)));
+    [] f32, Named("number") => |number, output| f64::from(number).into_value(output);
+    [B: AsRef<[u8]>] Bytes<B>, Named("string") =>
+        |bytes, output| Ok(Written::new(Str::new(&mut output.vm.heap, bytes.0.as_ref())?));
+    [] &str, Named("string") => |text, output| Bytes(text).into_value(output);
+    [] &String, Named("string") => |text, output| Bytes(text).into_value(output);
+    [] String, Named("string") => |text, output| Bytes(text).into_value(output);
+    [] Box<str>, Named("string") => |text, output| Bytes(&*text).into_value(output);
+    [] Cow<'_, str>, Named("string") => |text, output| Bytes(&*text).into_value(output);
+    [] char, Named("string") => |character, output| Bytes(character.encode_utf8(&mut [0; 4])).into_value(output);
     // On Unix, these are their very bytes, whether or not they are UTF-8.
-    [] &OsStr => |text, output| Bytes(text.as_encoded_bytes()).into_value(output);
-    [] &Path => |path, output| path.as_os_str().into_value(output);
-    [] PathBuf => |path, output| path.as_os_str().into_value(output);
-    [T: IntoValue] Vec<T> => |items, output| write_items(output, items.into_iter());
-    [T: IntoValue] VecDeque<T> => |items, output| write_items(output, items.into_iter());
-    [T: IntoValue] BTreeSet<T> => |items, output| write_items(output, items.into_iter());
-    [T: IntoValue, S] HashSet<T, S> => |items, output| write_items(output, items.into_iter());
-    [T: IntoValue, const N: usize] [T; N] => |items, output| write_items(output, items.into_iter());
-    [T: IntoValue + Clone] &[T] => |items, output| write_items(output, items.iter().cloned());
-    [T: IntoValue + Clone] &Vec<T> => |items, output| write_items(output, items.iter().cloned());
-    [K: AsRef<str>, T: IntoValue] BTreeMap<K, T> => |map, output| write_entries(output, map.into_iter());
-    [K: AsRef<str>, T: IntoValue, S] HashMap<K, T, S> => |map, output| write_entries(output, map.into_iter());
+    [] &OsStr, Named("string") => |text, output| Bytes(text.as_encoded_bytes()).into_value(output);
+    [] &Path, Named("string") => |path, output| path.as_os_str().into_value(output);
+    [] PathBuf, Named("string") => |path, output| path.as_os_str().into_value(output);
+    [T: IntoValue] Vec<T>, ListOf(T::__annotation) => |items, output| write_items(output, items.into_iter());
+    [T: IntoValue] VecDeque<T>, ListOf(T::__annotation) => |items, output| write_items(output, items.into_iter());
+    [T: IntoValue] BTreeSet<T>, ListOf(T::__annotation) => |items, output| write_items(output, items.into_iter());
+    [T: IntoValue, S] HashSet<T, S>, ListOf(T::__annotation) => |items, output| write_items(output, items.into_iter());
+    [T: IntoValue, const N: usize] [T; N], ListOf(T::__annotation) =>
+        |items, output| write_items(output, items.into_iter());
+    [T: IntoValue + Clone] &[T], ListOf(T::__annotation) => |items, output| write_items(output, items.iter().cloned());
+    [T: IntoValue + Clone] &Vec<T>, ListOf(T::__annotation) =>
+        |items, output| write_items(output, items.iter().cloned());
+    [K: AsRef<str>, T: IntoValue] BTreeMap<K, T>, Named("map") => |map, output| write_entries(output, map.into_iter());
+    [K: AsRef<str>, T: IntoValue, S] HashMap<K, T, S>, Named("map") =>
+        |map, output| write_entries(output, map.into_iter());
 }
 
 impl<T: IntoValue> IntoValue for Option<T> {
+    fn __annotation() -> Annotation {
+        T::__annotation()
+    }
+
     #[inline]
     fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
         let Some(data) = self else { return ().into_value(output) };
@@ -140,6 +161,10 @@ fn path(bytes: &[u8]) -> Converted<PathBuf> {
 macro_rules! integers {
     ($($integer:ty)*) => {$(
         impl FromValue for $integer {
+            fn __annotation() -> Annotation {
+                Named("number")
+            }
+
             #[inline]
             fn from_value(input: Input<'_>) -> Converted<Self> {
                 #[cold]
@@ -155,6 +180,10 @@ macro_rules! integers {
         }
 
         impl IntoValue for $integer {
+            fn __annotation() -> Annotation {
+                Named("number")
+            }
+
             #[inline]
             fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
                 let number = self as f64;

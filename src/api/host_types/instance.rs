@@ -14,6 +14,7 @@ use std::sync::Arc;
 use super::held::{Held, Holdings};
 use super::{HostType, Members};
 use crate::api::conversion::{self, Converted, FromValue, Input, IntoValue, Mismatch, Output, Written};
+use crate::api::declarations::Annotation;
 use crate::api::natives::{Loan, Quiet};
 use crate::api::{Context, Error, Result, Value};
 use crate::engine::Host;
@@ -166,6 +167,10 @@ fn write_owned<T: HostType>(output: Output<'_>, owner: Arc<T>, tenure: Tenure) -
 }
 
 impl<T: HostType> IntoValue for T {
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
+
     fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
         let tenure = if output.is_read_only { Tenure::Copy } else { Tenure::Sole };
         write_owned(output, Arc::new(self), tenure)
@@ -173,12 +178,20 @@ impl<T: HostType> IntoValue for T {
 }
 
 impl<T: HostType> IntoValue for Arc<T> {
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
+
     fn into_value(self, output: Output<'_>) -> Converted<Written<'_>> {
         write_owned(output, self, Tenure::Shared)
     }
 }
 
 impl<T: HostType> FromValue for Arc<T> {
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
+
     #[inline]
     fn from_value(input: Input<'_>) -> Converted<Self> {
         let content = Content::<T>::read(&input)?;
@@ -233,6 +246,10 @@ impl<T: HostType> Loan for &T {
     type Guard = Borrow<T>;
     type Item<'call> = &'call T;
 
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
+
     #[inline]
     fn take(input: Input, _: bool) -> Converted<Borrow<T>> {
         let content = Content::read(&input)?;
@@ -249,6 +266,10 @@ impl<T: HostType> Loan for &T {
 impl<T: HostType> Loan for &mut T {
     type Guard = Borrow<T>;
     type Item<'call> = &'call mut T;
+
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
 
     #[inline]
     fn take(input: Input, _: bool) -> Converted<Borrow<T>> {
@@ -337,6 +358,10 @@ impl<T: HostType> Instance<T> {
 }
 
 impl<T: HostType> FromValue for Instance<T> {
+    fn __annotation() -> Annotation {
+        super::Members::<T>::annotation()
+    }
+
     fn from_value(input: Input<'_>) -> Converted<Self> {
         Content::<T>::read(&input)?;
         Ok(Self(Value::from_value(input)?, PhantomData))

@@ -1,5 +1,6 @@
 //! Rust types as types of a script.
 
+mod declaring;
 mod held;
 mod instance;
 
@@ -15,6 +16,7 @@ pub(super) use instance::{Header, Tenure, new_instance};
 use super::inspection::operate;
 use super::natives::{Callable, Cursor, Definition, Run};
 use super::{Context, FromValue, Map, NativeFunction, NativeResult, Result};
+use crate::api::declarations::{self, Annotation, Note};
 use crate::engine::{Host, Packer, add_packer};
 use crate::heap::{self, Allocated, Gc, Str};
 use crate::support::quick_spelling::quick_suggestion;
@@ -166,6 +168,10 @@ impl Accessors {
     }
 }
 
+fn form<Shape, F: NativeFunction<Shape>>(_: &F) -> declarations::Form {
+    F::FORM
+}
+
 /// The methods, fields and operators of a [`HostType`].
 pub struct Members<T> {
     methods: Vec<Definition>,
@@ -174,6 +180,9 @@ pub struct Members<T> {
     getters: Accessors,
     setters: Accessors,
     packing: Option<[Definition; 2]>,
+    /// These two are only for the declarations file.
+    fields: Vec<(String, Annotation)>,
+    notes: Vec<Note>,
     of: PhantomData<fn(T)>,
 }
 
@@ -215,6 +224,7 @@ impl<T: HostType> Members<T> {
     /// # Panics
     /// If `get` does not take one argument.
     pub fn getter_method<Shape>(&mut self, name: &str, get: impl NativeFunction<Shape>) -> &mut Self {
+        self.fields.push((name.into(), form(&get)().1));
         self.getters.insert(T::NAME, name, 1, get);
         self
     }
@@ -225,6 +235,7 @@ impl<T: HostType> Members<T> {
     /// # Panics
     /// If `set` does not take two arguments.
     pub fn setter_method<Shape>(&mut self, name: &str, set: impl NativeFunction<Shape>) -> &mut Self {
+        self.fields.extend(form(&set)().0.get(1).map(|&value| (name.into(), value)));
         self.setters.insert(T::NAME, name, 2, set);
         self
     }
@@ -235,7 +246,8 @@ impl<T: HostType> Members<T> {
     /// If `function` does not take as many arguments as the operator has.
     pub fn operator<Shape>(&mut self, operator: Operator, function: impl NativeFunction<Shape>) -> &mut Self {
         let hook = operator.hook();
-        let Definition { name, arity, run, .. } = Definition::typed(&format!("{}.{operator:?}", T::NAME), function);
+        let Definition { name, arity, run, form, .. } =
+            Definition::typed(&format!("{}.{operator:?}", T::NAME), function);
         let fits = arity.fixed == hook.arity() && !arity.variadic || hook == Hook::Call && arity.fixed > 0;
         assert!(fits, "the function for {name} takes {arity}, but the operator has {}", hook.arity());
         let definition = match hook {
@@ -250,7 +262,7 @@ impl<T: HostType> Members<T> {
                 Definition { is_method: true, ..Definition::new(&name, 1, call).variadic() }
             }
             Hook::Equal => equality::<T>(move |vm, _| run(vm)),
-            _ => Definition { name, arity, is_method: false, run },
+            _ => Definition { name, arity, is_method: false, run, form },
         };
         self.hooks.push((hook, definition));
         self
@@ -295,8 +307,9 @@ impl<T: HostType> Members<T> {
 
     fn gather() -> Self {
         let hooks = vec![(Hook::Equal, equality::<T>(|_, are_same| Ok(are_same.into())))];
-        let (methods, functions, getters, setters) = Default::default();
-        let mut members = Self { methods, functions, hooks, getters, setters, packing: None, of: PhantomData };
+        let (methods, functions, getters, setters, fields, notes) = Default::default();
+        let mut members =
+            Self { methods, functions, hooks, getters, setters, packing: None, fields, notes, of: PhantomData };
         T::define(&mut members);
         members
     }
@@ -319,6 +332,7 @@ impl<T: HostType> Members<T> {
         // SAFETY: only `new_instance` makes instances under this key.
         let ty = unsafe { vm.define_host_type(key, T::NAME.as_bytes(), Some(finalizer), &hooks, &methods) }?;
         Host::of_mut(vm).rust_types.push(TypeId::of::<T>());
+        declarations::note_type(vm, Self::annotation());
         if let Some((pack, unpack)) = packing {
             add_packer(vm, Packer { key, name: ty.name, pack, unpack, carries_held_values: false });
         }
@@ -347,6 +361,7 @@ impl Context {
     /// Defines a global with the type's name, which holds its [functions](Members::function): `Enemy.new("rat")`.
     /// Passing instances to scripts needs no registering.
     pub fn register_type<T: HostType>(&mut self) -> Result<()> {
+        declarations::note_type(self.vm_mut(), Members::<T>::annotation());
         let namespace = Map::new(self)?;
         let map = namespace.0.own(self)?.as_map().expect("it is a map");
         let Members::<T> { functions, packing, .. } = Members::gather();

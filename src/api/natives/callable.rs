@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use super::blame;
 use super::parameters::{Cursor, Parameter, Takes};
 use crate::api::conversion::{self, IntoValue, Output};
+use crate::api::declarations::{Annotation, Form};
 use crate::api::{Error, Result, Step};
 use crate::engine::Host;
 use crate::heap;
@@ -88,10 +89,16 @@ impl<Shape, F: Callable<Shape> + Send + 'static> NativeFunction<Shape> for F {}
 impl<Shape, F: CallableMut<Shape> + Send + 'static> NativeFunctionMut<Shape> for F {}
 
 pub trait Answer {
+    fn __annotation() -> Annotation;
+
     fn answer(self, vm: &mut Vm) -> Outcome;
 }
 
 impl<T: IntoValue> Answer for T {
+    fn __annotation() -> Annotation {
+        <T as IntoValue>::__annotation()
+    }
+
     #[inline]
     fn answer(self, vm: &mut Vm) -> Outcome {
         let result = conversion::try_write(Output { is_result: true, ..Output::new(vm) }, self);
@@ -100,6 +107,10 @@ impl<T: IntoValue> Answer for T {
 }
 
 impl<T: IntoValue> Answer for Step<T> {
+    fn __annotation() -> Annotation {
+        Annotation::Any
+    }
+
     fn answer(self, vm: &mut Vm) -> Outcome {
         match self {
             Self::Finished(result) => result.answer(vm),
@@ -113,6 +124,10 @@ impl<T: IntoValue> Answer for Step<T> {
 }
 
 impl<T: Answer, E: Into<Box<dyn std::error::Error>>> Answer for Result<T, E> {
+    fn __annotation() -> Annotation {
+        <T as Answer>::__annotation()
+    }
+
     #[inline]
     fn answer(self, vm: &mut Vm) -> Outcome {
         match self {
@@ -124,12 +139,18 @@ impl<T: Answer, E: Into<Box<dyn std::error::Error>>> Answer for Result<T, E> {
 
 /// What a native returns. `When` only keeps the implementations apart.
 pub trait Reply<When> {
+    fn __annotation() -> Annotation;
+
     fn reply(self, vm: &mut Vm) -> Outcome;
 }
 
 pub struct Now;
 
 impl<T: Answer> Reply<Now> for T {
+    fn __annotation() -> Annotation {
+        <T as Answer>::__annotation()
+    }
+
     #[inline(always)]
     fn reply(self, vm: &mut Vm) -> Outcome {
         self.answer(vm)
@@ -138,6 +159,7 @@ impl<T: Answer> Reply<Now> for T {
 
 pub trait Callable<Shape> {
     const ARITY: Arity;
+    const FORM: Form;
 
     /// Takes the running native's arguments.
     fn call(&self, vm: &mut Vm, cursor: Cursor) -> Outcome;
@@ -145,6 +167,7 @@ pub trait Callable<Shape> {
 
 pub trait CallableMut<Shape> {
     const ARITY: Arity;
+    const FORM: Form;
 
     /// Takes the running native's arguments.
     fn call(&mut self, vm: &mut Vm, cursor: Cursor) -> Outcome;
@@ -155,6 +178,7 @@ pub struct Exclusive<F>(pub RefCell<F>);
 
 impl<Shape, F: CallableMut<Shape>> Callable<Exclusive<Shape>> for Exclusive<F> {
     const ARITY: Arity = F::ARITY;
+    const FORM: Form = F::FORM;
 
     #[inline]
     fn call(&self, vm: &mut Vm, cursor: Cursor) -> Outcome {
@@ -171,6 +195,8 @@ impl<Shape, F: CallableMut<Shape>> Callable<Exclusive<Shape>> for Exclusive<F> {
 /// A call whose arguments are borrowed for `'call`. Being a trait of its own lets the result's type depend on that.
 pub trait Invoke<'call, Shape> {
     type Guards;
+
+    fn result() -> Annotation;
 
     /// # Safety
     /// The guards must be unused, and come from the running native's arguments.
@@ -193,6 +219,12 @@ const fn arity(parameters: &[Takes]) -> Arity {
     arity
 }
 
+type Described = (Takes, fn() -> Annotation);
+
+fn fixed_parameters(parameters: &[Described]) -> Vec<Annotation> {
+    parameters.iter().filter(|(takes, _)| matches!(takes, Takes::One)).map(|(_, annotation)| annotation()).collect()
+}
+
 macro_rules! callable {
     ($($type:ident $kind:ident $name:ident)*) => {
         impl<'call, Function, R: Reply<When>, When, $($type: Parameter<$kind>, $kind),*>
@@ -201,6 +233,10 @@ macro_rules! callable {
             Function: for<'context> FnOnce($($type::Item<'call, 'context>),*) -> R,
         {
             type Guards = ($($type::Guard,)*);
+
+            fn result() -> Annotation {
+                R::__annotation()
+            }
 
             #[inline(always)]
             unsafe fn invoke(self, ($($name,)*): &'call mut Self::Guards, vm: &mut Vm) -> Outcome {
@@ -224,6 +260,10 @@ macro_rules! callable {
                 Invoke<'call, (When, $(($type, $kind),)*), Guards = ($($type::Guard,)*)>,
         {
             const ARITY: Arity = arity(&[$($type::TAKES),*]);
+            const FORM: Form = || {
+                let parameters = fixed_parameters(&[$(($type::TAKES, <$type as Parameter<$kind>>::__annotation)),*]);
+                (parameters, <&$($mut)? Function as Invoke<(When, $(($type, $kind),)*)>>::result())
+            };
 
             #[inline]
             fn call(&$($mut)? self, vm: &mut Vm, mut _cursor: Cursor) -> Outcome {

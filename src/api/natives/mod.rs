@@ -15,6 +15,7 @@ pub(super) use parameters::{Cursor, Loan};
 
 use super::conversion::{self, Mismatch};
 use super::{Context, Error, FromValue, Result, Value};
+use crate::api::declarations::{Annotation, Form};
 use crate::engine::Host;
 use crate::heap::{self, Allocated, Gc, Managed, Marker};
 use crate::stdlib;
@@ -57,6 +58,7 @@ pub(super) type Run = dyn Fn(&mut Vm) -> Outcome + Send;
 struct Body {
     run: Quiet<Box<Run>>,
     is_method: bool,
+    form: Form,
 }
 
 impl Managed for Body {
@@ -67,6 +69,11 @@ impl Managed for Body {
 #[inline]
 fn body<'a>(vm: &Vm) -> Option<&'a Body> {
     vm.callee()?.context.downcast().map(Gc::get)
+}
+
+/// The types of a native that runs a closure.
+pub(super) fn form_of(native: &Native) -> Option<Form> {
+    native.context.downcast::<Body>().map(|body| body.form)
 }
 
 fn run_body(vm: &mut Vm) -> Outcome {
@@ -91,15 +98,17 @@ pub(super) struct Definition {
     pub arity: Arity,
     pub is_method: bool,
     pub run: Box<Run>,
+    pub form: Form,
 }
 
 impl Definition {
     pub fn new(name: &str, fixed: usize, run: impl Fn(&mut Vm) -> Outcome + Send + 'static) -> Self {
-        Self { name: name.into(), arity: Arity::exactly(fixed), is_method: false, run: Box::new(run) }
+        let form = || (Vec::new(), Annotation::Any);
+        Self { name: name.into(), arity: Arity::exactly(fixed), is_method: false, run: Box::new(run), form }
     }
 
     pub fn typed<Shape, F: Callable<Shape> + Send + 'static>(name: &str, function: F) -> Self {
-        Self { arity: F::ARITY, ..Self::new(name, 0, move |vm| function.call(vm, Cursor::START)) }
+        Self { arity: F::ARITY, form: F::FORM, ..Self::new(name, 0, move |vm| function.call(vm, Cursor::START)) }
     }
 
     pub fn variadic(self) -> Self {
@@ -107,10 +116,10 @@ impl Definition {
     }
 
     pub fn create(self, vm: &mut Vm) -> Allocated<Gc<Native>> {
-        let Self { name, arity: Arity { fixed, variadic, .. }, is_method, run } = self;
+        let Self { name, arity: Arity { fixed, variadic, .. }, is_method, run, form } = self;
         let memory = vm.heap.memory();
         let _unlimited = memory.unlimited();
-        let body = vm.heap.boxed(Body { run: Quiet(Some(run)), is_method })?;
+        let body = vm.heap.boxed(Body { run: Quiet(Some(run)), is_method, form })?;
         let parameters = &[Qualifier::None; Native::MAX_PARAMETERS][..fixed];
         let signature = Signature { name: name.as_bytes(), parameters, variadic };
         // SAFETY: the entry is not a C function.

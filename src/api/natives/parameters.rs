@@ -8,6 +8,7 @@ use std::ops::Deref;
 use super::blame;
 use crate::api::Context;
 use crate::api::conversion::{Converted, FromValue, Input, Mismatch, Reading};
+use crate::api::declarations::Annotation;
 use crate::heap::{self, Gc, Str};
 use crate::vm::{Buffer, Outcome, Vm};
 
@@ -96,6 +97,10 @@ pub trait Parameter<Kind> {
     /// The result may borrow for `'call`, but not for `'context`, as converting it needs the VM.
     type Item<'call, 'context>;
 
+    fn __annotation() -> Annotation {
+        Annotation::Any
+    }
+
     fn take(vm: &mut Vm, cursor: &mut Cursor) -> Outcome<Self::Guard>;
 
     /// # Safety
@@ -117,6 +122,10 @@ pub struct Special;
 impl<T: FromValue> Parameter<ByValue> for T {
     type Guard = Option<T>;
     type Item<'call, 'context> = T;
+
+    fn __annotation() -> Annotation {
+        <T as FromValue>::__annotation()
+    }
 
     #[inline(always)]
     fn take(vm: &mut Vm, cursor: &mut Cursor) -> Outcome<Option<T>> {
@@ -173,6 +182,10 @@ pub trait Loan {
     type Guard;
     type Item<'call>;
 
+    fn __annotation() -> Annotation {
+        Annotation::Any
+    }
+
     /// `can_run_code` says that the native takes the context.
     fn take(input: Input, can_run_code: bool) -> Converted<Self::Guard>;
 
@@ -190,6 +203,10 @@ pub trait Loan {
 impl<L: Loan> Parameter<ByLoan> for L {
     type Guard = L::Guard;
     type Item<'call, 'context> = L::Item<'call>;
+
+    fn __annotation() -> Annotation {
+        <L as Loan>::__annotation()
+    }
 
     #[inline(always)]
     fn take(vm: &mut Vm, cursor: &mut Cursor) -> Outcome<L::Guard> {
@@ -212,6 +229,10 @@ impl<L: Loan> Parameter<ByLoan> for L {
 impl<L: Loan> Loan for Option<L> {
     type Guard = Option<L::Guard>;
     type Item<'call> = Option<L::Item<'call>>;
+
+    fn __annotation() -> Annotation {
+        <L as Loan>::__annotation()
+    }
 
     #[inline]
     fn take(input: Input, can_run_code: bool) -> Converted<Self::Guard> {
@@ -267,6 +288,10 @@ impl Loan for &[u8] {
 impl Loan for &str {
     type Guard = *const str;
     type Item<'call> = &'call str;
+
+    fn __annotation() -> Annotation {
+        Annotation::Named("string")
+    }
 
     #[inline]
     fn take(input: Input, _: bool) -> Converted<Self::Guard> {
