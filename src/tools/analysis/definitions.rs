@@ -224,13 +224,11 @@ impl<'w> View<'w> {
                 Lookup { members, is_complete }
             }
             Type::Record(file, map) => {
-                let entries = file.entries(*map);
-                let is_plain = matches!(file.ast[*map].kind, ExprKind::Map(operands) if file.ast[operands].len() == 2 * entries.len());
-                let wanted = entries.into_iter().filter(|&(key, _)| is_wanted(file, file.ast[key].span));
-                let members = wanted.map(|(key, value)| Definition {
-                    file: file.clone(),
-                    span: file.ast[key].span,
-                    what: What::Entry { map: *map, value },
+                let index = file.entry_index(*map);
+                let is_plain = matches!(file.ast[*map].kind, ExprKind::Map(operands) if file.ast[operands].len() == 2 * index.count);
+                let named = |name| index.by_key.get(name).cloned().unwrap_or_default();
+                let members = name.map_or_else(|| file.entries(*map), named).into_iter().map(|(key, value)| {
+                    Definition { file: file.clone(), span: file.ast[key].span, what: What::Entry { map: *map, value } }
                 });
                 Lookup {
                     members: members.collect(),
@@ -294,8 +292,9 @@ fn overloads(file: &Rc<File>, decl: DeclId) -> Vec<Definition> {
         return vec![Definition::of(file, decl)];
     }
     let Decl { name, scope, .. } = file.ast[decl];
-    let set = file.ast.declarations(scope).filter(|&other| file.ast[other].name == name && is_function(other));
-    set.map(|decl| Definition::of(file, decl)).collect()
+    let global = || file.globals.get(&*file.ast.symbols.text(name));
+    let set = file.local_functions.get(&(scope.0, name.index())).or_else(global).into_iter().flatten();
+    set.filter(|&&other| is_function(other)).map(|&decl| Definition::of(file, decl)).collect()
 }
 
 /// Whether `map` is the literal that the top level of its file returns, and nothing else is returned there.

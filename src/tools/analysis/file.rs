@@ -3,9 +3,11 @@
 //! Spans of the tree count bytes of the text after macros. Ranges and offsets count bytes of what the user wrote.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use zym::front_end::ast::*;
 use zym::front_end::{self, Budget, LexemeKind, Macros, Referent, Source};
@@ -29,6 +31,10 @@ pub struct File {
     pub globals: HashMap<String, Vec<DeclId>>,
     /// The local structs, enums and constants, by name: all that an annotation could name there.
     pub local_types: HashMap<String, Vec<DeclId>>,
+    /// The functions that are not global, by their scope and the index of their name.
+    pub local_functions: HashMap<(u32, usize), Vec<DeclId>>,
+    /// For each map literal that has been searched. A module's can have thousands of entries.
+    indexed_entries: RefCell<HashMap<ExprId, Rc<EntryIndex>>>,
     /// By the end of the name that has it.
     pub annotations: HashMap<u32, Span>,
     pub result_types: HashMap<FuncId, Span>,
@@ -39,6 +45,12 @@ pub struct File {
     /// The path of each import.
     pub imports: HashMap<ExprId, (String, Span)>,
     pub usage: Usage,
+}
+
+/// The [entries](File::entries) of a literal, by their keys.
+pub struct EntryIndex {
+    pub by_key: HashMap<String, Vec<(ExprId, ExprId)>>,
+    pub count: usize,
 }
 
 /// The text after macros. If the directives are faulty, it is the text without them.
@@ -66,10 +78,12 @@ impl File {
         for decl in ast.declarations(ScopeId::GLOBAL) {
             globals.entry(ast.symbols.text(ast[decl].name).into_owned()).or_default().push(decl);
         }
-        let mut local_types = HashMap::<_, Vec<_>>::new();
+        let (mut local_types, mut local_functions) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
         for (id, decl) in (0..).map(DeclId).zip(&ast.decls).filter(|(_, decl)| decl.scope != ScopeId::GLOBAL) {
             if matches!((decl.kind, decl.is_const), (DeclKind::Type(_), _) | (DeclKind::Variable { .. }, true)) {
                 local_types.entry(ast.symbols.text(decl.name).into_owned()).or_default().push(id);
+            } else if let DeclKind::Func(_) = decl.kind {
+                local_functions.entry((decl.scope.0, decl.name.index())).or_default().push(id);
             }
         }
         let import =
@@ -91,6 +105,8 @@ impl File {
             referents,
             globals,
             local_types,
+            local_functions,
+            indexed_entries: RefCell::default(),
         };
         file.read_marks();
         file
@@ -215,6 +231,20 @@ impl File {
         let declarations = self.ast.declarations(self.ast[func].scope);
         let parameters = declarations.take_while(|&decl| matches!(self.ast[decl].kind, DeclKind::Parameter(_)));
         parameters.filter(|&decl| !self.ast[decl].is_const)
+    }
+
+    pub fn entry_index(&self, literal: ExprId) -> Rc<EntryIndex> {
+        let index = || {
+            let (entries, mut by_key) = (self.entries(literal), HashMap::<_, Vec<_>>::new());
+            for &(key, value) in &entries {
+                by_key
+                    .entry(self.spelling(self.ast[key].span).trim_matches('"').to_owned())
+                    .or_default()
+                    .push((key, value));
+            }
+            Rc::new(EntryIndex { by_key, count: entries.len() })
+        };
+        self.indexed_entries.borrow_mut().entry(literal).or_insert_with(index).clone()
     }
 
     /// The entries of a map or struct literal whose keys are written as names or strings, as key and value.
