@@ -111,7 +111,6 @@ impl Client {
     }
 
     pub fn set_all_traps(&mut self, vm: &mut Vm) {
-        vm.unlink_calls();
         vm.lowered_functions().into_iter().for_each(|function| self.set_traps(vm, function, self.step.is_some()));
     }
 
@@ -129,8 +128,6 @@ impl Client {
             self.outlet.event("breakpoint", json!({"reason": "changed", "breakpoint": breakpoint}));
         }
         if self.step.is_some() || self.breakpoints.lines_in(function.unit.program()).is_some() {
-            // If an evaluation was the first to call it, it has run already.
-            vm.unlink_calls();
             self.set_traps(vm, function, self.step.is_some());
         }
     }
@@ -142,10 +139,7 @@ impl Client {
             Some(Verdict::Stop(reason @ "entry")) => return Some(Stop::Step(reason)),
             _ if !hit.is_empty() => return Some(Stop::Breakpoints(hit)),
             Some(Verdict::Stop(reason)) => return Some(Stop::Step(reason)),
-            Some(Verdict::PassOverFunction) => {
-                vm.unlink_calls();
-                self.set_traps(vm, arrival.function, false);
-            }
+            Some(Verdict::PassOverFunction) => self.set_traps(vm, arrival.function, false),
             Some(Verdict::GoOn) | None => {}
         }
         None

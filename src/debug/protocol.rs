@@ -32,6 +32,8 @@ pub fn response(request: &Json, result: Result<Json, String>) -> Json {
         "success": result.is_ok(),
     });
     match result {
+        // Some clients refuse a body where the protocol has none.
+        Ok(body) if body == json!({}) => {}
         Ok(body) => response["body"] = body,
         Err(message) => (response["message"], response["body"]) = (message.into(), json!({})),
     }

@@ -190,11 +190,12 @@ impl Vm {
     #[cfg(jit)]
     pub(super) fn poll_in_passing(&mut self) -> bool {
         let has_chores =
-            self.is_instrumented() || self.finalizers.are_due() || self.stack.may_be_trimmed(self.heap.cycles());
+            self.is_sample_due() || self.finalizers.are_due() || self.stack.may_be_trimmed(self.heap.cycles());
         if self.meter.is_overdrawn() || self.is_stopped() || self.is_out_of_room() || has_chores {
             return false;
         }
         self.rewinding(|_| ());
+        self.scatter_next_poll();
         let is_due = self.meter.timeslice_left() == Some(0) || self.preemption_due_in() == Some(0);
         !(self.is_supervised() || is_due && self.may_interrupt())
     }

@@ -68,6 +68,22 @@ struct Lowered {
 }
 
 impl Lowered {
+    /// Removes its traps, and gives the places for the new ones.
+    fn clear_for(&mut self, traps: Traps) -> Vec<Ip> {
+        self.remove_traps();
+        let function = self.function.get();
+        let Some(code) = function.lowered().filter(|_| !matches!(traps, Traps::Nowhere)) else { return Vec::new() };
+        if self.roles.is_empty() {
+            self.roles = lines::roles(function.unit.program(), function.id);
+        }
+        let position = |pc: Target| function.source().positions.get(pc as usize).copied().unwrap_or_default();
+        let wanted = (0..).zip(&self.roles).filter(|&(pc, role)| match traps {
+            Traps::OnLines(is_wanted) => (role.starts_line || role.enters_loop) && is_wanted(position(pc)),
+            _ => !role.is_hidden,
+        });
+        wanted.filter_map(|(pc, _)| Some(code.address(pc)?.0)).collect()
+    }
+
     fn remove_traps(&mut self) {
         let is_trap = |site: &Ip| std::ptr::fn_addr_eq(site.handler(), handlers::trap as Handler);
         self.replaced.drain(..).filter(|(site, _)| is_trap(site)).for_each(|(site, handler)| site.set_handler(handler));
@@ -294,29 +310,20 @@ impl Vm {
         all.map(|lowered| lowered.function).collect()
     }
 
-    /// Replaces a function's traps. Unless it has never run, [`Self::unlink_calls`] must come first, since undoing a
-    /// link would remove a trap.
+    /// Replaces a function's traps.
     pub fn set_traps(&mut self, function: Gc<Function>, traps: Traps) {
-        let lowered = self.instruments.observation_mut().and_then(|it| it.functions.get_mut(&key(function)));
-        let (Some(lowered), Some(code)) = (lowered, function.get().lowered()) else { return };
-        lowered.remove_traps();
-        if matches!(traps, Traps::Nowhere) {
-            return;
+        let sites = self.lowered_mut(function).map(|lowered| lowered.clear_for(traps)).unwrap_or_default();
+        if !sites.is_empty() {
+            // Undoing a link later would remove the trap. A call that has one is never linked.
+            self.unlink_calls();
+            let replaced = sites.iter().map(|&site| (site, site.handler())).collect();
+            sites.iter().for_each(|site| site.set_handler(handlers::trap));
+            self.lowered_mut(function).expect("it was just found").replaced = replaced;
         }
-        if lowered.roles.is_empty() {
-            lowered.roles = lines::roles(function.unit.program(), function.id);
-        }
-        for (pc, role) in lowered.roles.iter().enumerate().filter(|(_, role)| !role.is_hidden) {
-            let position = function.source().positions.get(pc).copied().unwrap_or_default();
-            let is_wanted = match traps {
-                Traps::OnLines(is_wanted) => (role.starts_line || role.enters_loop) && is_wanted(position),
-                _ => true,
-            };
-            if let Some((site, _)) = code.address(pc as Target).filter(|_| is_wanted) {
-                lowered.replaced.push((site, site.handler()));
-                site.set_handler(handlers::trap);
-            }
-        }
+    }
+
+    fn lowered_mut(&mut self, function: Gc<Function>) -> Option<&mut Lowered> {
+        self.instruments.observation_mut()?.functions.get_mut(&key(function))
     }
 
     /// Keeps a value alive until [`Self::release_held`].

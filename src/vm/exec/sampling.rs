@@ -12,8 +12,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use super::code::Flow;
 use crate::vm::{Fault, Outcome, Vm};
 
-/// The most fuel between two polls.
-const LONGEST_GAP: u32 = 1 << 14;
+/// The fuel between two polls.
+const GAPS: std::ops::Range<u32> = 12_000..20_000;
 
 pub trait Recorder: Any + Send {
     /// Books ticks to the VM's [calls](Vm::calls), or to the collector working for them.
@@ -73,13 +73,26 @@ impl Vm {
         self.instruments.sampling().map(|sampling| sampling.take_ticks());
     }
 
-    pub(super) fn sample_script(&mut self) {
-        self.set_ticks_aside();
+    /// Whether a poll would book any ticks. Compiled code need not rebuild its frames for one that would not.
+    #[cfg(jit)]
+    #[inline]
+    pub(super) fn is_sample_due(&mut self) -> bool {
+        self.instruments.sampling().is_some_and(|it| it.ticks.load(Relaxed) | it.script_ticks | it.collector_ticks != 0)
+    }
+
+    /// Call after winding the countdown.
+    #[inline]
+    pub(super) fn scatter_next_poll(&mut self) {
         let Some(sampling) = self.instruments.sampling() else { return };
         sampling.random = sampling.random.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        let gap = (sampling.random >> 8) % LONGEST_GAP;
+        self.meter.poll_within((GAPS.start + (sampling.random >> 8) % (GAPS.end - GAPS.start)).into());
+    }
+
+    pub(super) fn sample_script(&mut self) {
+        self.set_ticks_aside();
+        self.scatter_next_poll();
+        let Some(sampling) = self.instruments.sampling() else { return };
         let (script, collector) = (take(&mut sampling.script_ticks), take(&mut sampling.collector_ticks));
-        self.meter.poll_within(gap.into());
         self.book_ticks(script, false);
         self.book_ticks(collector, true);
     }
