@@ -10,6 +10,7 @@
 # make fuzz       each fuzzer for 15 minutes; see fuzz/README.md
 # make sabotage   script cases and C tests with each allocation failing in turn, and the stack moving
 # make vsix       the extension for Visual Studio Code, as dist/zym.vsix; `make editor-test` tests it
+# make test-real-editors  drives Visual Studio Code, Neovim and Helix; see mk/editors.mk
 # make barriers   takes out each write barrier in turn, and expects a test to fail
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #

@@ -11,6 +11,7 @@ sections:
   rust         calls and fields across the Rust API, beside mlua with Lua 5.4; Cargo builds both
   modules      reading and writing JSON, and reading lines, beside Python and Lua with lua-cjson
   growth       time and memory at one size and at ten times that size
+  tools        the language server in a large project, and scripts under the debugger, the profiler and coverage
 
 The peers are lua5.4, luajit with and without -joff, and luau -O2. The C hosts are built against Lua 5.4 and LuaJIT
 (with its JIT compiler on) if pkg-config finds them. A time is the least CPU time of the runs, and a peak is the
@@ -33,6 +34,7 @@ from growth import WORKLOADS
 from measuring import BENCHES, Bench, Command, Failure, Usage, execute
 from modules import race_modules
 from presenting import bar_chart, print_table
+from tools import measure_tools
 
 ZYM = "Zym"
 INTERPRETERS = {
@@ -44,7 +46,7 @@ INTERPRETERS = {
 LIBRARIES = {"Lua 5.4": ["lua5.4", "lua-5.4", "lua54"], "LuaJIT": ["luajit"]}
 SCRIPT_SECTIONS = ["scripts", "programs"]
 HOST_SECTIONS = ["embedding", "host_method", "cpp_binding", "tasks"]
-SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "modules", "growth"]
+SECTIONS = [*SCRIPT_SECTIONS, *HOST_SECTIONS, "rust", "modules", "growth", "tools"]
 MIB = 1 << 20
 # Ten times the size takes more than ten times as long once the data outgrows a cache, but not much more.
 SUSPECT_GROWTH = 15
@@ -203,6 +205,9 @@ def main() -> int:
                     results |= race_scripts(bench, section, wanted)
                 elif section == "growth":
                     measure_growth(bench, wanted)
+                elif section == "tools":
+                    if options.sections or not options.only:
+                        measure_tools(bench, wanted)
                 elif section == "modules":
                     if options.sections or not options.only:
                         race_modules(bench)

@@ -14,8 +14,8 @@ export const ZYM = process.env.ZYM ?? "zym";
 export const PATIENCE = { timeout: 60_000 };
 
 /** Writes files to a new folder. A line that ends in `// @name` is then known by that name. */
-export function project(t, files) {
-    const folder = realpathSync(mkdtempSync(join(tmpdir(), "zym é ")));
+export function project(t, files, prefix = "zym é ") {
+    const folder = realpathSync(mkdtempSync(join(tmpdir(), prefix)));
     t.after(() => rmSync(folder, { recursive: true }));
     const marks = {};
     for (const [name, text] of Object.entries(files)) {
