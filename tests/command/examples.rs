@@ -36,6 +36,7 @@ fn csv_becomes_json_however_it_was_saved() {
     }
     convert(b"a,b\n1,2\n3\n").fails(&["row 3 has 1 fields"]);
     convert(b"a,b\r1,2\r").fails(&["CR alone"]);
+    convert(b"").fails(&["empty"]);
     convert(b"Title,\na,b\n").fails(&["column 2 has no name"]);
     convert(b"a\nZo\xeb\n").fails(&["row 2 is not UTF-8"]);
     convert(b"\xff\xfea\0").fails(&["UTF-16"]);

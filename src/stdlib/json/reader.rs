@@ -316,6 +316,11 @@ impl<'a> Reader<'a> {
             [closer @ (b']' | b'}'), ..] if previous == Some(&b',') => {
                 format!("'{}' after a comma", char::from(*closer))
             }
+            _ if rest.starts_with(b"NaN") || rest.starts_with(b"Infinity") => {
+                "NaN or Infinity, which JSON does not allow".into()
+            }
+            [b'`', b'`', b'`', ..] => "the fence of a Markdown code block".into(),
+            [b'\'', ..] => "a single quote".into(),
             [b'\n' | b'\r', ..] => "a line end".into(),
             [byte @ b' '..=b'~', ..] => format!("'{}'", char::from(*byte)),
             [byte @ 0x80..=0xff, ..] if utf8::char_length(rest) == 1 => {
