@@ -5,6 +5,7 @@
 #include "zym/module_loader.h"
 
 #include "check.h"
+#include "load_result.h"
 
 static int heard;
 

@@ -7,10 +7,10 @@ SCRIPT_CASES = $(sort $(shell find tests/scripts $(filter-out tests/system/proce
 	$(wildcard tests/system/*.zym)) -name '_*' -prune -o -name '*.zym' -print))
 # The saboteur forks, so it cannot work in a test that has threads, processes, timers or a folder of its own.
 SPARED := $(basename $(shell grep -l 'pthread_create\|on_thread\|fork()\|setitimer\|chdir' c-tests/*.c c-tests/*.cpp))
+# With ZYM_CORE, zym_newVM is a macro already, so the saboteur cannot take its place.
+SPARED += c-tests/core_%
 VICTIMS := $(filter-out $(SPARED),$(filter $(basename $(wildcard c-tests/*.c)),$(TESTS)))
 SABOTAGED := $(VICTIMS:%=$(OUT)/%.sabotaged)
-# With ZYM_CORE, zym_newVM is a macro already, so the saboteur cannot take its place.
-SABOTAGED := $(filter-out $(OUT)/c-tests/core_%,$(SABOTAGED))
 CASE_RUNNER := $(if $(filter cases,$(or $(ONLY),cases)),$(OUT)/c-tests/sabotage/cases.shared)
 
 .PHONY: sabotage sabotage-test
