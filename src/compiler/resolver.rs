@@ -13,6 +13,9 @@ use crate::support::budget::Budget;
 use crate::syntax::ast::*;
 use crate::syntax::{Faults, Source, Symbol};
 
+/// How many names are resolved between looks for a stop request.
+const NAMES_BETWEEN_STOPS: usize = 16;
+
 pub fn resolve(
     ast: &mut Ast,
     source: &Source<'_>,
@@ -116,7 +119,7 @@ impl Resolver<'_> {
     fn resolve_before(&mut self, end: ExprId) {
         while let Some(&name) = self.ast.names.get(self.analysis.meanings.len())
             && name.expr < end
-            && !self.budget.is_stopped()
+            && !(self.analysis.meanings.len().is_multiple_of(NAMES_BETWEEN_STOPS) && self.budget.is_stopped())
         {
             let meaning = self.meaning(name);
             self.analysis.meanings.push(meaning);

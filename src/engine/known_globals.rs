@@ -1,9 +1,11 @@
 //! A VM's globals, as the compiler sees them.
 
+use std::sync::OnceLock;
+
 use super::modules;
 use crate::bytecode::{Passing, TypeKind};
 use crate::compiler::{Global, GlobalType, KnownGlobals, Signature};
-use crate::heap::Value;
+use crate::heap::{Str, Value};
 use crate::vm::{Function, Native, Qualifier, Vm};
 
 pub struct Globals<'a>(pub &'a Vm);
@@ -33,16 +35,32 @@ fn add_overload(global: &mut Global, overload: Value) {
     global.natives.extend(overload.downcast::<Native>().map(|native| native_signature(&native)));
 }
 
+/// Rules most names out without a search. Every VM has the same core natives, so one filter serves them all.
+fn may_be_core_native(vm: &Vm, name: &[u8]) -> bool {
+    const BITS: usize = 4096;
+    static FILTER: OnceLock<[u8; BITS / 8]> = OnceLock::new();
+    let bit = |name: &[u8]| Str::hash_of(name) as usize % BITS;
+    let filter = FILTER.get_or_init(|| {
+        let mut filter = [0; BITS / 8];
+        vm.core_natives().map(|native| bit(native.name())).for_each(|bit| filter[bit / 8] |= 1 << (bit % 8));
+        filter
+    });
+    let bit = bit(name);
+    filter[bit / 8] >> (bit % 8) & 1 == 1
+}
+
 impl KnownGlobals for Globals<'_> {
     fn global(&self, name: &str) -> Global {
         let (mut global, name) = (Global::default(), name.as_bytes());
         if let Some(known) = self.0.known_global(name) {
             global.is_variable = known.variable().is_some();
             known.overloads().for_each(|overload| add_overload(&mut global, overload));
-        } else if self.0.is_core_name(name) {
-            let natives = self.0.core_natives().filter(|native| native.name() == name);
-            global.natives.extend(natives.map(|native| native_signature(&native)));
-            global.is_variable = global.natives.is_empty();
+        } else {
+            if may_be_core_native(self.0, name) {
+                let natives = self.0.core_natives().filter(|native| native.name() == name);
+                global.natives.extend(natives.map(|native| native_signature(&native)));
+            }
+            global.is_variable = global.natives.is_empty() && self.0.is_core_variable(name);
         }
         global
     }

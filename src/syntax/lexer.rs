@@ -22,6 +22,29 @@ const IN_NAME: [bool; 256] = {
     table
 };
 
+/// The kind of token that a byte starts, for words and for the commonest tokens of one byte.
+const FIRST_BYTE: [Option<Kind>; 256] = {
+    let mut table = [None; 256];
+    let mut byte = 0;
+    while byte < 128 {
+        table[byte] = match byte as u8 {
+            b'a'..=b'z' | b'A'..=b'Z' | b'_' => Some(Kind::Name),
+            b'(' => Some(Kind::LeftParen),
+            b')' => Some(Kind::RightParen),
+            b'[' => Some(Kind::LeftBracket),
+            b']' => Some(Kind::RightBracket),
+            b'{' => Some(Kind::LeftBrace),
+            b'}' => Some(Kind::RightBrace),
+            b',' => Some(Kind::Comma),
+            b':' => Some(Kind::Colon),
+            b';' => Some(Kind::Semicolon),
+            _ => None,
+        };
+        byte += 1;
+    }
+    table
+};
+
 #[inline(always)]
 pub fn is_name_byte(byte: u8) -> bool {
     IN_NAME[usize::from(byte)]
@@ -93,10 +116,13 @@ impl<'a> Lexer<'a> {
                 start += 1;
                 continue;
             }
+            // Most tokens are told without the jump below, which is hard to predict.
+            if let Some(kind) = FIRST_BYTE[usize::from(byte)] {
+                return if kind == Kind::Name { self.word(start) } else { self.set(kind, start, start + 1) };
+            }
             let next = |distance: usize| byte_at(text, start + distance);
             let or_equal = |plain, with_equal| if next(1) == b'=' { (with_equal, 2) } else { (plain, 1) };
             let (kind, length) = match byte {
-                b'a'..=b'z' | b'A'..=b'Z' | b'_' => return self.word(start),
                 b'0'..=b'9' => return self.number(start),
                 b'"' => return self.string(start),
                 b'\n' => {
@@ -117,15 +143,6 @@ impl<'a> Lexer<'a> {
                     continue;
                 }
                 b'/' if matches!(next(1), b'/' | b'*') => return self.comments(start),
-                b'(' => (Kind::LeftParen, 1),
-                b')' => (Kind::RightParen, 1),
-                b'[' => (Kind::LeftBracket, 1),
-                b']' => (Kind::RightBracket, 1),
-                b'{' => (Kind::LeftBrace, 1),
-                b'}' => (Kind::RightBrace, 1),
-                b',' => (Kind::Comma, 1),
-                b':' => (Kind::Colon, 1),
-                b';' => (Kind::Semicolon, 1),
                 b'?' => match (next(1), next(2)) {
                     (b'?', b'=') => (Kind::QuestionQuestionEqual, 3),
                     (b'?', _) => (Kind::QuestionQuestion, 2),

@@ -79,10 +79,14 @@ impl LineMap {
         budget.require(count.saturating_mul(size_of::<Piece>()))?;
         let mut pieces = Vec::with_capacity(count);
         let mut piece = Piece { start: content_start(text) as u32, line: 1, column: 1, file: 0, verbatim: true };
-        for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
+        loop {
+            let end = end_of_short_line(text, piece.start as usize);
             pieces.push(piece);
             if !ascii && !text[piece.start as usize..end].is_ascii() {
                 cut_after_wide_characters(&text[..end], piece, &mut pieces);
+            }
+            if end == text.len() {
+                break;
             }
             piece.start = end as u32 + 1;
             piece.line += 1;
@@ -98,6 +102,23 @@ impl LineMap {
     fn piece_at(&self, offset: u32) -> usize {
         self.pieces.partition_point(|piece| piece.start <= offset).saturating_sub(1)
     }
+}
+
+/// The offset of the next LF from `start`, or the end of the text. On a usual line this is done before `memchr` has
+/// got going.
+#[inline(always)]
+fn end_of_short_line(text: &[u8], mut start: usize) -> usize {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    while let Some(&chunk) = text[start..].first_chunk::<8>() {
+        // The lowest byte that has its top bit set here is the first LF.
+        let differences = u64::from_le_bytes(chunk) ^ (EACH * u64::from(b'\n'));
+        let found = differences.wrapping_sub(EACH) & !differences & (EACH << 7);
+        if found != 0 {
+            return start + found.trailing_zeros() as usize / 8;
+        }
+        start += 8;
+    }
+    super::lexer::line_end(text, start)
 }
 
 /// At least the number of runs of bytes that are not ASCII.
@@ -212,7 +233,7 @@ pub struct Locator<'a> {
 }
 
 impl Locator<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn locate(&mut self, offset: u32) -> Position {
         if offset.wrapping_sub(self.piece.start) >= self.length {
             self.seek(offset);

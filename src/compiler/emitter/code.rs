@@ -91,7 +91,25 @@ impl<'a> Code<'a> {
         self.position
     }
 
+    #[inline(never)]
     pub fn emit(&mut self, instruction: Instruction) {
+        self.push(instruction);
+    }
+
+    /// With room in both tables, which is usual, this makes no call.
+    #[inline(always)]
+    fn push(&mut self, instruction: Instruction) {
+        let Function { code, positions, .. } = &mut self.function;
+        if !self.reachable || code.len() == code.capacity() || positions.len() == positions.capacity() {
+            return self.push_slowly(instruction);
+        }
+        positions.push(self.position);
+        code.push(instruction);
+        self.reachable = instruction.falls_through();
+    }
+
+    #[inline(never)]
+    fn push_slowly(&mut self, instruction: Instruction) {
         if self.reachable && self.has_room() {
             self.function.code.push(instruction);
             if self.origins.is_some() {
@@ -110,9 +128,10 @@ impl<'a> Code<'a> {
     }
 
     /// Emits an instruction that can fail.
+    #[inline(never)]
     pub fn emit_at(&mut self, span: Span, instruction: Instruction) {
         self.at(span);
-        self.emit(instruction);
+        self.push(instruction);
     }
 
     #[inline(always)]
@@ -244,7 +263,7 @@ impl<'a> Code<'a> {
     }
 
     /// The next instruction is the call for which the reads from `first` on wait.
-    #[inline]
+    #[inline(always)]
     pub fn give_reads_their_call(&mut self, first: u32) {
         while self.waiting_reads.len() > first as usize
             && let Some(index) = self.waiting_reads.pop()

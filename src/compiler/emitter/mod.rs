@@ -204,18 +204,17 @@ impl Emitter<'_> {
         if is_method && func.arity == u8::MAX {
             self.faults.compile(func.span, format!("a method takes at most {} parameters", u8::MAX - 1));
         }
-        Function {
-            name,
-            module,
-            parameters: is_method.then_some(Passing::Value).into_iter().chain(parameters(ast, id)).collect(),
-            required: func.required.saturating_add(is_method.into()),
-            is_method,
-            debug,
-            has_rest: func.has_rest,
-            capture_count,
-            register_count: self.register_count,
-            ..self.code.finish()
+        let mut function = self.code.finish();
+        function.parameters = vec![Passing::Value; usize::from(is_method) + usize::from(func.arity)];
+        if ast.uses_references {
+            let written = function.parameters[usize::from(is_method)..].iter_mut();
+            written.zip(parameters(ast, id)).for_each(|(parameter, passing)| *parameter = passing);
         }
+        (function.name, function.module, function.debug) = (name, module, debug);
+        (function.required, function.has_rest) = (func.required.saturating_add(is_method.into()), func.has_rest);
+        (function.is_method, function.capture_count) = (is_method, capture_count);
+        function.register_count = self.register_count;
+        function
     }
 
     /// Takes the next register.

@@ -375,25 +375,14 @@ impl Vm {
             .chain(self.core_variable_names(self.selected_environment()))
     }
 
-    /// Whether [`Self::core_names`] has `name`. The compiler asks this of every global, so it is plain loops.
-    pub fn is_core_name(&self, name: &[u8]) -> bool {
-        let is_named = |known: &[u8]| known.len() == name.len() && known.first() == name.first() && known == name;
-        let environment = self.selected_environment();
-        for library in self.libraries(environment) {
-            for natives in library.natives {
-                for native in *natives {
-                    if is_named(native.handle().name()) {
-                        return true;
-                    }
-                }
-            }
-            if library.modules.iter().any(|(known, _)| is_named(known.as_bytes()))
-                || library.constants.iter().any(|(known, _)| is_named(known.as_bytes()))
-            {
-                return self.core_variable_names(environment).any(is_named);
-            }
-        }
-        false
+    /// Whether the library gives the selected environment a module or a constant of this name.
+    pub fn is_core_variable(&self, name: &[u8]) -> bool {
+        let (environment, is_named) = (self.selected_environment(), |known: &str| known.as_bytes() == name);
+        // The compiler asks this of every global, so most are ruled out in a plain loop.
+        self.libraries(environment).any(|library| {
+            library.modules.iter().any(|(known, _)| is_named(known))
+                || library.constants.iter().any(|(known, _)| is_named(known))
+        }) && self.core_variable_names(environment).any(|known| known == name)
     }
 
     fn core_variable_names(&self, environment: Option<Gc<Environment>>) -> impl Iterator<Item = &'static [u8]> + use<> {
