@@ -51,12 +51,12 @@ pub unsafe extern "C" fn zym_call(vm: *mut Vm, name: Text, argc: c_int, _: Varia
 /// As `zym_call`, with the arguments in an array, which may be `NULL` if there are none. Runs code.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zym_callv(vm: Option<&mut Vm>, name: Text, argc: c_int, argv: *mut Value) -> ZymStatus {
-    // SAFETY: the count is the host's.
-    running(vm, |vm| match (name.non_null(), unsafe { arguments(argv, argc) }) {
+    running(vm, |vm| {
+        let Some(name) = name.non_null() else { return refuse(vm, "Cannot call: the name is NULL") };
+        // SAFETY: the count is the host's.
+        let Some(arguments) = (unsafe { arguments(argv, argc) }) else { return refuse(vm, BAD_ARGUMENTS) };
         // SAFETY: the header asks for a NUL.
-        (Some(name), Some(arguments)) => unsafe { vm.call_c_name(name.pointer().cast(), arguments) },
-        (None, _) => refuse(vm, "Cannot call: the name is NULL"),
-        (_, None) => refuse(vm, BAD_ARGUMENTS),
+        unsafe { vm.call_c_name(name.pointer().cast(), arguments) }
     })
 }
 

@@ -93,9 +93,11 @@ impl Handles {
         self.slots.filter(|_| in_use).map(|slots| (slots, index))
     }
 
+    /// For a straggler, and for any handle once the slots hold a reference.
     #[cold]
-    fn straggler(&self, handle: Handle) -> Option<Value> {
-        self.stragglers.get(&handle).copied()
+    #[inline(never)]
+    fn unusual_value(&self, handle: Handle) -> Option<Value> {
+        self.find(handle).map_or_else(|| self.stragglers.get(&handle).copied(), |(slots, index)| slots.get(index))
     }
 
     #[cold]
@@ -132,7 +134,11 @@ pub fn keep(vm: &mut Vm, value: Value) -> Allocated<Handle> {
 #[inline]
 pub fn kept(vm: &Vm, handle: Handle) -> Option<Value> {
     let handles = &Host::of(vm).handles;
-    handles.find(handle).map_or_else(|| handles.straggler(handle), |(slots, index)| slots.get(index))
+    match handles.find(handle).and_then(|(slots, index)| slots.plain_slot(index as u64)) {
+        // SAFETY: the slot was just found.
+        Some(slot) => Some(unsafe { slot.read() }),
+        None => handles.unusual_value(handle),
+    }
 }
 
 /// Releasing a handle again does nothing. A finalizer may call this.

@@ -237,8 +237,12 @@ impl Map {
     /// As [`Self::field_slot`], if this map has a shape with the very string `key` at `index`. It may hold references.
     #[inline(always)]
     pub fn slot_if_at(self, index: usize, key: Value) -> Option<NonNull<Value>> {
-        // SAFETY: the shape has a key there.
-        (self.shape()?.keys().get(index) == Some(&key)).then(|| unsafe { self.field_slot(index) })
+        if self.has(DICTIONARY) || index >= field!(self.form.fields.len) as usize {
+            return None;
+        }
+        let shape = field!(self.form.fields.shape);
+        // SAFETY: the shape has a key for each field.
+        unsafe { (shape.key_unchecked(index) == key).then(|| self.field_slot(index)) }
     }
 
     /// Adds a value that is neither null nor a reference, if there is room. It and the shape must need no barrier.

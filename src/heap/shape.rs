@@ -85,7 +85,7 @@ impl Shape {
                 return Err(at % INDEX_SLOTS);
             };
             // SAFETY: the index holds only the positions of keys.
-            let stored = unsafe { *self.keys.unwrap_unchecked().items().get_unchecked(position) };
+            let stored = unsafe { self.key_unchecked(position) };
             if matches(stored) {
                 return Ok((position, stored));
             }
@@ -97,6 +97,14 @@ impl Shape {
     pub fn keys(&self) -> &[Value] {
         // SAFETY: a shape's keys never change.
         self.keys.map_or(&[], |keys| unsafe { keys.items() })
+    }
+
+    /// # Safety
+    /// There must be a key at `position`.
+    #[inline(always)]
+    pub(super) unsafe fn key_unchecked(&self, position: usize) -> Value {
+        // SAFETY: as this function requires.
+        unsafe { *self.keys.unwrap_unchecked().items().get_unchecked(position) }
     }
 }
 

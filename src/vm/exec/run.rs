@@ -302,6 +302,23 @@ impl Vm {
         result
     }
 
+    #[inline(always)]
+    pub(super) fn may_nest_run(&self) -> bool {
+        self.runs.current.level < MAX_LEVEL
+    }
+
+    /// Runs a hook whose frame a handler has made, under the rules that a run of its own would give it. Nothing else
+    /// needs saving: between instructions there is no error in flight, and no native has roots.
+    #[inline(always)]
+    pub(super) fn as_nested_run<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.runs.current;
+        self.runs.current = Run { level: outer.level + 1, ..Run::IDLE };
+        let result = work(self);
+        let serial = std::mem::replace(&mut self.runs.current, outer).serial;
+        self.catch_up_with_interrupts(serial);
+        result
+    }
+
     /// Calls any callable. The callee and the arguments need not be rooted.
     #[inline(always)]
     pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Status {
@@ -320,13 +337,12 @@ impl Vm {
             return None;
         }
         let entry = Ip::new(closure.entry());
-        let slots = entry.entry_frame_bytes() as usize / size_of::<Value>() + arguments.len();
-        let frame = self.stack.push_first_boundary(slots)?;
-        for (index, &argument) in arguments.iter().enumerate() {
-            if !argument.is_plain() {
-                return None;
-            }
-            frame.set(index, argument);
+        let frame = self.stack.push_first_boundary(entry.entry_frame_bytes() as usize + size_of_val(arguments))?;
+        // Counting down needs no second counter.
+        let mut index = arguments.len();
+        while index != 0 {
+            index -= 1;
+            frame.set(index, Some(arguments[index]).filter(|argument| argument.is_plain())?);
         }
         frame.set_callee(callee);
         self.stack.descend().then_some(())?;
@@ -345,7 +361,7 @@ impl Vm {
         if !value.is_plain() || !self.may_start_from_idle() || !self.can_enter_quickly(task) || task.is_interrupted() {
             return None;
         }
-        let waiting = self.stack.push_first_boundary(2)?;
+        let waiting = self.stack.push_first_boundary(2 * size_of::<Value>())?;
         waiting.set_callee(Special::Waiting);
         waiting.set(0usize, task.into());
         waiting.set(1usize, value);
@@ -595,12 +611,18 @@ impl Vm {
             self.error = outer.error;
         }
         if self.is_running() {
-            if self.has_interrupts() {
-                self.poll_soon();
-                self.adopt_timers(serial);
-            }
+            self.catch_up_with_interrupts(serial);
         } else if self.stack.is_oversized() && self.runs.suspended.is_empty() {
             self.shrink_stack();
+        }
+    }
+
+    /// A nested run with this serial has ended. Interrupts had to wait for it.
+    #[inline(always)]
+    fn catch_up_with_interrupts(&mut self, serial: u32) {
+        if self.has_interrupts() {
+            self.poll_soon();
+            self.adopt_timers(serial);
         }
     }
 

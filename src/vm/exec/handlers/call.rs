@@ -170,7 +170,7 @@ pub(super) fn pass<const N: usize>(arguments: [Value; N], to: Frame) {
 
 /// Written out, as a build for size keeps a loop, and the arguments then make a slow trip through memory.
 #[inline(always)]
-fn each_copied<const N: usize>(mut step: impl FnMut(usize)) {
+pub(super) fn each_copied<const N: usize>(mut step: impl FnMut(usize)) {
     macro_rules! steps {
         ($($index:literal)*) => { $(if N != PLACED && $index < N { step($index) })* };
     }
@@ -337,6 +337,10 @@ fn call_on_record<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut
 #[inline(never)]
 fn call_unusual<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     let named = vm.stack.accumulator();
+    // The C++ binding keeps its functions in variables.
+    if named.downcast::<Native>().is_some() {
+        return call_chosen_native::<N>(ip, frame, vm, accumulator);
+    }
     let callee = OverloadSet::select_quickly(named, count::<N>(ip));
     if callee.downcast::<Native>().is_some() {
         vm.stack.set_accumulator(callee);

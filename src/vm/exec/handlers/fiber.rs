@@ -2,6 +2,9 @@
 //!
 //! A call of `Fiber.yield`, `Fiber.call`, `Fiber.try` or a fiber's method of one of those names is linked to a handler
 //! here. Each makes the frame that the native would have had, and leaves all but the common case to the native.
+//!
+//! Core natives live for ever, so a link needs no tracing. In place of an entry it keeps the handler to go back to when
+//! the call finds something else.
 
 use super::call::{CALL_WORDS, ENTRY, TARGET, arguments, call_chosen_native, call_linked_native, call_method};
 use super::call::{callee, linked_native, pass, receiver, site};
@@ -14,8 +17,8 @@ pub(super) fn switches(native: Gc<Native>) -> bool {
     matches!(native.intrinsic, Some(Intrinsic::Yield | Intrinsic::Resume { .. }))
 }
 
-/// The handler for a call that is linked to this native, with `count` arguments.
-pub(super) fn handler(intrinsic: Intrinsic, count: usize) -> Option<Handler> {
+/// The handler for a fiber's method that is linked to this native, with `count` arguments that include the fiber.
+pub(super) fn method_handler(intrinsic: Intrinsic, count: usize) -> Option<Handler> {
     choose::<false>(intrinsic, count)
 }
 
@@ -32,8 +35,7 @@ fn choose<const IS_MEMBER: bool>(intrinsic: Intrinsic, count: usize) -> Option<H
     })
 }
 
-/// Links a call of a map's member, which is in the VM's accumulator and [`switches`]. Core natives live for ever, so
-/// the link needs no tracing. In place of an entry it keeps the handler to go back to.
+/// Links a call of a map's member, which is in the VM's accumulator and [`switches`].
 #[cold]
 #[inline(never)]
 pub(super) fn link_member<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
@@ -100,6 +102,7 @@ fn resume<const IS_MEMBER: bool, const N: usize, const CATCHES: bool>(
             let paused = vm.stack.enter_from(waiting_frame(ip, frame, arguments), fiber);
             deliver(paused, vm, arguments.get(1).copied().unwrap_or(Value::NULL))
         }
+        None if !IS_MEMBER => unlink(ip, frame, vm, accumulator),
         _ => call_linked_native::<N>(ip, frame, vm, accumulator),
     }
 }

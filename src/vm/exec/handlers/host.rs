@@ -4,16 +4,18 @@
 //! of a cache. Types live as long as the VM.
 
 use super::cache::Found;
+use super::call::pass;
 use super::field::{Site, get_missed, getting, set_missed, setting, site_words};
 use super::native::call_c;
 use super::source::{Pair, Source, first};
-use super::{Flow, Frame, Handler, Ip, Vm, next, portable, resume};
+use super::{Flow, Frame, Handler, INSTRUCTION_GOES_ON, Ip, Vm, next, portable, resume};
 use crate::bytecode::Instruction;
 use crate::heap::{Gc, Value};
+use crate::vm::exec::stack::{HEADER, SPECIAL_SPAN, Special};
 use crate::vm::{Function, Hook, HostType, Native, NativeBody, Outcome, Userdata};
 
 const TYPE: usize = 0;
-const POSITION: usize = 2;
+const PC: usize = 2;
 
 /// Whether the hook is all that the field means for this type.
 #[inline(never)]
@@ -44,7 +46,7 @@ fn learn(ip: Ip, frame: Frame, site: Site, container: Value, hook: Hook) -> bool
     };
     let Some((pc, _)) = access.filter(is_plain) else { return false };
     site.0.set_word(TYPE, ty);
-    site.0.set_word(POSITION, u64::from(pc));
+    site.0.set_word(PC, u64::from(pc));
     true
 }
 
@@ -55,7 +57,7 @@ fn relearn(ip: Ip, site: Site, container: Value, hook: Hook, missed: Handler) {
         Some(instance) => site.0.set_word(TYPE, instance.ty),
         None => {
             let unused = site_words(site.name().as_string().expect("a field's name is a string"));
-            [TYPE, POSITION].into_iter().for_each(|word| site.0.set_word(word, unused[word]));
+            [TYPE, PC].into_iter().for_each(|word| site.0.set_word(word, unused[word]));
             ip.set_handler(missed);
         }
     }
@@ -66,48 +68,78 @@ fn is_expected(site: Site, container: Value) -> bool {
     container.downcast::<Userdata>().is_some_and(|instance| instance.ty == site.0.word::<Gc<HostType>>(TYPE))
 }
 
-/// Runs the site's hook: the getter, or with a `value` the setter. If that fails, the result is [`Value::ERROR`], and
-/// the VM has been set to go on elsewhere.
+/// Makes the frame of the site's hook the top one, with these arguments. Gives the hook, and how far above `frame`
+/// that is. `None`, having changed nothing, if the call needs more care.
+///
+/// A pause below the hook's frame says where the script is, which costs far less than a run of the hook's own.
+#[inline(always)]
+fn prepare<const N: usize>(
+    vm: &mut Vm,
+    frame: Frame,
+    site: Site,
+    hook: Hook,
+    arguments: [Value; N],
+) -> Option<(Gc<Native>, usize)> {
+    let hook = site.0.word::<Gc<HostType>>(TYPE).hook(hook)?;
+    let distance = usize::from(Function::of(frame.closure()).source().register_count) + HEADER;
+    let (pause, above) = (frame.above(distance), frame.above(distance + SPECIAL_SPAN));
+    if !vm.stack.fits(above, N) || !vm.may_nest_run() {
+        return None;
+    }
+    if let Some(price) = hook.price() {
+        let fuel = i64::try_from(price.fuel).ok().filter(|&fuel| vm.meter.can_spend(fuel))?;
+        vm.meter.spend(fuel);
+    }
+    pause.set_pause(Special::Unfinished, distance, site.0.word::<u64>(PC) as u32);
+    pause.set_link(site.end());
+    pass(arguments, above);
+    above.set_link(INSTRUCTION_GOES_ON.ip());
+    above.set_callee(hook);
+    vm.stack.set_top(above, N);
+    Some((hook, distance + SPECIAL_SPAN))
+}
+
+/// Runs the hook whose frame is on top. If that fails, the result is [`Value::ERROR`], and the VM has been set to go
+/// on elsewhere.
 #[inline(never)]
-fn run<const IS_SETTER: bool>(vm: &mut Vm, frame: Frame, site: Site, instance: Value, value: Value) -> Value {
-    let hook = site.0.word::<Gc<HostType>>(TYPE).hook(if IS_SETTER { Hook::SetField } else { Hook::GetField });
-    vm.stack.set_frame(frame);
-    vm.stack.stand_at(&Function::of(frame.closure()), site.0.word::<u64>(POSITION) as u32);
-    let outcome =
-        call_hook::<IS_SETTER>(vm, hook.expect("the type was found to have it"), [instance, site.name(), value]);
+fn run<const N: usize>(vm: &mut Vm, hook: Gc<Native>) -> Value {
+    let outcome = vm.as_nested_run(
+        #[inline(always)]
+        |vm| call_hook::<N>(vm, hook),
+    );
     outcome.unwrap_or_else(|fault| {
         vm.settle(Err(fault));
         Value::ERROR
     })
 }
 
-/// The arguments are the instance, the name and, for a setter, the value.
+/// The top frame is the hook's, and has the instance, the name and, for a setter, the value.
 #[inline(always)]
-fn call_hook<const IS_SETTER: bool>(vm: &mut Vm, hook: Gc<Native>, arguments: [Value; 3]) -> Outcome {
-    vm.run_hook_by(hook, &arguments[..2 + usize::from(IS_SETTER)], |vm| {
-        let (NativeBody::C(function), true) = (hook.body, hook.keeps_float_mode()) else { return vm.run_native(hook) };
-        vm.host_call.enter();
-        // SAFETY: the host vouched for the hook's form.
-        let result = unsafe {
-            match IS_SETTER {
-                true => call_c(function, vm, Value::NULL, arguments),
-                false => call_c(function, vm, Value::NULL, [arguments[0], arguments[1]]),
-            }
-        };
-        vm.accept_host_result(result)
-    })
+fn call_hook<const N: usize>(vm: &mut Vm, hook: Gc<Native>) -> Outcome {
+    let (NativeBody::C(function), true) = (hook.body, hook.keeps_float_mode()) else { return vm.run_native(hook) };
+    let frame = vm.stack.frame();
+    let arguments = [frame.get(0usize), frame.get(1usize), frame.get(N - 1)];
+    vm.host_call.enter();
+    // SAFETY: the host vouched for the hook's form.
+    let result = unsafe {
+        match N {
+            3 => call_c(function, vm, Value::NULL, arguments),
+            _ => call_c(function, vm, Value::NULL, [arguments[0], arguments[1]]),
+        }
+    };
+    vm.accept_host_result(result)
 }
 
-/// As [`call_hook`], for compiled code, which has checked that the instance's type has this hook.
+/// Runs a field's hook for compiled code, which has checked that the instance's type has it.
 #[cfg(jit)]
 #[inline(always)]
 pub fn run_field_hook(vm: &mut Vm, kind: Hook, arguments: [Value; 3]) -> Outcome {
     let hook = arguments[0].downcast::<Userdata>().and_then(|instance| instance.ty.hook(kind));
     let hook = hook.expect("the type was found to have it");
     if matches!(kind, Hook::SetField) {
-        call_hook::<true>(vm, hook, arguments)
+        vm.run_hook_by(hook, &arguments, |vm| call_hook::<3>(vm, hook))
     } else {
-        call_hook::<false>(vm, hook, arguments)
+        vm.run_hook_by(hook, &arguments[..2], |vm| call_hook::<2>(vm, hook))
     }
 }
 
@@ -128,12 +160,15 @@ fn get<C: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
         relearn(ip, site, container, Hook::GetField, get_missed::<C>);
         return next(ip, frame, vm, accumulator);
     }
+    let Some((hook, distance)) = prepare(vm, frame, site, Hook::GetField, [container, site.name()]) else {
+        return portable(ip, frame, vm, 0.0);
+    };
     C::commit(first(ip), frame, container);
-    let value = run::<false>(vm, frame, site, container, Value::NULL);
+    let value = run::<2>(vm, hook);
     if value == Value::ERROR {
         return resume(vm);
     }
-    let frame = vm.stack.frame();
+    let frame = vm.stack.frame().below(distance);
     frame.set(ip.short(0), value);
     next(site.end(), frame, vm, value.double())
 }
@@ -158,9 +193,13 @@ fn set<C: Source, S: Source>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64
     if !operands.right.is_plain() {
         return portable(ip, frame, vm, 0.0);
     }
+    let arguments = [operands.left, site.name(), operands.right];
+    let Some((hook, distance)) = prepare(vm, frame, site, Hook::SetField, arguments) else {
+        return portable(ip, frame, vm, 0.0);
+    };
     operands.commit(ip, frame);
-    if run::<true>(vm, frame, site, operands.left, operands.right) == Value::ERROR {
+    if run::<3>(vm, hook) == Value::ERROR {
         return resume(vm);
     }
-    next(site.end(), vm.stack.frame(), vm, accumulator)
+    next(site.end(), vm.stack.frame().below(distance), vm, accumulator)
 }

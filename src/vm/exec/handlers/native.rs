@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_void};
 use std::mem::transmute;
 
 use super::call::{CALL_WORDS, CALLEE, ENTRY, MAX_COPIED, PLACED, TARGET};
-use super::call::{arguments, call_method, callee, count, linked_native, pass, receiver, site};
+use super::call::{arguments, call_method, callee, count, each_copied, linked_native, pass, receiver, site};
 use super::{Flow, Frame, Handler, Ip, Vm, deliver, fiber, intrinsic, next, outside, portable, resume};
 use crate::heap::{Gc, Tag, Value};
 use crate::vm::{Fault, Native, NativeBody, OverloadSet, Strand, StrandKind, is_callable};
@@ -47,12 +47,16 @@ pub(super) fn call_core_method<const N: usize, const MODE: u8>(ip: Ip, frame: Fr
     let plain: [Handler; MAX_COPIED] =
         [call_linked_native::<1>, call_linked_native::<2>, call_linked_native::<3>, call_linked_native::<4>];
     ip.set_word(TARGET, native);
-    let special = native.intrinsic.and_then(|it| intrinsic::handler(it).or(fiber::handler(it, N + 1)));
-    ip.set_word(ENTRY, special.unwrap_or(plain[N % MAX_COPIED]));
+    ip.set_word(ENTRY, native.intrinsic.and_then(intrinsic::handler).unwrap_or(plain[N % MAX_COPIED]));
     ip.set_word(1, [(ip.word::<u64>(CALLEE) >> 16) as u16, ip.short(0), ip.short(1), ip.short(2)]);
-    ip.set_handler(match Vm::has_core_methods(receiver(ip, frame)) {
-        true => call_linked_method::<false, N, MODE>,
-        false => call_linked_method::<true, N, MODE>,
+    let switch = native.intrinsic.and_then(|intrinsic| fiber::method_handler(intrinsic, N + 1));
+    ip.set_handler(match (Vm::has_core_methods(receiver(ip, frame)), switch) {
+        (true, _) => call_linked_method::<false, N, MODE>,
+        (false, Some(switch)) => {
+            ip.set_word::<Handler>(ENTRY, unlink_method::<N, MODE>);
+            switch
+        }
+        (false, _) => call_linked_method::<true, N, MODE>,
     });
     next(ip, frame, vm, 0.0)
 }
@@ -68,7 +72,12 @@ fn call_linked_method<const OF_FIBER: bool, const N: usize, const MODE: u8>(
     if if OF_FIBER { Strand::of(receiver, StrandKind::Fiber).is_some() } else { Vm::has_core_methods(receiver) } {
         return ip.word::<Handler>(ENTRY)(ip, frame, vm, accumulator);
     }
-    std::hint::cold_path();
+    unlink_method::<N, MODE>(ip, frame, vm, accumulator)
+}
+
+#[cold]
+#[inline(never)]
+fn unlink_method<const N: usize, const MODE: u8>(ip: Ip, frame: Frame, vm: &mut Vm, accumulator: f64) -> Flow {
     ip.set_word(1, [ip.short(1), ip.short(2), ip.short(3), 0]);
     ip.set_handler(call_method::<N, MODE>);
     next(ip, frame, vm, accumulator)
@@ -133,6 +142,11 @@ fn after_unusual_result(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
         vm.accept_yield();
         return Flow::Yielded;
     }
+    accept_result(ip, frame, vm, 0.0)
+}
+
+#[inline(never)]
+fn accept_result(ip: Ip, frame: Frame, vm: &mut Vm, _: f64) -> Flow {
     outside(ip, frame, vm, |vm, _| vm.accept_host_result(vm.stack.accumulator()).map(|result| vm.stack.deliver(result)))
 }
 
@@ -182,7 +196,13 @@ fn has_one_leader(native: Gc<Native>) -> bool {
 #[inline(never)]
 unsafe fn call_variadic<const N: usize>(function: *const c_void, vm: &mut Vm, context: Value) -> Value {
     type Variadic = unsafe extern "C" fn(*mut Vm, Value, *mut Value, c_int) -> Value;
-    let mut values: [Value; N] = std::array::from_fn(|index| vm.stack.frame().get(index));
+    let (frame, mut values) = (vm.stack.frame(), [Value::NULL; N]);
+    each_copied::<N>(
+        #[inline(always)]
+        // SAFETY: the frame has this argument. The reads are volatile to keep them apart: a processor stalls on a wide
+        // load of what narrow stores have just written.
+        |index| values[index] = unsafe { frame.slots(index, 1).read_volatile() },
+    );
     let (leader, rest) = match &mut values[..] {
         [first, rest @ ..] if context.is_null() => (*first, rest),
         all => (context, all),

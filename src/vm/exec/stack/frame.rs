@@ -36,7 +36,8 @@ pub enum Special {
     /// For an operator's method that a handler called. The link is the next instruction; the progress is the register
     /// for the result.
     Operator,
-    /// For a method that the slow path called. The progress is the `pc` of the instruction to finish.
+    /// For a method that the slow path called, or a hook that a handler did. The progress is the `pc` of the
+    /// instruction to finish.
     Unfinished,
     /// For a field's initialiser, above the arguments for `init`. The progress is the index of the field.
     Initialising,

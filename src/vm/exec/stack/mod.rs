@@ -283,11 +283,11 @@ impl CallStack {
     }
 
     /// As [`Self::push_boundary`] on an empty stack, with less to write: the caller enters the frame that this gives,
-    /// and goes back to [`Self::empty_position`]. `None` if the stack is not empty, or has no room for `slots`.
+    /// and goes back to [`Self::empty_position`]. `None` if the stack is not empty, or has no room for `bytes`.
     #[inline(always)]
-    pub fn push_first_boundary(&mut self, slots: usize) -> Option<Frame> {
+    pub fn push_first_boundary(&mut self, bytes: usize) -> Option<Frame> {
         let (boundary, frame) = (self.frame().above(HEADER), self.frame().above(HEADER + SPECIAL_SPAN));
-        if self.frame() != self.at(0) || !self.fits(frame, slots) {
+        if self.frame() != self.at(0) || frame.address().wrapping_byte_add(bytes) >= self.segment.limit {
             return None;
         }
         boundary.set_callee(Special::Boundary);

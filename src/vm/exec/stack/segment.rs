@@ -3,6 +3,7 @@
 //! Registers are not cleared on entry. Instead, every slot below `clean_end` always holds a value that is safe to
 //! mark: when marking ends, those that it did not cover are zeroed.
 
+use std::mem::{MaybeUninit, offset_of};
 use std::ptr;
 
 use super::strand::WAITING_SLOTS;
@@ -68,24 +69,50 @@ impl Segment {
     /// frame.
     #[inline(always)]
     pub(super) fn swap(&mut self, other: &mut Self, top: Frame, base: u32) -> Frame {
-        // `mem::swap` is a call in a build for size, which a handler cannot afford.
-        macro_rules! swap {
-            ($($field:ident)*) => { $((self.$field, other.$field) = (other.$field, self.$field);)* };
+        // A switch is bound by its stores, so neighbouring fields go together.
+        #[cfg(target_arch = "x86_64")]
+        use std::arch::x86_64::{__m128i as TwoPointers, __m128i as FourCounts};
+        #[cfg(not(target_arch = "x86_64"))]
+        type TwoPointers = [usize; 2];
+        #[cfg(not(target_arch = "x86_64"))]
+        type FourCounts = [u32; 4];
+        const {
+            assert!(offset_of!(Self, start) + size_of::<TwoPointers>() == offset_of!(Self, clean_end));
+            assert!(offset_of!(Self, clean_end) + size_of::<FourCounts>() == offset_of!(Self, base));
+            assert!(offset_of!(Self, has_run) + size_of::<u16>() == offset_of!(Self, always_moves));
         }
         self.frame = std::mem::replace(&mut other.frame, top.address());
         other.base = std::mem::replace(&mut self.base, base);
-        swap!(limit start owner clean_end capacity floor covers has_run is_in_fiber);
+        self.limit = std::mem::replace(&mut other.limit, self.limit);
+        // SAFETY: these are whole fields, as asserted above.
+        unsafe {
+            self.swap_bytes::<TwoPointers>(other, offset_of!(Self, start));
+            self.swap_bytes::<FourCounts>(other, offset_of!(Self, clean_end));
+            self.swap_bytes::<u16>(other, offset_of!(Self, has_run));
+        }
         // Most strands never have a delimiter, and an empty list is as good as another.
         if !self.delimiters.is_empty() || !other.delimiters.is_empty() {
             std::hint::cold_path();
-            // SAFETY: each is read once and written once.
-            unsafe {
-                let (mine, theirs) = (ptr::read(&self.delimiters), ptr::read(&other.delimiters));
-                ptr::write(&mut self.delimiters, theirs);
-                ptr::write(&mut other.delimiters, mine);
-            }
+            // SAFETY: this is the whole field.
+            unsafe { self.swap_bytes::<HeapVec<Delimiter>>(other, offset_of!(Self, delimiters)) };
         }
         self.frame()
+    }
+
+    /// Unlike `mem::swap`, this is never a call, which a handler cannot afford.
+    ///
+    /// # Safety
+    /// The bytes of a `T` at `offset` must be whole fields.
+    #[inline(always)]
+    unsafe fn swap_bytes<T>(&mut self, other: &mut Self, offset: usize) {
+        // SAFETY: as this function requires. Each side is read once and written once.
+        unsafe {
+            let one = (&raw mut *self).byte_add(offset).cast::<MaybeUninit<T>>();
+            let other = (&raw mut *other).byte_add(offset).cast::<MaybeUninit<T>>();
+            let (first, second) = (one.read_unaligned(), other.read_unaligned());
+            one.write_unaligned(second);
+            other.write_unaligned(first);
+        }
     }
 
     #[inline(always)]
