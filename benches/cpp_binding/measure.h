@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <time.h>
 
-enum { TRIES = 7, ROUNDS = 3000000 };
+enum { TRIES = 40, ROUNDS = 100000 };
 
 /* Starts a VM with the native add(a, b), and an object that has a method add(amount) and the fields x, y and total.
  * Each host checks the types of the instance and of the arguments. */

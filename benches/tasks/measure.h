@@ -12,7 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { TRIES = 5, RESUMES = 2000000, TASKS = 100000 };
+enum { TRIES = 25, RESUMES = 200000, TASKS = 100000 };
 
 /* The host defines these, for one VM that it keeps. */
 static void host_start(void);

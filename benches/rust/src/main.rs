@@ -1,5 +1,5 @@
 //! Prints the nanoseconds that one crossing between Rust and a script takes, for the engine named in the argument.
-//! A figure includes its round of the script's loop.
+//! A figure is the least of many short tries, and includes its round of the script's loop.
 
 mod lua_host;
 mod zym_host;
@@ -7,15 +7,19 @@ mod zym_host;
 use std::process::ExitCode;
 use std::time::Instant;
 
-const ROUNDS: u32 = 2_000_000;
+const TRIES: usize = 40;
+const ROUNDS: u32 = 100_000;
 
 /// `work` does this many rounds, and returns their count as the script has added it up.
 fn measure(figure: &str, mut work: impl FnMut(u32) -> f64) {
-    let start = Instant::now();
-    let total = work(ROUNDS);
-    let each = start.elapsed().as_secs_f64() * 1e9 / f64::from(ROUNDS);
-    assert_eq!(total, f64::from(ROUNDS), "{figure}");
-    println!("{figure}, ns\t{each}");
+    let mut least = f64::INFINITY;
+    for _ in 0..TRIES {
+        let start = Instant::now();
+        let total = work(ROUNDS);
+        least = least.min(start.elapsed().as_secs_f64() * 1e9 / f64::from(ROUNDS));
+        assert_eq!(total, f64::from(ROUNDS), "{figure}");
+    }
+    println!("{figure}, ns\t{least}");
 }
 
 /// Each script function, and the figure that it gives.
