@@ -9,7 +9,8 @@ static const char SCRIPT[] = "func accumulate() {\n"
                              "}\n";
 
 static ZymVM *vm;
-static ZymHandle tasks[TASKS + 1];
+/* A handle keeps each alive, as a reference does in Lua. Values never move, so the task itself can be stored. */
+static ZymValue tasks[TASKS + 1];
 
 static ZymValue native_pause(ZymVM *running, ZymValue out) { return zym_yield(running, out); }
 
@@ -23,12 +24,12 @@ static void host_start(void) {
 static void host_end(void) { zym_freeVM(vm); }
 
 static void task_start(int index) {
-    tasks[index] = zym_keep(vm, zym_newTask(vm, zym_getGlobal(vm, "accumulate"), 0, NULL));
-    require(zym_resumeTask(vm, zym_handleValue(vm, tasks[index]), zym_newNull()) == ZYM_STATUS_YIELD, "starting");
+    tasks[index] = zym_newTask(vm, zym_getGlobal(vm, "accumulate"), 0, NULL);
+    require(zym_keep(vm, tasks[index]) != 0, "keeping");
+    require(zym_resumeTask(vm, tasks[index], zym_newNull()) == ZYM_STATUS_YIELD, "starting");
 }
 
 static double task_resume(int index, double input) {
-    ZymValue task = zym_handleValue(vm, tasks[index]);
-    require(zym_resumeTask(vm, task, zym_newNumber(input)) == ZYM_STATUS_YIELD, "resuming");
+    require(zym_resumeTask(vm, tasks[index], zym_newNumber(input)) == ZYM_STATUS_YIELD, "resuming");
     return zym_asNumber(zym_yieldedValue(vm));
 }

@@ -213,9 +213,12 @@ struct State : std::enable_shared_from_this<State> {
     }
 
     ZymVM *live() const {
-        if (!vm) throw Refusal("The VM has been destroyed");
+        if (!vm) destroyed();
         return vm;
     }
+
+    // Throwing is kept apart, here and in `expected`, so that the checks are small enough to be inlined.
+    [[noreturn]] static void destroyed() { throw Refusal("The VM has been destroyed"); }
 
     ClassInfo *find_class(const char *key) {
         auto &[known, info] = recent_classes_[reinterpret_cast<uintptr_t>(key) % recent_count];
@@ -254,8 +257,8 @@ struct State : std::enable_shared_from_this<State> {
         return zym_isFunction(value) ? "function" : zym_isBool(value) ? "boolean" : zym_typeName(value);
     }
 
-    [[noreturn]] void expected(const std::string &wanted, ZymValue found) const {
-        throw Mismatch("expected " + wanted + ", found " + type_name(found));
+    [[noreturn]] void expected(std::string_view wanted, ZymValue found) const {
+        throw Mismatch("expected " + std::string(wanted) + ", found " + type_name(found));
     }
 
     // What a reference leads to; any other value as it is.

@@ -312,9 +312,16 @@ template <class R> R result_of(State &state, ZymStatus status) {
     if constexpr (!std::is_void_v<R>) return take<R>(state, zym_getCallResult(state.vm));
 }
 
+[[noreturn]] inline void refuse(const char *why) { throw Refusal(why); }
+
+inline void finish_or_throw(State &state, ZymStatus status) {
+    if (status != ZYM_STATUS_YIELD || zym_finish(state.vm) != ZYM_STATUS_OK) state.run_failed();
+}
+
 // Takes a call to its end, past timeslices. It fails if a native yields, as nobody is there to answer.
-template <class R> R finish(State &state, ZymStatus status) {
-    return result_of<R>(state, status == ZYM_STATUS_YIELD ? zym_finish(state.vm) : status);
+template <class R> inline R finish(State &state, ZymStatus status) {
+    if (status != ZYM_STATUS_OK) finish_or_throw(state, status);
+    return result_of<R>(state, ZYM_STATUS_OK);
 }
 
 } // namespace detail
@@ -441,8 +448,8 @@ inline Slot Value::operator[](std::string key) const {
     return at(Value(*state_, detail::new_string(*state_, key)));
 }
 
-template <class R, class... A> R Value::call(A &&...arguments) const {
-    if (!state_) throw detail::Refusal("Cannot call null");
+template <class R, class... A> inline R Value::call(A &&...arguments) const {
+    if (!state_) detail::refuse("Cannot call null");
     // The call may assign to this very value. The state stays, as its VM holds it.
     detail::State &state = *state_;
     ZymVM *vm = state.live();
