@@ -102,8 +102,9 @@ headers:
 library:
 	ZYM_WRITE_LIBRARY=1 $(CARGO) test -p zym --lib tests::library
 
-bench: all
+bench: all $(OUT)/benches/saving.shared
 	python3 benches/run.py --build $(LIB) $(BENCH)
+	$(if $(BENCH),,$(OUT)/benches/saving.shared)
 
 clean:
 	$(CARGO) clean

@@ -72,7 +72,7 @@ static const ZymMethod BOX_METHODS[] = {
     ZYM_METHOD("copyTo(ref out)", copy_to), ZYM_METHOD("suspend()", suspend), {NULL, NULL}};
 
 static const ZymTypeSpec BOX = {sizeof BOX, "Box", BOX_METHODS, NULL, add, subtract, multiply, divide, modulo, negate,
-    equal, less, less_equal, sum, get_index, set_index, get_field, set_field, content, display, NULL};
+    equal, less, less_equal, sum, get_index, set_index, get_field, set_field, content, display, NULL, NULL, NULL};
 
 static void finalize(ZymVM* vm, void* data) {
     finalized++;

@@ -38,3 +38,48 @@ static inline bool moves(ZymVM* from, const char* code, ZymVM* to) {
     free(bytes.data);
     return arrived;
 }
+
+static inline Bytes saved(ZymVM* vm) {
+    Bytes bytes;
+    forget();
+    CHECK(zym_snapshot(vm, &bytes.data, &bytes.size) && bytes.size > 0);
+    return bytes;
+}
+
+static inline bool cannot_save(ZymVM* vm, const char* words) {
+    Bytes bytes = {(char*)vm, 1};
+    forget();
+    return !zym_snapshot(vm, &bytes.data, &bytes.size) && !bytes.data && bytes.size == 0 && report.count == 1 && reported(words);
+}
+
+static inline ZymStatus restore(ZymVM* vm, Bytes bytes) {
+    forget();
+    return zym_restore(vm, bytes.data, bytes.size);
+}
+
+/* Restores the state of one VM in another, or in itself, which must then save the same bytes. */
+static inline bool continues_in(ZymVM* from, ZymVM* to) {
+    Bytes bytes = saved(from);
+    bool is_restored = restore(to, bytes) == OK;
+    if (is_restored) {
+        Bytes again = saved(to);
+        CHECK(same_bytes(bytes, again));
+        free(again.data);
+    }
+    free(bytes.data);
+    return is_restored;
+}
+
+static inline ZymValue wait_native(ZymVM* vm, ZymValue out) { return zym_yield(vm, out); }
+static inline bool yields(ZymVM* vm, ZymStatus status, double n) { return status == YIELD && is_num(zym_yieldedValue(vm), n); }
+static inline bool returns(ZymVM* vm, ZymStatus status, double n) { return status == OK && is_num(zym_getCallResult(vm), n); }
+
+static inline ZymHandle task_of(ZymVM* vm, const char* function, double argument) {
+    ZymHandle task = zym_keep(vm, zym_newTask(vm, zym_getGlobal(vm, function), 1, &(ZymValue){NUM(argument)}));
+    CHECK(task != 0);
+    return task;
+}
+
+static inline ZymStatus step(ZymVM* vm, ZymHandle task, double answer) {
+    return zym_resumeTask(vm, zym_handleValue(vm, task), NUM(answer));
+}

@@ -8,7 +8,7 @@ _zym() {
         [[ $word == -- ]] && return
         case $before in
             -e | -o | -I | --fuel | --memory | --timeout | --longest-* | --dump | --preprocess | --combined | =) ;;
-            --debug | --coverage | --declarations) ;;
+            --debug | --coverage | --snapshot | --declarations) ;;
             # The word after FILE starts the script's own arguments.
             *) [[ $word != -?* && $word != = ]] && ((++files > 1)) && return ;;
         esac
@@ -20,7 +20,7 @@ _zym() {
     esac
     if [[ $current == -* ]]; then
         COMPREPLY=($(compgen -W '-e -o -I -h -V --strip --dump --preprocess --combined --check --strict --declarations --lsp --format --bounds
-            --dap --debug --profile --coverage
+            --dap --debug --profile --coverage --snapshot
             --longest-string --longest-container --fuel --memory --timeout --sandbox --watch --help --version' -- "$current"))
     fi
 }

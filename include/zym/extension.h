@@ -58,7 +58,7 @@ typedef struct {
 
 // Each source file defines these, and the linker keeps one of each.
 ZYM_HIDDEN_ ZYM_ONCE_ const ZymTableEntry_ *zym_extension_table = NULL;
-ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {211, &zym_extension_table};
+ZYM_EXPORT ZYM_ONCE_ ZymExtensionLink_ zym_extension_link = {215, &zym_extension_table};
 
 static inline ZymVM *zymx_newVM(void) { return ((ZymVM *(*)(void))zym_extension_table[0])(); }
 static inline void zymx_freeVM(ZymVM *vm) { ((void (*)(ZymVM *vm))zym_extension_table[1])(vm); }
@@ -270,6 +270,10 @@ static inline bool zymx_profileStop(ZymVM *vm, void *file) { return ((bool (*)(Z
 static inline bool zymx_coverageStart(ZymVM *vm) { return ((bool (*)(ZymVM *vm))zym_extension_table[208])(vm); }
 static inline bool zymx_coverageStop(ZymVM *vm, void *file) { return ((bool (*)(ZymVM *vm, void *file))zym_extension_table[209])(vm, file); }
 static inline bool zymx_setJit(ZymVM *vm, bool on) { return ((bool (*)(ZymVM *vm, bool on))zym_extension_table[210])(vm, on); }
+static inline bool zymx_snapshot(ZymVM *vm, char **out, size_t *size) { return ((bool (*)(ZymVM *vm, char **out, size_t *size))zym_extension_table[211])(vm, out, size); }
+static inline ZymStatus zymx_restore(ZymVM *vm, const char *bytes, size_t size) { return ((ZymStatus (*)(ZymVM *vm, const char *bytes, size_t size))zym_extension_table[212])(vm, bytes, size); }
+static inline ZymHandle zymx_keepUnsaved(ZymVM *vm, ZymValue value) { return ((ZymHandle (*)(ZymVM *vm, ZymValue value))zym_extension_table[213])(vm, value); }
+static inline void zymx_findByName(ZymVM *vm, const ZymType *ty) { ((void (*)(ZymVM *vm, const ZymType *ty))zym_extension_table[214])(vm, ty); }
 
 // A variadic function cannot pass its arguments on, and the overloads below need a function.
 static inline ZymStatus zymx_call(ZymVM *vm, const char *name, int argc, ...) {
@@ -547,6 +551,10 @@ static inline ZymValue zymx_createNativeClosureVariadic(ZymVM *vm, const char *s
 #define zym_coverageStart zymx_coverageStart
 #define zym_coverageStop zymx_coverageStop
 #define zym_setJit zymx_setJit
+#define zym_snapshot zymx_snapshot
+#define zym_restore zymx_restore
+#define zym_keepUnsaved zymx_keepUnsaved
+#define zym_findByName zymx_findByName
 
 #endif
 #endif

@@ -911,6 +911,7 @@ bool zym_setJit(ZymVM *vm, bool on);
 // ---- Values the host keeps ----
 
 // Keeps a value alive until `zym_release`. It never collects. 0 for `ZYM_ERROR`, or if there is no memory.
+// The handle is part of a snapshot, and `zym_restore` releases it unless the snapshot has it.
 ZymHandle zym_keep(ZymVM *vm, ZymValue value);
 
 // The value that a handle keeps; `ZYM_ERROR` if it has been released, or is not one.
@@ -1042,6 +1043,25 @@ bool zym_pack(ZymVM *vm, ZymValue value, char **out, size_t *size);
 // `ZYM_ERROR`, with a report, if a type or a variant is gone, the copy does not fit the memory limit, or the bytes are
 // cut, damaged or of another kind. Creates a value. Runs code only for the initialisers of fields that are new.
 ZymValue zym_unpack(ZymVM *vm, const char *bytes, size_t size);
+
+// Stores the whole state of the scripts: code, environments, globals, modules, handles, suspended runs, and all that
+// they reach. The VM is unchanged, and nothing is collected. It gives the bytes, and fails, as `zym_pack` does. It
+// also fails in a native or a hook.
+bool zym_snapshot(ZymVM *vm, char **out, size_t *size);
+
+// Replaces the whole state of the scripts with a snapshot's, or fails with a report and changes nothing. The host must
+// first define the natives, types and closures that the snapshot names. Limits, permissions and callbacks stay. Bytes
+// that are cut, damaged or of another kind give `ZYM_STATUS_COMPILE_ERROR`. It fails in a native or a hook. Creates
+// values.
+ZymStatus zym_restore(ZymVM *vm, const char *bytes, size_t size);
+
+// As `zym_keep`, for a handle that is no part of a snapshot and that `zym_restore` leaves alone. It is for bindings to
+// other languages, whose objects know nothing of a restore.
+ZymHandle zym_keepUnsaved(ZymVM *vm, ZymValue value);
+
+// Has a snapshot find the instances of a type that cannot be packed as it finds native closures: by the names that
+// they are given under from now on. That suits objects which the host makes once, such as a window.
+void zym_findByName(ZymVM *vm, const ZymType *ty);
 
 // ---- For bindings to other languages ----
 

@@ -76,6 +76,28 @@ impl Task {
     }
 }
 
+/// A task is a value, so that a global can hold it, and a snapshot with that.
+impl FromValue for Task {
+    fn from_value(input: super::Input<'_>) -> Result<Self, super::Mismatch> {
+        if Strand::of(input.value, crate::vm::StrandKind::Task).is_none() {
+            return Err(input.expected("a task"));
+        }
+        FromValue::from_value(input).map(Self)
+    }
+}
+
+impl IntoValue for &Task {
+    fn into_value(self, output: super::Output<'_>) -> Result<super::Written<'_>, super::Mismatch> {
+        IntoValue::into_value(&self.0, output)
+    }
+}
+
+impl IntoValue for Task {
+    fn into_value(self, output: super::Output<'_>) -> Result<super::Written<'_>, super::Mismatch> {
+        IntoValue::into_value(self.0, output)
+    }
+}
+
 /// How far a [`Task`] or a [`Fiber`](super::Fiber) has got.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum TaskStatus {

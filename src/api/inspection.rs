@@ -58,7 +58,9 @@ impl Context {
         if global.variable().is_none() && global.environment().is_none() {
             crate::engine::Host::of_mut(vm).declarations.note_variable(name.as_bytes());
         }
-        vm.set_global(global, value).map_err(|fault| Error::from_fault(vm, fault))
+        vm.set_global(global, value).map_err(|fault| Error::from_fault(vm, fault))?;
+        crate::engine::given::give_global(vm, name.as_bytes(), value);
+        Ok(())
     }
 
     /// Reads an item of a list, an entry of a map or a table, or a field of a struct, as a script would.
@@ -81,7 +83,9 @@ impl Context {
         operate(vm, |vm| match field_name(container, key) {
             Some(name) => vm.set_field(container, name, value),
             None => vm.set_index(container, key, value),
-        })
+        })?;
+        crate::engine::given::give_part(vm, container, crate::engine::given::Under::Key(key), value);
+        Ok(())
     }
 
     /// Makes a list, a map, a table or a struct read-only for good, as a script's `freeze` does. What it holds is not

@@ -87,6 +87,11 @@ impl Source {
         source.map(text_of).map_err(Error::from_diagnostics)
     }
 
+    /// Its bytes, if they are not text or bytecode but a snapshot, for [`Context::restore`](super::Context::restore).
+    pub fn as_snapshot(&self) -> Option<&[u8]> {
+        (self.name.is_some() && self.bytes.starts_with(b"ZYS\0")).then_some(&self.bytes)
+    }
+
     fn is_bytecode(&self) -> bool {
         self.name.is_some() && bytecode::is_bytecode(&self.bytes)
     }

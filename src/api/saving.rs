@@ -36,6 +36,29 @@ impl Context {
         read(self.vm_mut(), value)
     }
 
+    /// Stores the whole state of the scripts: their code, globals and modules, suspended runs, and all that those
+    /// reach. A [`Value`](super::Value) that only Rust holds is no part of it. It fails in a native.
+    ///
+    /// ```
+    /// let (mut old, mut new) = (zym::Vm::new(), zym::Vm::new());
+    /// old.eval::<()>("var tale = Fiber.new(() => { Fiber.yield(\"Once\"); return \"upon\" })\nvar first = tale.call()")?;
+    /// let bytes = old.snapshot()?;
+    ///
+    /// new.restore(&bytes)?;
+    /// assert_eq!(new.eval::<String>("tale.call()")?, "upon");
+    /// # Ok::<(), zym::Error>(())
+    /// ```
+    pub fn snapshot(&mut self) -> Result<Vec<u8>> {
+        saving::snapshot(self.begin()).map_err(|failure| self.failure_to_save(failure))
+    }
+
+    /// Replaces the whole state of the scripts with a snapshot's, or fails and changes nothing. Define the natives,
+    /// types and closures that it names first. Limits and permissions stay, and so do the values that Rust holds, but a
+    /// script function from before can no longer be called.
+    pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
+        saving::restore(self.begin(), bytes).map_err(|failure| self.failure_to_save(failure))
+    }
+
     fn failure_to_save(&mut self, failure: Failure) -> Error {
         match failure {
             Failure::Fault(fault) => Error::from_fault(self.vm_mut(), fault),

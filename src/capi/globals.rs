@@ -23,7 +23,11 @@ pub extern "C" fn zym_defineGlobal(vm: Option<&mut Vm>, name: Text, value: Value
         if global.variable().is_none() && global.environment().is_none() {
             crate::engine::Host::of_mut(vm).declarations.note_variable(name);
         }
-        Some(vm.set_global(global, value).map_or_else(|fault| vm.refuse(fault).into(), |()| ZymStatus::Ok))
+        if let Err(fault) = vm.set_global(global, value) {
+            return Some(vm.refuse(fault).into());
+        }
+        crate::engine::given::give_global(vm, name, value);
+        Some(ZymStatus::Ok)
     })
 }
 

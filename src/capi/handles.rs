@@ -12,9 +12,10 @@ use crate::vm::{Status, Vm};
 pub type ZymHandle = u64;
 
 /// Keeps a value alive until `zym_release`. It never collects. 0 for `ZYM_ERROR`, or if there is no memory.
+/// The handle is part of a snapshot, and `zym_restore` releases it unless the snapshot has it.
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_keep(vm: Option<&mut Vm>, value: Value) -> ZymHandle {
-    with_vm(vm, 0, |vm| Some(value.is_valid().then(|| engine::keep(vm, value))?.ok()?.0.get()))
+    with_vm(vm, 0, |vm| Some(value.is_valid().then(|| engine::keep_saved(vm, value))?.ok()?.0.get()))
 }
 
 /// The value that a handle keeps; `ZYM_ERROR` if it has been released, or is not one.

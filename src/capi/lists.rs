@@ -5,6 +5,7 @@ use std::ffi::c_int;
 use super::bindings::changing;
 use super::guard::light::{guard, with_vm};
 use super::guard::{create, int, store};
+use crate::engine::given::{Under, give_part};
 use crate::heap::{List, Value};
 use crate::vm::Vm;
 
@@ -36,7 +37,8 @@ pub extern "C" fn zym_listGet(vm: *mut Vm, list: Value, index: c_int) -> Value {
 #[unsafe(no_mangle)]
 pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, value: Value) -> bool {
     changing(vm, |vm| {
-        Some(value.is_valid() && list_to_change(vm, list)?.set(&mut vm.heap, index.try_into().ok()?, value))
+        let is_set = value.is_valid() && list_to_change(vm, list)?.set(&mut vm.heap, index.try_into().ok()?, value);
+        is_set.then(|| give_part(vm, list, Under::Key(Value::int(index)), value)).map(|()| true)
     })
 }
 
@@ -45,7 +47,9 @@ pub extern "C" fn zym_listSet(vm: Option<&mut Vm>, list: Value, index: c_int, va
 pub extern "C" fn zym_listAppend(vm: Option<&mut Vm>, list: Value, value: Value) -> bool {
     changing(vm, |vm| {
         let list = list_to_change(vm, list)?;
-        store(vm, value, |vm| list.push(&mut vm.heap, value).map(|()| true))
+        store(vm, value, |vm| list.push(&mut vm.heap, value))?;
+        give_part(vm, list.into(), Under::Key(Value::count(list.len() - 1)), value);
+        Some(true)
     })
 }
 
@@ -62,7 +66,9 @@ pub extern "C" fn zym_listInsert(vm: Option<&mut Vm>, list: Value, index: c_int,
     changing(vm, |vm| {
         let list = list_to_change(vm, list)?;
         let index = usize::try_from(index).ok().filter(|&index| index <= list.len())?;
-        store(vm, value, |vm| list.insert(&mut vm.heap, index, value).map(|()| true))
+        store(vm, value, |vm| list.insert(&mut vm.heap, index, value))?;
+        give_part(vm, list.into(), Under::Key(Value::count(index)), value);
+        Some(true)
     })
 }
 

@@ -5,6 +5,7 @@ use std::ffi::{c_int, c_void};
 use super::bindings::changing;
 use super::guard::light::{guard, with_vm};
 use super::guard::{Text, calling_back, create, int, store};
+use crate::engine::given::{Under, give_part};
 use crate::engine::{key_text, visit_entries};
 use crate::heap::{Map, Value, Walk};
 use crate::vm::Vm;
@@ -47,7 +48,9 @@ pub extern "C" fn zym_mapHas(map: Value, key: Text) -> bool {
 pub extern "C" fn zym_mapSet(vm: Option<&mut Vm>, map: Value, key: Text, value: Value) -> bool {
     changing(vm, |vm| {
         let (key, map) = (key.bytes()?, map.as_map().filter(|_| value.is_valid() && vm.is_writable(map))?);
-        store(vm, value, |vm| map.set_text(&mut vm.heap, key, value).map(|()| true))
+        store(vm, value, |vm| map.set_text(&mut vm.heap, key, value))?;
+        give_part(vm, map.into(), Under::Text(key), value);
+        Some(true)
     })
 }
 

@@ -6,6 +6,7 @@ use super::guard::light::{guard, with_vm};
 use super::guard::{Text, create, store};
 use super::status::ZymStatus;
 use super::values::closure_context;
+use crate::engine::given::{Under, give_part};
 use crate::heap::Value;
 use crate::vm::{NativeBody, NativeContext, OverloadSet, Prototype, Vm};
 
@@ -123,7 +124,10 @@ pub extern "C" fn zym_createDispatcher(vm: Option<&mut Vm>) -> Value {
 pub extern "C" fn zym_addOverload(vm: Option<&mut Vm>, dispatcher: Value, function: Value) -> bool {
     with_vm(vm, false, |vm| {
         let dispatcher = dispatcher.downcast::<OverloadSet>()?;
-        store(vm, function, |vm| dispatcher.add(&mut vm.heap, function))
+        let index = Value::count(OverloadSet::members_of(dispatcher.into()).count());
+        store(vm, function, |vm| dispatcher.add(&mut vm.heap, function)).filter(|&is_added| is_added)?;
+        give_part(vm, dispatcher.into(), Under::Key(index), function);
+        Some(true)
     })
 }
 
@@ -139,6 +143,8 @@ pub extern "C" fn zym_setVariadicFallback(
     with_vm(vm, false, |vm| {
         // Scripts can hand over the set of a global's functions, whose calls may be linked to the old fallback.
         vm.unlink_calls();
-        Some(dispatcher.downcast::<OverloadSet>()?.set_fallback(&mut vm.heap, function, min_arity.try_into().ok()?))
+        let is_set =
+            dispatcher.downcast::<OverloadSet>()?.set_fallback(&mut vm.heap, function, min_arity.try_into().ok()?);
+        is_set.then(|| give_part(vm, dispatcher, Under::Key(Value::int(-1)), function)).map(|()| true)
     })
 }

@@ -5,6 +5,7 @@ use std::ffi::c_int;
 use super::guard::light::{guard, with_vm};
 use super::guard::{Text, create, int};
 use crate::bytecode::TypeKind;
+use crate::engine::given::{Under, give_part};
 use crate::heap::{Record, Value, Variant};
 use crate::vm::Vm;
 
@@ -35,7 +36,8 @@ pub extern "C" fn zym_structGet(vm: *mut Vm, instance: Value, name: Text) -> Val
 pub extern "C" fn zym_structSet(vm: Option<&mut Vm>, instance: Value, name: Text, value: Value) -> bool {
     with_vm(vm, false, |vm| {
         let (record, index) = field(instance, name)?;
-        Some(value.is_valid() && vm.is_writable(instance) && record.set(&mut vm.heap, index, value))
+        let is_set = value.is_valid() && vm.is_writable(instance) && record.set(&mut vm.heap, index, value);
+        is_set.then(|| name.bytes().map(|name| give_part(vm, instance, Under::Text(name), value))).map(|_| true)
     })
 }
 

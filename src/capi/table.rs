@@ -233,4 +233,8 @@ table! {
     zym_coverageStart
     zym_coverageStop
     zym_setJit
+    zym_snapshot
+    zym_restore
+    zym_keepUnsaved
+    zym_findByName
 }

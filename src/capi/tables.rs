@@ -5,6 +5,7 @@ use std::mem::MaybeUninit;
 
 use super::bindings::changing;
 use super::guard::{calling_back, create, guard, int, put, store, with_vm};
+use crate::engine::given::{Under, give_part};
 use crate::engine::visit_entries;
 use crate::heap::{Range, Table, Value, Walk};
 use crate::vm::Vm;
@@ -50,7 +51,9 @@ pub extern "C" fn zym_tableSet(vm: Option<&mut Vm>, table: Value, key: Value, va
     changing(vm, |vm| {
         let entries = table.as_table().filter(|_| value.is_plain())?;
         let key = vm.key_in(entries, key)?;
-        vm.is_writable(table).then(|| store(vm, value, |vm| entries.set(&mut vm.heap, key, value).map(|()| true)))?
+        vm.is_writable(table).then(|| store(vm, value, |vm| entries.set(&mut vm.heap, key, value)))??;
+        give_part(vm, table, Under::Key(key.value()), value);
+        Some(true)
     })
 }
 

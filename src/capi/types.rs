@@ -7,6 +7,7 @@ use std::ptr;
 use super::extensible::Extensible;
 use super::guard::light::{guard, with_vm};
 use super::guard::{Text, create, store};
+use crate::engine::given::{Under, give_part};
 use crate::engine::{Packer, add_packer};
 use crate::heap::{Gc, Managed, Marker, Value};
 use crate::vm::{Hook, Native, NativeBody, Prototype, Qualifier, Signature, Userdata, Vm};
@@ -227,7 +228,9 @@ fn slot(instance: Value, index: c_int) -> Option<(Gc<Userdata>, usize)> {
 pub extern "C" fn zym_setHeldValue(vm: Option<&mut Vm>, instance: Value, index: c_int, value: Value) -> bool {
     with_vm(vm, false, |vm| {
         let (instance, index) = slot(instance, index)?;
-        store(vm, value, |vm| vm.set_userdata_value(instance, index, value).map(|()| true))
+        store(vm, value, |vm| vm.set_userdata_value(instance, index, value))?;
+        give_part(vm, instance.into(), Under::Key(Value::count(index)), value);
+        Some(true)
     })
 }
 

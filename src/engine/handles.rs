@@ -1,5 +1,8 @@
 //! Roots that the host releases in any order.
 
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
+
 use std::num::NonZeroU64;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -17,11 +20,11 @@ pub struct Handle(pub NonZeroU64);
 pub(super) struct Handles {
     /// In the heap, so that the collector traces it a slice at a time. A free slot holds the index of the next one.
     slots: Option<List>,
-    /// Odd while the slot is in use.
+    /// A multiple of [`GENERATION_STEP`] while the slot is free, and odd while it is in use.
     generations: HeapVec<u32>,
     first_free: Option<u32>,
     in_use: usize,
-    /// Where a new slot's generations start. It is even, and above those of every slot that has been given back.
+    /// Where a new slot's generations start. It is above those of all that have been given back or restored.
     least_generation: u32,
     /// The handles that were still in use among the slots that have been given back.
     stragglers: HashMap<Handle, Value, DefaultHashBuilder, AllocatorRef>,
@@ -29,6 +32,12 @@ pub(super) struct Handles {
 
 /// So many slots are never given back.
 const KEPT_SLOTS: usize = 64;
+
+/// The rest of a generation says whether snapshots hold the handle, so the two kinds never have the same number.
+const GENERATION_STEP: u32 = 4;
+const SAVED: u32 = 1;
+const UNSAVED: u32 = 3;
+const LAST_GENERATION: u32 = u32::MAX << 24;
 
 fn handle(generation: u32, index: u32) -> Handle {
     Handle(NonZeroU64::new(u64::from(generation) << 32 | u64::from(index)).expect("the generation is odd"))
@@ -68,7 +77,7 @@ impl Handles {
         self.stragglers = stragglers;
         let Some(slots) = slots else { return };
         for (index, &generation) in self.generations.iter().enumerate().skip(kept).rev() {
-            self.least_generation = self.least_generation.max(generation.next_multiple_of(2));
+            self.least_generation = self.least_generation.max(generation.next_multiple_of(GENERATION_STEP));
             if let Some(value) = slots.pop().filter(|_| generation % 2 == 1) {
                 self.stragglers.insert(handle(generation, index as u32), value);
                 self.in_use -= 1;
@@ -120,12 +129,23 @@ impl Handles {
 /// Keeps a valid value alive until [`release`]. It does not collect, and the memory limit does not apply.
 #[inline]
 pub fn keep(vm: &mut Vm, value: Value) -> Allocated<Handle> {
+    keep_as(vm, value, UNSAVED)
+}
+
+/// As [`keep`], for a handle that is part of a snapshot, and that a restore releases.
+#[inline]
+pub fn keep_saved(vm: &mut Vm, value: Value) -> Allocated<Handle> {
+    keep_as(vm, value, SAVED)
+}
+
+#[inline]
+fn keep_as(vm: &mut Vm, value: Value, kind: u32) -> Allocated<Handle> {
     let (handles, heap) = Handles::of(vm);
     let (slots, index) = handles.slots.zip(handles.first_free).map_or_else(|| handles.add_slot(heap), Ok)?;
     handles.first_free = slots.get(index as usize).and_then(Value::as_number).map(|next| next as u32);
     slots.set(heap, index as usize, value);
     let generation = &mut handles.generations[index as usize];
-    *generation += 1;
+    *generation += kind;
     handles.in_use += 1;
     Ok(handle(*generation, index))
 }
@@ -149,7 +169,8 @@ pub fn release(vm: &mut Vm, handle: Handle) {
     handles.in_use -= 1;
     slots.set(heap, index, handles.first_free.map_or(Value::NULL, |next| Value::count(next as usize)));
     let generation = &mut handles.generations[index];
-    *generation = generation.wrapping_add(1);
+    let next = generation.next_multiple_of(GENERATION_STEP).max(handles.least_generation);
+    *generation = if next < LAST_GENERATION { next } else { 0 };
     // A slot that has used up its generations is retired, so that no handle ever means two values.
     if *generation != 0 {
         handles.first_free = Some(index as u32);

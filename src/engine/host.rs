@@ -77,6 +77,7 @@ impl Attached for Host {
         self.omissions.iter_mut().for_each(|omissions| omissions.forget_unmarked());
         self.key_texts.forget_unmarked(self.handles.memory());
         self.handles.release_spare_slots();
+        self.saving.iter_mut().for_each(|saving| saving.given.forget_unmarked());
     }
 }
 

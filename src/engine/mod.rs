@@ -8,6 +8,8 @@ mod compilation;
 mod declarations;
 mod environments;
 mod execution;
+#[cfg_attr(not(feature = "snapshots"), allow(dead_code, reason = "nothing is saved"))]
+pub mod given;
 mod handles;
 mod host;
 pub mod known_globals;
@@ -32,15 +34,19 @@ pub use compilation::{
 };
 pub use declarations::{Texts, declarations, is_identifier};
 pub use execution::{Chunk, declare_program, eval, finish, interpret, interpret_file, run_program};
-pub use handles::{Dropped, Handle, keep, kept, release, release_dropped};
+#[cfg(feature = "snapshots")]
+pub use handles::stored::{prepare_for_handles, replace_handles, saved_handles};
+pub use handles::{Dropped, Handle, keep, keep_saved, kept, release, release_dropped};
 pub use host::{Host, new_vm};
 pub use map_keys::key_text;
+#[cfg(feature = "snapshots")]
+pub use modules::stored::{RestoredModules, has_ffi, module_values, open_module};
 pub use modules::{allow_extensions, allow_ffi, load_extension, register_module};
 pub use native_tier::set_jit;
 pub use omissions::Omission;
 pub use packers::{Packer, add_packer};
 #[cfg(feature = "snapshots")]
-pub use packers::{has_packers, packer_named, packer_of};
+pub use packers::{has_packers, packer_named, packer_of, saved_programs};
 pub use reload::{reload, reload_file};
 pub use reports::{Report, ReportKind, Sink, begin, report};
 pub use visiting::visit_entries;

@@ -1,10 +1,14 @@
 //! Native modules, as the compiler, the module loader and the VM ask about them.
 
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
+
 use std::path::Path;
 use std::rc::Rc;
 
 use super::Host;
 use super::environments::{EnvironmentState, permissions};
+use super::given::{self, NativeModule};
 use crate::heap::{Allocated, Gc, Marker, Value};
 use crate::native::Libraries;
 use crate::native::extension::{self, FunctionTable};
@@ -146,6 +150,8 @@ pub(super) fn import(vm: &mut Vm, name: &[u8]) -> Outcome {
     let importer = importer.map(<[u8]>::to_vec);
     let file = find_extension(vm, &String::from_utf8_lossy(name), importer.as_deref())?;
     let value = extension_in(vm, environment, &path::from_bytes(&file), functions)?;
+    let module = NativeModule::Extension { name: name.to_vec(), importer: importer.clone() };
+    given::give_module(vm, environment, &module, value);
     values(vm, environment).imported.push(Imported { name: name.to_vec(), importer, value });
     Ok(value)
 }
@@ -159,9 +165,9 @@ fn import_registered(vm: &mut Vm, environment: Option<Gc<Environment>>, name: &[
     if !modules(vm).registered.iter().any(|module| module.entry == entry) {
         return Ok(value);
     }
-    let values = values(vm, environment);
-    Ok(values.of_registered(name).unwrap_or_else(|| {
-        values.registered.push((name.to_vec(), value));
+    Ok(values(vm, environment).of_registered(name).unwrap_or_else(|| {
+        given::give_module(vm, environment, &NativeModule::Registered(name.to_vec()), value);
+        values(vm, environment).registered.push((name.to_vec(), value));
         value
     }))
 }

@@ -50,6 +50,13 @@ pub fn packer_named(vm: &Vm, name: &[u8]) -> Option<Packer> {
 #[derive(Default)]
 pub struct Saving {
     packers: Vec<Packer>,
+    pub(super) given: super::given::Given,
+    programs: Option<Box<dyn std::any::Any>>,
+}
+
+/// Where snapshots keep what they have worked out about programs.
+pub fn saved_programs(vm: &mut Vm) -> &mut Option<Box<dyn std::any::Any>> {
+    &mut Host::of_mut(vm).saving.get_or_insert_default().programs
 }
 
 impl Saving {

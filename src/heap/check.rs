@@ -58,6 +58,22 @@ impl Heap {
         self.objects_of(Kind::Record).map(|object| Record(object.cast())).try_for_each(visit)
     }
 
+    /// Visits every closure, continuation and `T`, reachable or not.
+    #[cfg(feature = "snapshots")]
+    pub fn try_for_each_runnable<T: Managed>(
+        &mut self,
+        mut visit: impl FnMut(super::Value) -> Allocated<()>,
+    ) -> Allocated<()> {
+        self.finish_sweep();
+        // SAFETY: the sweep is complete, so these are all intact.
+        self.pages.objects().try_for_each(|object| match unsafe { object.as_ref().kind } {
+            Kind::Closure => visit(Closure(object.cast()).into()),
+            Kind::Continuation => visit(super::Continuation(object.cast()).into()),
+            Kind::Boxed if let Some(it) = AnyObject(object.cast()).downcast_untagged::<T>() => visit(it.into()),
+            _ => Ok(()),
+        })
+    }
+
     /// Visits every `T`, reachable or not.
     pub fn try_for_each_boxed<T: Managed>(&mut self, visit: impl FnMut(Gc<T>) -> Allocated<()>) -> Allocated<()> {
         self.objects_of(Kind::Boxed)

@@ -1,5 +1,8 @@
 //! The objects that running code is made of: closures, the cells of shared variables, and suspended frames.
 
+#[cfg(feature = "snapshots")]
+mod stored;
+
 use std::ptr::NonNull;
 
 use super::object::{Header, Kind, field};

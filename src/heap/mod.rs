@@ -53,6 +53,8 @@ pub use map::{Entries, Map};
 pub use range::Range;
 pub use record::{Record, RecordState, Type, Variant};
 pub use shape::Shape;
+#[cfg(feature = "snapshots")]
+pub use string::stored::{NewText, Storage, TextContent};
 pub use string::{Draft, StaticStr, Str};
 pub use table::Table;
 pub use value::{Tag, Value, View};

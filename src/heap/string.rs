@@ -7,6 +7,9 @@
 //! room at both ends. A string that reaches the edge of the used part can be extended in place, and the result shares
 //! the buffer. That overwrites the shorter string's NUL, which only a host would miss: see [`Str::c_pointer`].
 
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
+
 use std::hash::BuildHasher;
 use std::ptr::NonNull;
 use std::sync::LazyLock;

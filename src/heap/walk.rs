@@ -5,6 +5,9 @@
 //! the dictionary has a [`Watcher`], a removed entry remembers its key, in case that is added again before the loop
 //! gets there; and when the entries move to a new block, the watcher takes the old one.
 
+#[cfg(feature = "snapshots")]
+mod stored;
+
 use std::cell::Cell;
 
 use super::dictionary::{Dictionary, Entry};

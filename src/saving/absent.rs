@@ -19,3 +19,11 @@ pub fn pack(vm: &mut Vm, _: Value) -> Attempt<Vec<u8>> {
 pub fn unpack(vm: &mut Vm, _: &[u8]) -> Attempt<Value> {
     refuse(vm)
 }
+
+pub fn snapshot(vm: &mut Vm) -> Attempt<Vec<u8>> {
+    refuse(vm)
+}
+
+pub fn restore(vm: &mut Vm, _: &[u8]) -> Attempt<()> {
+    refuse(vm)
+}

@@ -4,6 +4,7 @@
 //! `docs/saved-formats.md` describes both formats.
 
 use super::{Attempt, Failure};
+use crate::vm::stored::{DelimiterKind, Wait};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Format {
@@ -114,20 +115,114 @@ pub(super) mod tag {
     pub const JSON_PARSER: u8 = 22;
     pub const HOST_INSTANCE: u8 = 23;
 
+    /// This and those up to [`SHARED_STRING`] are only in snapshots.
+    pub const CLOSURE: u8 = 32;
+    /// One that a hot reload has replaced, or that each evaluation of its function gives.
+    pub const SPECIAL_CLOSURE: u8 = 33;
+    pub const CELL: u8 = 34;
+    pub const REFERENCE: u8 = 35;
+    pub const BOUND_METHOD: u8 = 36;
+    pub const HOST_METHOD: u8 = 37;
+    pub const OVERLOAD_SET: u8 = 38;
+    pub const CLASS: u8 = 39;
+    pub const ENVIRONMENT: u8 = 40;
+    pub const PROMPT_TAG: u8 = 41;
+    pub const FIBER: u8 = 42;
+    pub const TASK: u8 = 43;
+    pub const CONTINUATION: u8 = 44;
+    pub const CORE_NATIVE: u8 = 45;
+    pub const HOST_NATIVE: u8 = 46;
+    /// All the natives of a global.
+    pub const NATIVES: u8 = 47;
+    /// One of the library's, or a member of it.
+    pub const NAMESPACE: u8 = 48;
+    /// What the host has given under a name.
+    pub const THING: u8 = 49;
+    pub const JOINED_STRING: u8 = 50;
+    pub const SHARED_STRING: u8 = 51;
+
     /// Added to the tag of a container.
     pub const FROZEN: u8 = 0x40;
     /// From here on, the byte is this plus a whole number.
     pub const SMALL: u8 = 0x80;
 }
 
-/// Where the type of a packed value is declared.
+/// Where a type is declared.
 pub(super) mod home {
     pub const TOP_LEVEL: u8 = 0;
     /// In a module, whose path is from the entry file's folder or a folder of the search path.
     pub const MODULE: u8 = 1;
     /// In a module of a program that does not say where its entry file was, so the path is as the program has it.
     pub const UNPLACED_MODULE: u8 = 2;
+    /// Only in a snapshot.
+    pub const BLOCK: u8 = 3;
 }
+
+/// What follows later for a type of a snapshot.
+pub(super) mod type_body {
+    pub const NONE: u8 = 0;
+    pub const CLASS: u8 = 1;
+    pub const VARIANTS: u8 = 2;
+}
+
+/// What the variable of a global holds.
+pub(super) mod held {
+    pub const NOTHING: u8 = 0;
+    pub const LIBRARY: u8 = 1;
+    pub const VARIABLE: u8 = 2;
+    pub const CONSTANT: u8 = 3;
+    pub const NAMESPACE: u8 = 4;
+}
+
+/// What a reference names.
+pub(super) mod place {
+    pub const GLOBAL: u8 = 0;
+    pub const ELEMENT: u8 = 1;
+    pub const FIELD: u8 = 2;
+    pub const ENTRY: u8 = 3;
+    pub const HOST_FIELD: u8 = 4;
+    pub const HOST_INDEX: u8 = 5;
+}
+
+pub(super) mod strand_state {
+    pub const NEW: u8 = 0;
+    pub const SUSPENDED: u8 = 1;
+    /// A fiber whose frames are among those of the task or the run that called it.
+    pub const ENTERED: u8 = 2;
+    pub const DEAD: u8 = 3;
+}
+
+/// The first byte of each item of a stack.
+pub(super) mod item {
+    pub const SCRIPT: u8 = 0;
+    pub const REGISTER: u8 = 1;
+    pub const LOOP: u8 = 2;
+    pub const DELIMITER: u8 = 3;
+    pub const LENT: u8 = 4;
+    pub const REQUEST: u8 = 5;
+    pub const CONSTRUCTION: u8 = 6;
+    pub const INITIALISATION: u8 = 7;
+    pub const NATIVE: u8 = 8;
+    pub const PIECE: u8 = 9;
+    pub const FIBER: u8 = 10;
+    pub const RUN: u8 = 11;
+}
+
+pub(super) mod loop_kind {
+    pub const INDEXED: u8 = 0;
+    pub const CHARACTERS: u8 = 1;
+    pub const COUNTING: u8 = 2;
+    pub const LAST_ENTRIES: u8 = 3;
+    pub const KEYS: u8 = 4;
+}
+
+/// Each of these, and of the next, is stored as its index.
+pub(super) const WAITS: [Wait; 4] = [Wait::Call, Wait::Fiber, Wait::Method, Wait::Interruption];
+
+pub(super) const DELIMITERS: [DelimiterKind; 10] = {
+    use DelimiterKind::*;
+    [Prompt, PushedPrompt, CarriedPrompt, Protected, Resumed, Disabled, Lending, Shield, Callback, Uninterrupted]
+};
 
 /// The most keys of a [`tag::KEYED_MAP`].
 pub(super) const MOST_SHARED_KEYS: usize = 48;

@@ -45,6 +45,10 @@ impl<'a> Input<'a> {
         Ok(byte)
     }
 
+    pub fn peek(&self) -> Option<u8> {
+        self.rest.first().copied()
+    }
+
     pub fn flag(&mut self) -> Attempt<bool> {
         let byte = self.byte()?;
         self.require(byte <= 1, "a flag is neither 0 nor 1").map(|()| byte == 1)

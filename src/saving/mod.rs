@@ -12,17 +12,19 @@ mod format;
 mod homes;
 mod input;
 mod output;
+mod programs;
 mod reader;
 mod writer;
 
 pub use failure::{Attempt, Failure};
 #[cfg(fuzzing)]
 pub use format::Format;
+use programs::Programs;
 use reader::{Initialiser, Reader};
 use writer::Writer;
 
 use crate::heap::{Allocated, Key, List, OutOfMemory, Value};
-use crate::vm::{Outcome, Vm};
+use crate::vm::{Fault, Outcome, Vm};
 
 /// Work inside a native costs a unit of fuel for so many bytes of the file.
 const BYTES_PER_FUEL: usize = 4;
@@ -65,21 +67,56 @@ pub fn pack(vm: &mut Vm, value: Value) -> Attempt<Vec<u8>> {
 pub fn unpack(vm: &mut Vm, file: &[u8]) -> Attempt<Value> {
     charge_for(vm, file)?;
     vm.host_creates(Value::NULL, |_| Ok(()))?;
-    let (value, initialisers) = vm.serving_host(|vm| loading(vm, |vm| Reader::unpack(vm, file)))?;
+    let (value, initialisers) =
+        vm.serving_host(|vm| loading(vm, |vm| vm, |vm| vm.holding_collection(|vm| Reader::unpack(vm, file))))?;
     if !initialisers.is_empty() {
         initialise(vm, value, &initialisers)?;
     }
     Ok(value)
 }
 
-/// Runs `load` without collecting. What it makes must by itself fit the memory limit, whatever the VM holds already.
-fn loading<T>(vm: &mut Vm, load: impl FnOnce(&mut Vm) -> Attempt<T>) -> Attempt<T> {
-    let memory = vm.heap.memory();
+fn require_rest(vm: &mut Vm, deed: &str) -> Outcome<()> {
+    if vm.is_running() || vm.is_code_forbidden() {
+        return Err(vm.error(format_args!("Cannot {deed} a snapshot inside a native or a hook")));
+    }
+    Ok(())
+}
+
+/// The whole state of the scripts. It does not collect.
+pub fn snapshot(vm: &mut Vm) -> Attempt<Vec<u8>> {
+    require_rest(vm, "take")?;
+    vm.holding_collection(|vm| vm.serving_host(|vm| Programs::with(vm, |vm, programs| Writer::snapshot(vm, programs))))
+}
+
+/// Replaces the whole state of the scripts, or fails and changes nothing. It may collect.
+pub fn restore(vm: &mut Vm, file: &[u8]) -> Attempt<()> {
+    require_rest(vm, "restore")?;
+    let attempt = |vm: &mut Vm| {
+        let restore = |vm: &mut Vm| Programs::with(vm, |vm, programs| Reader::restore(vm, programs, file));
+        vm.holding_collection(|vm| vm.serving_host(restore))
+    };
+    vm.collection_point();
+    match attempt(vm) {
+        Err(Failure::Fault(Fault::OutOfMemory)) => {
+            vm.collect_garbage();
+            attempt(vm).inspect_err(|_| vm.collect_garbage())?;
+        }
+        other => other?,
+    }
+    // Both states have been in memory at once.
+    if vm.heap.memory().used() > vm.heap.memory().stated_limit() {
+        vm.collect_garbage();
+    }
+    Ok(())
+}
+
+/// What `load` makes must by itself fit the memory limit, whatever the VM holds already.
+fn loading<L, T>(loader: &mut L, vm: fn(&mut L) -> &mut Vm, load: impl FnOnce(&mut L) -> Attempt<T>) -> Attempt<T> {
+    let memory = vm(loader).heap.memory();
     let (limit, _limited) = (memory.stated_limit(), memory.limited());
-    let most = memory.used().saturating_add(limit);
-    vm.heap.set_limit(most);
-    let loaded = vm.holding_collection(load);
-    vm.heap.set_limit(limit);
+    vm(loader).heap.set_limit(memory.used().saturating_add(limit));
+    let loaded = load(loader);
+    vm(loader).heap.set_limit(limit);
     loaded
 }
 

@@ -76,6 +76,17 @@ impl Output {
         }
     }
 
+    /// Puts all that has been written to `other` before all that has been written here.
+    pub fn prepend(&mut self, other: Self) {
+        let front = other.bytes.get(HEADER_SIZE..).unwrap_or_default();
+        self.make_room(front.len());
+        self.is_short |= other.is_short;
+        if !self.is_short {
+            self.bytes.extend_from_slice(front);
+            self.bytes[HEADER_SIZE..].rotate_right(front.len());
+        }
+    }
+
     pub fn finish(mut self, format: Format) -> Allocated<Vec<u8>> {
         if self.is_short {
             return Err(OutOfMemory);

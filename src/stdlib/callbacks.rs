@@ -11,7 +11,7 @@ use crate::vm::{Native, Outcome, Vm};
 /// A test keeps this the same as what `callbacks.zym` compiles to.
 const BYTECODE: &[u8] = include_bytes!("callbacks.zbc");
 
-static PROGRAM: LazyLock<Arc<Program>> = LazyLock::new(|| {
+pub(super) static PROGRAM: LazyLock<Arc<Program>> = LazyLock::new(|| {
     let program = bytecode::read(BYTECODE, &Budget::default()).expect("the library's own bytecode is sound");
     Arc::new(Program { is_library: true, ..program })
 });
@@ -48,6 +48,15 @@ static STORE_BY_KEYS: Static<Native> = Native::core("sortBy", 3, store_by_keys).
 static STORE: Static<Native> = Native::core("sort", 2, store).shared();
 static STORE_BY_POSITIONS: Static<Native> = Native::core("sort", 3, store_by_positions).shared();
 static REFUSE_ORDER: Static<Native> = Native::core("sort", 1, refuse_order).shared();
+
+/// A snapshot holds these by name, with the code that calls them. So each must keep its name and its meaning for ever.
+#[cfg(feature = "snapshots")]
+pub(super) static PRIVATE_NATIVES: [(&str, &Static<Native>); 4] = [
+    ("$storeByKeys", &STORE_BY_KEYS),
+    ("$store", &STORE),
+    ("$storeByPositions", &STORE_BY_POSITIONS),
+    ("$refuseOrder", &REFUSE_ORDER),
+];
 
 fn function(vm: &mut Vm, script: Script) -> Outcome {
     vm.library_function(&PROGRAM, script as usize)

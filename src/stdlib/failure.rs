@@ -9,7 +9,7 @@ use crate::vm::{Fault, Outcome, Vm};
 
 #[derive(Clone)]
 pub struct Failure {
-    pub code: &'static str,
+    pub code: std::borrow::Cow<'static, str>,
     pub message: Vec<u8>,
     /// The line and the column, in a text that could not be read.
     pub place: Option<(usize, usize)>,
@@ -25,7 +25,7 @@ pub type Attempt<T = Value> = Result<T, Trouble>;
 impl Trouble {
     #[cfg(any(feature = "regex", feature = "system"))]
     pub fn failure(code: &'static str, message: impl Into<Vec<u8>>) -> Self {
-        Self::Failure(Box::new(Failure { code, message: message.into(), place: None }))
+        Self::Failure(Box::new(Failure { code: code.into(), message: message.into(), place: None }))
     }
 
     #[cfg(feature = "system")]

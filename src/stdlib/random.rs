@@ -134,7 +134,7 @@ pub fn set_random_seed(vm: &mut Vm, seed: u64) {
 }
 
 #[inline]
-fn default_generator(vm: &mut Vm, environment: Option<Gc<crate::vm::Environment>>) -> &mut Generator {
+pub(super) fn default_generator(vm: &mut Vm, environment: Option<Gc<crate::vm::Environment>>) -> &mut Generator {
     let seed = State::of(vm).random_seed;
     let own = Environment::of(vm, environment);
     own.generator.get_or_insert_with(|| {

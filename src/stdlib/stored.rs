@@ -1,11 +1,16 @@
 //! The objects of the library as plain descriptions, for packed values and snapshots.
 
+use std::sync::Arc;
+
+pub use super::failure::Failure as LastError;
 use super::json::{self, Parser};
-use super::random::Random;
+use super::random::{Generator, Random, default_generator};
 #[cfg(feature = "regex")]
 use super::regex::stored as regex;
-use crate::heap::{Allocated, Heap, OutOfMemory, Str, Traced, Value};
-use crate::vm::{Buffer, Fault, Vm, content_of};
+use super::{callbacks, state};
+use crate::bytecode::Program;
+use crate::heap::{Allocated, Gc, Heap, OutOfMemory, Str, Traced, Value};
+use crate::vm::{Buffer, Environment, Fault, Native, Vm, content_of};
 
 pub enum Object {
     /// The state and the seed.
@@ -116,4 +121,38 @@ pub fn buffer(vm: &mut Vm, bytes: &[u8]) -> Allocated<Value> {
 pub fn constant(name: &[u8]) -> Option<Value> {
     let mut constants = super::LIBRARY.members.iter().map(|constant| constant.handle());
     constants.find(|constant| constant.name.as_bytes() == name).map(Value::from)
+}
+
+/// The part of the library that is written in Zym.
+pub fn library_program() -> &'static Arc<Program> {
+    &callbacks::PROGRAM
+}
+
+/// The natives that only that program is given, each with its name in a snapshot.
+pub fn private_natives() -> impl Iterator<Item = (&'static str, Gc<Native>)> {
+    callbacks::PRIVATE_NATIVES.iter().map(|&(name, native)| (name, native.handle()))
+}
+
+/// What the host has chosen for default generators to start from.
+pub fn random_seed(vm: &mut Vm) -> &mut Option<u64> {
+    &mut state::State::of(vm).random_seed
+}
+
+/// What the library remembers for an environment.
+pub struct EnvironmentState {
+    pub generator: [u64; 2],
+    pub last_error: Option<LastError>,
+}
+
+impl EnvironmentState {
+    /// A default generator that is unused gets its seed now, so that each copy of the state draws the same numbers.
+    pub fn of(vm: &mut Vm, environment: Option<Gc<Environment>>) -> Self {
+        let generator = default_generator(vm, environment).words();
+        Self { generator, last_error: state::Environment::of(vm, environment).last_error.as_deref().cloned() }
+    }
+
+    pub fn install(self, vm: &mut Vm, environment: Option<Gc<Environment>>) {
+        let own = state::Environment::of(vm, environment);
+        (own.generator, own.last_error) = (Some(Generator::of_words(self.generator)), self.last_error.map(Box::new));
+    }
 }

@@ -28,6 +28,8 @@ mod housing;
 mod notes;
 mod ops;
 mod program;
+#[cfg(feature = "snapshots")]
+pub mod stored;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;

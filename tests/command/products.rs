@@ -211,3 +211,12 @@ fn bounds_are_a_table_and_nothing_runs() {
     assert_eq!(rows[2][..2], ["open/1", "unbounded"]);
     assert!(table.contains("loop") && table.contains("a.zym:3:"), "{table}");
 }
+
+#[test]
+fn a_snapshot_starts_from_what_the_top_level_built() {
+    let main = "var m = import(\"lib/m\")\nprint(\"building\")\nfunc main(argv) { print([m.half, args]) }\n";
+    let folder = Folder::with(&[("main.zym", main), ("lib/m.zym", MODULE)]);
+    folder.zym(&["main.zym", "--snapshot", "out.zys"]).prints("building\n");
+    fs::remove_file(folder.path("lib/m.zym")).unwrap();
+    folder.zym(&["out.zys", "one"]).prints("[21, [one]]\n");
+}

@@ -343,7 +343,7 @@ private:
         if (!info.statics) {
             Value scope = detail::new_scope(*state_, info.name, &info);
             Context{*state_}[info.name] = scope;
-            if (!(info.statics = zym_keep(state_->vm, scope.raw()))) detail::out_of_memory();
+            if (!(info.statics = zym_keepUnsaved(state_->vm, scope.raw()))) detail::out_of_memory();
         }
         return Namespace(Value(*state_, zym_handleValue(state_->vm, info.statics)));
     }

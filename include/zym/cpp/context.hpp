@@ -106,8 +106,30 @@ public:
     bool is_done() const { return status() == Progress::done; }
 
 private:
+    friend struct detail::Codec<Task>;
+
+    Task() = default;
+
     Value task_;
 };
+
+namespace detail {
+
+// A task is a value, so that a global can hold it, and a snapshot with that.
+template <> struct Codec<Task> {
+    static bool is(State &state, ZymValue value) { return zym_taskStatus(state.vm, value) != ZYM_TASK_NONE; }
+    static std::string annotation(State &) { return "any"; }
+    static ZymValue write(State &state, const Task &task) { return Codec<Value>::write(state, task.task_); }
+
+    static Task read(State &state, ZymValue value) {
+        if (!is(state, value)) state.expected("a task", value);
+        Task task;
+        task.task_ = Value(state, value);
+        return task;
+    }
+};
+
+} // namespace detail
 
 // Compiled code, for the VM that made it. Copies share it.
 class Program {
@@ -276,6 +298,18 @@ public:
         return detail::take<R>(state(), copy);
     }
 
+    // Stores the whole state of the scripts. A `Value` or a `Task` that only C++ holds is no part of it.
+    std::string snapshot() {
+        return saved([&](char **bytes, size_t *size) { return zym_snapshot(raw(), bytes, size); });
+    }
+    // Replaces the whole state of the scripts, or throws and changes nothing. Bind all that the snapshot names first.
+    // The values that C++ holds stay, but a script function from before can no longer be called.
+    void restore(std::string_view bytes) {
+        define_packable_classes();
+        if (zym_restore(raw(), bytes.data(), bytes.size()) != ZYM_STATUS_OK) state().run_failed();
+        renew_enums();
+    }
+
     // ---- Binding ----
 
     // A function value that calls the first of `callables` which the arguments fit. `name` is for messages. A `Doc`, a
@@ -391,6 +425,22 @@ private:
         if (!write(&bytes, &size)) state().run_failed();
         std::unique_ptr<char, void (*)(void *)> owner(bytes, std::free);
         return std::string(bytes, size);
+    }
+
+    // The restored scripts have their own values of each bound enum, which are the ones to give them.
+    void renew_enums() {
+        ZymVM *vm = raw();
+        Value selected(state(), zym_useEnvironment(vm, zym_newNull()));
+        for (auto &[key, info] : state().enums) {
+            for (detail::EnumInfo::Variant &variant : info.variants) {
+                ZymValue restored = zym_newEnum(vm, info.name.c_str(), variant.name.c_str());
+                if (ZymHandle handle = zym_keepUnsaved(vm, restored)) {
+                    zym_release(vm, std::exchange(variant.handle, handle));
+                    variant.value = restored;
+                }
+            }
+        }
+        zym_useEnvironment(vm, selected.raw());
     }
 
     // A class is otherwise defined by its first instance, and loading finds it by name before there is one.

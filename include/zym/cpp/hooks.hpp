@@ -40,7 +40,7 @@ inline const Function *find_accessor(ClassInfo &info, ZymValue key, bool is_sett
         });
         return nullptr;
     }
-    if (ZymHandle handle = zym_keep(info.state->vm, key)) {
+    if (ZymHandle handle = zym_keepUnsaved(info.state->vm, key)) {
         ClassInfo::KnownField &known = info.known_fields[known_field_index(key)];
         zym_release(info.state->vm, known.handle);
         known = {key, getter, setter, handle};
@@ -191,6 +191,7 @@ template <class Unused> void define_type(State &state, ClassInfo &info) {
     spec.methods = methods.data();
     const ZymType *type = zym_defineType(state.vm, &spec);
     if (!type) out_of_memory();
+    zym_findByName(state.vm, type);
     if (info.cost) zym_setNativeCost(state.vm, spec.name, info.cost->fuel, info.cost->heap_bytes);
     state.classes_by_type[type] = &info;
     info.type = type;

@@ -62,6 +62,7 @@ inline const ZymType *scope_type(State &state, bool is_class) {
         };
     }
     if (!(type = zym_defineType(state.vm, &spec))) out_of_memory();
+    zym_findByName(state.vm, type);
     // Finding a member takes no more than a map's field does. What a constructor takes is not known.
     if (!is_class) zym_setNativeCost(state.vm, spec.name, 0, 0);
     return type;
@@ -168,7 +169,7 @@ inline void bind_enum(Context &context, State &state, const char *key, EnumInfo 
     declared.value();
     for (EnumInfo::Variant &variant : info.variants) {
         variant.value = created(zym_newEnum(state.vm, info.name.c_str(), variant.name.c_str()));
-        if (!zym_keep(state.vm, variant.value)) out_of_memory();
+        if (!(variant.handle = zym_keepUnsaved(state.vm, variant.value))) out_of_memory();
     }
     declare(state, info.name, [text = comment(doc.text) + declaration](State &) { return text; });
     state.enums.emplace(key, std::move(info));

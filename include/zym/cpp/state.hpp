@@ -176,6 +176,7 @@ struct EnumInfo {
         std::string name;
         uint64_t bits;
         ZymValue value;
+        ZymHandle handle = 0;
     };
 
     std::string name;
@@ -281,7 +282,7 @@ struct State : std::enable_shared_from_this<State> {
     // A container or an instance that has just been made as a copy of C++ data.
     ZymValue fresh(ZymValue value) {
         created(value);
-        if (made && !(made->emplace_back() = zym_keep(vm, value))) out_of_memory();
+        if (made && !(made->emplace_back() = zym_keepUnsaved(vm, value))) out_of_memory();
         return value;
     }
 

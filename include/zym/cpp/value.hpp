@@ -52,11 +52,11 @@ public:
 
     Value(detail::State &state, ZymValue raw) : state_(state.shared_from_this()), raw_(detail::created(raw)) {
         if (is_number() || is_null() || is_bool()) return;
-        if (!(handle_ = zym_keep(state.live(), raw))) detail::out_of_memory();
+        if (!(handle_ = zym_keepUnsaved(state.live(), raw))) detail::out_of_memory();
     }
 
     Value(const Value &other) : state_(other.state_), raw_(other.raw_), handle_(other.handle_) {
-        if (handle_ && state_->vm && !(handle_ = zym_keep(state_->vm, raw_))) detail::out_of_memory();
+        if (handle_ && state_->vm && !(handle_ = zym_keepUnsaved(state_->vm, raw_))) detail::out_of_memory();
     }
 
     Value(Value &&other) noexcept : Value() { swap(other); }

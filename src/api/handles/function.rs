@@ -18,6 +18,11 @@ handle! {
 }
 
 impl Function {
+    /// Whether it can be called with so many arguments.
+    pub fn accepts(&self, context: &Context, count: usize) -> Result<bool> {
+        Ok(context.vm().accepts(self.0.own(context)?, count))
+    }
+
     /// A native that is not a global. `name` is for messages.
     pub fn new<Shape>(context: &mut Context, name: &str, function: impl NativeFunction<Shape>) -> Result<Self> {
         Definition::typed(name, function).into_value(context)

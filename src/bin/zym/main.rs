@@ -19,6 +19,7 @@ mod repl;
 mod runner;
 mod saving;
 mod signals;
+mod snapshots;
 #[path = "../../support/spelling.rs"]
 mod spelling;
 mod stop;
@@ -104,12 +105,18 @@ fn obey_command_line() -> Outcome {
     }
     let source = runner.read(options.input.as_ref().unwrap_or(&Input::Stdin))?;
     runner.supervise(|runner| {
+        if let Some(bytes) = source.as_snapshot() {
+            return snapshots::run(runner, bytes);
+        }
         if !options.products.is_empty() {
             return products::make(runner, source);
         }
         let announcement = options.is_measured().then(|| measuring::prepare(runner)).transpose()?;
         let program = runner.compile(source).and_then(|program| runner.stripped_if_asked(program))?;
         let run = |runner: &mut Runner| {
+            if let Some(path) = &options.snapshot {
+                return snapshots::make(runner, &program, path);
+            }
             let result = match &options.input {
                 Some(Input::File(entry)) if options.watch => watch::run(runner, entry, &program),
                 _ => runner.run(&program),

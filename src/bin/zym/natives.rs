@@ -34,6 +34,10 @@ pub fn define(context: &mut Context, options: &Options) -> Result<()> {
             yield_after(context, module, name)?;
         }
     }
+    define_arguments(context, options)
+}
+
+pub fn define_arguments(context: &mut Context, options: &Options) -> Result<()> {
     context.set_global("args", options.arguments.iter().map(OsString::as_os_str).collect::<Vec<_>>())
 }
 

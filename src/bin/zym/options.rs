@@ -94,6 +94,8 @@ pub struct Options {
     /// Without a file, only the summary is shown.
     pub profile: Option<Option<PathBuf>>,
     pub coverage: Option<PathBuf>,
+    /// Where the state goes after the top level, in place of a call of `main`.
+    pub snapshot: Option<PathBuf>,
 }
 
 impl Options {
@@ -185,12 +187,16 @@ impl Options {
             debug: matches.get_one("debug").copied(),
             profile: matches.contains_id("profile").then(|| matches.get_one("profile").cloned()),
             coverage: matches.get_one("coverage").cloned(),
+            snapshot: matches.get_one("snapshot").cloned(),
         };
+        if let Some(path) = options.snapshot.as_ref().filter(|path| has_extension(path, "zym")) {
+            return Err(format!("'{}' looks like a script, and would be overwritten by the snapshot", path.display()));
+        }
         let mut reports = options.profile.iter().flatten().chain(&options.coverage);
         if let Some(path) = reports.find(|path| has_extension(path, "zym") || has_extension(path, "zbc")) {
             return Err(format!("'{}' looks like a script, and would be overwritten by the report", path.display()));
         }
-        if options.is_measured() && options.input.is_none() {
+        if (options.is_measured() || options.snapshot.is_some()) && options.input.is_none() {
             return Err("no program was given; name a FILE, or '-' for standard input".into());
         }
         if options.watch && !matches!(options.input, Some(Input::File(_))) {
@@ -261,7 +267,7 @@ fn command() -> Command {
             Arg::new("file")
                 .value_name("FILE")
                 .value_parser(value_parser!(PathBuf))
-                .help("Source or bytecode; '-' reads standard input"),
+                .help("Source, bytecode or a snapshot; '-' reads standard input"),
             Arg::new("stray").num_args(1..).value_parser(value_parser!(OsString)).hide(true),
             Arg::new("arguments")
                 .value_name("ARG")
@@ -304,6 +310,12 @@ fn command() -> Command {
                 .value_parser(value_parser!(PathBuf))
                 .conflicts_with_all(["products", "strip"])
                 .help("Write how often each line and function ran, as LCOV"),
+            Arg::new("snapshot")
+                .long("snapshot")
+                .value_name("OUT")
+                .value_parser(value_parser!(PathBuf))
+                .conflicts_with_all(["products", "watch", "lsp"])
+                .help("Save the state after the top level; running OUT restores it and calls main"),
         ])
         .next_help_heading("Instead of running")
         .args([

@@ -61,7 +61,7 @@ fn list(text: &str, destination: &Destination, inputs: &[PathBuf]) -> Outcome {
     }
 }
 
-fn save(path: &Path, mode: Mode, inputs: &[PathBuf], write: impl FnOnce(&mut File) -> io::Result<()>) -> Outcome {
+pub fn save(path: &Path, mode: Mode, inputs: &[PathBuf], write: impl FnOnce(&mut File) -> io::Result<()>) -> Outcome {
     let refusal = |reason: &dyn std::fmt::Display| format!("Cannot write \"{}\": {reason}", path.display());
     if inputs.iter().any(|input| saving::is_same_file(path, input)) {
         return Err(Exit::misuse(&refusal(&"it is a file of the program itself")));

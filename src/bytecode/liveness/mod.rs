@@ -102,14 +102,14 @@ impl RegisterSet {
 }
 
 /// The live registers of one verified function.
-#[cfg_attr(not(test), allow(dead_code, reason = "only the verifier uses this pass so far"))]
+#[cfg_attr(not(feature = "snapshots"), allow(dead_code, reason = "the verifier needs only the proof"))]
 pub struct Liveness {
     /// For each block: where it starts, and what is live there. In order.
     live_at_starts: Vec<(Target, Group, u64)>,
     leaders: Vec<Option<BlockId>>,
 }
 
-#[cfg_attr(not(test), allow(dead_code, reason = "only the verifier uses this pass so far"))]
+#[cfg_attr(not(feature = "snapshots"), allow(dead_code, reason = "the verifier needs only the proof"))]
 impl Liveness {
     /// `None` if the function has so many blocks and live registers that this would take too long.
     pub fn of(function: &Function) -> Option<Self> {

@@ -15,6 +15,10 @@ impl Wear {
         self.0.capacity()
     }
 
+    pub fn removals(self) -> u32 {
+        self.0.removals()
+    }
+
     /// The keys and values in order. A null key stands for as many removed entries as its value says.
     pub fn entries(self) -> impl Iterator<Item = (Value, Value)> {
         // SAFETY: the dictionary does not change meanwhile.

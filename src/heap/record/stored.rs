@@ -1,7 +1,24 @@
 //! What saving and loading need of types and their instances.
 
-use super::Record;
-use crate::heap::Value;
+use super::{Record, Type, Variant};
+use crate::heap::{Gc, Heap, Value};
+
+impl Type {
+    /// A number that the versions of one declaration share.
+    pub fn lineage(&self) -> u32 {
+        self.lineage.get()
+    }
+
+    pub fn has_distinct_members(&self) -> bool {
+        self.indexes.len() == self.member_count()
+    }
+
+    /// Has an enum share a variant with another version of itself. Returns whether the variant has the right name.
+    pub fn share_variant(&self, heap: &mut Heap, index: usize, variant: Gc<Variant>) -> bool {
+        self.member_name(index).is_some_and(|name| name.same_name(variant.name))
+            && self.variants.is_some_and(|variants| variants.set(heap, index, variant.into()))
+    }
+}
 
 impl Record {
     /// What its fields hold. It must not change while they are in use.

@@ -2,7 +2,7 @@
 
 use super::{Filling, Reader};
 use crate::heap::{Gc, Key, List, Map, Shape, Table, Value};
-use crate::saving::format::{MOST_SHARED_KEYS, most_room, tag};
+use crate::saving::format::{Format, MOST_SHARED_KEYS, most_room, tag};
 use crate::saving::{Attempt, Grow};
 use crate::stdlib::stored::Object;
 
@@ -32,6 +32,7 @@ impl Reader<'_> {
                 (List::with_capacity(&mut self.vm.heap, count)?.into(), count, Filling::Items)
             }
             tag::KEYED_MAP => self.keyed_map()?,
+            tag::RECORD if self.format == Format::Snapshot => self.restored_record()?,
             tag::RECORD => self.record()?,
             kind => self.dictionary(kind)?,
         };
@@ -142,6 +143,8 @@ impl Reader<'_> {
                 self.input.require(!value.is_reference(), "a parser holds a reference")?;
                 Object::set_parser_data(heap, target, value);
             }
+            Filling::Captures => target.as_closure().into_iter().for_each(|closure| closure.set_capture(index, value)),
+            Filling::Cell => target.as_cell().into_iter().for_each(|cell| cell.set(heap, value)),
             Filling::HostData(_) => open.held = value,
             Filling::Items | Filling::Fields | Filling::Values | Filling::ValuesOfKeys(_) => {}
         }

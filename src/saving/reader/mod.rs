@@ -8,6 +8,7 @@
 
 mod containers;
 mod objects;
+mod snapshot;
 mod types;
 
 use std::collections::VecDeque;
@@ -39,6 +40,8 @@ enum Filling {
     /// The fields of the packed type with this number, which has been edited since.
     EditedFields(u32),
     ParserData,
+    Captures,
+    Cell,
     /// The data for the instance that has this number.
     HostData(u32),
 }
@@ -58,6 +61,7 @@ struct Open {
 enum Later {
     /// The values that the instance with this number holds.
     Held(u32),
+    Body(snapshot::Body),
 }
 
 pub struct Reader<'a> {
@@ -78,6 +82,7 @@ pub struct Reader<'a> {
     /// had before, and a failure must leave that as it was.
     held: HashMap<Value, Vec<Value>>,
     patterns: crate::stdlib::stored::Patterns,
+    snapshot: snapshot::Snapshot,
 }
 
 impl<'a> Reader<'a> {
@@ -97,6 +102,7 @@ impl<'a> Reader<'a> {
             weak_tables: Vec::new(),
             held: HashMap::new(),
             patterns: Default::default(),
+            snapshot: Default::default(),
         })
     }
 
@@ -145,6 +151,7 @@ impl<'a> Reader<'a> {
         while let Some(later) = self.later.pop_front() {
             match later {
                 Later::Held(number) => self.held_values(number)?,
+                Later::Body(body) => self.body(body)?,
             }
         }
         Ok(())
@@ -152,20 +159,20 @@ impl<'a> Reader<'a> {
 
     /// Reads a value with all that it holds. No object may be open.
     fn value(&mut self) -> Attempt<Value> {
-        loop {
-            self.start()?;
-            loop {
-                let Some(open) = self.open.last() else { return Ok(self.root) };
-                if open.next != open.end {
-                    break;
-                }
-                let filling = open.filling;
-                match filling {
-                    Filling::HostData(number) => self.make_instance(number)?,
-                    _ => drop(self.open.pop()),
-                }
+        self.start()?;
+        self.rest_of_value()
+    }
+
+    /// Reads all that the open objects hold.
+    fn rest_of_value(&mut self) -> Attempt<Value> {
+        while let Some(&Open { next, end, filling, .. }) = self.open.last() {
+            match filling {
+                _ if next != end => self.start()?,
+                Filling::HostData(number) => self.make_instance(number)?,
+                _ => drop(self.open.pop()),
             }
         }
+        Ok(self.root)
     }
 
     /// Reads a value and puts it in its place, but only opens it if it holds others.
@@ -181,6 +188,7 @@ impl<'a> Reader<'a> {
             tag::DOUBLE => self.double()?.into(),
             tag::STRING => self.string()?.into(),
             tag::EARLIER => self.earlier()?,
+            tag::VARIANT if self.format == Format::Snapshot => self.restored_variant()?,
             tag::VARIANT => self.variant()?,
             byte if (tag::LIST..=tag::RECORD).contains(&(byte & !tag::FROZEN)) => return self.container(byte),
             other => return self.other_object(other),

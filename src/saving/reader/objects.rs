@@ -28,6 +28,7 @@ impl Reader<'_> {
                 return self.define_and_open(parser, 1, Filling::ParserData);
             }
             tag::HOST_INSTANCE => return self.start_instance(),
+            _ if self.format == Format::Snapshot => return self.object_of_program(tag),
             _ => return Err(self.input.invalid("a value has an unknown tag")),
         };
         self.define(object)

@@ -9,6 +9,7 @@ mod containers;
 mod numbers;
 mod objects;
 mod path;
+mod snapshot;
 mod types;
 mod weak;
 
@@ -19,11 +20,13 @@ use hashbrown::HashMap;
 use super::format::{Format, tag};
 use super::output::Output;
 use super::{Attempt, Grow};
-use crate::heap::{Allocated, Gc, OutOfMemory, Str, Value};
+use crate::heap::{Allocated, Gc, OutOfMemory, Storage, Str, Value};
 use crate::vm::{Userdata, Vm};
 
 /// In the slot of an object that has no number yet: entries of weak tables wait for it to be written.
 const AWAITED: u32 = u32::MAX;
+/// Likewise: it is the library's own, and a snapshot has only its name.
+const LIBRARY: u32 = u32::MAX - 1;
 
 /// An object whose contents are being written.
 #[derive(Clone, Copy)]
@@ -44,6 +47,7 @@ struct Open {
 enum Later {
     /// The values that an instance of a host type holds, and its path.
     Held(Gc<Userdata>, String),
+    Body(snapshot::Body),
 }
 
 pub struct Writer<'a> {
@@ -69,6 +73,7 @@ pub struct Writer<'a> {
     open_instances: usize,
     later: VecDeque<Later>,
     weak: weak::WeakTables,
+    snapshot: snapshot::Snapshot,
 }
 
 impl<'a> Writer<'a> {
@@ -87,23 +92,20 @@ impl<'a> Writer<'a> {
             names: HashMap::new(),
             open: Vec::new(),
             parts: Vec::new(),
-            origin: path::Origin::Text(String::new()),
+            origin: path::Origin::Fixed(""),
             open_instances: 0,
             later: VecDeque::new(),
             weak: Default::default(),
+            snapshot: snapshot::Snapshot::new(),
         }
     }
 
     pub fn pack(vm: &'a mut Vm, value: Value) -> Attempt<Vec<u8>> {
         let mut writer = Self::new(vm, Format::Packed);
         writer.value(value)?;
-        writer.finish()
-    }
-
-    fn finish(mut self) -> Attempt<Vec<u8>> {
-        self.catch_up()?;
-        self.weak_entries()?;
-        Ok(self.out.finish(self.format)?)
+        writer.catch_up()?;
+        writer.weak_entries()?;
+        Ok(writer.out.finish(Format::Packed)?)
     }
 
     fn put_off(&mut self, later: Later) -> Allocated<()> {
@@ -117,16 +119,22 @@ impl<'a> Writer<'a> {
         while let Some(later) = self.later.pop_front() {
             match later {
                 Later::Held(instance, path) => self.held_values(instance, path)?,
+                Later::Body(body) => self.body(body)?,
             }
         }
         Ok(())
     }
 
     /// Writes a value with all that it holds. No object may be open.
-    fn value(&mut self, mut value: Value) -> Attempt<()> {
+    fn value(&mut self, value: Value) -> Attempt<()> {
+        self.start(value)?;
+        self.rest_of_value()
+    }
+
+    /// Writes all that the open objects hold.
+    fn rest_of_value(&mut self) -> Attempt<()> {
         loop {
-            self.start(value)?;
-            value = loop {
+            let value = loop {
                 let Some(open) = self.open.last_mut() else { return Ok(()) };
                 if open.next == open.end {
                     self.close()?;
@@ -140,6 +148,7 @@ impl<'a> Writer<'a> {
                     None => self.parts[index],
                 };
             };
+            self.start(value)?;
         }
     }
 
@@ -185,7 +194,9 @@ impl<'a> Writer<'a> {
 
     #[inline(always)]
     fn object(&mut self, value: Value) -> Attempt<()> {
-        if let Some(string) = value.as_string() {
+        if let Some(string) = value.as_string()
+            && (matches!(string.storage(), Storage::Plain) || self.format == Format::Packed)
+        {
             self.out.byte(tag::STRING);
             return Ok(self.string(string)?);
         }
@@ -197,7 +208,7 @@ impl<'a> Writer<'a> {
         }
         let slot = self.numbers.slot(value)?;
         let known = *slot;
-        if known != 0 && known != AWAITED {
+        if known != 0 && known < LIBRARY {
             self.earlier(known);
             return Ok(());
         }
@@ -205,6 +216,8 @@ impl<'a> Writer<'a> {
         *slot = self.object_count;
         if known == AWAITED {
             self.weak.wake(value)?;
+        } else if known == LIBRARY {
+            return self.librarys(value);
         }
         if value.is_container() { self.container(value) } else { self.other_object(value) }
     }

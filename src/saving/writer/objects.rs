@@ -5,7 +5,7 @@ use super::{Later, Writer};
 use crate::engine::{self, Packer};
 use crate::heap::{Allocated, Gc, Range, Value};
 use crate::saving::Attempt;
-use crate::saving::format::tag;
+use crate::saving::format::{Format, tag};
 use crate::stdlib::stored::Object;
 use crate::vm::{Buffer, Constant, Userdata};
 
@@ -15,6 +15,9 @@ const MOST_NESTED_INSTANCES: usize = 1 << 22;
 impl Writer<'_> {
     /// An object that is no container, and has just got its number.
     pub(super) fn other_object(&mut self, value: Value) -> Attempt<()> {
+        if self.format == Format::Snapshot && self.object_of_program(value)? {
+            return Ok(());
+        }
         if let Some(range) = value.downcast::<Range>() {
             self.out.byte(tag::RANGE);
             [range.start(), range.end(), range.step()].into_iter().for_each(|number| self.out.word(number.to_bits()));
@@ -76,7 +79,8 @@ impl Writer<'_> {
         if self.open_instances == MOST_NESTED_INSTANCES {
             return Err(self.refuse(&format!("{} whose data never ends", self.vm.type_phrase(instance.into()))));
         }
-        let data = self.vm.run_codeless_hook(packer.pack, instance.into()).map_err(|fault| self.blame(fault))?;
+        let data = self.vm.run_codeless_hook(packer.pack, instance.into());
+        let data = data.and_then(|data| self.vm.load(data)).map_err(|fault| self.blame(fault))?;
         let holds_values = packer.carries_held_values && instance.held_values().any(|value| !value.is_null());
         self.out.byte(tag::HOST_INSTANCE);
         self.string(instance.ty.name)?;

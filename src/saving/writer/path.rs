@@ -1,11 +1,11 @@
 //! Refusing a value, with the path that leads to it.
 
 use super::{Open, Writer};
-use crate::heap::{Value, number};
+use crate::heap::{Gc, Str, Value, number};
 use crate::saving::Failure;
 use crate::saving::format::Format;
 use crate::support::quotation::{key_step, quoted};
-use crate::vm::{ErrorKind, Fault};
+use crate::vm::{ErrorKind, Fault, Unit};
 
 /// Of a longer path, so many steps are shown at each end.
 const SHOWN_STEPS: usize = 12;
@@ -14,6 +14,15 @@ const LONGEST_ORIGIN: usize = 400;
 
 pub enum Origin {
     Text(String),
+    Fixed(&'static str),
+    /// Of a global or a class.
+    Name(Str),
+    Handle(u64),
+    ModuleVariable {
+        unit: Gc<Unit>,
+        module: usize,
+        index: usize,
+    },
 }
 
 impl Writer<'_> {
@@ -26,6 +35,14 @@ impl Writer<'_> {
                 format!("{} ... {}", &text[..head], &text[tail..])
             }
             Origin::Text(text) => text.clone(),
+            &Origin::Fixed(text) => text.into(),
+            Origin::Name(name) => name.quoted().to_string(),
+            Origin::Handle(number) => format!("<handle {number}>"),
+            &Origin::ModuleVariable { unit, module, index } => {
+                let module = &unit.program().modules[module];
+                let (path, name) = (unit.text(module.path), unit.text(module.variables[index].name));
+                format!("<module \"{}\">{}", quoted(path), key_step(name))
+            }
         };
         let (head, rest) = self.open.split_at(self.open.len().min(SHOWN_STEPS));
         let (omitted, tail) = rest.split_at(rest.len().saturating_sub(SHOWN_STEPS));
@@ -51,7 +68,7 @@ impl Writer<'_> {
         } else if subject.as_table().is_some() {
             self.table_step(key())
         } else {
-            "<data>".into()
+            self.step_in_program(subject, open.first as usize, index).unwrap_or_else(|| "<data>".into())
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::Writer;
 use crate::heap::{Gc, Type, Variant};
-use crate::saving::format::{home, tag};
+use crate::saving::format::{Format, home, tag};
 use crate::saving::{Attempt, homes};
 use crate::vm::Home;
 
@@ -29,7 +29,7 @@ impl Writer<'_> {
         self.string(ty.name)?;
         self.out.count(ty.member_count());
         ty.member_names().try_for_each(|name| self.string(name))?;
-        self.home_of(ty)
+        if self.format == Format::Packed { self.home_of(ty) } else { self.rest_of_type(ty) }
     }
 
     fn home_of(&mut self, ty: Gc<Type>) -> Attempt<()> {

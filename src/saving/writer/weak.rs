@@ -6,8 +6,9 @@
 use hashbrown::HashMap;
 
 use super::path::Origin;
-use super::{AWAITED, Writer};
+use super::{AWAITED, LIBRARY, Writer};
 use crate::heap::{Allocated, Table, Tag, Value};
+use crate::saving::format::Format;
 use crate::saving::{Attempt, Grow};
 use crate::vm::Constant;
 
@@ -48,6 +49,7 @@ impl Writer<'_> {
             || key.has_tag(Tag::String)
             || key.has_tag(Tag::Variant)
             || key.downcast::<Constant>().is_some()
+            || self.format == Format::Snapshot && self.is_found_by_name(key)
     }
 
     fn look_at_weak_table(&mut self, table: usize) -> Allocated<()> {
@@ -99,7 +101,7 @@ impl Writer<'_> {
 
     fn objects_of_entry(&mut self, Entry { table, key, value }: Entry) -> Attempt<()> {
         for object in [key, value].into_iter().filter(|it| it.is_object() && !it.has_tag(Tag::String)) {
-            if object.has_tag(Tag::Variant) || matches!(*self.numbers.slot(object)?, 0 | AWAITED) {
+            if object.has_tag(Tag::Variant) || matches!(*self.numbers.slot(object)?, 0 | AWAITED | LIBRARY) {
                 self.origin = Origin::Text(format!("{}{}", self.weak.tables[table].1, self.table_step(key)));
                 self.out.flag(true);
                 self.value(object)?;

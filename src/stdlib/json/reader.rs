@@ -337,7 +337,7 @@ impl<'a> Reader<'a> {
         let line = 1 + memchr::memchr_iter(b'\n', before).count();
         let column = 1 + utf8::count_chars(&before[memchr::memrchr(b'\n', before).map_or(0, |last| last + 1)..]);
         let message = format!("{start} at line {line}, column {column} of the JSON{end}").into();
-        Trouble::Failure(Box::new(Failure { code: "syntax", message, place: Some((line, column)) }))
+        Trouble::Failure(Box::new(Failure { code: "syntax".into(), message, place: Some((line, column)) }))
     }
 }
 

@@ -4,6 +4,9 @@ mod supervision;
 
 pub use supervision::Interruption;
 
+#[cfg(feature = "snapshots")]
+pub(in crate::vm) mod stored;
+
 use crate::heap::{AllocatorRef, HeapVec, List, Marker, Static, Value};
 use crate::vm::exec::stack::{DelimiterKind, Special};
 use crate::vm::{Native, Outcome, Vm};

@@ -6,6 +6,9 @@
 //! A debug build gives every variable of an inlined function a slot of its own. So what nested runs pass through
 //! inlines its helpers only in other builds, and the deepest nesting still fits a Rust thread's 2 MiB.
 
+#[cfg(feature = "snapshots")]
+mod stored;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::code::{Flow, Ip};

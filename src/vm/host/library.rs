@@ -183,7 +183,7 @@ impl Vm {
     }
 
     /// What a host must grant for this name to be defined, if it is that of a module.
-    pub(in crate::vm) fn permission_for(&self, name: &[u8]) -> Option<&'static str> {
+    pub fn permission_for(&self, name: &[u8]) -> Option<&'static str> {
         let mut withheld = self.services.library.withheld.iter();
         withheld.find(|(module, _)| module.as_bytes() == name).map(|&(_, permission)| permission)
     }

@@ -1,14 +1,7 @@
 //! What saving and loading need of host types.
 
-use crate::heap::{Gc, List, Value};
-use crate::vm::{Native, Outcome, Userdata, Vm};
-
-impl Userdata {
-    /// From index 0 to the highest that has been set.
-    pub fn held_values(&self) -> impl Iterator<Item = Value> + use<> {
-        self.content().as_list().into_iter().flat_map(List::iter)
-    }
-}
+use crate::heap::{Gc, Value};
+use crate::vm::{Native, Outcome, Vm};
 
 impl Vm {
     /// Runs a hook that takes one argument, and that can neither run code nor collect.

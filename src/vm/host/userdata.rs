@@ -107,6 +107,7 @@ impl HostType {
 }
 
 /// Stands between scripts and a method's native, so that no code can call that with the wrong first argument.
+#[derive(Clone, Copy)]
 pub struct Method {
     /// `None` for a bound method of anything but a host type.
     pub ty: Option<Gc<HostType>>,
@@ -205,6 +206,11 @@ impl Drop for Userdata {
 }
 
 impl Userdata {
+    /// From index 0 to the highest that has been set.
+    pub fn held_values(&self) -> impl Iterator<Item = Value> + use<> {
+        self.content().as_list().into_iter().flat_map(crate::heap::List::iter)
+    }
+
     /// How many values one instance may hold. One of them can be a list.
     pub const MAX_VALUES: usize = 1 << 16;
 

@@ -283,11 +283,20 @@ impl Vm {
 
     pub(in crate::vm) fn new_class(&mut self, declaration: Declaration) -> Outcome<Gc<Class>> {
         let name = declaration.unit.string(&mut self.heap, declaration.source().name)?;
-        let class = self.heap.boxed(Class { name, version: Cell::new(None) })?;
+        let class = self.blank_class(name)?;
         let version = self.new_class_version(class, declaration)?;
         class.set_version(&mut self.heap, version);
-        self.classes.0.push(class)?;
+        self.list_class(class)?;
         Ok(class)
+    }
+
+    /// One that must get a version before any script sees it.
+    pub fn blank_class(&mut self, name: Str) -> Allocated<Gc<Class>> {
+        self.heap.boxed(Class { name, version: Cell::new(None) })
+    }
+
+    pub(super) fn list_class(&mut self, class: Gc<Class>) -> Allocated<()> {
+        self.classes.0.push(class)
     }
 
     /// What `declaration` makes of `class`, given what its base is now. The class itself is not changed.
@@ -296,12 +305,26 @@ impl Vm {
         class: Gc<Class>,
         declaration: Declaration,
     ) -> Outcome<Gc<ClassVersion>> {
-        let base = declaration.base.map(|base| base.version());
+        self.class_version_over(class, declaration, declaration.base.map(|base| base.version()), None)
+    }
+
+    /// `ty` is the type for its instances, if there is one already.
+    pub(super) fn class_version_over(
+        &mut self,
+        class: Gc<Class>,
+        declaration: Declaration,
+        base: Option<Gc<ClassVersion>>,
+        ty: Option<Gc<Type>>,
+    ) -> Outcome<Gc<ClassVersion>> {
         self.charge(base.map_or(0, |base| base.starts.len() + base.functions.len() + base.lineage.len()) as u64)?;
         let members = Members::of_base(&mut self.heap, base)?;
         for (member, operand) in declaration.source().members.iter().zip(declaration.operands.iter()) {
             let name = declaration.unit.string(&mut self.heap, member.name)?;
             self.add_member(class, &members, name, member.kind, operand)?;
+        }
+        let names = members.names.iter().filter_map(Value::as_string).map(Str::bytes);
+        if ty.is_some_and(|ty| !ty.member_names().map(Str::bytes).eq(names)) {
+            return Err(self.malformed("a field"));
         }
         let heap = &mut self.heap;
         let lineage = match base {
@@ -309,7 +332,7 @@ impl Vm {
             None => List::with_capacity(heap, 1)?,
         };
         lineage.push(heap, class.into())?;
-        let ty = Type::new_struct(heap, class.name, members.names)?;
+        let ty = ty.map_or_else(|| Type::new_struct(heap, class.name, members.names), Ok)?;
         let version = heap.boxed(ClassVersion {
             class,
             ty,

@@ -66,6 +66,19 @@ impl Vm {
         Ok(closures.get(position).unwrap_or(Value::NULL))
     }
 
+    /// The unit of the library's own program.
+    #[cfg(feature = "snapshots")]
+    pub fn library_unit(&mut self, program: &Arc<Program>) -> Outcome<crate::heap::Gc<crate::vm::Unit>> {
+        let first = self.library_function(program, 0)?.as_closure().expect("the library has functions");
+        Ok(crate::vm::Function::of(first).unit)
+    }
+
+    /// The closures of the library's own program, if it has been loaded.
+    #[cfg(feature = "snapshots")]
+    pub(in crate::vm) fn library_closures(&self) -> impl Iterator<Item = crate::heap::Closure> {
+        self.core_functions.closures.into_iter().flat_map(List::iter).filter_map(Value::as_closure)
+    }
+
     #[cold]
     fn load_library(&mut self, program: &Arc<Program>) -> Outcome<List> {
         let memory = self.heap.memory();

@@ -12,3 +12,5 @@ pub(super) mod operators;
 pub(super) mod overloads;
 pub(super) mod reference;
 pub(super) mod stepping;
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;

@@ -120,6 +120,11 @@ impl OverloadSet {
         self.fallback.get()
     }
 
+    #[cfg(feature = "snapshots")]
+    pub fn fallback_least(&self) -> usize {
+        self.fallback_least.get()
+    }
+
     /// For an overload set, the member that it is known to choose for `count` arguments, or else null. Any other value
     /// comes back as it is.
     #[inline(always)]

@@ -39,8 +39,8 @@ pub enum Purpose {
 
 /// The modules that an entry file used last.
 pub(super) struct Entry {
-    path: Option<Str>,
-    bindings: HeapVec<Binding>,
+    pub path: Option<Str>,
+    pub bindings: HeapVec<Binding>,
 }
 
 impl Managed for Entry {
@@ -51,7 +51,7 @@ impl Managed for Entry {
 }
 
 /// The one that ran last is last. An entry without modules is not listed.
-pub(super) struct Entries(HeapVec<Gc<Entry>>);
+pub(super) struct Entries(pub HeapVec<Gc<Entry>>);
 
 impl Entries {
     pub fn new(memory: AllocatorRef) -> Self {

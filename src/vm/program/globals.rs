@@ -15,6 +15,8 @@ use crate::vm::control::continuation;
 use crate::vm::control::{error_maps, fiber, preempt};
 use crate::vm::{Environment, Fault, Function, Native, Outcome, OverloadSet, Unit, Vm};
 
+type Draw = fn(&mut Vm, Option<Gc<Environment>>) -> f64;
+
 /// Core natives as static data. A VM looks a name up here when it first meets it.
 pub struct Library {
     pub natives: &'static [&'static [Static<Native>]],
@@ -26,7 +28,7 @@ pub struct Library {
     /// Modules that must be granted, each with the name of its permission.
     pub withheld: &'static [(&'static str, &'static str)],
     /// What `random()` gives to a function of this environment, for compiled code.
-    pub draw: Option<fn(&mut Vm, Option<Gc<Environment>>) -> f64>,
+    pub draw: Option<Draw>,
 }
 
 /// The maps of the first release. Scripts that were written for it may use the name of any other as their own.
@@ -52,14 +54,14 @@ pub struct Global {
     /// Some call of it may be linked.
     pub(super) linked: Cell<bool>,
     /// It is in no table, and so keeps its contents alive only while it is itself.
-    is_private: bool,
+    pub(super) is_private: bool,
     /// It is main's, and no environment inherits it: it has been a namespace of the library, or its name is private.
-    is_withheld: Cell<bool>,
+    pub(super) is_withheld: Cell<bool>,
     has_fingerprint: Cell<bool>,
     /// A set: null, one function or an overload set.
     pub(in crate::vm) functions: Cell<Value>,
     /// In main, the set of natives. In the table of another environment, main's global of this name, which has them.
-    shared: Cell<Value>,
+    pub(super) shared: Cell<Value>,
     /// A set: what the name was defined as before a reload made a variable of its functions, or the reverse. It serves
     /// the calls that nothing else accepts.
     pub(super) superseded: Cell<Value>,
@@ -186,7 +188,7 @@ impl Global {
     }
 
     /// Lets a function that the host or a script defines be what the name means.
-    fn drop_library_variable(&self) {
+    pub(super) fn drop_library_variable(&self) {
         if let VariableKind::LibraryNamespace | VariableKind::LibraryConstant = self.kind.get() {
             self.kind.set(VariableKind::Assignable);
             self.variable.set(Value::UNDEFINED);
@@ -294,7 +296,7 @@ impl Globals {
         reached.flat_map(|global| global.contents()).for_each(|value| marker.mark(value));
     }
 
-    fn all(&self) -> impl Iterator<Item = Gc<Global>> {
+    pub(super) fn all(&self) -> impl Iterator<Item = Gc<Global>> {
         self.table.iter().chain(self.private.iter()).copied()
     }
 
@@ -355,7 +357,7 @@ impl Vm {
     }
 
     /// The library's namespaces in an environment, each with its natives.
-    fn namespaces(
+    pub(super) fn namespaces(
         &self,
         environment: Option<Gc<Environment>>,
     ) -> impl Iterator<Item = (&'static [u8], &'static [Static<Native>])> + use<> {

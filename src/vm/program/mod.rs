@@ -16,6 +16,8 @@ mod modules;
 mod preparation;
 mod reload;
 mod replacement;
+#[cfg(feature = "snapshots")]
+pub(super) mod stored;
 mod successors;
 mod unit;
 mod variables;

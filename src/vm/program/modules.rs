@@ -19,7 +19,7 @@ pub(super) struct Instance {
     pub value: Gc<Global>,
     /// More than one entry file has used it, so that none of them may start it afresh in place.
     pub is_shared: Cell<bool>,
-    version: Cell<Option<Version>>,
+    pub version: Cell<Option<Version>>,
 }
 
 /// The text that an instance last started to run, and what came of that.

@@ -15,6 +15,8 @@ use crate::vm::{Arity, Function, Vm};
 
 /// In place of the quick arity of a closure that has successors.
 pub(super) const REPLACED: i16 = -2;
+/// Likewise, for one whose state a snapshot has replaced.
+pub(super) const RETIRED: i16 = -3;
 
 /// From the bits of each replaced closure to its successors, of which a call takes the first that accepts it. The keys
 /// are weak.

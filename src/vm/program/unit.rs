@@ -12,7 +12,7 @@ use crate::vm::exec::handlers;
 use crate::vm::exec::lower;
 use crate::vm::program::entries::{Origin, Purpose};
 use crate::vm::program::modules::Modules;
-use crate::vm::program::successors::REPLACED;
+use crate::vm::program::successors::{REPLACED, RETIRED};
 use crate::vm::{Arity, Environment, Global, Outcome, Vm};
 
 pub struct Unit {
@@ -25,7 +25,7 @@ pub struct Unit {
     globals: List,
     /// By [`FunctionId`]; null until needed.
     functions: List,
-    types: List,
+    pub(super) types: List,
     pub(super) modules: Option<Gc<Modules>>,
     /// Null, unless the top level is running as a hot reload.
     pub(in crate::vm) reload: Traced,
@@ -135,7 +135,7 @@ pub struct Function {
     #[cfg(jit)]
     pub(in crate::vm) heat: Cell<u32>,
     /// The one closure that all evaluations give, if it captures nothing.
-    shared_closure: Cell<Option<Closure>>,
+    pub(super) shared_closure: Cell<Option<Closure>>,
     code: OnceCell<Code>,
 }
 
@@ -199,14 +199,32 @@ impl Vm {
         let _unlimited = memory.unlimited();
         let environment = self.selected_environment();
         let modules = self.choose_instances(environment, &program, origin, purpose)?;
+        let unit = self.unit_without_types(program, environment, modules)?;
+        if modules.is_some() {
+            self.bind_private_names(unit)?;
+        }
+        for declaration in &unit.get().program.types {
+            let earlier = self.earlier_type(&unit, declaration, purpose);
+            let ty = self.load_type(unit, declaration, earlier)?;
+            unit.types.push(&mut self.heap, ty.into())?;
+        }
+        Ok(unit)
+    }
+
+    pub(super) fn unit_without_types(
+        &mut self,
+        program: Arc<Program>,
+        environment: Option<Gc<Environment>>,
+        modules: Option<Gc<Modules>>,
+    ) -> Allocated<Gc<Unit>> {
         self.program.traits.include(&program);
-        let heap = &mut self.heap;
+        let (memory, heap) = (self.heap.memory(), &mut self.heap);
         let (strings, globals) = (nulls(heap, program.strings.count())?, nulls(heap, program.strings.count())?);
         let (functions, types) =
             (nulls(heap, program.functions.len())?, List::with_capacity(heap, program.types.len())?);
         let (reload, program_bytes) = (Traced::new(Value::NULL), program.footprint());
         memory.add_used(program_bytes);
-        let unit = heap.boxed(Unit {
+        heap.boxed(Unit {
             program,
             environment,
             strings,
@@ -217,16 +235,7 @@ impl Vm {
             reload,
             program_bytes,
             memory,
-        })?;
-        if modules.is_some() {
-            self.bind_private_names(unit)?;
-        }
-        for declaration in &unit.get().program.types {
-            let earlier = self.earlier_type(&unit, declaration, purpose);
-            let ty = self.load_type(unit, declaration, earlier)?;
-            types.push(&mut self.heap, ty.into())?;
-        }
-        Ok(unit)
+        })
     }
 
     /// The type that a declaration carries over from: a struct with the same fields is then the same type, and an enum
@@ -343,6 +352,9 @@ impl Vm {
     pub(in crate::vm) fn entry_of(&mut self, closure: Closure) -> Outcome<Ip> {
         if Ip::new(closure.entry()) == handlers::FIRST_CALL.ip() {
             let function = Function::of(closure);
+            if closure.quick_arity() == RETIRED {
+                return Err(self.error(format_args!("Cannot call a function from before the last restore")));
+            }
             if function.lowered().is_none() {
                 self.lower_function(function)?;
             }

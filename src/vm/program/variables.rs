@@ -14,17 +14,17 @@ use crate::vm::{Outcome, Reference, Unit, Vm};
 
 /// The top-level variables of one run of a module.
 pub(super) struct Variables {
-    all: HeapVec<Variable>,
+    pub all: HeapVec<Variable>,
     /// How many cells the body has taken. It takes all as it starts, so a `load` of the same text gets none.
-    taken: Cell<usize>,
+    pub taken: Cell<usize>,
 }
 
-struct Variable {
-    cell: heap::Cell,
+pub(super) struct Variable {
+    pub cell: heap::Cell,
     /// It has the value of an earlier version, and its initialiser is skipped.
-    is_kept: bool,
+    pub is_kept: bool,
     /// It is kept, or the body has come to its declaration.
-    exists: Cell<bool>,
+    pub exists: Cell<bool>,
 }
 
 impl Managed for Variables {

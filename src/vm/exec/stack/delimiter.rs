@@ -31,6 +31,11 @@ pub enum DelimiterKind {
 }
 
 impl DelimiterKind {
+    #[inline(always)]
+    pub fn is_prompt(self) -> bool {
+        matches!(self, Self::Prompt | Self::PushedPrompt | Self::CarriedPrompt)
+    }
+
     /// Whether it keeps preemption away from the code above it.
     #[inline(always)]
     pub fn is_cover(self) -> bool {
@@ -60,7 +65,7 @@ impl Delimiter {
 
     #[inline(always)]
     pub fn is_prompt(&self) -> bool {
-        matches!(self.kind, DelimiterKind::Prompt | DelimiterKind::PushedPrompt | DelimiterKind::CarriedPrompt)
+        self.kind.is_prompt()
     }
 }
 

@@ -11,7 +11,7 @@ pub const HEADER: usize = 2;
 pub const SPECIAL_SPAN: usize = 2 + HEADER;
 
 /// Enough for the largest frame.
-const DISTANCE_BITS: u32 = 20;
+pub(super) const DISTANCE_BITS: u32 = 20;
 
 /// The kinds of the VM's own frames. Slot 0 receives the callee's result.
 #[derive(Clone, Copy, PartialEq)]

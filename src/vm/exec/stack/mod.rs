@@ -25,6 +25,8 @@ mod frame;
 mod room;
 mod saved;
 mod segment;
+#[cfg(feature = "snapshots")]
+pub(in crate::vm) mod stored;
 mod strand;
 mod walk;
 

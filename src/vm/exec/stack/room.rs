@@ -27,7 +27,7 @@ const KEPT_STACKS_IN_BUDGET: usize = 8;
 
 pub(super) struct Room {
     memory: AllocatorRef,
-    max_slots: usize,
+    pub max_slots: usize,
     /// The largest frame of any function lowered so far.
     largest_frame: usize,
     /// Cost bounds leave the stack out, on the promise that this many slots are there already.

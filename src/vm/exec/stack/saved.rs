@@ -93,6 +93,33 @@ impl<'a> Saved<'a> {
     }
 }
 
+#[cfg(feature = "snapshots")]
+impl Saved<'_> {
+    /// From the bottom frame to the top one.
+    pub(super) fn height(self) -> usize {
+        self.preamble.height as usize
+    }
+
+    /// The words of a copy with this height, depth, depth of `Preempt` and strand.
+    pub(super) fn words(
+        heap: &crate::heap::Heap,
+        (height, depth, disable_depth, strand): (u32, u32, u32, Value),
+        delimiters: &[Delimiter],
+        slots: &[Value],
+    ) -> crate::heap::Allocated<crate::heap::HeapVec<Value>> {
+        let preamble = Preamble { height, delimiter_count: delimiters.len() as u32, depth, disable_depth, strand };
+        let mut words = heap.vector();
+        // SAFETY: both are made of whole words that look like values.
+        let parts: [&[Value]; 3] = unsafe {
+            let delimiters =
+                std::slice::from_raw_parts(delimiters.as_ptr().cast(), delimiters.len() * Delimiter::SLOTS);
+            [std::slice::from_raw_parts((&raw const preamble).cast(), PREAMBLE), delimiters, slots]
+        };
+        words.reserve(parts.iter().map(|part| part.len()).sum())?;
+        parts.into_iter().try_for_each(|part| words.extend_from_slice(part)).map(|()| words)
+    }
+}
+
 /// Copies slots that were just written, or are about to be read. A few go one at a time, because a processor cannot
 /// forward between that and the wide loads and stores of `memcpy`, and stalls.
 ///

@@ -46,7 +46,7 @@ pub struct Strand {
     /// What a task's timers know it by; see `Vm::run_serial`.
     pub serial: Cell<u32>,
     pub kind: StrandKind,
-    state: Cell<StrandState>,
+    pub(super) state: Cell<StrandState>,
     /// An error that leaves it is caught.
     pub catches: Cell<bool>,
     /// It is in [`CallStack::unmarked_strands`].
