@@ -186,6 +186,29 @@ static void a_module_that_gives_anothers_map(void) {
     end_vm(vm);
 }
 
+/* The loops are long enough to be compiled, with another environment's functions inlined. */
+static void hot_code(void) {
+    ZymVM* vm = new_vm();
+    ZymValue a = environment(vm), b = environment(vm);
+    CHECK(runs(vm, "var n = 0; const STEP = 1\nfunc bump() { n += STEP }\nfunc set(ref r) { r = 0 }\nfunc draw() { return random() }"));
+    const char* mod = "func sum() { var total = 0; for (var i = 0; i < 100; i++) { bump(); total += n * STEP } return total }\n"
+                      "func steal(yes) { for (var i = 0; i < 100; i++) if (yes and i == 99) n = 0 }\n"
+                      "func lend() { var own = 1; for (var i = 0; i < 100; i++) i < 99 ? set(own) : set(n) }\n"
+                      "func roll() { var last; for (var i = 0; i < 100; i++) { draw(); last = random() } return last }";
+    CHECK(runs(in(vm, a), mod) && runs(in(vm, b), mod));
+    const char* warm_up = "for (var i in range(200)) { sum(); steal(false); pcall(lend); roll() }";
+    if (uses_native_tier) CHECK(runs(in(vm, a), warm_up) && runs(in(vm, b), warm_up) && runs(in(vm, NONE), "n = 0"));
+    zym_setRandomSeed(vm, 0);
+    CHECK(shows(in(vm, a), "[sum(), sum()]", "[5050, 15050]"));
+    CHECK(fails_with(vm, "steal(false); steal(false); steal(true)", "read-only") && fails_with(vm, "pcall(lend); lend()", "read-only"));
+    CHECK(shows(vm, "var n = 2; const STEP = 3; [sum(), steal(true), n]", "[600, null, 0]") && shows(in(vm, b), "sum()", "35050"));
+    CHECK(runs(in(vm, NONE), "n = 0; const STEP = 2") && shows(in(vm, b), "sum()", "20200"));
+    ZymValue rolled = eval(vm, "roll(); roll()");
+    CHECK(zym_isNumber(rolled) && eval(in(vm, a), "roll(); roll()") == rolled);
+    CHECK(eval(in(vm, environment(vm)), "var last; for (var i in range(200)) last = random(); last") == rolled);
+    end_vm(vm);
+}
+
 static void cost_bounds(void) {
     ZymVM* vm = new_vm();
     ZymValue a = environment(vm);
@@ -201,7 +224,7 @@ static void cost_bounds(void) {
     end_vm(vm);
 }
 
-int main(void) {
+static void all_tests(void) {
     references();
     namespaces();
     permissions();
@@ -210,5 +233,10 @@ int main(void) {
     reloads();
     modules();
     a_module_that_gives_anothers_map();
+    hot_code();
     cost_bounds();
+}
+
+int main(void) {
+    in_both_tiers(all_tests);
 }

@@ -218,7 +218,7 @@ static void each_allocation_refused(void) {
     }
 }
 
-int main(void) {
+static void all_tests(void) {
     separate_names();
     what_is_out_of_reach();
     one_chunk_in_many();
@@ -230,5 +230,9 @@ int main(void) {
     a_chunk_has_its_types_in_each();
     what_keeps_one_alive();
     globals_survive_collections();
+}
+
+int main(void) {
+    in_both_tiers(all_tests);
     each_allocation_refused();
 }

@@ -1,6 +1,25 @@
 /* What the tests of environments share. Include it first. */
 #pragma once
+#define _XOPEN_SOURCE 700
 #include "hosting.h"
+
+static bool uses_native_tier;
+
+static inline ZymVM* in_tier(ZymVM* vm) {
+    zym_setJit(vm, uses_native_tier);
+    return vm;
+}
+
+#define new_vm() in_tier(new_vm())
+
+/* Runs the tests interpreted, and then compiled at once, if this build can. Stress makes that too slow. */
+static inline void in_both_tiers(void (*tests)(void)) {
+    static char eager[] = "ZYM_JIT=eager";
+    CHECK(putenv(eager) == 0);
+    tests();
+    uses_native_tier = true;
+    if (!stressed()) tests();
+}
 
 /* A new environment, which lives as long as the VM. */
 static inline ZymValue environment(ZymVM* vm) {
