@@ -172,7 +172,7 @@ static void bad_layouts(void) {
         {{.name = "a", .kind = ZYM_FIELD_KIND_DOUBLE, .offset = SIZE_MAX}, "fit"},
         {{.name = "a", .kind = ZYM_FIELD_KIND_STRING, .length = 17}, "fit"},
         {{.name = "a", .kind = ZYM_FIELD_KIND_BOOL, .length = 2}, "length"},
-        {{.name = "a", .kind = ZYM_FIELD_KIND_STRING, .offset = 8}, "overlaps"},
+        {{.name = "a", .kind = ZYM_FIELD_KIND_STRING, .offset = 16 - sizeof(char*)}, "overlaps"},
         {{.name = "a", .kind = ZYM_FIELD_KIND_ARRAY, .element = ZYM_FIELD_KIND_BOOL}, "overlaps"},
         {{.name = "a", .kind = ZYM_FIELD_KIND_STRUCT}, "missing"},
         {{.name = "a", .kind = ZYM_FIELD_KIND_ARRAY, .element = ZYM_FIELD_KIND_ARRAY, .layout = &ENEMY}, "one field"},

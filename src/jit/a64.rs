@@ -74,8 +74,10 @@ impl Machine {
             return (own(base), Ok(offset as u32));
         }
         if offset != 0 {
-            let offset = self.register(Place::Constant(i64::from(offset) as u64), X17);
-            asm!(self; add x17, X(own(base)), X(offset));
+            let distance = Place::Constant(offset.unsigned_abs().into());
+            let distance =
+                if immediate(distance).is_some() { distance } else { Place::At(self.register(distance, X17).into()) };
+            self.int(if offset < 0 { IntOp::Subtract } else { IntOp::Add }, X17, base, distance, None);
             base = X17;
         }
         (own(base), index.map(own).map_or(Ok(0), Err))

@@ -149,13 +149,16 @@ fn inspect(path: &Path) -> Result<(), String> {
     Ok(())
 }
 
-/// Where the segments of a 64-bit ELF file end. The loader maps them unchecked, and faults on what is not there.
+/// Where the segments of an ELF file for this word size end. The loader maps them unchecked, and faults on what is not
+/// there.
 fn elf_extent(start: &[u8]) -> Option<u64> {
-    let field = |at: usize| Some(u64::from_ne_bytes(*start.get(at..)?.first_chunk()?));
+    const WORD: usize = size_of::<usize>();
+    let field = |at: usize| Some(usize::from_ne_bytes(*start.get(at..)?.first_chunk()?) as u64);
     let small_field = |at: usize| Some(usize::from(u16::from_ne_bytes(*start.get(at..)?.first_chunk()?)));
-    start.strip_prefix(b"\x7fELF\x02")?;
-    let (table, entry_size, count) = (usize::from(u16::try_from(field(32)?).ok()?), small_field(54)?, small_field(56)?);
-    let end = |entry: usize| Some(field(entry + 8)?.saturating_add(field(entry + 32)?));
+    start.strip_prefix(if WORD == 8 { b"\x7fELF\x02" } else { b"\x7fELF\x01" })?;
+    let table = usize::from(u16::try_from(field(24 + WORD)?).ok()?);
+    let (entry_size, count) = (small_field(30 + 3 * WORD)?, small_field(32 + 3 * WORD)?);
+    let end = |entry: usize| Some(field(entry + WORD)?.saturating_add(field(entry + 4 * WORD)?));
     (0..count).map_while(|index| end(table + index * entry_size)).max()
 }
 

@@ -71,7 +71,7 @@ impl Buffer {
     pub fn raw(&self) -> *mut [u8] {
         // SAFETY: no reference to the vector is in use, although a native that is collecting may hold a guard of it.
         let bytes = unsafe { &mut *self.0.as_ptr() };
-        let start = if bytes.is_empty() { std::ptr::dangling_mut::<u64>().cast() } else { bytes.as_raw() };
+        let start = if bytes.is_empty() { std::ptr::without_provenance_mut(8) } else { bytes.as_raw() };
         std::ptr::slice_from_raw_parts_mut(start, bytes.len())
     }
 }
