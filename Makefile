@@ -11,6 +11,7 @@
 # make sabotage   script cases and C tests with each allocation failing in turn, and the stack moving
 # make vsix       the extension for Visual Studio Code, as dist/zym.vsix; `make editor-test` tests it
 # make test-real-editors  drives Visual Studio Code, Neovim and Helix; see mk/editors.mk
+# make test-platforms  other processors and systems; see mk/platforms.mk
 # make barriers   takes out each write barrier in turn, and expects a test to fail
 # make bench      measures beside the peers that are installed; BENCH='programs --runs 5' passes options
 #
@@ -73,6 +74,7 @@ include mk/barriers.mk
 include mk/install.mk
 include mk/sanitizers.mk
 include mk/fuzz.mk
+include mk/features.mk
 include mk/platforms.mk
 include mk/editors.mk
 

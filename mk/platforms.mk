@@ -1,100 +1,84 @@
-# make test-windows     cross-builds with MinGW and runs the tests under Wine; ONLY picks C tests
-# make check-platforms  type-checks for macOS and Linux on aarch64, or for CHECKED_TARGETS
+# make test-aarch64     Linux on aarch64, under qemu
+# make test-i686        Linux on 32-bit x86
+# make test-windows     Windows, built with MinGW and run under Wine; see windows.mk
+# make test-platforms   all of those
+# make check-platforms  type-checks for macOS, or for CHECKED_TARGETS
+# make check-workflow   lints the workflow for GitHub Actions
 #
-# Both build Rust's standard library from source, so no target need be installed. docs/installing.md lists the packages.
+# Each installs what it needs, and builds with the release profile in CROSS_DIR. PROFILE=debug or Cargo's
+# CARGO_PROFILE_RELEASE_* variables make that quicker. ONLY picks C tests, and ZYM_CASE script cases.
 
-CROSS_CARGO ?= RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo -Zbuild-std
 CROSS_DIR ?= $(CARGO_TARGET_DIR)/cross
-# Wine keeps a link to / there, which Cargo would follow if it were inside the checkout.
-WINE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/zym-wine
-MINGW ?= x86_64-w64-mingw32-
-CHECKED_TARGETS ?= aarch64-apple-darwin aarch64-unknown-linux-gnu
+CARGO_FOR := CARGO_TARGET_DIR=$(abspath $(CROSS_DIR)) mk/cross-cargo
 
-WINDOWS_LIB := $(abspath $(CROSS_DIR))/x86_64-pc-windows-gnu/$(PROFILE)
-WINDOWS_OUT := build/windows-$(PROFILE)
-CROSS := MAKEFLAGS= CARGO_TARGET_DIR=$(abspath $(CROSS_DIR)) $(CROSS_CARGO)
-WINDOWS_OPTIONS := --locked --target x86_64-pc-windows-gnu $(CARGO_PROFILE) --config tests/platforms/unoptimised.toml
-WINDOWS_RUST_TESTS := --test scripts --test command
-WINDOWS_CC := $(MINGW)gcc -std=c11 $(WARNINGS) $(CFLAGS) -Iinclude -Itests/platforms/posix -D__USE_MINGW_ANSI_STDIO -static
-# Debian's other flavour has no std::thread.
-WINDOWS_CXX := $(MINGW)g++-posix -std=c++17 $(WARNINGS) -Wa,-mbig-obj -Iinclude -Itests/platforms/posix -static
-WINE := $(abspath tests/platforms/wine)
-WINE_ENV := WINEPREFIX='$(WINE_DIR)' WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe=' \
-	WINEPATH='$(WINDOWS_LIB);$(abspath $(WINDOWS_OUT))'
+# $(call cross_cargo,TARGET,COMMAND) and $(call built_for,TARGET)
+cross_cargo = $(CARGO_FOR) $(1) $(2) --locked $(CARGO_PROFILE)
+built_for = $(abspath $(CROSS_DIR))/$(1)/$(PROFILE)
 
-# These tests need more of POSIX than posix/ supplies.
-UNIX_TESTS = $(basename $(shell grep -lE '<sys/(wait|mman|resource|socket)\.h>|sigaction' c-tests/*.c c-tests/*.cpp))
-WINDOWS_PROGRAMS := $(patsubst %,$(WINDOWS_OUT)/%.exe,$(filter-out $(UNIX_TESTS),$(TESTS)) $(EXAMPLES))
-WINDOWS_FIXTURES := $(WINDOWS_OUT)/c-tests/libraries
-WINDOWS_LIBRARIES := $(patsubst $(FIXTURES)/%.so,$(WINDOWS_FIXTURES)/%.dll,$(filter-out %/unresolved.so,$(LIBRARIES)))
-WINDOWS_EXTENSIONS := $(WINDOWS_OUT)/examples-c/extensions
+# $(call run_cases,WORDS THAT START THE COMMAND,WHAT THE PLATFORM LACKS,OPTIONS FOR THE TESTS)
+run_cases = MAKEFLAGS= ZYM_COMMAND='$(1)' ZYM_LACKS='$(2)' $(CARGO) test --quiet --test platforms -- \
+	--ignored --nocapture $(3) $(CASE_OPTIONS)
 
-.PHONY: test-windows windows-build windows-c-test windows-rust-test windows-command-test check-platforms
+# $(call exchange_with,WORDS THAT START THE PLATFORM'S BUILD OF exchange.c)
+EXCHANGE := $(OUT)/tests/platforms/exchange.shared
+exchange_with = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
+	$(abspath $(EXCHANGE)) save && $(1) load && $(1) save && $(abspath $(EXCHANGE)) load && \
+	echo "Packed values and snapshots: both ways passed"
 
-test-windows: windows-c-test windows-command-test windows-rust-test
+.PHONY: test-platforms test-aarch64 test-i686 check-platforms check-workflow test-profiles
 
-# With the tests, whose dependencies add features: apart, the engine would be compiled twice.
-windows-build: $(WINDOWS_OUT)/bcryptprimitives.dll
-	$(CROSS) build $(WINDOWS_OPTIONS) --lib --bins $(WINDOWS_RUST_TESTS)
-	@test -d '$(WINE_DIR)' || { mkdir -p '$(WINE_DIR)' && $(WINE_ENV) wine wineboot --init >/dev/null; }
+test-platforms:
+	$(MAKE) test-aarch64 test-i686 test-windows
 
-windows-c-test: $(WINDOWS_PROGRAMS) $(WINDOWS_LIBRARIES) | windows-build
-	@echo "Skipped as Unix only: $(notdir $(UNIX_TESTS))"
-	@$(WINE_ENV) RUNNER=$(WINE) c-tests/run $(WINDOWS_PROGRAMS)
+include mk/windows.mk
 
-windows-rust-test: windows-build
-	$(WINE_ENV) CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine $(CROSS) test $(WINDOWS_OPTIONS) \
-	    --no-fail-fast $(WINDOWS_RUST_TESTS) </dev/null
+# Linux on other processors. $* is the processor.
 
-windows-command-test: $(WINDOWS_EXTENSIONS)/vec2.dll $(WINDOWS_EXTENSIONS)/tally.dll | windows-build
-	@$(WINE_ENV) MINGW=$(MINGW) tests/platforms/windows $(WINDOWS_LIB) $(abspath $(WINDOWS_EXTENSIONS))
+TOOLS_aarch64 := g++-aarch64-linux-gnu qemu-user
+RUNNER_aarch64 := qemu-aarch64 -L /usr/aarch64-linux-gnu
+TOOLS_i686 := g++-i686-linux-gnu libc6-i386 lib32stdc++6
+# The x87 unit would give the tests' own arithmetic more precision than a double has.
+FLAGS_i686 := -msse2 -mfpmath=sse
+# There is no native-code tier for it.
+CASES_i686 := --skip as_native_code
 
-$(WINDOWS_LIB)/zym.dll: windows-build ;
+test-aarch64 test-i686: test-%: linux-cases-% linux-c-test-% linux-exchange-% ;
 
-$(WINDOWS_OUT)/%.exe: %.c $(HEADERS) | windows-build
-	@mkdir -p $(@D)
-	@$(WINDOWS_CC) $< $(WINDOWS_LIB)/libzym.dll.a -pthread -o $@
+linux-build-%:
+	@mk/require debian $(TOOLS_$*)
+	$(call cross_cargo,$*-unknown-linux-gnu,build) --package zym --package libzym
+	@CC=$*-linux-gnu-gcc READELF=$*-linux-gnu-readelf OBJCOPY=$*-linux-gnu-objcopy AR=$*-linux-gnu-ar \
+	    packaging/finish-libraries '$(call built_for,$*-unknown-linux-gnu)'
 
-$(WINDOWS_OUT)/%.exe: %.cpp $(HEADERS) $(CPP_HEADERS) | windows-build
-	@mkdir -p $(@D)
-	@$(WINDOWS_CXX) $< $(WINDOWS_LIB)/libzym.dll.a -pthread -o $@
+linux-cases-%: linux-build-%
+	$(call run_cases,$(RUNNER_$*) $(call built_for,$*-unknown-linux-gnu)/zym,,$(CASES_$*))
 
-$(WINDOWS_OUT)/%.dll: %.c $(HEADERS)
-	@mkdir -p $(@D)
-	@$(WINDOWS_CC) -shared $(filter %.c,$^) -o $@
+# The Makefile's own rules for C programs, with the other platform's compilers and libraries.
+FOREIGN_SETTINGS = --old-file=all LIB=$(call built_for,$*-unknown-linux-gnu) OUT=build/$*-$(PROFILE) HAS_ZLIB= \
+	CC='$*-linux-gnu-gcc $(FLAGS_$*)' CXX='$*-linux-gnu-g++ $(FLAGS_$*)' RUNNER='$(RUNNER_$*)'
 
-$(WINDOWS_OUT)/%.dll: %.cpp $(HEADERS)
-	@mkdir -p $(@D)
-	@$(WINDOWS_CXX) -shared $< -o $@
+linux-c-test-%: linux-build-%
+	$(MAKE) $(FOREIGN_SETTINGS) foreign-c-test
 
-$(WINDOWS_OUT)/bcryptprimitives.dll: tests/platforms/bcryptprimitives.c
-	@mkdir -p $(@D)
-	@$(WINDOWS_CC) -shared $< -ladvapi32 -o $@
+linux-exchange-%: linux-build-% $(EXCHANGE)
+	$(MAKE) $(FOREIGN_SETTINGS) build/$*-$(PROFILE)/tests/platforms/exchange.shared
+	@$(call exchange_with,$(RUNNER_$*) $(abspath build/$*-$(PROFILE)/tests/platforms/exchange.shared))
 
-$(WINDOWS_FIXTURES)/probe.dll: c-tests/libraries/probe_calls.c
+.PHONY: foreign-c-test
+foreign-c-test: $(SHARED) $(filter %/calls.static %/ffi.static,$(STATIC)) | $(EXAMPLE_LIBRARIES)
+	$(call run_extension_examples,$(RUNNER))
+	@c-tests/run $^
 
-$(WINDOWS_FIXTURES)/libplusplus.dll: $(WINDOWS_FIXTURES)/plusplus.dll
-	@cp $< $@
-
-$(WINDOWS_FIXTURES)/zym_copy.dll: $(WINDOWS_LIB)/zym.dll
-	@mkdir -p $(@D)
-	@cp $< $@
-
-# Windows finds a dependency beside the library, so needy.dll depends on a file that is kept elsewhere.
-$(WINDOWS_OUT)/missing.dll.a: c-tests/libraries/plain.c
-	@mkdir -p $(@D)/hidden
-	@$(WINDOWS_CC) -shared $< -Wl,--out-implib,$@ -o $(@D)/hidden/missing.dll
-
-$(FAULTS:%=$(WINDOWS_FIXTURES)/%.dll): $(WINDOWS_FIXTURES)/%.dll: c-tests/libraries/faulty.c $(WINDOWS_OUT)/missing.dll.a $(HEADERS)
-	@mkdir -p $(@D)
-	@$(WINDOWS_CC) -shared -DFAULT_$* $< $(WINDOWS_OUT)/missing.dll.a -o $@
+CHECKED_TARGETS ?= aarch64-apple-darwin
 
 # Nothing is linked, so no C code need be compiled.
 check-platforms:
-	CRATE_CC_NO_DEFAULTS=1 TARGET_CC=true TARGET_AR=true $(CROSS) check --locked --features libffi/check_only \
-	    $(CHECKED_TARGETS:%=--target %)
+	for target in $(CHECKED_TARGETS); do CRATE_CC_NO_DEFAULTS=1 TARGET_CC=true TARGET_AR=true \
+	    $(CARGO_FOR) $$target check --locked --features libffi/check_only || exit; done
+
+check-workflow:
+	@command -v actionlint >/dev/null || { PATH=$$PATH:$$(mk/require conda actionlint)/bin || exit; }; actionlint
 
 # The native stack stays flat whatever profile a dependent crate builds the library with. Each one is a whole build.
-.PHONY: test-profiles
 test-profiles:
 	CARGO='$(CARGO)' CC='$(CC)' tests/profiles/run

@@ -16,6 +16,8 @@ mod libraries;
 mod limits;
 mod live;
 mod measuring;
+#[cfg(feature = "system")]
+mod processes;
 mod products;
 mod running;
 #[cfg(unix)]

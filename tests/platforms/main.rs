@@ -117,6 +117,7 @@ fn interpreted() {
 #[ignore = "it needs another platform"]
 fn as_native_code() {
     check_sources("Script cases, with ZYM_JIT=eager", "eager");
+    check_sources("Script cases, with ZYM_JIT=fickle", "fickle");
 }
 
 #[test]
