@@ -27,7 +27,7 @@ fn set_paused(vm: &mut Vm, paused: bool) -> Outcome {
 fn cycle(vm: &mut Vm) -> Outcome {
     vm.charge(CYCLE_FUEL)?;
     vm.collect_garbage();
-    vm.charge_bytes(vm.heap.bytes_in_use() / CHARGED_STEP * CHARGED_STEP)?;
+    vm.charge_bytes(vm.bytes_of_script() / CHARGED_STEP * CHARGED_STEP)?;
     Ok(Value::NULL)
 }
 
