@@ -19,6 +19,12 @@ use crate::vm::{
 /// Compiled code must not go on. The VM says where execution does.
 pub const LEAVE: u64 = Value::UNDEFINED.bits();
 
+/// Forged code can have a native give a reference, which compiled code would take for the address of a routine.
+#[inline(always)]
+fn can_answer(result: Value) -> bool {
+    !result.is_reference()
+}
+
 /// How things stood when compiled code called out.
 struct Visit {
     frame: Frame,
@@ -157,7 +163,7 @@ helpers! {
         // Pushing a prompt changes the caller's link, which a return address would not know.
         if outcome.is_ok() && vm.stack.ip() == link && visit.is_undisturbed(vm, visit.frame) && visit.frame.link() == own_link {
             let result = visit.frame.get(site.dst);
-            return visit.end(vm, result);
+            return if can_answer(result) { visit.end(vm, result) } else { LEAVE };
         }
         visit.go_on(vm, visit.frame.above_bytes(site.distance), link, outcome)
     }
@@ -169,7 +175,7 @@ helpers! {
         let (native, link) = (unsafe { Gc::<Native>::from_value(visit.frame.callee()) }, visit.frame.link());
         vm.stack.set_frame_len(count);
         match handlers::run_placed_native(vm, native, count) {
-            Ok(result) if visit.is_undisturbed(vm, visit.frame) => visit.end(vm, result),
+            Ok(result) if visit.is_undisturbed(vm, visit.frame) && can_answer(result) => visit.end(vm, result),
             Ok(result) => {
                 vm.stack.deliver(result);
                 LEAVE
@@ -225,7 +231,7 @@ helpers! {
             handlers::run_field_hook(vm, hook, [instance, name.into(), stored])
         });
         let outcome = match outcome {
-            Ok(result) if visit.is_undisturbed(vm, visit.frame) => return visit.end(vm, result),
+            Ok(result) if visit.is_undisturbed(vm, visit.frame) && can_answer(result) => return visit.end(vm, result),
             Ok(result) => {
                 dst.into_iter().for_each(|dst| vm.stack.frame().set(dst, result));
                 vm.go_on_at(function, pc + 1)
