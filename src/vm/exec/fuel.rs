@@ -25,6 +25,10 @@ impl Vm {
         // A script can have the countdown rewound before it ever runs out, which must not put off the memory limit.
         let due_in = if self.is_out_of_room() { Some(0) } else { interrupts.into_iter().flatten().flatten().min() };
         self.meter.wind(due_in.into_iter().chain(self.supervision_due_in()).min());
+        #[cfg(jit)]
+        if self.tier.wants_every_poll() {
+            self.poll_soon();
+        }
     }
 
     /// Makes a change that affects a deadline.

@@ -107,6 +107,12 @@ impl TierState {
         self.tier.as_deref_mut().filter(|tier| tier.is_wanted && !tier.is_paused)
     }
 
+    /// To compile code as soon as it runs, the interpreter must poll at every check point.
+    #[inline(always)]
+    pub(in crate::vm) fn wants_every_poll(&mut self) -> bool {
+        self.active().is_some_and(|tier| tier.pace != Pace::WhenHot && tier.entries == 0)
+    }
+
     /// Discards the routines that `is_stale` picks.
     fn discard(&mut self, is_stale: impl Fn(&Routine) -> bool) {
         let Some(tier) = self.tier.as_deref_mut() else { return };
