@@ -7,6 +7,7 @@ FUZZ_TARGETS := $(filter $(or $(ONLY),%),$(basename $(notdir $(wildcard fuzz/tar
 FUZZ_source := tests/scripts -max_len=3000 -dict=fuzz/dictionaries/source.dict
 FUZZ_bytecode := tests/scripts -max_len=6000
 FUZZ_packed := -max_len=600 -len_control=0
+FUZZ_snapshot := tests/scripts -max_len=8000
 FUZZ_generated := -max_len=3000 -len_control=0
 FUZZ_c_api := -max_len=400 -len_control=0
 FUZZ_formats := -max_len=200 -dict=fuzz/dictionaries/formats.dict
