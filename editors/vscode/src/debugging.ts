@@ -1,11 +1,20 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+
 import * as vscode from "vscode";
+
+export const NO_COMMAND = "Cannot start the zym command. Install it, or set zym.path to where it is.";
 
 /** Both launching and attaching go through `zym --dap`. */
 export function registerDebugger(command: () => string): vscode.Disposable {
     return vscode.Disposable.from(
         vscode.debug.registerDebugConfigurationProvider("zym", { resolveDebugConfiguration }),
         vscode.debug.registerDebugAdapterDescriptorFactory("zym", {
-            createDebugAdapterDescriptor: () => new vscode.DebugAdapterExecutable(command(), ["--dap"]),
+            async createDebugAdapterDescriptor(): Promise<vscode.DebugAdapterDescriptor> {
+                // The editor says nothing if an adapter cannot be started.
+                await promisify(execFile)(command(), ["--version"]).catch(() => Promise.reject(new Error(NO_COMMAND)));
+                return new vscode.DebugAdapterExecutable(command(), ["--dap"]);
+            },
         }),
     );
 }

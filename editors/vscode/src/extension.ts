@@ -1,7 +1,7 @@
 import * as vscode from "vscode";
 import { LanguageClient } from "vscode-languageclient/node";
 
-import { registerDebugger } from "./debugging";
+import { NO_COMMAND, registerDebugger } from "./debugging";
 
 let client: LanguageClient | undefined;
 
@@ -35,7 +35,7 @@ async function start(watcher: vscode.FileSystemWatcher): Promise<void> {
         await client.start();
     } catch {
         client = undefined;
-        void vscode.window.showErrorMessage("Cannot start the zym command. Install it, or set zym.path to where it is.");
+        void vscode.window.showErrorMessage(NO_COMMAND);
     }
 }
 

@@ -108,15 +108,12 @@ async function runningHost(t, folder) {
 async function openVsCode(t, folder) {
     const home = mkdtempSync(join(tmpdir(), "zym-vscode-"));
     const settings = {
-        // The editor takes its PATH from a login shell.
-        "zym.path": ZYM,
         "telemetry.telemetryLevel": "off",
-        "extensions.autoCheckUpdates": false,
         "workbench.enableExperiments": false,
         "git.enabled": false,
         "workbench.startupEditor": "none",
         "workbench.secondarySideBar.defaultVisibility": "hidden",
-        "workbench.colorTheme": "Default Light Modern",
+        "workbench.colorTheme": "Light Modern",
         "chat.disableAIFeatures": true,
         "editor.minimap.enabled": false,
         "files.autoSave": "off",
@@ -124,6 +121,9 @@ async function openVsCode(t, folder) {
     };
     mkdirSync(join(home, "data/User"), { recursive: true });
     writeFileSync(join(home, "data/User/settings.json"), JSON.stringify(settings));
+    // The editor takes its PATH from a login shell, and a setting that names a program from the machine's own file.
+    mkdirSync(join(home, "data/Machine"));
+    writeFileSync(join(home, "data/Machine/settings.json"), JSON.stringify({ "zym.path": ZYM }));
     const places = ["--user-data-dir", join(home, "data"), "--extensions-dir", join(home, "extensions")];
     // It needs the Node.js that was installed beside it.
     const PATH = dirname(find("code-server")) + delimiter + env.PATH;
