@@ -21,7 +21,7 @@ export function project(t, files, prefix = "zym é ") {
     for (const [name, text] of Object.entries(files)) {
         const path = join(folder, name);
         mkdirSync(dirname(path), { recursive: true });
-        writeFileSync(path, text);
+        writeFileSync(path, text.replace(/ +\/\/ @\w+/g, ""));
         text.split("\n").forEach((line, index) => {
             const mark = /\/\/ @(\w+)/.exec(line);
             if (mark) marks[mark[1]] = { path, line: index + 1 };

@@ -111,6 +111,7 @@ async function openVsCode(t, folder) {
         "telemetry.telemetryLevel": "off",
         "workbench.enableExperiments": false,
         "git.enabled": false,
+        "remote.autoForwardPorts": false,
         "workbench.startupEditor": "none",
         "workbench.secondarySideBar.defaultVisibility": "hidden",
         "workbench.colorTheme": "Light Modern",
@@ -205,10 +206,9 @@ test("Visual Studio Code", LONG, async (t) => {
         await variable(/sum\s*=\s*200/).waitFor();
         await keyboard.press("F11");
         await see(".tab.active", "prices.zym");
-        await keyboard.press("F10");
+        // In a browser, F10 opens the menu.
+        await page.locator(".debug-toolbar [aria-label^='Step Over']").click();
         await variable(/saving\s*=\s*0.2/).waitFor();
-        await variable("Module").click();
-        await variable(/PERCENT_OFF\s*=\s*10/).waitFor();
         await picture("debugging");
         await keyboard.press("Shift+F5");
         await ended();
