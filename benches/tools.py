@@ -59,7 +59,7 @@ def write_project(folder: Path, modules: int) -> Path:
     pieces = PROJECT_LINES // modules // PIECE.count("\n")
     for index in range(modules):
         head = f'var m0 = import("m{index - 1}")\n' if index else "var m0 = {area0: (a, b) => b}\n"
-        body = "".join(PIECE.format(n=n, before=f"m0.area0(shape{n}(1), total)") for n in range(pieces))
+        body = "".join(PIECE.format(n=n, before=f"m0.area0(null, total) + length(shape{n}(1).sides)") for n in range(pieces))
         exports = ", ".join(f"area{n}" for n in range(pieces))
         (folder / f"m{index}.zym").write_text(f"{head}struct Shape {{ sides, name }}\n\n{body}return {{{exports}}}\n")
     imports = "".join(f'import part{index} from "m{index}"\n' for index in range(modules))
