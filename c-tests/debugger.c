@@ -213,6 +213,26 @@ static void closed_client(void) {
     await("'event':'terminated'");
 }
 
+static void restored_host(void) {
+    char* bytes;
+    size_t size;
+    CHECK(run(vm, "var n = 1\nfunc f() {\n    return n\n}") == OK && is_num(get(vm, "f"), 1));
+    CHECK(zym_snapshot(vm, &bytes, &size) && zym_restore(vm, bytes, size) == OK && is_num(get(vm, "f"), 5));
+    /* The snapshot has nothing of the debugger's. */
+    ZymVM* other = new_vm();
+    CHECK(zym_restore(other, bytes, size) == OK && is_num(get(other, "f"), 1));
+    zym_freeVM(other);
+    free(bytes);
+}
+
+static void restored_client(void) {
+    attach("3");
+    await("'reason':'breakpoint'");
+    DO("continue", "");
+    await("'reason':'breakpoint'");
+    CHECK(gives(1, "n = 5", "'result':'5'"));
+}
+
 static void refusals(void) {
     start();
     zym_debugWait(vm), zym_debugPoll(vm), zym_debugClose(vm);
@@ -266,4 +286,5 @@ int main(void) {
     CHECK(fired[0] > 5 && fired[0] == fired[1] && fuel_left[0] == fuel_left[1]);
     debug("", stopped_host, stopped_client);
     debug("", closed_host, closed_client);
+    debug("", restored_host, restored_client);
 }
