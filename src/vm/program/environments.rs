@@ -95,6 +95,13 @@ impl Environments {
 }
 
 impl ProgramState {
+    /// Whether a reload has replaced any closure, in any environment.
+    #[cfg(jit)]
+    pub fn has_successors(&self) -> bool {
+        let others = self.environments.iter().flat_map(|environments| environments.all.iter().copied().map(Some));
+        [None].into_iter().chain(others).any(|environment| self.scope(environment).successors.iter().next().is_some())
+    }
+
     fn content(&self, environment: Gc<Environment>) -> &Content {
         // SAFETY: a mutable borrow of the content would be one of `self`.
         unsafe { &*environment.get().0.get() }

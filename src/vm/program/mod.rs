@@ -65,12 +65,6 @@ impl ProgramState {
         }
     }
 
-    /// False only if no reload has replaced any closure.
-    #[cfg(jit)]
-    pub fn has_successors(&self) -> bool {
-        self.environments.is_some() || self.main.successors.iter().next().is_some()
-    }
-
     pub fn is_optimising(&self) -> bool {
         self.is_optimising
     }
