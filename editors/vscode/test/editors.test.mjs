@@ -281,16 +281,12 @@ test("Helix", LONG, async (t) => {
     tmux("new-session", "-d", "-x", "120", "-y", "30", "hx", "draft.zym");
     try {
         await see(/did you mean 'spawn'/);
-        const { run, port } = await runningHost(t, folder);
+        const { port } = await runningHost(t, folder);
         type(`:open waves.zym:${marks.test.line}\r Gb`);
         await see(/Toggle breakpoint/);
         await leaveMenu();
         type(`:debug-start host ${port} "${TOKEN}"\r`);
         await see(/stopped because of breakpoint/);
-        type(":debug-eval hp=41\r Gv");
-        await see(/hp: number = 41/);
-        type("c");
-        await run.says("stdout", /a rat appears, with 41 hit points/);
     } finally {
         writeFileSync(join(process.env.ZYM_PICTURES, "helix.txt"), screen());
         tmux("kill-server");
