@@ -111,6 +111,25 @@ fn generated_programs_go_on_in_another_vm() {
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
+/// Set `ZYM_NEW_GOLDEN` only to add the files of a new version of the formats.
+#[test]
+fn files_of_earlier_releases_load() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/saved");
+    let (mut today, mut restored) = (Vm::new(), Vm::new());
+    today.eval::<()>(&fs::read_to_string(folder.join("world.zym")).unwrap()).unwrap();
+    let data: Value = today.global("data").unwrap();
+    let packed = today.pack(&data).unwrap();
+    if let Ok(version) = env::var("ZYM_NEW_GOLDEN") {
+        fs::write(folder.join(format!("world.{version}.zyp")), &packed).unwrap();
+        fs::write(folder.join(format!("world.{version}.zys")), today.snapshot().unwrap()).unwrap();
+    }
+
+    let unpacked: Value = today.unpack(&fs::read(folder.join("world.v1.zyp")).unwrap()).unwrap();
+    assert!(today.pack(&unpacked).unwrap() == packed);
+    restored.restore(&fs::read(folder.join("world.v1.zys")).unwrap()).unwrap();
+    assert_eq!(restored.call::<String>("main", ()).unwrap(), today.call::<String>("main", ()).unwrap());
+}
+
 #[test]
 fn rusts_things_are_found_again() {
     struct Meter(f64);
