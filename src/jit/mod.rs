@@ -41,7 +41,7 @@ const COST_OF_ROUTINE: u64 = 60_000;
 const COST_OF_BUILDING_NODE: u64 = 400;
 const COST_OF_FINISHING_NODE: u64 = 550;
 /// Once an attempt has built this many nodes, it leaves any further pass to the next.
-const NODES_IN_ATTEMPT: usize = 700;
+const NODES_IN_ATTEMPT: usize = 400;
 /// Hints only grow, so this is reached only by a function that is made to have very many.
 const MOST_PASSES: u16 = 200;
 const MOST_EXCESSES: u8 = 8;

@@ -161,13 +161,14 @@ impl Builder<'_> {
                 let (place, byte) = (this.byte_place(container, key), this.low_bits(value, site.types[2]));
                 this.store_afresh(place, byte);
             } else {
-                let is_numbered = kind == Types::MAP && keys.is_within(Types::NUMBER);
+                let address = match kind {
+                    Types::TABLE => helper!(helpers::set_in_table),
+                    _ if keys == Types::STRING => helper!(helpers::set_by_name),
+                    _ if keys.is_within(Types::NUMBER) => helper!(helpers::set_by_number),
+                    _ => helper!(helpers::set_entry),
+                };
                 this.collect();
-                this.help(
-                    if is_numbered { helper!(helpers::set_by_number) } else { helper!(helpers::set_entry) },
-                    &[container, key, value],
-                    Types::NULL,
-                );
+                this.help(address, &[container, key, value], Types::NULL);
                 this.overwrite(if kind == Types::MAP { memory::MAPS } else { memory::MAP_SHAPE });
             }
             this.constant(Value::NULL)

@@ -41,8 +41,10 @@ impl Builder<'_> {
             && self.spot.site().caution == 0
             && is_convertible(left)
             && is_convertible(right);
-        self.as_int(left).and(self.as_int(right)).is_some()
-            || are_small && (self.is_variable_int(left) || self.is_variable_int(right))
+        // A loop's counter may be a constant in the first round. Converting the limit then spares the later ones.
+        let ends_loop = self.spot.source().code[self.spot.pc as usize].target().is_some_and(|to| to <= self.spot.pc);
+        let is_counter = |node| self.is_variable_int(node) || ends_loop && self.as_int(node).is_some();
+        self.as_int(left).and(self.as_int(right)).is_some() || are_small && (is_counter(left) || is_counter(right))
     }
 
     pub fn unary(&mut self, op: UnaryOp, operand: NodeId) -> Option<NodeId> {

@@ -142,7 +142,7 @@ impl Builder<'_> {
     pub fn write_through(&mut self, reference: NodeId, value: NodeId) -> Option<()> {
         if !self.meets_only_cells(reference) {
             let site = self.spot.site();
-            (site.types[0] == Types::REFERENCE && site.caution == 0).then_some(())?;
+            (site.types[0].meets(Types::REFERENCE) && site.caution == 0).then_some(())?;
             self.help(helper!(helpers::write_through), &[reference, value], Types::NULL);
             self.overwrite(memory::EVERYTHING);
             return Some(());

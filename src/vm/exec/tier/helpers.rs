@@ -207,6 +207,15 @@ helpers! {
         overwrite(vm, None, [container, key, value])
     }
 
+    pub fn set_by_name(vm: &mut Vm, container: Value, key: Value, value: Value) -> Value {
+        let probe = container.as_map().zip(key.as_string()).map(#[inline(always)] |(map, name)| map.probe_name::<true>(name));
+        overwrite(vm, probe, [container, key, value])
+    }
+
+    pub fn set_in_table(vm: &mut Vm, container: Value, key: Value, value: Value) -> Value {
+        overwrite(vm, container.as_table().map(#[inline(always)] |table| table.probe::<true>(key)), [container, key, value])
+    }
+
     pub fn set_by_number(vm: &mut Vm, container: Value, key: Value, value: Value) -> Value {
         let map = container.as_map().filter(|map| map.has_consecutive_keys() && !key.double().is_nan());
         let probe = map.map(|map| map.probe_position::<true>(key));
@@ -286,6 +295,10 @@ helpers! {
     }
 
     pub fn write_through(vm: &mut Vm, reference: Value, value: Value) -> Value {
+        if let Some(cell) = reference.as_cell().filter(|cell| !cell.get().is_reference()) {
+            cell.set(&mut vm.heap, value);
+            return Value::NULL;
+        }
         if let Some(Reference::Entry(map, key)) = reference.downcast::<Reference>().map(|place| *place)
             && let probe @ Probe::Found(_) = probe_entry::<true>(map, key)
             && !value.is_null()

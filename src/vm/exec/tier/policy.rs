@@ -14,6 +14,8 @@ use crate::vm::{Function, Vm};
 const WARM: u32 = 25_000;
 /// It is compiled once it has used this much more for each of the function's instructions.
 const HEAT_PER_INSTRUCTION: u32 = 400;
+/// One that has used this much by itself is so likely to repay compiling that the budget may be overdrawn for it.
+const HOT: u32 = 200_000;
 const WATCHES_BEFORE_COMPILING: u8 = 2;
 const STEPS_OF_WATCH: u32 = 900;
 const STEPS_AFTER_EXIT: u32 = 200;
@@ -41,24 +43,29 @@ pub struct Budget {
     sampled_at: u64,
     /// How many routines have been installed or discarded. While it changes, the picture is not settled.
     changes: u16,
+    /// The credit has been above zero.
+    has_earned: bool,
 }
 
 impl Budget {
     /// A script earns this part of the fuel that it uses. Compiled code has saved time, so it earns more.
-    const INTERPRETED_SHARE: u64 = 10;
+    const INTERPRETED_SHARE: u64 = 14;
     const COMPILED_SHARE: u64 = 2;
     /// A short script never pays for the compiler's first, cold run.
     const FIRST: i64 = -40_000;
     const MOST: i64 = 20_000_000;
+    /// A few milliseconds.
+    const OVERDRAFT: i64 = 2_500_000;
 
     pub fn new(spent: u64) -> Self {
-        Self { credit: Self::FIRST, sampled_at: spent, changes: 0 }
+        Self { credit: Self::FIRST, sampled_at: spent, changes: 0, has_earned: false }
     }
 
     /// Gives the fuel used since the last time.
     fn earn(&mut self, spent: u64, share: u64) -> u32 {
         let used = spent.wrapping_sub(std::mem::replace(&mut self.sampled_at, spent)).min(WARM.into());
         self.credit = (self.credit + (used / share) as i64).min(Self::MOST);
+        self.has_earned |= self.credit > 0;
         used as u32
     }
 
@@ -103,8 +110,13 @@ fn starts_around(function: &Function, pc: Target) -> Vec<Target> {
 }
 
 impl Vm {
-    fn has_credit(&mut self) -> bool {
-        self.tier.active().is_some_and(|tier| tier.budget.credit > 0 || tier.pace != Pace::WhenHot)
+    /// Whether the tier may work on code in which the script has used this much fuel.
+    fn has_credit(&mut self, heat: u32) -> bool {
+        self.tier.active().is_some_and(|tier| {
+            // A script that has hardly begun is likely to end soon.
+            let may_overdraw = heat >= HOT && tier.budget.has_earned;
+            tier.budget.credit > if may_overdraw { -Budget::OVERDRAFT } else { 0 } || tier.pace != Pace::WhenHot
+        })
     }
 
     fn is_eager(&mut self) -> bool {
@@ -118,6 +130,13 @@ impl Vm {
     pub(super) fn earn_compiled_credit(&mut self) {
         let spent = self.fuel_spent();
         self.tier.active().into_iter().for_each(|tier| _ = tier.budget.earn(spent, Budget::COMPILED_SHARE));
+        self.vary_next_sample(spent);
+    }
+
+    /// At a fixed interval, the samples of a regular loop would all fall on a few of its check points.
+    fn vary_next_sample(&mut self, spent: u64) {
+        const SHORTEST: i64 = 18_000;
+        self.meter.poll_within(SHORTEST + (spent.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 53) as i64);
     }
 
     /// Call at a poll. It may send the VM to the check point's door, where all further work is done.
@@ -126,6 +145,7 @@ impl Vm {
         let spent = self.fuel_spent();
         if let Some(tier) = self.tier.active() {
             let used = tier.budget.earn(spent, Budget::INTERPRETED_SHARE);
+            self.vary_next_sample(spent);
             self.warm_check_point(used);
         }
     }
@@ -157,7 +177,7 @@ impl Vm {
             let size =
                 if watches < WATCHES_BEFORE_COMPILING { 0 } else { function.source().code.len().min(500) as u32 };
             let is_due = is_eager || heat >= WARM * u32::from(watches) + HEAT_PER_INSTRUCTION * size;
-            (is_due && !door.is_given_up() && self.has_credit()).then_some(())?;
+            (is_due && !door.is_given_up() && self.has_credit(heat)).then_some(())?;
             door.patience.set(1);
         }
         self.stack.go_to(door.ip());
@@ -171,7 +191,7 @@ impl Vm {
         if door.kind == DoorKind::Return {
             return self.consider_return(function, door);
         }
-        if !self.has_credit() {
+        if !self.has_credit(door.history.get().heat) {
             return;
         }
         if door.history.get().watches < WATCHES_BEFORE_COMPILING && !self.is_eager() {
@@ -221,7 +241,7 @@ impl Vm {
         let (before, Some(profile)) = (door.history.get(), function.get().profile()) else { return };
         door.note(|history| history.changes = changes);
         door.patience.set(if before.failures < MOST_TRIES { PATIENCE } else { u32::MAX });
-        if before.changes != changes || before.failures >= MOST_TRIES || !self.has_credit() {
+        if before.changes != changes || before.failures >= MOST_TRIES || !self.has_credit(HOT) {
             return;
         }
         door.note(|history| history.failures += 1);
@@ -326,7 +346,7 @@ impl Vm {
     /// Goes on after an exit whose frames have been made. It is the `count`th time for this one.
     pub(super) fn follow_exit(&mut self, routine: &Routine, exit: &Exit, cause: Cause, count: u32) {
         self.spend_credit(COST_OF_EXIT);
-        let (is_eager, has_credit) = (self.is_eager(), self.has_credit());
+        let (is_eager, has_credit) = (self.is_eager(), self.has_credit(HOT));
         let is_news = |site: Site| site.news != exit.news;
         let is_over = match cause {
             Cause::Passing => false,
