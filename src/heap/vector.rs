@@ -50,6 +50,7 @@ impl<T> HeapVec<T> {
         self.0.truncate(len);
     }
 
+    #[inline(always)]
     pub fn capacity(&self) -> usize {
         self.0.capacity()
     }

@@ -163,6 +163,17 @@ impl Builder<'_> {
                 let raised = self.extreme(false, [low, x]);
                 self.extreme(true, [high, raised])
             }
+            (_, b"lerp", &[from, to, fraction]) => {
+                let [from, to, fraction] = [from, to, fraction].map(|x| self.ordered(x));
+                let distance = self.calculate(FloatOp::Subtract, to, from);
+                let part = self.calculate(FloatOp::Multiply, fraction, distance);
+                self.calculate(FloatOp::Add, from, part)
+            }
+            (_, b"fromCodePoint", &[code]) if seen[0] == Types::NATURAL => {
+                let (byte, first_wide) = (self.int(code, Types::SMALL), self.word(0x80));
+                self.guard(Condition::of(Test::Below, byte, first_wide));
+                self.string_of_byte(byte)
+            }
             (_, b"imul", &[x, y]) => {
                 let (x, y) = (self.low_bits(x, seen[0]), self.low_bits(y, seen[1]));
                 let product = self.compute(IntOp::Multiply, Form::Word, x, y);

@@ -445,7 +445,37 @@ fn shift(vm: &mut Vm) -> Outcome {
     Err(Fault::Transfer)
 }
 
+/// The other half of a generator's turn: the continuation is only frames, there is room, and the caller stays.
 fn resume(vm: &mut Vm) -> Outcome {
+    let top = vm.stack.frame();
+    let Some(continuation) = top.get(0usize).as_continuation().filter(|it| !it.is_consumed()) else {
+        return resume_anywhere(vm);
+    };
+    // SAFETY: only `copy_span` and `make_piece` make continuations, and this one is not consumed.
+    let (saved, value, link) = (unsafe { Saved::new(continuation.slots()) }, top.get(1usize), top.link());
+    let is_turn = saved.delimiters.is_empty()
+        && saved.strand().is_null()
+        && saved.disable_depth() == vm.preempt.disable_depth()
+        && link != handlers::DELIMITER_RETURNS.ip()
+        && !link.return_site().has(ReturnSite::RETURNS_RESULT | ReturnSite::RETURNS_NULL)
+        && vm.stack.can_descend(saved.depth() + 1)
+        && vm.stack.has_room_for_delimiter()
+        && vm.stack.fits(top, SPECIAL_SPAN + saved.slots.len() + vm.stack.largest_frame())
+        && vm.charge_items_before_poll(saved.slots.len());
+    if !is_turn {
+        return resume_anywhere(vm);
+    }
+    continuation.consume();
+    vm.push_delimiter(DelimiterKind::Resumed, Value::NULL);
+    vm.stack.set_frame(top.above(SPECIAL_SPAN));
+    vm.stack.frame().set_link(handlers::DELIMITER_RETURNS.ip());
+    vm.stack.restore(saved);
+    vm.stack.deliver(value);
+    Err(Fault::Transfer)
+}
+
+#[inline(never)]
+fn resume_anywhere(vm: &mut Vm) -> Outcome {
     let (continuation, value) = match vm.arg(0).as_continuation() {
         Some(continuation) if !continuation.is_consumed() => (continuation, vm.arg(1)),
         Some(_) => return Err(vm.error(format_args!("The continuation is already consumed: it can be resumed once"))),

@@ -96,6 +96,13 @@ impl Vm {
         self.charge((items / ITEMS_PER_FUEL) as u64)
     }
 
+    /// As [`Self::charge_items`], unless that would make a poll due. Returns whether it has charged.
+    #[inline(always)]
+    pub(in crate::vm) fn charge_items_before_poll(&mut self, items: usize) -> bool {
+        let fuel = (items / ITEMS_PER_FUEL) as i64;
+        self.meter.can_spend(fuel) && !self.meter.spend(fuel)
+    }
+
     /// As [`Self::charge_items`], where there is no way to fail. The next charge or check point notices.
     #[inline]
     pub(in crate::vm) fn charge_later(&mut self, items: usize) {

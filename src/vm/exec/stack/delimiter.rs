@@ -97,6 +97,11 @@ impl CallStack {
         self.segment.delimiters.reserve(count)
     }
 
+    #[inline(always)]
+    pub fn has_room_for_delimiter(&self) -> bool {
+        self.segment.delimiters.len() < self.segment.delimiters.capacity()
+    }
+
     /// Pushed prompts take no frame, so they are held to the call depth apart.
     pub fn may_push_prompt(&self) -> bool {
         self.delimiters().len() < self.max_depth as usize

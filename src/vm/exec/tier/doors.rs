@@ -99,6 +99,11 @@ impl Door {
         self.ip().set_handler(handlers::closed_door);
     }
 
+    /// An open door that rests leads the interpreter on as a closed one does. Compiled code still calls its routine.
+    pub(super) fn set_resting(&self, is_resting: bool) {
+        self.ip().set_handler(if is_resting { handlers::closed_door } else { handlers::open_door });
+    }
+
     /// Counts an arrival. Returns whether the tier is to look at it.
     #[inline(always)]
     pub(in crate::vm) fn knock(&self) -> bool {
@@ -138,12 +143,16 @@ impl Vm {
             self.rewinding(|_| ());
         }
         self.stack.go_to(ip);
+        let (spent, discards) = (self.fuel_spent(), self.tier.discards);
         let entry = Entry(self);
         // SAFETY: the door is open, and the top frame is at its place.
         unsafe { bridge::enter(entry.0) };
         drop(entry);
         if is_eager {
             self.poll_soon();
+        } else if self.tier.discards == discards {
+            // Its routine is still there, so the door is too.
+            door.weigh_visit(self.fuel_spent().wrapping_sub(spent));
         }
     }
 

@@ -83,6 +83,8 @@ pub struct History {
     owed: u32,
     /// [`Budget::changes`] when it was last looked at.
     changes: u16,
+    /// What visits through it have lately lost, in units of fuel.
+    loss: u16,
     watches: u8,
     /// Routines that started here, and were discarded for exiting.
     failures: u8,
@@ -95,9 +97,32 @@ impl Door {
         self.history.set(history);
     }
 
+    /// Compiled code has used this much fuel between coming in here and handing back to the interpreter. If visits keep
+    /// being too short to repay that, as when the functions that it calls are not compiled, the door rests.
+    #[inline(always)]
+    pub(super) fn weigh_visit(&self, fuel: u64) {
+        const WORTH_A_VISIT: u64 = 100;
+        const MOST_LOSS: u64 = 4000;
+        const ARRIVALS_AT_REST: u32 = 8192;
+        let prepaid = if self.pc == 0 && self.kind == DoorKind::Start { self.ordinary.entry_fuel() as u64 } else { 0 };
+        let mut history = self.history.get();
+        let loss = (u64::from(history.loss) + WORTH_A_VISIT).saturating_sub(fuel.saturating_add(prepaid));
+        history.loss = if loss > MOST_LOSS { 0 } else { loss as u16 };
+        self.history.set(history);
+        if loss > MOST_LOSS {
+            self.set_resting(true);
+            self.patience.set(ARRIVALS_AT_REST);
+        }
+    }
+
     fn is_given_up(&self) -> bool {
         self.history.get().failures >= MOST_FAILURES
     }
+}
+
+/// Its high bits look random, and are the same on every run.
+fn scrambled(fuel: u64) -> u64 {
+    fuel.wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 /// The heads of the loops around `pc`, innermost first, and then the function's entry.
@@ -136,7 +161,7 @@ impl Vm {
     /// At a fixed interval, the samples of a regular loop would all fall on a few of its check points.
     fn vary_next_sample(&mut self, spent: u64) {
         const SHORTEST: i64 = 18_000;
-        self.meter.poll_within(SHORTEST + (spent.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 53) as i64);
+        self.meter.poll_within(SHORTEST + (scrambled(spent) >> 53) as i64);
     }
 
     /// Call at a poll. It may send the VM to the check point's door, where all further work is done.
@@ -184,10 +209,14 @@ impl Vm {
         Some(())
     }
 
-    /// The top frame has come to a closed door whose patience has run out.
+    /// The top frame has come to a closed or resting door whose patience has run out.
     pub(in crate::vm) fn consider(&mut self, ip: Ip) {
         let (door, function) = (Door::at(ip), Function::of(self.stack.frame().closure()));
         self.stack.go_to(door.ordinary);
+        if door.is_open() {
+            door.set_resting(false);
+            return door.patience.set(PATIENCE);
+        }
         if door.kind == DoorKind::Return {
             return self.consider_return(function, door);
         }
@@ -278,7 +307,10 @@ impl Vm {
 
     /// Compiled code has called a function that has no routine.
     pub(super) fn warm_callee(&mut self) {
-        self.warm_check_point(8 * COST_OF_CROSSING);
+        // One call in eight stands for all.
+        if scrambled(self.fuel_spent()) >> 61 == 0 || self.is_eager() {
+            self.warm_check_point(64 * COST_OF_CROSSING);
+        }
     }
 
     fn compile(&mut self, function: Gc<Function>, door: &Door) {
