@@ -37,6 +37,7 @@ from presenting import bar_chart, print_table
 from tools import measure_tools
 
 ZYM = "Zym"
+INTERPRETED = "Zym, JIT off"
 INTERPRETERS = {
     "Lua 5.4": ["lua5.4"],
     "LuaJIT -joff": ["luajit", "-joff"],
@@ -65,22 +66,33 @@ def race_scripts(bench: Bench, section: str, wanted: Wanted) -> Results:
     for path in sorted((BENCHES / section).glob("*.zym")):
         if wanted(path.stem):
             twins = {name: [*command, str(path.with_suffix(".lua"))] for name, command in peers.items()}
-            rows[path.stem] = {ZYM: [bench.zym, path], **twins}
+            rows[path.stem] = {ZYM: [bench.zym, path], **twins, INTERPRETED: ["env", "ZYM_JIT=off", bench.zym, path]}
     results = bench.compare(rows)
     if not results:
         return results
 
-    table = []
     for name, row in results.items():
-        for peer in peers:
-            if row[peer].output != row[ZYM].output:
-                raise Failure(f"{name}: {ZYM} printed {row[ZYM].output!r}, but {peer} printed {row[peer].output!r}")
-        ratios = [f"{row[ZYM].seconds / row[peer].seconds:.2f}" for peer in peers]
-        peaks = [f"{usage.peak_bytes / MIB:.1f}" for usage in row.values()]
-        table.append([name, f"{row[ZYM].seconds:.3f}", *ratios, *peaks])
-    means = [geometric_mean(row[ZYM].seconds / row[peer].seconds for row in results.values()) for peer in peers]
-    table.append(["**geometric mean**", "", *(f"**{mean:.2f}**" for mean in means), *[""] * (1 + len(peers))])
-    heading = ["", f"{ZYM}, s", *(f"÷ {peer}" for peer in peers), *(f"{name}, MiB" for name in [ZYM, *peers])]
+        for other, usage in row.items():
+            if usage.output != row[ZYM].output:
+                raise Failure(f"{name}: {ZYM} printed {row[ZYM].output!r}, but {other} printed {usage.output!r}")
+
+    # Each tier meets the peers of its own kind.
+    compilers = [peer for peer in peers if peer == "LuaJIT"]
+    rivals = {ZYM: compilers, INTERPRETED: [peer for peer in peers if peer not in compilers]}
+    heading, table = [""], [[name] for name in [*results, "**geometric mean**"]]
+
+    def add_column(title: str, cells: list[str], mean: str = "") -> None:
+        heading.append(title)
+        for line, cell in zip(table, [*cells, mean], strict=True):
+            line.append(cell)
+
+    for tier, others in rivals.items():
+        add_column(f"{tier}, s", [f"{row[tier].seconds:.3f}" for row in results.values()])
+        for peer in others:
+            ratios = [row[tier].seconds / row[peer].seconds for row in results.values()]
+            add_column(f"÷ {peer}", [f"{each:.2f}" for each in ratios], f"**{geometric_mean(ratios):.2f}**")
+    for name in [ZYM, *(peer for peer in peers if peer != "LuaJIT -joff")]:
+        add_column(f"{name}, MiB", [f"{row[name].peak_bytes / MIB:.1f}" for row in results.values()])
     print_table(f"## {section}", heading, table)
     return results
 
@@ -158,7 +170,7 @@ def measure_growth(bench: Bench, wanted: Wanted) -> None:
 
 def write_chart(path: Path, results: Mapping[str, Mapping[str, Usage]]) -> None:
     names = list(next(iter(results.values()), {}))
-    if len(names) < 2:
+    if len(names) < 3:
         raise Failure("a chart needs a peer, and at least one of the scripts or programs")
     unit = names[1]
     groups = {script: {name: row[name].seconds / row[unit].seconds for name in names} for script, row in results.items()}
