@@ -49,8 +49,14 @@ static inline bool is_num(ZymValue v, double n) { return zym_isNumber(v) && zym_
 static inline bool same(const char* a, const char* b) { return a && strcmp(a, b) == 0; }
 static inline bool is_str(ZymValue v, const char* s) { return zym_isString(v) && same(zym_asCString(v), s); }
 
+/* Turns the native tier on if ZYM_JIT names a pace for it. */
+static inline ZymVM* with_chosen_tier(ZymVM* vm) {
+    if (getenv("ZYM_JIT") && !same(getenv("ZYM_JIT"), "off")) zym_setJit(vm, true);
+    return vm;
+}
+
 static inline ZymVM* new_vm(void) {
-    ZymVM* vm = zym_newVM();
+    ZymVM* vm = with_chosen_tier(zym_newVM());
     zym_setErrorCallback(vm, record, NULL);
     return vm;
 }

@@ -34,6 +34,8 @@ static const Way WAYS[] = {
     {.variable = "ZYM_GC_STRESS", .value = "cycles"},
     {.variable = "ZYM_GC_STRESS", .value = "steps"},
     {.variable = "ZYM_OPTIMISE", .value = "off"},
+    {.variable = "ZYM_JIT", .value = "eager"},
+    {.variable = "ZYM_JIT", .value = "fickle", .timeslice = 97},
     {.timeslice = 1},
     {.timeslice = 7},
     {.timeslice = 1000},
@@ -80,7 +82,7 @@ static void measure(const Way* way, uint64_t* used) {
     const ssize_t size = COUNT(SCRIPTS) * sizeof *used;
     CHECK(pipe(ends) == 0);
     if (fork() == 0) {
-        unsetenv("ZYM_GC_STRESS"), unsetenv("ZYM_OPTIMISE");
+        unsetenv("ZYM_GC_STRESS"), unsetenv("ZYM_OPTIMISE"), unsetenv("ZYM_JIT");
         if (way->variable) setenv(way->variable, way->value, true);
         for (size_t i = 0; i < COUNT(SCRIPTS); i++) used[i] = fuel_used(way, i);
         exit(write(ends[1], used, size) != size);

@@ -39,7 +39,7 @@ static inline void* ledger_allocate(void* data, void* block, size_t old_size, si
 
 static inline ZymVM* new_vm_with(ZymConfig config) {
     config.struct_size = sizeof config;
-    ZymVM* vm = zym_newVMWith(&config);
+    ZymVM* vm = with_chosen_tier(zym_newVMWith(&config));
     zym_setErrorCallback(vm, record, NULL);
     return vm;
 }

@@ -1,6 +1,6 @@
 # The script cases and the C tests, with allocations failing and the stack moving. Included by the Makefile.
 #
-# make sabotage        all of it; ONLY='calls errors' picks C tests, and ONLY=cases the scripts
+# make sabotage        all of it, with the cases in both tiers; ONLY='calls errors' picks C tests, and ONLY=cases the scripts
 # make sabotage-test   a sample of the failures
 
 SCRIPT_CASES = $(sort $(shell find tests/scripts $(filter-out tests/system/process% tests/system/unix% tests/system/system% tests/system/console%,\
@@ -16,10 +16,13 @@ CASE_RUNNER := $(if $(filter cases,$(or $(ONLY),cases)),$(OUT)/c-tests/sabotage/
 .PHONY: sabotage sabotage-test
 
 sabotage-test: export SABOTAGE_ONE_IN := 101
+sabotage-test: PACES := off
+sabotage: PACES := off eager
 
 sabotage sabotage-test: $(CASE_RUNNER) $(SABOTAGED) $(SHARED)
-	@$(if $(CASE_RUNNER),ZYM_GC_STRESS=unpooled $(CASE_RUNNER) $(SCRIPT_CASES) 2>$(CASE_RUNNER).log || \
-	    { tail -n 5 $(CASE_RUNNER).log; exit 1; })
+	@$(if $(CASE_RUNNER),for pace in $(PACES); do \
+	    ZYM_JIT=$$pace ZYM_GC_STRESS=unpooled $(CASE_RUNNER) $(SCRIPT_CASES) 2>$(CASE_RUNNER).log || \
+	    { tail -n 5 $(CASE_RUNNER).log; exit 1; }; done)
 	@ZYM_GC_STRESS=unpooled c-tests/run $(SABOTAGED)
 	@ZYM_STACK_STRESS=moves c-tests/run $(SHARED)
 

@@ -30,6 +30,8 @@ enum Way {
     Bytecode,
     /// From source, in an environment that has been handed main's `GC` and `Preempt`.
     Environment,
+    /// From source, with the native tier on.
+    Native,
 }
 
 /// With the natives that the `zym` command adds.
@@ -41,11 +43,15 @@ fn new_vm(output: mpsc::Sender<Vec<u8>>) -> zym::Result<Vm> {
         let time = Duration::try_from_secs_f64(milliseconds / 1000.0);
         time.map(thread::sleep).map_err(|_| "sleep() requires a time that is not negative")
     })?;
+    vm.set_jit(env::var("ZYM_JIT").is_ok_and(|pace| pace != "off"));
     Ok(vm)
 }
 
 fn run(case: &Path, way: Way, output: mpsc::Sender<Vec<u8>>) -> Result<(), (Stage, Error)> {
     let mut vm = new_vm(output.clone()).unwrap();
+    if way == Way::Native {
+        vm.set_jit(true);
+    }
     if way == Way::Environment {
         let environment = Environment::new(&mut vm).unwrap();
         let namespaces = ["GC", "Preempt"].map(|name| (name, vm.global::<zym::Value>(name).unwrap()));
@@ -88,6 +94,10 @@ fn check(case: &Path, way: Way) -> Result<(), String> {
 fn check_all(way: Way) {
     let cases = cases::chosen_in(Path::new("tests/scripts"));
     assert!(!cases.is_empty());
+    check_each(&cases, way);
+}
+
+fn check_each(cases: &[PathBuf], way: Way) {
     let fault = |case: &PathBuf| {
         // If the process dies, the last of these names the case.
         println!("{}", case.display());
@@ -98,9 +108,9 @@ fn check_all(way: Way) {
 }
 
 /// The switches are read once, so each needs a process of its own.
-fn check_all_with(switch: &str, setting: &str) {
+fn check_all_with(switches: &[(&str, &str)]) {
     let mut tests = Command::new(env::current_exe().unwrap());
-    let run = tests.args(["--exact", "from_source", "--nocapture"]).env(switch, setting).output().unwrap();
+    let run = tests.args(["--exact", "from_source", "--nocapture"]).envs(switches.iter().copied()).output().unwrap();
     let (progress, faults) = (String::from_utf8_lossy(&run.stdout), String::from_utf8_lossy(&run.stderr));
     assert!(progress.contains("1 passed"), "{}, having got to {:?}\n{faults}", run.status, progress.lines().last());
 }
@@ -122,25 +132,51 @@ fn in_an_environment() {
 
 #[test]
 fn with_a_whole_collection_at_every_chance() {
-    check_all_with("ZYM_GC_STRESS", "cycles");
+    check_all_with(&[("ZYM_GC_STRESS", "cycles")]);
 }
 
 #[test]
 fn with_a_collector_step_at_every_chance() {
-    check_all_with("ZYM_GC_STRESS", "steps");
+    check_all_with(&[("ZYM_GC_STRESS", "steps")]);
 }
 
 #[test]
 fn with_every_store_checked_for_its_barrier() {
-    check_all_with("ZYM_GC_STRESS", "barriers");
+    check_all_with(&[("ZYM_GC_STRESS", "barriers")]);
 }
 
 #[test]
 fn with_the_stack_moving_at_every_call() {
-    check_all_with("ZYM_STACK_STRESS", "moves");
+    check_all_with(&[("ZYM_STACK_STRESS", "moves")]);
 }
 
 #[test]
 fn without_optimisation() {
-    check_all_with("ZYM_OPTIMISE", "off");
+    check_all_with(&[("ZYM_OPTIMISE", "off")]);
+}
+
+/// These loop for long enough to be compiled at the usual pace, which is too long for the stress modes.
+#[test]
+fn compiled_when_hot() {
+    check_each(&cases::chosen_in(Path::new("tests/hot")), Way::Native);
+}
+
+#[test]
+fn compiled_at_once() {
+    check_all_with(&[("ZYM_JIT", "eager")]);
+}
+
+#[test]
+fn compiled_with_exits_at_random_and_collector_steps() {
+    check_all_with(&[("ZYM_JIT", "fickle"), ("ZYM_GC_STRESS", "steps")]);
+}
+
+#[test]
+fn compiled_with_a_whole_collection_at_every_chance() {
+    check_all_with(&[("ZYM_JIT", "eager"), ("ZYM_GC_STRESS", "cycles")]);
+}
+
+#[test]
+fn compiled_with_barriers_checked_and_the_stack_moving() {
+    check_all_with(&[("ZYM_JIT", "eager"), ("ZYM_GC_STRESS", "barriers"), ("ZYM_STACK_STRESS", "moves")]);
 }

@@ -391,6 +391,7 @@ public:
     void set_fuel(uint64_t fuel) { zym_setFuel(raw(), fuel); }
     uint64_t fuel() const { return zym_getFuel(raw()); }
     void set_timeslice(uint64_t fuel) { zym_setTimeslice(raw(), fuel); }
+    bool set_jit(bool on) { return zym_setJit(raw(), on); }
     void set_memory_limit(size_t bytes) { zym_setMemoryLimit(raw(), bytes); }
     void set_longest_string(size_t bytes) { zym_setLongestString(raw(), bytes); }
     void set_longest_container(size_t items) { zym_setLongestContainer(raw(), items); }
