@@ -189,7 +189,8 @@ impl Builder<'_> {
         let chosen = OverloadSet::select(set, count).filter(|&it| self.vm.newest_for(it, count) == it)?;
         if let Some(closure) = chosen.as_closure() {
             let (node, function) = (self.constant(chosen), Function::of(closure));
-            return (function.source().is_method == has_receiver)
+            let is_retired = closure.quick_arity() != function.quick_arity();
+            return (function.source().is_method == has_receiver && !is_retired)
                 .then(|| self.call_closure(call, node, Some(function)))?;
         }
         let native = chosen.downcast::<Native>().filter(|native| native.takes_as_they_are(count))?;

@@ -48,6 +48,8 @@ pub(in crate::vm) struct ProgramState {
     last_expression: u64,
     /// Whether lowering does more than hand every instruction to the slow path.
     is_optimising: bool,
+    /// A restore has made every earlier closure fail when it is called.
+    has_retired_closures: bool,
     /// Of all the programs that have been loaded.
     traits: Traits,
 }
@@ -61,8 +63,14 @@ impl ProgramState {
             links: links::Links::new(memory),
             last_expression: Value::UNDEFINED.bits(),
             is_optimising: true,
+            has_retired_closures: false,
             traits: Traits::default(),
         }
+    }
+
+    #[cfg_attr(not(jit), allow(dead_code))]
+    pub fn has_retired_closures(&self) -> bool {
+        self.has_retired_closures
     }
 
     pub fn is_optimising(&self) -> bool {

@@ -60,9 +60,9 @@ impl Vm {
         })
     }
 
-    /// Whether a reload has replaced any closure, so that one's function no longer says what a call of it runs.
+    /// Whether a reload or a restore has replaced any closure, so that one's function no longer says what a call of it runs.
     pub fn has_replaced_closures(&self) -> bool {
-        self.program.has_successors()
+        self.program.has_successors() || self.program.has_retired_closures()
     }
 }
 

@@ -94,6 +94,7 @@ impl Vm {
     /// The earlier environments are as new afterwards.
     pub fn discard_program(&mut self, earlier: EarlierProgram) {
         self.unlink_calls();
+        self.program.has_retired_closures = true;
         empty(earlier.main);
         self.empty_environments(0..earlier.environments);
         self.program.last_expression = Value::UNDEFINED.bits();
