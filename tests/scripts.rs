@@ -162,11 +162,6 @@ fn compiled_when_hot() {
 }
 
 #[test]
-fn compiled_at_once() {
-    check_all_with(&[("ZYM_JIT", "eager")]);
-}
-
-#[test]
 fn compiled_with_exits_at_random_and_collector_steps() {
     check_all_with(&[("ZYM_JIT", "fickle"), ("ZYM_GC_STRESS", "steps")]);
 }
@@ -177,6 +172,12 @@ fn compiled_with_a_whole_collection_at_every_chance() {
 }
 
 #[test]
-fn compiled_with_barriers_checked_and_the_stack_moving() {
-    check_all_with(&[("ZYM_JIT", "eager"), ("ZYM_GC_STRESS", "barriers"), ("ZYM_STACK_STRESS", "moves")]);
+fn compiled_with_every_store_checked_for_its_barrier() {
+    check_all_with(&[("ZYM_JIT", "eager"), ("ZYM_GC_STRESS", "barriers")]);
+}
+
+/// Elsewhere some cases make millions of calls, which would take minutes.
+#[test]
+fn compiled_with_the_stack_moving_at_every_call() {
+    check_all_with(&[("ZYM_JIT", "eager"), ("ZYM_STACK_STRESS", "moves"), ("ZYM_CASE", "everyday")]);
 }
