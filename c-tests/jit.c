@@ -157,6 +157,28 @@ static void environments_keep_apart(void) {
     end_vm(vm);
 }
 
+/* Each snapshot is taken where a timeslice ends in a hot loop, and goes on in both tiers. */
+static void snapshots_move_between_tiers(void) {
+    ZymVM* vm = start(true);
+    zym_setTimeslice(vm, 400003);
+    ZymStatus status = run(vm, "struct P { x; y } var total;\n"
+                               "func step(p, i) { var next = P(p.y, p.x + i); for (var k in range(2)) next.y += k; return next; }\n"
+                               "func walk() { var p = P(0, 0); for (var i = 0; i < 60000; i++) p = step(p, i); return p.x + p.y; }\n"
+                               "total = walk();");
+    int taken = 0;
+    for (; status == YIELD; status = zym_resume(vm), taken++) {
+        char* bytes;
+        size_t size;
+        CHECK(zym_snapshot(vm, &bytes, &size));
+        ZymVM* other = start(taken % 2);
+        CHECK(zym_restore(other, bytes, size) == OK && zym_resume(other) == OK);
+        CHECK(is_num(zym_getGlobal(other, "total"), 1800030000));
+        end_vm(other), free(bytes);
+    }
+    CHECK(status == OK && taken >= 2 && is_num(zym_getGlobal(vm, "total"), 1800030000));
+    end_vm(vm);
+}
+
 static void natives_call_back(bool is_on) {
     ZymVM* vm = start(is_on);
     CHECK(run(vm, "func inner(n) { var t = 0; for (var k = 0; k < 4; k++) t += n == 29000 ? null : k; return t; }\n"
@@ -192,5 +214,6 @@ int main(void) {
     stops_land();
     memory_is_limited();
     environments_keep_apart();
+    snapshots_move_between_tiers();
     for (int is_on = 0; is_on < 2; is_on++) changes_take_effect_at_once(is_on), natives_call_back(is_on);
 }
