@@ -204,6 +204,24 @@ static uint64_t fuel_of_overflow(bool is_on) {
     return left;
 }
 
+/* The host has kept a function that was hot, and hands it to the restored scripts. */
+static void retired_functions_stay_so(void) {
+    ZymVM* vm = start(true);
+    char* bytes;
+    size_t size;
+    CHECK(runs(vm, "func one() { return 1; } func two() { return 2; }\n"
+                   "func sum(fs) { var t = 0; for (var f in fs) try { t += f(); } catch (e) { } return t; }\n"
+                   "func many(f, g) { var t = 0; for (var i = 0; i < 30000; i++) t += sum([f, i % 9 ? f : g]); return t; }"));
+    CHECK(is_num(eval(vm, "many(one, one)"), 60000));
+    ZymHandle old = zym_keepUnsaved(vm, zym_getGlobal(vm, "one"));
+    if (zym_snapshot(vm, &bytes, &size)) {
+        CHECK(zym_restore(vm, bytes, size) == OK && zym_setGlobal(vm, "old", zym_handleValue(vm, old)) == OK);
+        CHECK(is_num(eval(vm, "many(two, old)"), 2 * (60000 - 3334)));
+        free(bytes);
+    }
+    end_vm(vm);
+}
+
 int main(void) {
     is_off_until_asked_for();
     /* Under stress these loops would take minutes. The script cases run compiled in those modes. */
@@ -215,5 +233,6 @@ int main(void) {
     memory_is_limited();
     environments_keep_apart();
     snapshots_move_between_tiers();
+    retired_functions_stay_so();
     for (int is_on = 0; is_on < 2; is_on++) changes_take_effect_at_once(is_on), natives_call_back(is_on);
 }
