@@ -14,7 +14,6 @@ pub fn quoted(name: &[u8]) -> Cow<'_, str> {
 }
 
 /// How a path goes on to an entry or a field: `.name`, or `["some name"]`.
-#[cfg(feature = "snapshots")]
 pub fn key_step(key: &[u8]) -> String {
     let is_word = key.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
     match key.first() {

@@ -282,6 +282,7 @@ impl Code {
     }
 
     /// The address in these words that `ip` stands for. They differ only if it is a door of the native tier.
+    #[cfg(any(jit, feature = "snapshots"))]
     pub fn ordinary(&self, ip: Ip) -> Ip {
         self.door(ip).map_or(ip, |(_, ordinary)| ordinary)
     }
