@@ -571,6 +571,10 @@ impl Heap {
             while !self.advance(usize::MAX, roots) {}
         }
         self.pages.release_spare(self.memory);
+        // When marking ended, the reserve was still in proportion to what has now been freed.
+        let memory = self.memory;
+        let _unlimited = memory.unlimited();
+        self.collector.marker.release_lists();
     }
 
     /// Completes any sweep, so that every object in the pages is intact.
