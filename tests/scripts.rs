@@ -91,8 +91,15 @@ fn check(case: &Path, way: Way) -> Result<(), String> {
     first_difference(&output, &wanted)
 }
 
+/// These take most of a run's time, nearly all of it inside one function of the library or the preprocessor, where
+/// neither an environment nor compiled code makes a difference. `ZYM_CASE` still picks them in those ways.
+const HEAVY: [&str; 4] = ["copies_of_deep_data", "error_expansion_limit", "json_any_depth", "regex_time_is_linear"];
+
 fn check_all(way: Way) {
-    let cases = cases::chosen_in(Path::new("tests/scripts"));
+    let mut cases = cases::chosen_in(Path::new("tests/scripts"));
+    if (way == Way::Environment || env::var_os("ZYM_JIT").is_some()) && env::var_os("ZYM_CASE").is_none() {
+        cases.retain(|case| !HEAVY.iter().any(|name| case.file_stem().is_some_and(|stem| stem == *name)));
+    }
     assert!(!cases.is_empty());
     check_each(&cases, way);
 }
