@@ -502,7 +502,7 @@ impl Heap {
             ended = self.pages.sweep_some(debt.saturating_mul(SWEEP_RATE), self.memory);
             if ended {
                 let live = self.collector.used_when_marked.saturating_sub(self.pages.freed);
-                let growth = live.max(LEAST_HEADROOM + self.pages.overhead).min(self.memory.affordable_growth(live));
+                let growth = live.max(LEAST_HEADROOM).min(self.memory.affordable_growth(live));
                 self.collector.threshold = live.saturating_add(growth);
                 (self.collector.phase, self.collector.used_when_set) = (Phase::Idle, 0);
             }

@@ -153,9 +153,6 @@ pub struct Pages {
     patience: usize,
     /// Bytes that this sweep has freed.
     pub freed: usize,
-    /// Twice the pages that the classes were using when marking ended. Each counts as used from its first cell on, so a
-    /// program with objects of many sizes needs this much more room between cycles.
-    pub overhead: usize,
     /// Without pooling each object has its own block, where a memory checker can watch it.
     pub pooled: bool,
 }
@@ -295,7 +292,6 @@ impl Pages {
             sweeping: CLASSES + 1,
             patience: 0,
             freed: 0,
-            overhead: 0,
             pooled: true,
         }
     }
@@ -326,8 +322,6 @@ impl Pages {
 
     /// Call when marking is complete. Cells left on the free lists are found again by the sweep.
     pub fn start_sweep(&mut self) {
-        let in_use = self.classes.iter().zip(self.free).filter(|(_, free)| !free.is_null());
-        self.overhead = in_use.map(|(class, _)| 2 * class.next_page_bytes).sum();
         self.free = [ptr::null_mut(); CLASSES];
         for class in &mut self.classes {
             class.unswept = [class.taken.take(), class.open.take()];
